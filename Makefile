@@ -1,0 +1,27 @@
+PYTHON ?= python3
+SITE ?= tower
+BIN := .venv/bin
+
+.PHONY: run test lint constraints
+
+run: .venv/installed
+	$(BIN)/zonewatt up $(SITE)
+
+test: .venv/installed
+	$(BIN)/pytest -n 2
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+constraints: .venv/installed
+	$(BIN)/pip install -q --upgrade --upgrade-strategy eager -e '.[dev,energyplus,bacnet]' hatchling
+	{ head -n 1 constraints.txt; $(BIN)/pip freeze --exclude-editable; } > constraints.new
+	mv constraints.new constraints.txt
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -c constraints.txt -e '.[dev,energyplus,bacnet]'
+	touch $@

@@ -1,0 +1,1 @@
+"""The allocator: it divides the cap among zones, and serves the operator."""

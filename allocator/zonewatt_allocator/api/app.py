@@ -1,0 +1,70 @@
+"""The FastAPI application: its routes, and how refusals become answers."""
+
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import Depends, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from fastapi.security import HTTPBearer
+
+from zonewatt_allocator.api import reading, settings
+from zonewatt_allocator.api.access import Access, Gate
+from zonewatt_allocator.api.context import Allocator, Service
+from zonewatt_allocator.api.models import Health, Problem
+from zonewatt_allocator.desk import NotFound, NotNow, Refused
+from zonewatt_allocator.store import StoreError
+
+_STATUS = {NotFound: 404, NotNow: 409, Refused: 422, StoreError: 507}
+_PROBLEMS: dict[int | str, dict[str, Any]] = {
+    "4XX": {"model": Problem, "description": "Refused, with the reason. Nothing was changed"},
+    507: {"model": Problem, "description": "The database failed. Nothing was changed"},
+}
+
+
+def create_app(allocator: Allocator, access: Access) -> FastAPI:
+    app = FastAPI(
+        title="zonewatt",
+        version=version("zonewatt"),
+        summary="Inspect a building, and change its priorities, cap and strategy.",
+        redoc_url=None,
+    )
+    app.state.allocator = allocator
+    app.add_middleware(Gate, access=access)
+    # The gate checks the token. This only describes it, so that /docs offers a field for it.
+    token = [Depends(HTTPBearer(auto_error=False))] if access.token else []
+    for router in (reading.router, settings.router):
+        app.include_router(router, prefix="/api/v1", responses=_PROBLEMS, dependencies=token)
+    app.get("/healthz", responses={503: {"model": Health}}, tags=["service"])(get_health)
+    for kind in _STATUS:
+        app.add_exception_handler(kind, _refused)
+    app.add_exception_handler(RequestValidationError, _invalid)
+    return app
+
+
+def get_health(service: Service, response: Response) -> Health:
+    """503 while the broker is out of reach or the database is failing."""
+    connected, trouble = service.bus.ready.is_set(), service.hub.store_trouble
+    health = Health(ok=connected and not trouble, broker=connected, database=trouble or "ok")
+    response.status_code = 200 if health.ok else 503
+    return health
+
+
+def _problem(status: int, detail: str) -> Response:
+    # A refusal may quote half of a surrogate pair, which UTF-8 cannot carry.
+    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status)
+
+
+def _refused(_request: Request, error: Exception) -> Response:
+    return _problem(_STATUS[type(error)], str(error))
+
+
+def _invalid(_request: Request, error: Exception) -> Response:
+    assert isinstance(error, RequestValidationError)
+    causes = []
+    for each in error.errors()[:10]:
+        place = (
+            "body" if each["type"] == "json_invalid" else ".".join(map(str, each["loc"][1:] or each["loc"]))
+        )
+        causes.append(f"{place:.80}: {'unknown key' if each['type'] == 'extra_forbidden' else each['msg']}")
+    return _problem(422, "; ".join(causes))

@@ -1,0 +1,54 @@
+"""What limits a zone, as a name and as a sentence for the operator."""
+
+from zonewatt.conductor import OUT_OF_BAND_K
+from zonewatt.messages import Fallback
+from zonewatt_allocator.api.models import Limit, ZoneView
+
+_NEAR_W = 1.0
+_FALLBACKS: dict[Fallback, tuple[Limit, str]] = {
+    "no_plan": ("controller", "Its controller sent no plan, so a plain thermostat runs it."),
+    "solver_failed": ("controller", "Its solver failed, so a plain thermostat runs it."),
+    "no_allowance": ("controller", "No fresh allowance reached it, so it uses its last, or a share by size."),
+    "no_sensor": ("sensor", "Its sensor gives no reading, so it runs on its model for now."),
+    "sensor_lost": ("sensor", "Its sensor is dead, so it is held at its safe power."),
+}
+
+
+def limit_of(zone: ZoneView, mode: str, higher_w: float, cap_w: float) -> tuple[Limit | None, str]:
+    """`higher_w` is what all higher priorities drew in the step."""
+    if zone.fallback:
+        return _FALLBACKS[zone.fallback]
+    power_w, outside_k = zone.power_w or 0.0, zone.outside_band_k or 0.0
+    is_out = abs(outside_k) > OUT_OF_BAND_K
+    state = "In its band" if zone.occupied else "Unoccupied"
+    if is_out:
+        state = f"{abs(outside_k):.1f} K too {'warm' if outside_k > 0 else 'cold'}"
+    if is_out and (outside_k < 0) == (mode == "cooling"):
+        return "mode", f"{state}, which {mode} cannot mend."
+    if power_w >= zone.max_power_w - _NEAR_W:
+        return "equipment", f"{state}. Its own equipment is at its most, {power_w:,.0f} W."
+    trimmed = power_w < (zone.request_w or 0.0) - _NEAR_W
+    at_allowance = zone.allowance_w is not None and power_w >= zone.allowance_w - _NEAR_W
+    if (trimmed or at_allowance) and (is_out or _expects_shortfall(zone, mode)):
+        held = f"{state}{'' if is_out else ', but it expects to fall short'}. It is held to {power_w:,.0f} W"
+        if higher_w > _NEAR_W:
+            return (
+                "higher_priorities",
+                f"{held}: higher priorities take {higher_w:,.0f} W of the {cap_w:,.0f} W cap.",
+            )
+        return "cap", f"{held}, its share of the {cap_w:,.0f} W cap."
+    if is_out:
+        return None, f"{state}, and it has the power that it asked for."
+    if not zone.occupied and power_w > _NEAR_W:
+        return None, f"Unoccupied, and pre-{mode} for later. Nothing limits it."
+    return None, f"{state}. Nothing limits it."
+
+
+def _expects_shortfall(zone: ZoneView, mode: str) -> bool:
+    if zone.plan is None:
+        return False
+    edges_c, sign = (zone.plan.high_c, 1) if mode == "cooling" else (zone.plan.low_c, -1)
+    return any(
+        temp_c is not None and edge_c is not None and sign * (temp_c - edge_c) > OUT_OF_BAND_K
+        for temp_c, edge_c in zip(zone.plan.temp_c, edges_c, strict=True)
+    )

@@ -1,0 +1,150 @@
+"""What the API answers with. Measurements are those of the last finished step, and null before the first."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from zonewatt.messages import CapEvent, Fallback, Override
+from zonewatt.site.fields import Strategy
+
+Limit = Literal["higher_priorities", "cap", "equipment", "mode", "sensor", "controller"]
+
+
+class Problem(BaseModel):
+    detail: str = Field(examples=["there is no zone '1o1'; did you mean '101'?"])
+
+
+class Health(BaseModel):
+    ok: bool
+    broker: bool = Field(description="Whether the allocator is connected to the broker")
+    database: str = Field(description="'ok', or what is wrong")
+
+
+class BuildingView(BaseModel):
+    name: str
+    mode: Literal["cooling", "heating"]
+    timezone: str
+    currency: str
+    step_s: int
+    strategy: Strategy
+    run: int | None = None
+    step: int | None = None
+    time: datetime | None = None
+    age_s: float | None = Field(None, description="Wall-clock seconds since the plant's last tick")
+    power_w: float | None = None
+    request_w: float | None = Field(None, description="What the zones asked for, before the guard")
+    cap_w: float | None = None
+    price: float | None = None
+    outdoor_c: float | None = None
+    zones: int
+    zones_online: int = 0
+    zones_out_of_band: int = 0
+    offline: list[str] = Field(description="Zones with no live controller")
+    fallbacks: dict[str, Fallback] = {}
+    starved_priorities: list[int] = Field([], description="Levels with a zone out of band for lack of power")
+    services: dict[str, bool] = Field(description="Whether each process is online")
+
+
+class PlanView(BaseModel):
+    """One value for each step from the zone's `time` on. Temperatures and bands are at each step's end."""
+
+    power_w: list[float]
+    temp_c: list[float | None]
+    allowance_w: list[float]
+    low_c: list[float | None]
+    high_c: list[float | None]
+
+
+class ZoneView(BaseModel):
+    id: str
+    name: str
+    floor: int
+    area_m2: float
+    max_power_w: float
+    priority: int = Field(description="With any override, even one that starts at the next step")
+    configured_priority: int
+    override: Override | None
+    online: bool
+    time: datetime | None = None
+    temp_c: float | None = None
+    occupied: bool = False
+    low_c: float | None = None
+    high_c: float | None = None
+    outside_band_k: float | None = Field(None, description="Positive above the band, negative below")
+    power_w: float | None = None
+    request_w: float | None = None
+    allowance_w: float | None = None
+    starved: bool = Field(False, description="Out of its band for lack of allowance")
+    fallback: Fallback | None = None
+    limited_by: Limit | None = None
+    why: str = Field("No step has finished yet.", description="What limits the zone, as a sentence")
+    plan: PlanView | None = None
+
+
+class PriorityView(BaseModel):
+    zone: str
+    priority: int
+    configured_priority: int
+    override: Override | None
+
+
+class CapView(BaseModel):
+    cap_w: float = Field(description="For the next step, with any override and events")
+    configured_cap_w: float = Field(description="The site file's, for the next step")
+    override_w: float | None
+    horizon_w: list[float]
+    events: list[CapEvent]
+
+
+class StrategyView(BaseModel):
+    strategy: Strategy
+    configured_strategy: Strategy
+
+
+class LevelView(BaseModel):
+    priority: int
+    zones: list[str]
+    planned_w: list[float] = Field(description="The sum of its zones' plans")
+
+
+class RowView(BaseModel):
+    priority: int
+    zones: list[str]
+    allowance_w: list[float] = Field(description="For each of its zones")
+
+
+class LinkView(BaseModel):
+    zone: str
+    priority: int
+    allowance_w: list[float] | None
+
+
+class AllocationView(BaseModel):
+    strategy: Strategy
+    step: int | None = None
+    time: datetime | None = None
+    cap_w: list[float] = []
+    price: list[float] = []
+    levels: list[LevelView] = []
+    rows: list[RowView] = Field([], description="multi-to-one: I_nf")
+    chain: list[LinkView] = Field([], description="one-to-one: the zones in their order")
+
+
+class BuildingRecord(BaseModel):
+    time: datetime
+    power_w: float
+    cap_w: float
+    price: float
+    power_by_priority_w: dict[int, float]
+
+
+class ZoneRecord(BaseModel):
+    time: datetime
+    zone: str
+    priority: int
+    low_c: float | None
+    high_c: float | None
+    temp_c: float | None
+    request_w: float
+    power_w: float

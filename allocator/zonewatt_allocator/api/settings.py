@@ -1,0 +1,102 @@
+"""The routes for priorities, the cap and the strategy.
+
+A write is on disk before it is answered, and takes effect by the next step.
+"""
+
+from fastapi import APIRouter
+
+from zonewatt.messages import CapEvent
+from zonewatt_allocator.api import models, views
+from zonewatt_allocator.api.context import Service, Who
+from zonewatt_allocator.desk import CapChange, NewCapEvent, PriorityChange, StrategyChange
+
+router = APIRouter(tags=["settings"])
+
+
+@router.get("/zones/{zone_id}/priority")
+def get_priority(zone_id: str, service: Service) -> models.PriorityView:
+    with service.held() as hub:
+        hub.desk.check_zone(zone_id)
+        return views.priority(hub, zone_id)
+
+
+@router.put("/zones/{zone_id}/priority")
+def override_priority(
+    zone_id: str, change: PriorityChange, service: Service, who: Who
+) -> models.PriorityView:
+    """For good, or for `duration_s` from the next step."""
+    with service.held() as hub:
+        hub.desk.override(zone_id, change, who)
+        return views.priority(hub, zone_id)
+
+
+@router.delete("/zones/{zone_id}/priority")
+def end_override(zone_id: str, service: Service, who: Who) -> models.PriorityView:
+    """Go back to the site file's priority."""
+    with service.held() as hub:
+        hub.desk.end_override(zone_id, who)
+        return views.priority(hub, zone_id)
+
+
+@router.get("/cap")
+def get_cap(service: Service) -> models.CapView:
+    with service.held() as hub:
+        return views.cap(hub)
+
+
+@router.put("/cap")
+def set_cap(change: CapChange, service: Service, who: Who) -> models.CapView:
+    """Stand in for the site file's cap until deleted. 0 means no power."""
+    with service.held() as hub:
+        hub.desk.set_cap(change, who)
+        return views.cap(hub)
+
+
+@router.delete("/cap")
+def clear_cap(service: Service, who: Who) -> models.CapView:
+    """Go back to the site file's cap. Cap events stay."""
+    with service.held() as hub:
+        hub.desk.clear_cap(who)
+        return views.cap(hub)
+
+
+@router.get("/cap/events")
+def list_cap_events(service: Service) -> list[CapEvent]:
+    """Those in force or still to come."""
+    with service.held() as hub:
+        return hub.desk.settings.cap_events
+
+
+@router.post("/cap/events", status_code=201)
+def add_cap_event(new: NewCapEvent, service: Service, who: Who) -> CapEvent:
+    """Lower the cap for a time. Where events overlap the lowest wins. Zones plan ahead for it."""
+    with service.held() as hub:
+        return hub.desk.add_cap_event(new, who)
+
+
+@router.delete("/cap/events/{event_id}")
+def cancel_cap_event(event_id: int, service: Service, who: Who) -> models.CapView:
+    with service.held() as hub:
+        hub.desk.cancel_cap_event(event_id, who)
+        return views.cap(hub)
+
+
+@router.get("/strategy")
+def get_strategy(service: Service) -> models.StrategyView:
+    with service.held() as hub:
+        return views.strategy(hub)
+
+
+@router.put("/strategy")
+def set_strategy(change: StrategyChange, service: Service, who: Who) -> models.StrategyView:
+    with service.held() as hub:
+        hub.desk.set_strategy(change, who)
+        return views.strategy(hub)
+
+
+@router.delete("/strategy")
+def clear_strategy(service: Service, who: Who) -> models.StrategyView:
+    """Go back to the site file's strategy."""
+    with service.held() as hub:
+        hub.desk.clear_strategy(who)
+        return views.strategy(hub)

@@ -1,0 +1,127 @@
+"""negotiated: the rounds of one step, as the allocator conducts them.
+
+Every round's allowances fit the cap, so the talks can stop after any round. They open from where the
+last step's ended, which is why a few rounds are enough.
+"""
+
+import numpy as np
+
+from zonewatt.horizon import Floats, shift
+from zonewatt.messages import Allowance, Bid, Tick
+from zonewatt.settings import priorities_of
+from zonewatt.site import Site
+from zonewatt_allocator.rows import levels_of
+from zonewatt_allocator.sharing import Bids, divide, is_settled, scarcity
+
+MOST_ROUNDS = 3
+#: After a new cap or priority the last step's bids are a poor start.
+MOST_ROUNDS_AFTER_A_CHANGE = 8
+SETTLED_K = 0.02
+SCARCITY_MEMORY = 0.7
+FIRST_GUESS_W_PER_M2K = 12.0
+
+
+class Negotiation:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._most_w = np.array([site.max_power_of(zone) for zone in site.zones])
+        self._tick: Tick | None = None
+        self._bidders: set[str] = set()
+        self._awaited: set[str] = set()
+        self._round = self._last_round = 0
+        self._levels: list[list[int]] = []
+        self._forget()
+        self._offer_w = np.zeros_like(self._scarcity)
+
+    def _forget(self) -> None:
+        site = self._site
+        offer_w, demand_w, shortfall_k, benefit_k, self._scarcity = np.zeros(
+            (5, len(site.zones), site.horizon_steps)
+        )
+        w_per_k = np.array([FIRST_GUESS_W_PER_M2K * zone.area_m2 / site.cop_of(zone) for zone in site.zones])
+        self._bids = Bids(offer_w, demand_w, shortfall_k, benefit_k, w_per_k)
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self._awaited)
+
+    def open(self, tick: Tick, drawn_w: Floats) -> list[Allowance]:
+        """Begin a step. `drawn_w` is what each zone last asked for, which is kept for those offline."""
+        site, before, self._tick = self._site, self._tick, tick
+        follows = before is not None and before.run == tick.run and tick.step - before.step == 1
+        bids = self._bids
+        if follows:
+            for known in (bids.offer_w, bids.demand_w, bids.shortfall_k, bids.benefit_k, self._scarcity):
+                known[:, :-1] = known[:, 1:]
+        else:
+            self._forget()
+        self._most_w = np.array([site.max_power_of(zone) for zone in site.zones])
+        for place in (site.index[zone_id] for zone_id in tick.offline if zone_id in site.index):
+            # Its thermostat will ask for about the same again, at the zone's own priority.
+            self._bids.offer_w[place], self._bids.demand_w[place] = np.inf, drawn_w[place]
+            self._bids.shortfall_k[place], self._most_w[place] = 0.0, drawn_w[place]
+        self._levels = list(levels_of(priorities_of(site, tick.overrides)).values())
+        self._bidders = site.index.keys() - tick.offline
+        fresh = scarcity(self._levels, self._bids, self._most_w)
+        unchanged = before is not None and follows and _same_terms(before, tick)
+        self._scarcity = SCARCITY_MEMORY * self._scarcity + (1 - SCARCITY_MEMORY) * fresh
+        self._round, self._last_round = 0, MOST_ROUNDS if unchanged else MOST_ROUNDS_AFTER_A_CHANGE
+        return self._offer(tick)
+
+    def take(self, bid: Bid) -> list[Allowance]:
+        tick = self._tick
+        if not tick or (bid.stamp, bid.round) != (tick.stamp, self._round) or bid.zone not in self._awaited:
+            return []
+        place, bids = self._site.index[bid.zone], self._bids
+        bids.offer_w[place], bids.demand_w[place] = self._offer_w[place], bid.demand_w
+        bids.shortfall_k[place], bids.benefit_k[place] = bid.shortfall_k, bid.benefit_k
+        bids.w_per_k[place] = bid.w_per_k
+        return self._heard([bid.zone])
+
+    def leave(self, zone_ids: list[str]) -> list[Allowance]:
+        """These zones will bid no more in this step. Their last bids stand."""
+        self._bidders.difference_update(zone_ids)
+        return self._heard(zone_ids)
+
+    def _heard(self, zone_ids: list[str]) -> list[Allowance]:
+        if not self._awaited or not self._tick:
+            return []
+        self._awaited.difference_update(zone_ids)
+        if self._awaited:
+            return []
+        self._round += 1
+        return self._offer(self._tick)
+
+    def abandon(self) -> None:
+        """The step is over, however far its talks have come."""
+        self._awaited = set()
+
+    def cut_short(self) -> list[Allowance]:
+        if not self._awaited or not self._tick:
+            return []
+        self._round = self._last_round = self._round + 1
+        return self._offer(self._tick)
+
+    def _offer(self, tick: Tick) -> list[Allowance]:
+        self._offer_w, allowance_w = divide(tick.cap_w, self._levels, self._bids, self._most_w)
+        last = self._round >= self._last_round or (
+            self._round > 0 and is_settled(self._bids, self._offer_w, SETTLED_K)
+        )
+        self._awaited = set() if last else set(self._bidders)
+        return [
+            Allowance(
+                run=tick.run,
+                step=tick.step,
+                zone=zone_id,
+                round=self._round,
+                allowance_w=allowance_w[place],
+                offer_w=self._offer_w[place] if zone_id in self._awaited else None,
+                scarcity=self._scarcity[place],
+            )
+            for zone_id, place in self._site.index.items()
+        ]
+
+
+def _same_terms(before: Tick, tick: Tick) -> bool:
+    same_cap = np.array_equal(shift(before.cap_w)[:-1], tick.cap_w[:-1])
+    return same_cap and (before.overrides, before.offline) == (tick.overrides, tick.offline)

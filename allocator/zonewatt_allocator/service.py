@@ -1,0 +1,64 @@
+"""The allocator's process: the hub on the bus, and the API beside it in a thread."""
+
+import threading
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import uvicorn
+
+from zonewatt.broker import Broker
+from zonewatt.bus import Bus
+from zonewatt.errors import InputError
+from zonewatt.messages import ALLOCATOR
+from zonewatt.ports import listen
+from zonewatt.site import Site
+from zonewatt_allocator.api.access import Access
+from zonewatt_allocator.api.app import create_app
+from zonewatt_allocator.api.context import Allocator
+from zonewatt_allocator.hub import Hub
+from zonewatt_allocator.store import Store
+
+DATABASE = "allocator.sqlite3"
+
+
+@dataclass(frozen=True)
+class Http:
+    host: str = "127.0.0.1"
+    port: int = 8000
+    access: Access = field(default_factory=Access)
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+
+def serve_allocator(
+    site: Site, broker: Broker, http: Http, state_dir: Path, done: Callable[[], bool]
+) -> None:
+    with (
+        listen(http.host, http.port, "--http-port") as listener,
+        closing(Store(state_dir / DATABASE, site.name, list(site.index))) as store,
+    ):
+        hub = Hub(site, store)
+        bus = Bus(site, broker, hub, ALLOCATOR)
+        config = uvicorn.Config(
+            create_app(Allocator(hub, bus), http.access),
+            log_config=None,
+            log_level="warning",
+            ws="none",
+            timeout_graceful_shutdown=1,
+            ssl_certfile=http.cert_file,
+            ssl_keyfile=http.key_file,
+        )
+        try:
+            config.load()
+        except OSError as error:
+            raise InputError(f"{http.cert_file}: not a usable certificate and key: {error}") from error
+        server = uvicorn.Server(config)
+        thread = threading.Thread(target=server.run, args=([listener],), name="api")
+        thread.start()
+        try:
+            bus.run(lambda: done() or not thread.is_alive())
+        finally:
+            server.should_exit = True
+            thread.join()

@@ -1,0 +1,90 @@
+"""negotiated: the arithmetic of one round. Arrays have a row for each zone and a column for each step.
+
+Levels are served in turn. A level is offered all that the higher ones are expected to leave, and the
+offer is divided so that its zones come out equally short in kelvin.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from zonewatt.horizon import Flags, Floats
+
+AT_LIMIT_W = 1e-3
+#: A zone in its band still shows a shortfall this small, as its band is a soft constraint.
+NEGLIGIBLE_K = 0.003
+#: Lower priorities this short get half the courtesy that starved ones get.
+HALF_SCARCITY_K = 0.02
+
+
+@dataclass
+class Bids:
+    """What is known of each zone's wants: its last bid, and the offer which that answered."""
+
+    offer_w: Floats
+    demand_w: Floats
+    shortfall_k: Floats
+    benefit_k: Floats
+    w_per_k: Floats
+
+    @property
+    def hungry(self) -> Flags:
+        """Where a zone took all that it was offered, and was still short."""
+        return (self.demand_w >= self.offer_w - AT_LIMIT_W) & (self.shortfall_k > NEGLIGIBLE_K)
+
+
+def level_out(claim_w: Floats, w_per_k: Floats, most_w: Floats, total_w: Floats) -> Floats:
+    """clip(claim + w_per_k * k, 0, most), with one k for each step, chosen so the sum is the total."""
+    slope, most = w_per_k[:, None], most_w[:, None]
+    # The sum is piecewise linear in k, and bends wherever a zone leaves zero or reaches its most.
+    bends_k = np.concatenate((-claim_w / slope, (most - claim_w) / slope))
+    order = bends_k.argsort(axis=0, kind="stable")
+    steps = np.arange(len(total_w))
+    bends_k = bends_k[order, steps]
+    slopes = np.concatenate((w_per_k, -w_per_k))[order].cumsum(axis=0)[:-1]
+    sums_w = np.zeros_like(bends_k)
+    np.cumsum(slopes * (bends_k[1:] - bends_k[:-1]), axis=0, out=sums_w[1:])
+    piece = np.minimum((sums_w[1:] < total_w).sum(axis=0), len(slopes) - 1), steps
+    k = bends_k[piece] + (total_w - sums_w[piece]) / np.maximum(slopes[piece], 1e-12)
+    share_w = np.minimum(np.maximum(claim_w + slope * k, 0.0), most)
+    # Rounding must not take the sum over the total.
+    exact: Floats = share_w * np.minimum(total_w / np.maximum(share_w.sum(axis=0), 1e-300), 1.0)
+    return exact
+
+
+def divide(cap_w: Floats, levels: Iterable[list[int]], bids: Bids, most_w: Floats) -> tuple[Floats, Floats]:
+    """(offers, allowances). Offers to different levels overlap; the allowances together fit the cap."""
+    claim_w = bids.demand_w + bids.w_per_k[:, None] * bids.shortfall_k
+    wanted_w = np.where(bids.hungry, np.inf, bids.demand_w)
+    offer_w, allowance_w = np.zeros((2, *claim_w.shape))
+    left_w = cap_w * (1 - 1e-12)
+    members: list[int] = []
+    for members in levels:
+        offer_w[members] = offered = level_out(
+            claim_w[members], bids.w_per_k[members], most_w[members], left_w
+        )
+        allowance_w[members] = taken = np.minimum(offered, wanted_w[members])
+        left_w = np.maximum(left_w - taken.sum(axis=0), 0.0)
+    allowance_w[members] = offer_w[members]  # the lowest level has nobody to hand on to
+    return offer_w, allowance_w
+
+
+def is_settled(bids: Bids, offer_w: Floats, within_k: float) -> bool:
+    """Whether another round, on these offers, would change no zone's demand by more than this."""
+    expected_w = np.where(bids.hungry, offer_w, np.minimum(offer_w, bids.demand_w))
+    return bool((np.abs(expected_w - bids.demand_w) <= within_k * bids.w_per_k[:, None]).all())
+
+
+def scarcity(levels: list[list[int]], bids: Bids, most_w: Floats) -> Floats:
+    """For each zone and step, from 0 to 1: what the levels below would gain from power left to them."""
+    gain_k = bids.benefit_k * (bids.hungry & (bids.offer_w < most_w[:, None] - AT_LIMIT_W))
+    result = np.zeros_like(gain_k)
+    below = np.zeros(gain_k.shape[1])
+    for members in reversed(levels):
+        result[members] = below
+        own_k = np.average(gain_k[members], axis=0, weights=bids.w_per_k[members])
+        # The nearest level that is short has the first say.
+        own = own_k / (own_k.max() + HALF_SCARCITY_K)
+        below = own + (1 - own.max()) * below
+    return result

@@ -1,0 +1,1 @@
+"""The gateway: a real building in the place of plant-sim."""

@@ -1,0 +1,1 @@
+"""plant-sim: a simulated building, its weather and the clock."""

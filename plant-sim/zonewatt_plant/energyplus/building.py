@@ -1,0 +1,68 @@
+"""The EnergyPlus building, which runs for as long as it is advanced."""
+
+from collections import deque
+from datetime import datetime, time, timedelta
+
+import numpy as np
+
+from zonewatt.horizon import Floats
+from zonewatt.site import Site
+from zonewatt_plant.building import START_C, WARM_UP_DAYS
+from zonewatt_plant.energyplus.engine import Engine
+from zonewatt_plant.energyplus.model import build_model
+from zonewatt_plant.energyplus.weather_file import epw_text
+from zonewatt_plant.weather import Weather
+
+LONGEST_STEP_MIN = 15
+
+
+class EnergyPlusBuilding:
+    """EnergyPlus needs an end date. When that comes, a new run replays the last days and takes over."""
+
+    def __init__(self, site: Site, weather: Weather, days_a_run: int = 60) -> None:
+        self._site, self._weather, self._days_a_run = site, weather, days_a_run
+        step_min = site.step_s // 60
+        self._own_min = max(m for m in range(1, LONGEST_STEP_MIN + 1) if step_min % m == 0)
+        self._engine: Engine | None = None
+        self._ends = datetime.combine(site.start, time())
+        self._recent: deque[tuple[Floats, Floats]] = deque(maxlen=site.steps_in(2 * WARM_UP_DAYS))
+        self.temp_c = np.full(len(site.zones), START_C[site.mode])
+
+    def advance(self, step: int, hvac_w: Floats, gains_w: Floats) -> None:
+        if self._engine is None or self._weather.standard_time(step + 1) > self._ends:
+            self._engine = self._start(step)
+        self._recent.append((hvac_w, gains_w))
+        self._step(self._engine, hvac_w, gains_w)
+
+    def _step(self, engine: Engine, hvac_w: Floats, gains_w: Floats) -> None:
+        for _ in range(self._site.step_s // 60 // self._own_min):
+            self.temp_c = engine.step(hvac_w, gains_w)
+
+    def _start(self, step: int) -> Engine:
+        self.close()
+        begins = self._weather.standard_time(step - len(self._recent))
+        first = begins.date()
+        last = self._weather.standard_time(step).date() + timedelta(days=self._days_a_run)
+        self._ends = datetime.combine(last, time())
+        per_hour = 60 // self._own_min
+        model = build_model(self._site, first, last, per_hour)
+        self._engine = engine = Engine(
+            model, epw_text(self._weather, self._site.start, first, last, per_hour)
+        )
+        idle_w = np.zeros(len(self._site.zones))
+        for _ in range((begins.hour * 60 + begins.minute) // self._own_min):  # it can start only at midnight
+            engine.step(idle_w, idle_w)
+        for heat in self._recent:
+            self._step(engine, *heat)
+        return engine
+
+    def snapshot(self) -> list[float]:
+        return []
+
+    def restore(self, snapshot: list[float]) -> bool:
+        return False
+
+    def close(self) -> None:
+        if self._engine:
+            self._engine.close()
+            self._engine = None

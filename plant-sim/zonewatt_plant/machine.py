@@ -1,0 +1,116 @@
+"""plant-sim as a machine. It owns the clock: it opens a step, waits for plans, applies them, and rests."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from zonewatt.checkpoint import Checkpoint
+from zonewatt.conductor import Conductor
+from zonewatt.messages import Forecast, Message, Meter
+from zonewatt.site import Site
+from zonewatt_plant.building import Building, Equipment
+from zonewatt_plant.noise import Noise
+from zonewatt_plant.weather import Weather
+
+log = logging.getLogger(__name__)
+
+LONELY_PACE_S = 1.0  # with no zone to wait for, a flat-out run would race through the weeks
+
+
+@dataclass(frozen=True)
+class Pacing:
+    #: Wall-clock seconds from one step's start to the next; 0 is flat out.
+    pace_s: float = 0.0
+    steps: int | None = None
+    start_timeout_s: float = 120.0
+
+
+class PlantMachine:
+    subscriptions = Conductor.subscriptions
+
+    def __init__(
+        self,
+        site: Site,
+        building: Building,
+        weather: Weather,
+        noise: Noise,
+        pacing: Pacing,
+        resume: Checkpoint,
+        on_step: Callable[[Meter], None],
+        save: Callable[[Checkpoint], None] | None = None,
+    ) -> None:
+        self._site, self._building, self._weather, self._noise = site, building, weather, noise
+        self._pacing, self._on_step, self._save = pacing, on_step, save
+        self.conductor = Conductor(site, resume.run, resume.settings)
+        self._equipment = Equipment(site, building)
+        self._step = resume.step
+        self._end = None if pacing.steps is None else resume.step + pacing.steps
+        restored = building.restore(resume.building) and len(resume.power_w) == len(site.zones)
+        self._power_w = np.array(resume.power_w) if restored else self._equipment.warm_up(resume.step)
+        self._opened_at: float | None = None  # set while plans are awaited
+        self.deadline: float | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self._step == self._end
+
+    def connected(self, now: float) -> Sequence[Message]:
+        if self.conductor.tick is None and self.deadline is None:
+            self.deadline = now if self.conductor.all_present else now + self._pacing.start_timeout_s
+        return self.conductor.retained
+
+    def handle(self, message: Message, now: float) -> Sequence[Message]:
+        settings = self.conductor.settings
+        self.conductor.handle(message)
+        if self.conductor.settings is not settings:
+            self._checkpoint()
+        if self.conductor.tick is None and self.deadline is not None and self.conductor.all_present:
+            self.deadline = now
+        return self._apply(now) if self._opened_at is not None and self.conductor.complete else []
+
+    def expire(self, now: float) -> Sequence[Message]:
+        return self._open(now) if self._opened_at is None else self._apply(now)
+
+    def _open(self, now: float) -> list[Message]:
+        site, step = self._site, self._step
+        if self.conductor.tick is None and not self.conductor.all_present:
+            log.warning("starting without the allocator or some zones; they can join at any time")
+        time = site.time_of(step)
+        weather = self._noise.forecast(step, self._weather.over(step, site.horizon_steps))
+        forecast = Forecast.of(weather, self.conductor.timetable.prices(time, site.horizon_steps))
+        sensed_c = self._noise.sensed(step, self._building.temp_c)
+        self._checkpoint()
+        out = self.conductor.open(step, time, forecast, sensed_c, self._power_w)
+        self._opened_at = now
+        self.deadline = now + (LONELY_PACE_S if self.conductor.complete else site.wait_s)
+        return out
+
+    def _apply(self, now: float) -> list[Message]:
+        assert self._opened_at is not None
+        # The scores go by the room's real temperature, not the noisy sensor's.
+        meter = replace(self.conductor.close(), temp_c=self._building.temp_c)
+        self._power_w = meter.power_w
+        self._equipment.run(self._step, meter.power_w)
+        self._step += 1
+        self.deadline = None if self.finished else max(now, self._opened_at + self._pacing.pace_s)
+        self._opened_at = None
+        if self.finished:
+            self._checkpoint()
+        self._on_step(meter)
+        return self.conductor.report(meter)
+
+    def _checkpoint(self) -> None:
+        if self._save:
+            self._save(
+                Checkpoint(
+                    run=self.conductor.run,
+                    start=self._site.time_of(0),
+                    step_s=self._site.step_s,
+                    step=self._step,
+                    settings=self.conductor.settings,
+                    building=self._building.snapshot(),
+                    power_w=self._power_w.tolist(),
+                )
+            )

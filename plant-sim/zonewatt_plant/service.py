@@ -1,0 +1,34 @@
+"""plant-sim's process."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from zonewatt.broker import Broker
+from zonewatt.bus import Bus
+from zonewatt.checkpoint import CheckpointFile
+from zonewatt.messages import PLANT, Meter
+from zonewatt.site import Site
+from zonewatt_plant.assembly import open_plant
+from zonewatt_plant.building import PlantName
+from zonewatt_plant.machine import Pacing
+from zonewatt_plant.noise import Noise
+
+CHECKPOINT = "plant.json"
+
+
+def serve_plant(
+    site: Site,
+    broker: Broker,
+    plant: PlantName,
+    noise: Noise,
+    pacing: Pacing,
+    state_dir: Path,
+    on_step: Callable[[Meter], None],
+    done: Callable[[], bool],
+) -> None:
+    file = CheckpointFile(state_dir / CHECKPOINT)
+    # The wall clock keeps run ids rising even if the checkpoint is lost.
+    resume = file.resume(site, least_run=time.time_ns() // 1_000_000)
+    with open_plant(site, plant, noise, pacing, resume, on_step, file.save) as machine:
+        Bus(site, broker, machine, PLANT).run(lambda: done() or machine.finished)

@@ -1,0 +1,1 @@
+"""What every service stands on: the site, the thermal model, messages, the bus and the guard."""

@@ -1,0 +1,107 @@
+"""The scores of a run, gathered step by step in constant memory.
+
+A zone is scored in the level that the site file gives it, whatever the overrides.
+"""
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from zonewatt.horizon import Floats
+from zonewatt.messages import Meter
+from zonewatt.site import Site
+from zonewatt.timetable import Timetable
+
+ROUNDING_W = 1e-3
+
+
+class Kpis(BaseModel):
+    steps: int
+    comfort_index: dict[int, float] = Field(description="Ic by priority: mean K outside the band, occupied")
+    energy_rate_w: dict[int, float] = Field(description="By priority: mean power of a zone, occupied")
+    comfort_overall: float = Field(description="Ic0: sqrt(sum(theta * Ic^2)), theta = 1, 0.1, 0.01, ...")
+    comfort_by_area: float = Field(description="Ic over all zones, weighted by floor area")
+    comfort_worst_zone: float = Field(description="The highest Ic of one zone")
+    discomfort_kh: float = Field(description="Kelvin-hours outside the band, as a mean over zones")
+    energy_kwh: float
+    energy_by_priority_kwh: dict[int, float]
+    cost: float = Field(description="In the tariff's currency")
+    peak_w: float
+    cap_exceeded_steps: int
+    trimmed_steps: int = Field(description="Steps in which the guard cut a request")
+    travel_kw: float = Field(description="Every zone's changes of power, summed")
+    control_s: float = Field(description="Time spent estimating and solving, summed over zones")
+
+
+def theta_of(site: Site) -> dict[int, float]:
+    """The paper's weight for each of the site's levels, falling tenfold from one to the next."""
+    return {level: 0.1**rank for rank, level in enumerate(sorted({zone.priority for zone in site.zones}))}
+
+
+def _mean(total: Floats, count: Floats) -> Floats:
+    mean: Floats = np.divide(total, count, out=np.zeros(len(total)), where=count > 0)
+    return mean
+
+
+class Scorecard:
+    def __init__(self, site: Site) -> None:
+        self._site, self._timetable = site, Timetable(site)
+        self._occupied_steps, self._outside_k, self._occupied_w, self.travel_w = np.zeros(
+            (4, len(site.zones))
+        )
+        self._last_w: Floats | None = None
+        self._steps = self._exceeded = self._trimmed = 0
+        self._energy_kwh = np.zeros(len(site.zones))
+        self._cost = self._peak_w = self._control_s = 0.0
+
+    def add(self, meter: Meter) -> None:
+        bands = self._timetable.zone_bands(meter.time)
+        scored = bands.occupied & np.isfinite(meter.temp_c)
+        self._occupied_steps += scored
+        self._outside_k += np.where(scored, np.abs(bands.outside_k(meter.temp_c)), 0.0)
+        self._occupied_w += scored * meter.power_w
+        if self._last_w is not None:
+            self.travel_w += np.abs(meter.power_w - self._last_w)
+        self._last_w = meter.power_w
+        power_w = float(meter.power_w.sum())
+        energy_kwh = meter.power_w * self._site.step_s / 3.6e6
+        self._steps += 1
+        self._energy_kwh += energy_kwh
+        self._cost += float(energy_kwh.sum()) * meter.price
+        self._peak_w = max(self._peak_w, power_w)
+        self._exceeded += power_w > meter.cap_w + ROUNDING_W
+        self._trimmed += float(meter.request_w.sum()) > power_w + ROUNDING_W
+        self._control_s += meter.control_s
+
+    def zone_comfort(self) -> Floats:
+        """Each zone's Ic."""
+        return _mean(self._outside_k, self._occupied_steps)
+
+    def kpis(self) -> Kpis:
+        theta = theta_of(self._site)
+        _, level = np.unique([zone.priority for zone in self._site.zones], return_inverse=True)
+
+        def by_level(total: Floats) -> dict[int, float]:
+            means = _mean(*(np.bincount(level, each).astype(float) for each in (total, self._occupied_steps)))
+            return dict(zip(theta, means.tolist(), strict=True))
+
+        comfort = by_level(self._outside_k)
+        area_m2 = np.array([zone.area_m2 for zone in self._site.zones]) * (self._occupied_steps > 0)
+        return Kpis(
+            steps=self._steps,
+            comfort_index=comfort,
+            energy_rate_w=by_level(self._occupied_w),
+            comfort_overall=sum(theta[level] * comfort[level] ** 2 for level in theta) ** 0.5,
+            comfort_by_area=float(area_m2 @ self.zone_comfort() / (area_m2.sum() or 1.0)),
+            comfort_worst_zone=float(self.zone_comfort().max()),
+            discomfort_kh=float(self._outside_k.mean()) * self._site.step_s / 3600,
+            energy_kwh=float(self._energy_kwh.sum()),
+            energy_by_priority_kwh=dict(
+                zip(theta, np.bincount(level, self._energy_kwh).tolist(), strict=True)
+            ),
+            cost=self._cost,
+            peak_w=self._peak_w,
+            cap_exceeded_steps=self._exceeded,
+            trimmed_steps=self._trimmed,
+            travel_kw=float(self.travel_w.sum()) / 1000,
+            control_s=self._control_s,
+        )

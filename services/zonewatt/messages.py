@@ -1,0 +1,252 @@
+"""Every payload on the bus. `topics` says where each one goes.
+
+A message names the run and the step that it is for. Messages are never changed once sent, nor are
+the arrays in them: in one process, sender and receivers share the same object.
+"""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AwareDatetime, Field, GetPydanticSchema
+from pydantic_core import core_schema
+
+from zonewatt.horizon import Floats
+from zonewatt.site.fields import Id, Priority, Strategy, Watts
+
+LARGEST = 1e15
+
+
+def _array(least: float = -LARGEST, *, gaps: bool = False) -> GetPydanticSchema:
+    """A numpy array that travels as a JSON list. With `gaps`, NaN travels as null."""
+    number = core_schema.float_schema(allow_inf_nan=False, ge=least, le=LARGEST)
+    numbers = core_schema.list_schema(core_schema.nullable_schema(number) if gaps else number)
+    schema = core_schema.no_info_after_validator_function(
+        lambda values: np.array(values, dtype=float),
+        numbers,
+        serialization=core_schema.plain_serializer_function_ser_schema(
+            lambda array: array.tolist(), return_schema=numbers
+        ),
+    )
+    return GetPydanticSchema(lambda _type, _handler: schema)
+
+
+Series = Annotated[Floats, _array()]
+PowerSeries = Annotated[Floats, _array(0.0)]
+Readings = Annotated[Floats, _array(gaps=True)]
+Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
+Temperature = Annotated[float, Field(allow_inf_nan=False, ge=-273.15, le=1000)]
+Count = Annotated[int, Field(ge=0, le=2**53)]
+
+#: Why a zone's power did not come from a fresh allowance and a solved plan.
+Fallback = Literal["no_plan", "no_allowance", "no_sensor", "sensor_lost", "solver_failed"]
+
+
+@dataclass(slots=True, kw_only=True)
+class Stamped:
+    run: Count
+    step: Count
+
+    @property
+    def stamp(self) -> tuple[int, int]:
+        return self.run, self.step
+
+
+@dataclass(slots=True, kw_only=True)
+class Forecast:
+    """The weather and the price, as means over each step of the horizon."""
+
+    outdoor_c: Series
+    sun_north_w_per_m2: Series
+    sun_east_w_per_m2: Series
+    sun_south_w_per_m2: Series
+    sun_west_w_per_m2: Series
+    sun_roof_w_per_m2: Series
+    sky_loss_w_per_m2: Series
+    price: Series
+
+    @classmethod
+    def of(cls, weather: Floats, price: Floats) -> "Forecast":
+        """From a row for each step, with the columns of `thermal.WEATHER`."""
+        columns: dict[str, Any] = dict(zip(cls.__slots__, [*weather.T, price], strict=True))
+        return cls(**columns)
+
+    def weather(self) -> Floats:
+        return np.column_stack([getattr(self, name) for name in self.__slots__[:-1]])
+
+
+@dataclass(slots=True, kw_only=True)
+class Tick(Stamped):
+    """A step begins. It carries all that is in force, so every service acts on the same settings."""
+
+    time: AwareDatetime
+    revision: Count
+    strategy: Strategy
+    cap_w: PowerSeries
+    forecast: Forecast
+    #: The priorities that differ from the site file's.
+    overrides: dict[Id, Priority] = field(default_factory=dict)
+    #: Zones that nobody should wait for.
+    offline: list[Id] = field(default_factory=list)
+    allocator_online: bool = True
+    #: Whether the run starts here, with equal shares.
+    first: bool = False
+    #: Whether the chain starts anew here, since its order has changed.
+    reseed: bool = False
+
+
+@dataclass(slots=True, kw_only=True)
+class State(Stamped):
+    """A zone at the start of a step, and the power that it drew over the step before."""
+
+    zone: Id
+    time: AwareDatetime
+    temp_c: Temperature | None
+    power_w: Watts
+    priority: Priority
+    occupied: bool
+    low_c: Temperature | None
+    high_c: Temperature | None
+    neighbours_c: dict[Id, Temperature | None]
+
+
+@dataclass(slots=True, kw_only=True)
+class Plan(Stamped):
+    """A zone's power over each step of the horizon, and the temperature it expects at each step's end."""
+
+    zone: Id
+    power_w: PowerSeries
+    temp_c: Readings
+    allowance_w: PowerSeries
+    solve_s: Annotated[Number, Field(ge=0)] = 0.0
+    fallback: Fallback | None = None
+
+
+@dataclass(slots=True, kw_only=True)
+class Residual(Stamped):
+    """one-to-one: what `zone` leaves to the next in the chain."""
+
+    zone: Id
+    residual_w: PowerSeries
+
+
+@dataclass(slots=True, kw_only=True)
+class Row(Stamped):
+    """multi-to-one: a row of I_nf, the allowance of each zone with this priority."""
+
+    priority: Priority
+    allowance_w: PowerSeries
+
+
+@dataclass(slots=True, kw_only=True)
+class Allowance(Stamped):
+    """negotiated: what a zone may draw if the talks end here, and what it is asked to bid on."""
+
+    zone: Id
+    round: Count
+    allowance_w: PowerSeries
+    #: None in the last round, which is answered by a plan instead of a bid.
+    offer_w: PowerSeries | None
+    #: From 0 to 1: how much lower priorities would gain from power left to them in each step.
+    scarcity: PowerSeries
+
+
+@dataclass(slots=True, kw_only=True)
+class Bid(Stamped):
+    """negotiated: what a zone would do with its offer."""
+
+    zone: Id
+    round: Count
+    demand_w: PowerSeries
+    #: The mean shortfall that more power in each step would relieve.
+    shortfall_k: Series
+    #: That shortfall, weighted by how well power in each step reaches it.
+    benefit_k: Series
+    #: The power, held over the horizon, that moves the zone by one kelvin.
+    w_per_k: Annotated[Number, Field(gt=0)]
+
+
+@dataclass(slots=True, kw_only=True)
+class Override:
+    priority: Priority
+    until: AwareDatetime | None = None
+    reason: str = ""
+
+
+@dataclass(slots=True, kw_only=True)
+class CapEvent:
+    id: Count
+    cap_w: Watts
+    start: AwareDatetime
+    end: AwareDatetime
+    reason: str = ""
+
+
+@dataclass(slots=True, kw_only=True)
+class Settings:
+    """What operators have changed. Ends are times, so changes lapse even with the allocator down."""
+
+    revision: Count = 0
+    #: None, here and for the cap, leaves the site file's in force.
+    strategy: Strategy | None = None
+    cap_w: Watts | None = None
+    cap_events: list[CapEvent] = field(default_factory=list)
+    overrides: dict[Id, Override] = field(default_factory=dict)
+    #: For dashboards: every zone's priority when this was sent.
+    priorities: dict[Id, Priority] = field(default_factory=dict)
+
+
+@dataclass(slots=True, kw_only=True)
+class Summary(Stamped):
+    """The building over the step that starts at `time`."""
+
+    time: AwareDatetime
+    power_w: Number
+    request_w: Number
+    cap_w: Watts
+    price: Number
+    outdoor_c: Number
+    strategy: Strategy
+    zones_out_of_band: Count
+    zones_on_fallback: Count
+
+
+@dataclass(slots=True, kw_only=True)
+class Meter(Stamped):
+    """The record of a step. Each array has one value for each zone, in the order of their ids."""
+
+    time: AwareDatetime
+    cap_w: Watts
+    price: Number
+    priority: list[Priority]
+    temp_c: Readings
+    request_w: PowerSeries
+    power_w: PowerSeries
+    fallbacks: dict[Id, Fallback] = field(default_factory=dict)
+    control_s: Annotated[Number, Field(ge=0)] = 0.0
+
+
+@dataclass(slots=True, kw_only=True)
+class Status:
+    """Whether a process is online. The broker sends the offline one if the process cannot."""
+
+    service: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]{1,80}$")]
+    online: bool
+    zones: list[Id] = field(default_factory=list)
+    #: Differs between processes, even under one service name.
+    instance: Annotated[str, Field(max_length=80)] = ""
+
+
+@dataclass(slots=True)
+class Cleared:
+    """Not a payload: it asks the broker to forget what it retains for this kind and key."""
+
+    kind: type
+    key: str
+
+
+Message = (
+    Tick | State | Plan | Residual | Row | Allowance | Bid | Settings | Summary | Meter | Status | Cleared
+)
+ALLOCATOR = "allocator"
+PLANT = "plant"

@@ -1,0 +1,126 @@
+"""Things that repeat by the local clock: comfort bands, prices and caps.
+
+A period runs from `from` up to, but not including, `to`. One that crosses midnight belongs to the
+day on which it starts.
+"""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from zonewatt.site.fields import Celsius, Section, Watts
+
+DAY_MIN = 24 * 60
+WEEK_MIN = 7 * DAY_MIN
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_GROUPS = {"weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}
+
+
+def _minutes(value: Any) -> int:
+    match = re.fullmatch(r"(\d{1,2}):([0-5]\d)(:00)?", str(value).strip())
+    if not match or (minutes := int(match[1]) * 60 + int(match[2])) > DAY_MIN:
+        raise ValueError(f"'{value}' is not a time of day from 00:00 to 24:00")
+    return minutes
+
+
+def _day(word: str) -> int:
+    for number, name in enumerate(_DAYS):
+        if len(word) >= 3 and name.startswith(word):
+            return number
+    raise ValueError(f"'{word}' is not a day; write mon, tue, ..., a range such as mon-fri, or weekend")
+
+
+def _days(value: Any) -> list[int]:
+    days: set[int] = set()
+    for entry in value if isinstance(value, list) else str(value).split(","):
+        word = str(entry).strip().lower()
+        first, _, last = _GROUPS.get(word, word).partition("-")
+        start, end = _day(first.strip()), _day((last or first).strip())
+        days.update((start + offset) % 7 for offset in range((end - start) % 7 + 1))
+    return sorted(days)
+
+
+class Period(Section):
+    start_min: Annotated[int, BeforeValidator(_minutes), Field(alias="from")]
+    end_min: Annotated[int, BeforeValidator(_minutes), Field(alias="to")]
+    days: Annotated[tuple[int, ...], BeforeValidator(_days), Field(min_length=1)] = tuple(range(7))
+
+    @model_validator(mode="after")
+    def _lasts(self) -> Self:
+        if self.start_min == self.end_min:
+            raise ValueError("'from' and 'to' are the same; a whole day is 00:00 to 24:00")
+        return self
+
+    def spans(self) -> list[tuple[int, int]]:
+        """Where the period lies, in minutes since Monday 00:00."""
+        length = (self.end_min - self.start_min) % DAY_MIN or DAY_MIN
+        spans = []
+        for day in self.days:
+            start = (day * DAY_MIN + self.start_min) % WEEK_MIN
+            spans.append((start, min(start + length, WEEK_MIN)))
+            if start + length > WEEK_MIN:
+                spans.append((0, start + length - WEEK_MIN))
+        return spans
+
+
+class BandPeriod(Period):
+    low_c: Celsius
+    high_c: Celsius
+
+    @model_validator(mode="after")
+    def _upright(self) -> Self:
+        if self.low_c > self.high_c:
+            raise ValueError(f"low_c {self.low_c:g} is above high_c {self.high_c:g}")
+        return self
+
+
+class PricePeriod(Period):
+    price: Annotated[float, Field(ge=-1e9, le=1e9)]
+
+
+class CapPeriod(Period):
+    cap_w: Watts
+
+
+class PeriodError(ValueError):
+    """A fault in a list of periods, with the index of the one to look at."""
+
+    def __init__(self, index: int, message: str) -> None:
+        super().__init__(message)
+        self.index = index
+
+
+P = TypeVar("P", bound=Period)
+
+
+def week_of(periods: Sequence[Period]) -> list[tuple[int, int, int]]:
+    """(start, end, index of the period) through the week, in order."""
+    return sorted((*span, index) for index, period in enumerate(periods) for span in period.spans())
+
+
+def _clock(minute: int) -> str:
+    return f"{_DAYS[minute // DAY_MIN % 7].title()} {minute % DAY_MIN // 60:02}:{minute % 60:02}"
+
+
+def _apart(periods: list[P]) -> list[P]:
+    for (_, end, first), (start, _, second) in pairwise(week_of(periods)):
+        if start < end:
+            earlier, later = sorted((first, second))
+            raise PeriodError(later, f"periods {earlier + 1} and {later + 1} overlap at {_clock(start)}")
+    return periods
+
+
+def _gapless(periods: list[P]) -> list[P]:
+    week = week_of(periods)
+    for (_, end, _), (start, _, index) in pairwise([(0, 0, 0), *week, (WEEK_MIN, 0, week[-1][2])]):
+        if start > end:
+            raise PeriodError(index, f"there is a gap: no period covers {_clock(end)} to {_clock(start)}")
+    return periods
+
+
+Schedule = Annotated[list[BandPeriod], AfterValidator(_apart)]
+Prices = Annotated[list[PricePeriod], Field(min_length=1), AfterValidator(_apart), AfterValidator(_gapless)]
+Caps = Annotated[list[CapPeriod], Field(min_length=1), AfterValidator(_apart), AfterValidator(_gapless)]

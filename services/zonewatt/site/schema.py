@@ -1,0 +1,168 @@
+"""Every key of a site file, with its default. Checks that span several zones are in `references`."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+
+from zonewatt.errors import did_you_mean
+from zonewatt.site.fields import AnyCase, Id, Priority, Section, Side, Strategy, Watts
+from zonewatt.site.periods import Caps, Prices, Schedule
+
+FORMAT_VERSION = 1
+MAX_ZONES = 20_000
+PAPER_AREA_M2 = 12.0
+PAPER_MAX_POWER_W = 2000.0
+
+Cop = Annotated[float, Field(ge=0.1, le=20)]
+
+
+def _timezone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        known = {zone.lower(): zone for zone in available_timezones()}
+    if name.lower() not in known:
+        raise ValueError(f"'{name}' is not an IANA time zone{did_you_mean(name, known.values())}")
+    return known[name.lower()]
+
+
+def _all_day(key: str, value: Any) -> list[dict[str, Any]]:
+    return [{"from": "00:00", "to": "24:00", key: value}]
+
+
+def _cap_periods(value: Any) -> Any:
+    return value if isinstance(value, list) else _all_day("cap_w", value)
+
+
+def _iso_date(value: Any) -> Any:
+    try:
+        return date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        raise ValueError(f"'{value}' is not a date written as YYYY-MM-DD") from None
+
+
+class Location(Section):
+    latitude: Annotated[float, Field(ge=-90, le=90)]
+    longitude: Annotated[float, Field(ge=-180, le=180)]
+
+
+class Tariff(Section):
+    currency: str = ""
+    periods: Prices = Field(default=_all_day("price", 1), validate_default=True)
+
+
+class Zone(Section):
+    id: Id
+    name: Annotated[str, Field(max_length=200)] = ""
+    priority: Priority
+    schedule: str
+    area_m2: Annotated[float, Field(ge=0.1, le=1e6)] = PAPER_AREA_M2
+    max_power_w: Watts | None = None
+    safe_power_w: Watts = 0.0
+    cop: Cop | None = None
+    floor: int = 1
+    walls: dict[Annotated[Side, AnyCase], Id] = Field(default_factory=dict)
+    above: Id | None = None
+    window_ratio: Annotated[float, Field(ge=0, le=0.9)] = 0.17
+    gains_w_per_m2: Annotated[float, Field(ge=0, le=10_000)] = 7.4
+    model: Annotated[Literal["standard", "paper"], AnyCase] = "standard"
+
+    @property
+    def size(self) -> float:
+        """How many of the paper's rooms this one is worth."""
+        return self.area_m2 / PAPER_AREA_M2
+
+
+class Site(Section):
+    version: int
+    name: Id
+    timezone: Annotated[str, AfterValidator(_timezone)] = "UTC"
+    mode: Annotated[Literal["cooling", "heating"], AnyCase] = "cooling"
+    strategy: Annotated[Strategy, AnyCase] = "negotiated"
+    cap_w: Annotated[Caps, BeforeValidator(_cap_periods)]
+    weather: Path | None = None
+    location: Location | None = None
+    start: Annotated[date, BeforeValidator(_iso_date), Field(ge=date(1970, 1, 8), le=date(2200, 1, 1))] = (
+        date(2026, 7, 8)
+    )
+    tariff: Tariff = Tariff()
+    schedules: dict[str, Schedule]
+    zones: Annotated[list[Zone], Field(min_length=1, max_length=MAX_ZONES)]
+    step_s: int = 900
+    horizon_steps: Annotated[int, Field(ge=1, le=288)] = 32
+    alpha: Annotated[float, Field(ge=1e-4, le=1e6)] = 100.0
+    energy_cost: Annotated[Literal["quadratic", "linear"], AnyCase] = "quadratic"
+    move_weight: Annotated[float, Field(ge=0, le=1e4)] = 1.0
+    margin_sigmas: Annotated[float, Field(ge=0, le=10)] = 1.0
+    guard: bool = True
+    cop: Cop = 1.0
+    deadline_s: Annotated[float, Field(ge=0.1, le=3600)] | None = None
+    coast_s: Annotated[float, Field(ge=0, le=1e7)] = 7200.0
+    retention_days: Annotated[float, Field(gt=0, le=36_500)] = 30.0
+
+    @field_validator("version")
+    @classmethod
+    def _known_version(cls, version: int) -> int:
+        if version != FORMAT_VERSION:
+            raise ValueError(f"this zonewatt reads version {FORMAT_VERSION}, not {version}")
+        return version
+
+    @field_validator("step_s")
+    @classmethod
+    def _divides_the_hour(cls, step_s: int) -> int:
+        if step_s < 60 or step_s % 60 or 3600 % step_s:
+            raise ValueError(f"{step_s} s must be whole minutes that divide an hour, such as 300 or 900")
+        return step_s
+
+    @field_validator("zones")
+    @classmethod
+    def _in_id_order(cls, zones: list[Zone]) -> list[Zone]:
+        # Every array over zones has this order, so sums do not depend on how the file lists them.
+        return sorted(zones, key=lambda zone: zone.id)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """Each zone's place in `zones`, and in every array over zones."""
+        return {zone.id: place for place, zone in enumerate(self.zones)}
+
+    @cached_property
+    def sign(self) -> float:
+        """Which way power moves a room's temperature."""
+        return 1.0 if self.mode == "heating" else -1.0
+
+    @cached_property
+    def step(self) -> timedelta:
+        return timedelta(seconds=self.step_s)
+
+    @cached_property
+    def wait_s(self) -> float:
+        """How long, on the wall clock, the plant waits for a step's plans."""
+        return self.deadline_s or 10.0 + len(self.zones) / 100
+
+    def zone(self, zone_id: str) -> Zone:
+        return self.zones[self.index[zone_id]]
+
+    def cop_of(self, zone: Zone) -> float:
+        return zone.cop or self.cop
+
+    def max_power_of(self, zone: Zone) -> float:
+        if zone.max_power_w is None:
+            return PAPER_MAX_POWER_W * zone.size / self.cop_of(zone)
+        return zone.max_power_w
+
+    def local(self, moment: datetime) -> datetime:
+        """The moment with the site's fixed offset, so that sums and comparisons ignore clock changes."""
+        wall = moment.astimezone(ZoneInfo(self.timezone))
+        return datetime.fromisoformat(wall.isoformat())
+
+    def time_of(self, step: int) -> datetime:
+        """When a simulation's step begins. Step 0 is midnight on `start`."""
+        midnight = datetime.combine(self.start, time(), ZoneInfo(self.timezone))
+        return self.local(midnight.astimezone(UTC) + step * self.step)
+
+    def steps_in(self, days: float) -> int:
+        return round(days * 86_400 / self.step_s)

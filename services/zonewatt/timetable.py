@@ -1,0 +1,97 @@
+"""The site's bands, prices and caps, looked up over a horizon.
+
+Steps are equally long in real time, and periods follow the local clock, so a horizon that crosses
+a daylight-saving change needs no special case.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zonewatt.horizon import Flags, Floats
+from zonewatt.site import Site
+from zonewatt.site.periods import DAY_MIN, WEEK_MIN, Period, week_of
+
+
+@dataclass(frozen=True)
+class Bands:
+    """The comfort band at successive times. Where a zone is unoccupied the bounds are infinite."""
+
+    low_c: Floats
+    high_c: Floats
+    occupied: Flags
+
+    def outside_k(self, temp_c: Floats) -> Floats:
+        """How far each temperature is above (positive) or below (negative) its band."""
+        return temp_c - np.minimum(np.maximum(temp_c, self.low_c), self.high_c)
+
+    def __getitem__(self, part: slice) -> "Bands":
+        return Bands(self.low_c[part], self.high_c[part], self.occupied[part])
+
+
+class _Weekly:
+    """A value for every minute of the week."""
+
+    def __init__(self, periods: Sequence[Period], key: str, otherwise: float = np.nan) -> None:
+        edges, values = [0], [otherwise]
+        for start, end, index in week_of(periods):
+            edges += [start, end]
+            values += [getattr(periods[index], key), otherwise]
+        self._edges, self._values = np.array(edges), np.array(values)
+
+    def at(self, minutes: NDArray[np.int64]) -> Floats:
+        values: Floats = self._values[self._edges.searchsorted(minutes, side="right") - 1]
+        return values
+
+
+class Timetable:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._bands = {
+            name: (_Weekly(periods, "low_c", -np.inf), _Weekly(periods, "high_c", np.inf))
+            for name, periods in site.schedules.items()
+        }
+        self._prices = _Weekly(site.tariff.periods, "price")
+        self._caps = _Weekly(site.cap_w, "cap_w")
+        used = {name: place for place, name in enumerate({zone.schedule: 0 for zone in site.zones})}
+        self._used = list(used)
+        self._schedule_of_zone = np.array([used[zone.schedule] for zone in site.zones])
+        #: The tariff's mean size, by which the controllers scale prices.
+        self.price_level = float(np.abs(self._prices.at(np.arange(WEEK_MIN))).mean()) or 1.0
+
+    def _minutes(self, time: datetime, steps: int) -> NDArray[np.int64]:
+        return _minutes_of_week(time.astimezone(UTC), self._site.step, steps, self._site.timezone)
+
+    def bands(self, schedule: str, time: datetime, steps: int) -> Bands:
+        """One schedule's band at `time` and at the starts of the following steps."""
+        minutes = self._minutes(time, steps)
+        low_c, high_c = (bound.at(minutes) for bound in self._bands[schedule])
+        return Bands(low_c, high_c, np.isfinite(low_c))
+
+    def zone_bands(self, time: datetime) -> Bands:
+        """Every zone's band at one time."""
+        minute = self._minutes(time, 1)
+        bounds = np.array([[bound.at(minute)[0] for bound in self._bands[name]] for name in self._used])
+        low_c, high_c = bounds[self._schedule_of_zone].T
+        return Bands(low_c, high_c, np.isfinite(low_c))
+
+    def prices(self, time: datetime, steps: int) -> Floats:
+        return self._prices.at(self._minutes(time, steps))
+
+    def caps_w(self, time: datetime, steps: int) -> Floats:
+        """The lowest cap within each step, so that one which starts mid-step holds too."""
+        within = self._minutes(time, steps)[:, None] + np.arange(self._site.step_s // 60)
+        lowest: Floats = self._caps.at(within % WEEK_MIN).min(axis=1)
+        return lowest
+
+
+@lru_cache(maxsize=16)
+def _minutes_of_week(time: datetime, step: timedelta, steps: int, timezone: str) -> NDArray[np.int64]:
+    zone = ZoneInfo(timezone)
+    clocks = ((time + ahead * step).astimezone(zone) for ahead in range(steps))
+    return np.array([clock.weekday() * DAY_MIN + clock.hour * 60 + clock.minute for clock in clocks])

@@ -1,0 +1,1 @@
+"""The command line, one-process runs, baselines, reports and model fitting."""

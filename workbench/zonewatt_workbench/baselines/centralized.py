@@ -1,0 +1,101 @@
+"""`centralized`: the paper's joint problem, over the coupled building, in CVXPY with a sparse solver.
+
+It has the same estimates, models and margins as the zone controllers. Unlike them it knows that a
+zone's power reaches its neighbours. A neighbour's air enters as its mean over two-hour blocks: walls
+pass nothing quicker, and the problem stays sparse enough to solve in a fraction of a second.
+"""
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+from scipy.linalg import toeplitz
+
+from zonewatt.horizon import Floats
+from zonewatt.kpis import theta_of
+from zonewatt.messages import State, Tick
+from zonewatt.site import Site
+from zonewatt.timetable import Timetable
+from zonewatt_zone.controller import controllers_for, response_of
+from zonewatt_zone.outlook import Outlook
+from zonewatt_zone.plain_solver import solved
+from zonewatt_zone.problem import Problem, SolverError, solver_kind
+
+BLOCK_S = 7200
+
+
+class Centralized:
+    def __init__(self, site: Site, theta: dict[int, float] | None = None) -> None:
+        self._site, self._timetable = site, Timetable(site)
+        self._zones = list(controllers_for(site, site.index, solver_kind("daqp")).values())
+        steps, count = site.horizon_steps, len(site.zones)
+        theta = theta or theta_of(site)
+        self._theta = np.repeat([theta[zone.priority] for zone in site.zones], steps)
+        self._w_per_unit = np.array([zone.w_per_unit for zone in self._zones])
+        self._total_kw = sparse.kron(self._w_per_unit / 1000, sparse.eye(steps))
+        self._moves = sparse.kron(sparse.eye(count), sparse.eye(steps) - sparse.eye(steps, k=-1))
+        self._response = sparse.block_diag(
+            [sparse.csr_array(response_of(site, each.zone, each.model)) for each in self._zones], "csr"
+        )
+        block = np.arange(steps) * site.step_s // BLOCK_S
+        self._hold = (block[:, None] == np.unique(block)).astype(float)
+        self._block_means = sparse.kron(sparse.eye(count), (self._hold / self._hold.sum(axis=0)).T, "csr")
+        self._coupling = self._build_coupling()
+
+    def _build_coupling(self) -> sparse.csr_array:
+        """Each zone's temperatures, from how far its neighbours' block means are from their present air."""
+        steps, blocks = self._hold.shape
+        coupling = sparse.lil_array((len(self._zones) * steps, len(self._zones) * blocks))
+        for place, zone in enumerate(self._zones):
+            for other, pulse in zip(zone.neighbours, zone.model.neighbour_pulses.T, strict=True):
+                column = self._site.index[other] * blocks
+                effect = toeplitz(pulse, np.zeros(steps)) @ self._hold
+                coupling[place * steps : (place + 1) * steps, column : column + blocks] = effect
+        return coupling.tocsr()
+
+    def decide(self, tick: Tick, states: list[State]) -> Floats:
+        outlook = Outlook(self._site, self._timetable, tick)
+        problems = []
+        for zone, state in zip(self._zones, states, strict=True):
+            zone.observe(outlook, state, state.power_w)
+            if zone.problem is None:
+                raise SolverError(f"zone {state.zone} has no temperature")
+            problems.append(zone.problem)
+        now_c = np.array([state.temp_c for state in states], dtype=float)
+        first_w: Floats = self.solve(problems, now_c, tick.cap_w)[:, 0] * self._w_per_unit
+        # The solver's tolerance must not count as a breach of the cap.
+        return first_w * min(1.0, float(tick.cap_w[0]) / max(float(first_w.sum()), 1e-9))
+
+    def solve(self, problems: list[Problem], now_c: Floats, cap_w: Floats) -> Floats:
+        """u, with a row for each zone."""
+        site, theta = self._site, self._theta
+        free_c, low_c, high_c, quadratic, linear, limit = (
+            np.concatenate([getattr(problem, name) for problem in problems])
+            for name in ("free_c", "low_c", "high_c", "quadratic", "linear", "limit")
+        )
+        last = np.zeros(len(theta))
+        last[:: site.horizon_steps] = [problem.last for problem in problems]
+
+        u, drift_k = cp.Variable(len(theta)), cp.Variable(self._coupling.shape[1])
+        temp_c = free_c + self._response @ u + self._coupling @ drift_k
+        cost = (theta * quadratic) @ cp.square(u) + (theta * linear) @ u
+        moving = self._moves.T @ sparse.diags(site.move_weight * theta)
+        cost += cp.quad_form(u, moving @ self._moves, assume_PSD=True) - 2 * (moving @ last) @ u
+        constraints = [
+            drift_k == self._block_means @ temp_c - np.repeat(now_c, self._hold.shape[1]),
+            self._total_kw @ u <= cap_w / 1000,
+            u >= 0,
+            u <= limit,
+        ]
+        if len(occupied := np.flatnonzero(np.isfinite(low_c))):
+            # The nearest temperature within the band; v is the distance from it.
+            nearest_c, v = cp.Variable(len(occupied)), cp.Variable(len(occupied))
+            cost += site.alpha * theta[occupied] @ cp.square(v)
+            constraints += [
+                temp_c[occupied] == nearest_c + v,
+                nearest_c >= low_c[occupied],
+                nearest_c <= high_c[occupied],
+            ]
+        if not solved(cp.Problem(cp.Minimize(cost), constraints), cp.CLARABEL):
+            raise SolverError("Clarabel reached no optimum")
+        plan: Floats = np.clip(u.value, 0.0, limit).reshape(len(problems), -1)
+        return plan

@@ -1,0 +1,87 @@
+"""Several simulations at once, one on each core, behind one progress bar."""
+
+import logging
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_EXCEPTION, ProcessPoolExecutor, wait
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from zonewatt.site import Site
+from zonewatt_workbench.recording import Recorder, Run
+from zonewatt_workbench.simulation import Rig, open_simulation
+
+
+@dataclass(frozen=True)
+class Job:
+    site: Site
+    rig: Rig
+    steps: int
+    out: Path | None = None
+
+    def run(self, stepped: Callable[[], None]) -> Run:
+        with (
+            closing(Recorder(self.site, self.out)) as recorder,
+            open_simulation(self.site, self.rig, self.steps) as simulation,
+        ):
+            for _ in range(self.steps):
+                recorder.add(simulation.step())
+                stepped()
+        return recorder.result()
+
+
+@contextmanager
+def progress_bar(title: str, steps: int) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with the number of steps newly done. Silent unless on a terminal."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task(title, total=steps)
+        yield lambda count: progress.advance(task, count)
+
+
+_shared: dict[str, Any] = {}
+
+
+def _join_batch(steps_done: Any, cancelled: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.disable(logging.WARNING)  # the parent has read the same files, and said it once
+    _shared.update(steps_done=steps_done, cancelled=cancelled)
+
+
+def _count_step() -> None:
+    if _shared["cancelled"].is_set():
+        raise KeyboardInterrupt
+    with _shared["steps_done"].get_lock():
+        _shared["steps_done"].value += 1
+
+
+def run_all(title: str, jobs: list[Job]) -> list[Run]:
+    context = multiprocessing.get_context("spawn")
+    steps_done, cancelled = context.Value("q", 0), context.Event()
+    workers = min(len(jobs), os.cpu_count() or 1)
+    with (
+        progress_bar(title, sum(job.steps for job in jobs)) as advance,
+        ProcessPoolExecutor(workers, context, _join_batch, (steps_done, cancelled)) as pool,
+    ):
+        # The joint problem takes far the longest, so it goes first.
+        order = sorted(range(len(jobs)), key=lambda place: jobs[place].site.strategy != "centralized")
+        futures = {place: pool.submit(jobs[place].run, _count_step) for place in order}
+        try:
+            shown, pending = 0, set(futures.values())
+            while pending:
+                finished, pending = wait(pending, 0.2, FIRST_EXCEPTION)
+                for future in finished:
+                    future.result()
+                advance(-shown + (shown := steps_done.value))
+        finally:
+            cancelled.set()
+            pool.shutdown(cancel_futures=True)
+    return [futures[place].result() for place in range(len(jobs))]

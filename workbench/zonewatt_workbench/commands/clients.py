@@ -1,0 +1,138 @@
+"""`status`, `set-priority` and `set-cap`: clients of the allocator's REST API."""
+
+import json
+import ssl
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import typer
+
+from zonewatt.errors import InputError, ServiceError
+from zonewatt_workbench.commands.options import JsonOption, option, secret
+
+DurationOption = Annotated[float | None, option("duration-s", "For this long, in the building's time.")]
+ReasonOption = Annotated[str, typer.Option(help="For the log of changes.")]
+ClearOption = Annotated[bool, typer.Option("--clear", help="Go back to the site file's.")]
+
+
+@dataclass(frozen=True)
+class Api:
+    url: Annotated[str, option("url", "The allocator's. A token is read from ZONEWATT_API_TOKEN.")] = (
+        "http://127.0.0.1:8000"
+    )
+    ca_file: Annotated[Path | None, option("ca-file", "The CA of the allocator's certificate.")] = None
+
+    def call(self, method: str, route: str, body: dict[str, Any] | None = None) -> Any:
+        import httpx
+
+        token = secret("API_TOKEN")
+        base = self.url.rstrip("/") if "://" in self.url else f"http://{self.url}"
+        try:
+            answer = httpx.request(
+                method,
+                f"{base}/api/v1{route}",
+                json=body,
+                headers={b"Authorization": f"Bearer {token}".encode()} if token else None,
+                verify=ssl.create_default_context(cafile=self.ca_file),
+                timeout=30,
+            )
+            content = answer.json()
+        except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
+            # The error for a malformed header quotes it, token and all.
+            cause = "the request is malformed" if isinstance(error, httpx.LocalProtocolError) else error
+            raise ServiceError(
+                f"no answer from {base} ({cause}); start it with `zonewatt up`, or give --url"
+            ) from None
+        except ValueError:
+            raise ServiceError(f"{base} does not answer as a zonewatt allocator; check --url") from None
+        if answer.is_error:
+            raise (InputError if answer.is_client_error else ServiceError)(content.get("detail", answer.text))
+        return content
+
+
+def _cell(value: float | None, spec: str) -> str:
+    return "" if value is None else format(value, spec)
+
+
+def _when(text: str) -> str:
+    return f"{datetime.fromisoformat(text):%a %d %b %H:%M}"
+
+
+def status(api: Api, as_json: JsonOption = False) -> None:
+    """Show a running building and its zones."""
+    from zonewatt_workbench.tables import print_table
+
+    building, zones = api.call("GET", "/building"), api.call("GET", "/zones")
+    if as_json:
+        return print(json.dumps({"building": building, "zones": zones}, indent=2))
+    online = f"{building['zones_online']} of {building['zones']} zones online"
+    if building["step"] is None:
+        return print(f"{building['name']} has not finished a step yet; {online}")
+    print(
+        f"{building['name']}, {_when(building['time'])}: {building['power_w']:,.0f} W of {building['cap_w']:,.0f} W, "
+        f"{building['strategy']}, {online}"
+    )
+    if not building["services"].get("plant", building["services"].get("gateway")):
+        print("The plant is offline, so these are its last figures.")
+    rows = [
+        [
+            zone["id"],
+            f"{zone['priority']}{'*' if zone['override'] else ''}",
+            _cell(zone["temp_c"], ".1f"),
+            f"{zone['low_c']:g}-{zone['high_c']:g}" if zone["occupied"] else "",
+            _cell(zone["power_w"], ",.0f"),
+            zone["why"],
+        ]
+        for zone in zones
+    ]
+    print_table(["zone", "priority", "°C", "band", "W", ""], rows, range(1, 5))
+    if any(zone["override"] for zone in zones):
+        print("* overridden")
+    return None
+
+
+def set_priority(
+    api: Api,
+    zone: Annotated[str, typer.Argument(help="The zone's id.")],
+    priority: Annotated[int | None, typer.Argument(help="1 is served first.")] = None,
+    duration_s: DurationOption = None,
+    reason: ReasonOption = "",
+    clear: ClearOption = False,
+) -> None:
+    """Override a zone's priority, for good or for a time."""
+    if (priority is None) != clear:
+        raise InputError("give either a priority or --clear")
+    route = f"/zones/{quote(zone, safe='')}/priority"
+    body = {"priority": priority, "duration_s": duration_s, "reason": reason}
+    now = api.call("DELETE", route) if clear else api.call("PUT", route, body)
+    until = f" until {_when(now['override']['until'])}" if duration_s and not clear else ""
+    print(f"Zone {zone} has priority {now['priority']} from the next step{until}.")
+
+
+def set_cap(
+    api: Api,
+    cap_w: Annotated[
+        float | None, typer.Argument(help="In watts; 0 means no power.", min=0, max=1e12)
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(help="From this time, such as 2026-07-09T14:00+08:00. Needs --duration-s.")
+    ] = None,
+    duration_s: DurationOption = None,
+    reason: ReasonOption = "",
+    clear: ClearOption = False,
+) -> None:
+    """Change the cap: for good, or with --duration-s lower it for a time, now or later."""
+    if (cap_w is None) != clear or cap_w != cap_w:
+        raise InputError("give either a cap in watts or --clear")
+    if start and duration_s is None:
+        raise InputError("--start needs --duration-s")
+    body = {"cap_w": cap_w, "reason": reason}
+    if duration_s is not None and not clear:
+        event = api.call("POST", "/cap/events", body | {"start": start, "duration_s": duration_s})
+        span = f"from {_when(event['start'])} to {_when(event['end'])}"
+        return print(f"Cap event {event['id']}: at most {event['cap_w']:,.0f} W {span}.")
+    now = api.call("DELETE", "/cap") if clear else api.call("PUT", "/cap", body)
+    return print(f"The cap is {now['cap_w']:,.0f} W from the next step.")

@@ -1,0 +1,170 @@
+"""`simulate`, `compare` and `pareto`: runs in one process."""
+
+import json
+import logging
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, get_args
+
+import typer
+
+from zonewatt.errors import InputError
+from zonewatt.kpis import theta_of
+from zonewatt.site import Site
+from zonewatt.site.fields import Strategy
+from zonewatt_workbench.commands.options import (
+    JsonOption,
+    OutOption,
+    PlantOptions,
+    SiteOptions,
+    SolverOption,
+    StrategyOption,
+)
+from zonewatt_workbench.recording import Run, check_out, write_results, writing_to
+
+if TYPE_CHECKING:
+    from zonewatt_workbench.simulation import Rig
+
+log = logging.getLogger(__name__)
+
+DaysOption = Annotated[float, typer.Option(help="How long to run.")]
+MOST_DAYS = 3660
+
+
+def _steps(site: Site, days: float) -> int:
+    if not 0 < days <= MOST_DAYS or site.steps_in(days) < 1:
+        raise InputError(f"--days: {days:g} must be at least one step, and at most {MOST_DAYS}")
+    return site.steps_in(days)
+
+
+def _rig(plant: PlantOptions, solver: SolverOption) -> "Rig":
+    from zonewatt_workbench.simulation import Rig
+
+    return Rig(plant.plant, solver, plant.noise())
+
+
+def _numbers(flag: str, text: str) -> list[float]:
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = [0.0]
+    if not all(1e-6 <= number <= 1e6 for number in numbers):
+        raise InputError(
+            f"{flag}: '{text}' should be positive numbers with commas between, such as 1,0.5,0.2"
+        )
+    return numbers
+
+
+def present(runs: dict[str, Run], kpis_json: str, plant: str, as_json: bool, out: Path | None) -> None:
+    """Print the scores, and write the files that `--out` asks for."""
+    from zonewatt_workbench.tables import print_kpis
+
+    site = next(iter(runs.values())).site
+    if as_json:
+        print(kpis_json)
+    else:
+        print_kpis(site.name, site.tariff.currency, {name: run.kpis for name, run in runs.items()})
+    if out:
+        from zonewatt_workbench.report.page import run_report
+
+        write_results(out, kpis_json, run_report(runs, plant))
+
+
+def simulate(
+    source: SiteOptions,
+    plant_options: PlantOptions,
+    strategy: StrategyOption = None,
+    solver: SolverOption = "daqp",
+    days: DaysOption = 7,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+) -> None:
+    """Run a site in one process, and score it."""
+    site = source.load(strategy)
+    steps = _steps(site, days)
+    from zonewatt_workbench.batch import Job, progress_bar
+
+    with progress_bar(site.name, steps) as advance:
+        run = Job(site, _rig(plant_options, solver), steps, out).run(lambda: advance(1))
+    present({site.strategy: run}, run.kpis.model_dump_json(indent=2), plant_options.plant, as_json, out)
+
+
+def compare(
+    source: SiteOptions,
+    plant_options: PlantOptions,
+    strategy: Annotated[
+        list[str] | None, typer.Option(help="Only these; repeat it, or use commas.", show_default="all")
+    ] = None,
+    solver: SolverOption = "daqp",
+    days: DaysOption = 7,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+) -> None:
+    """Run every strategy on a site, side by side."""
+    from zonewatt_plant.weather import Weather
+    from zonewatt_workbench.batch import Job, run_all
+    from zonewatt_workbench.simulation import MOST_CENTRALIZED_ZONES
+
+    names = [name for each in strategy or () for name in each.split(",")] or list(get_args(Strategy))
+    sites = {site.strategy: site for site in map(source.load, names)}
+    site = next(iter(sites.values()))
+    if not strategy and len(site.zones) > MOST_CENTRALIZED_ZONES:
+        log.warning("centralized is left out: it takes at most %d zones", MOST_CENTRALIZED_ZONES)
+        del sites["centralized"]
+    Weather(site)
+    check_out(out)
+    rig, steps = _rig(plant_options, solver), _steps(site, days)
+    jobs = [Job(each, rig, steps, out and out / name) for name, each in sites.items()]
+    runs: dict[str, Run] = dict(zip(sites, run_all(site.name, jobs), strict=True))
+    kpis_json = json.dumps({name: run.kpis.model_dump() for name, run in runs.items()}, indent=2)
+    present(runs, kpis_json, plant_options.plant, as_json, out)
+
+
+def pareto(
+    source: SiteOptions,
+    plant_options: PlantOptions,
+    strategy: StrategyOption = None,
+    solver: SolverOption = "daqp",
+    days: DaysOption = 3,
+    alpha: Annotated[str, typer.Option(help="The values of alpha.")] = "0.01,0.03,0.1,0.3,1,10,100",
+    theta: Annotated[
+        str | None, typer.Option(help="Each priority's weight under centralized.", show_default="1,0.1,0.01")
+    ] = None,
+    loose_cap_w: Annotated[
+        float | None, typer.Option(min=0, max=1e12, help="--cap-w is the tight one.", show_default="no cap")
+    ] = None,
+    as_json: JsonOption = False,
+    out: Annotated[Path | None, typer.Option(help="A folder for pareto.json and report.html.")] = None,
+) -> None:
+    """Trace comfort against energy over alpha, for each priority and scheme, under a loose and a tight cap."""
+    from zonewatt_plant.weather import Weather
+    from zonewatt_workbench.pareto import fronts
+    from zonewatt_workbench.report.page import pareto_report
+    from zonewatt_workbench.tables import print_table
+
+    site = source.load(strategy)
+    levels = theta_of(site)
+    weights = _numbers("--theta", theta) if theta else list(levels.values())
+    if len(weights) != len(levels):
+        raise InputError(f"--theta: give one weight for each of the site's {len(levels)} priorities")
+    Weather(site)
+    check_out(out)
+    loose_w = sum(map(site.max_power_of, site.zones)) if loose_cap_w is None else loose_cap_w
+    sites = {"loose": source.load(strategy, cap_w=loose_w), "tight": site}
+    rig = replace(_rig(plant_options, solver), theta=dict(zip(levels, weights, strict=True)))
+    steps = _steps(site, days)
+    points = fronts(sites, sorted(_numbers("--alpha", alpha)), rig, steps)
+    points_json = json.dumps([asdict(point) for point in points], indent=2)
+    if as_json:
+        print(points_json)
+    else:
+        headings = ["cap", "strategy", "alpha", *(f"priority {level}: K, kWh" for level in levels)]
+        rows: dict[tuple[str, ...], list[str]] = {}
+        for point in points:
+            cells = rows.setdefault((point.cap, point.strategy, f"{point.alpha:g}"), [])
+            cells.append(f"{point.comfort_index:.3f} {point.energy_kwh:8.1f}")
+        print_table(headings, [[*case, *cells] for case, cells in rows.items()], range(2, len(headings)))
+    if out:
+        with writing_to(out):
+            (out / "pareto.json").write_text(points_json + "\n")
+            (out / "report.html").write_text(pareto_report(sites, points, rig.plant, steps), encoding="utf-8")

@@ -1,0 +1,125 @@
+"""`zone`, `allocator`, `plant` and `broker`: one service in this process."""
+
+import logging
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from zonewatt.errors import InputError
+from zonewatt.messages import Meter
+from zonewatt.site import load_site
+from zonewatt_workbench.commands.options import (
+    BrokerOptions,
+    HttpOptions,
+    PaceOption,
+    PlantOptions,
+    SiteArgument,
+    SiteOptions,
+    SolverOption,
+    StateOption,
+    StepsOption,
+    StrategyOption,
+    option,
+    secret,
+    state_dir_for,
+)
+from zonewatt_workbench.commands.runs import present
+from zonewatt_workbench.lifetime import start_service
+from zonewatt_workbench.recording import Recorder
+
+if TYPE_CHECKING:
+    from zonewatt_allocator.service import Http
+
+log = logging.getLogger(__name__)
+
+PROGRESS_EVERY_S = 10.0
+MqttPortOption = Annotated[int, option("mqtt-port", "The embedded broker's port.", min=0, max=65535)]
+
+
+def zone(
+    bus: BrokerOptions,
+    site: SiteArgument = "tower",
+    zone_ids: Annotated[
+        list[str] | None, option("zone", "The zone's id; repeat it, or use commas, for several.")
+    ] = None,
+    solver: SolverOption = "daqp",
+) -> None:
+    """Run the controller of one zone, or of several."""
+    ids = sorted({part for each in zone_ids or () for part in each.split(",") if part})
+    if not ids:
+        raise InputError("--zone: say which zone this process controls")
+    done = start_service(f"zone-{ids[0]}")
+    from zonewatt_zone.service import serve_zones
+
+    serve_zones(load_site(site), ids, bus.address(), solver, done)
+
+
+def http_of(options: HttpOptions) -> "Http":
+    from zonewatt_allocator.api.access import Access
+    from zonewatt_allocator.service import Http
+
+    names = tuple(name.strip() for name in (options.host_name or "").split(",") if name.strip())
+    access = Access(secret("API_TOKEN"), options.private_reads, options.trusted_network, names)
+    access.check_binding(options.http_host)
+    return Http(options.http_host, options.http_port, access, options.http_cert_file, options.http_key_file)
+
+
+def allocator(
+    source: SiteOptions,
+    bus: BrokerOptions,
+    http: HttpOptions,
+    strategy: StrategyOption = None,
+    state_dir: StateOption = None,
+) -> None:
+    """Run the allocator, with its REST API and dashboard."""
+    done = start_service("allocator")
+    from zonewatt_allocator.service import serve_allocator
+
+    site = source.load_for_bus(strategy)
+    serve_allocator(site, bus.address(), http_of(http), state_dir_for(site, state_dir), done)
+
+
+def plant(
+    source: SiteOptions,
+    plant_options: PlantOptions,
+    bus: BrokerOptions,
+    strategy: StrategyOption = None,
+    pace: PaceOption = 1.0,
+    steps: StepsOption = None,
+    start_timeout_s: Annotated[
+        float,
+        option("start-timeout-s", "How long to wait for the other services before the first step.", min=0),
+    ] = 120.0,
+    state_dir: StateOption = None,
+    out: Annotated[Path | None, option("out", "A folder for kpis.json, steps.csv and report.html.")] = None,
+) -> None:
+    """Run plant-sim: the simulated building, its clock and the guard."""
+    done = start_service("plant")
+    from zonewatt_plant.machine import Pacing
+    from zonewatt_plant.service import serve_plant
+
+    site = source.load_for_bus(strategy)
+    told_at = -PROGRESS_EVERY_S
+
+    def on_step(meter: Meter) -> None:
+        nonlocal told_at
+        recorder.add(meter)
+        if time.monotonic() - told_at >= PROGRESS_EVERY_S:
+            told_at, when = time.monotonic(), f"{meter.time:%a %d %b %H:%M}"
+            log.info("step %d, %s: %.0f W of %.0f W", meter.step, when, meter.power_w.sum(), meter.cap_w)
+
+    name, noise, pacing = plant_options.plant, plant_options.noise(), Pacing(pace, steps, start_timeout_s)
+    with closing(Recorder(site, out)) as recorder:
+        serve_plant(site, bus.address(), name, noise, pacing, state_dir_for(site, state_dir), on_step, done)
+    run = recorder.result()
+    if run.kpis.steps:
+        present({site.strategy: run}, run.kpis.model_dump_json(indent=2), name, False, out)
+
+
+def broker(mqtt_port: MqttPortOption = 1883) -> None:
+    """Run the embedded MQTT broker, on loopback."""
+    done = start_service("broker")
+    from zonewatt_workbench.embedded_broker import serve_broker
+
+    serve_broker(mqtt_port, done)

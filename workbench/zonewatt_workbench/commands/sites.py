@@ -1,0 +1,49 @@
+"""`init` and `check`: making a site file, and trying one."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from zonewatt.errors import InputError
+from zonewatt.site import BUILT_IN
+from zonewatt_workbench.commands.options import SiteOptions
+
+TEMPLATE = Path(__file__).with_name("template.yaml")
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("site.yaml"),
+    built_in: Annotated[str | None, typer.Option("--from", help="Copy a built-in site instead.")] = None,
+) -> None:
+    """Write a site file to start from."""
+    if built_in is not None and built_in not in BUILT_IN:
+        raise InputError(f"--from: '{built_in}' is not a built-in site ({', '.join(BUILT_IN)})")
+    file = file / "site.yaml" if file.is_dir() else file
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with file.open("xb") as new:
+            new.write((BUILT_IN[built_in] if built_in else TEMPLATE).read_bytes())
+    except OSError as error:
+        cause = "already exists, and is left as it is" if file.exists() else error.strerror
+        raise InputError(f"{file}: {cause}") from error
+    print(f"Wrote {file}. Edit it, then try `zonewatt check {file}` and `zonewatt simulate {file}`.")
+
+
+def check(source: SiteOptions) -> None:
+    """Check a site file and its weather, and say what they hold."""
+    site = source.load()
+    from zonewatt_plant.weather import Weather
+
+    outdoor_c = Weather(site).over(0, site.steps_in(7))[:, 0]
+    levels = sorted(Counter(zone.priority for zone in site.zones).items())
+    caps = sorted({period.cap_w for period in site.cap_w})
+    print(
+        f"{site.name} is a valid site: {site.mode}, {site.strategy}, in {site.timezone}.\n"
+        f"  Zones    {len(site.zones)}: {', '.join(f'{count} at priority {level}' for level, count in levels)}\n"
+        f"  Cap      {' to '.join(f'{cap_w:,.0f}' for cap_w in sorted({caps[0], caps[-1]}))} W, "
+        f"of the {sum(map(site.max_power_of, site.zones)):,.0f} W that the zones can draw\n"
+        f"  Weather  {site.weather or 'the built-in week'}: "
+        f"{outdoor_c.min():.1f} to {outdoor_c.max():.1f} °C in the week from {site.start}"
+    )

@@ -1,0 +1,162 @@
+"""`up`: the whole building as local processes. All that can be checked is, before any of them starts."""
+
+import logging
+import math
+import socket
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+
+from zonewatt.broker import Broker
+from zonewatt.errors import InputError, ServiceError
+from zonewatt.messages import State, Summary
+from zonewatt.ports import listen
+from zonewatt.topics import root_of, topic_of
+from zonewatt_workbench.commands.groups import as_variables
+from zonewatt_workbench.commands.options import (
+    BrokerOptions,
+    HttpOptions,
+    OutOption,
+    PaceOption,
+    PlantOptions,
+    SiteOptions,
+    SolverOption,
+    StateOption,
+    StepsOption,
+    StrategyOption,
+    state_dir_for,
+)
+from zonewatt_workbench.commands.services import MqttPortOption, http_of
+from zonewatt_workbench.lifetime import until_stopped
+from zonewatt_workbench.processes import Children
+from zonewatt_workbench.recording import check_out
+
+log = logging.getLogger(__name__)
+
+MOST_ZONE_PROCESSES = 48
+BROKER_START_S = 30.0
+
+
+def up(
+    source: SiteOptions,
+    plant_options: PlantOptions,
+    bus: BrokerOptions,
+    http: HttpOptions,
+    strategy: StrategyOption = None,
+    solver: SolverOption = "daqp",
+    mqtt_port: MqttPortOption = 1883,
+    pace: PaceOption = 1.0,
+    steps: StepsOption = None,
+    zones_per_process: Annotated[
+        int | None,
+        typer.Option(min=1, help="For large sites.", show_default=f"1, up to {MOST_ZONE_PROCESSES} zones"),
+    ] = None,
+    state_dir: StateOption = None,
+    out: OutOption = None,
+) -> None:
+    """Run the whole building: a broker, the allocator, plant-sim and a process for each zone.
+
+    It goes on from where the last run stopped. With --steps and no --state-dir, it starts afresh and
+    keeps nothing.
+    """
+    site = source.load_for_bus(strategy)
+    http = replace(http, http_port=_free_port(http.http_host, http.http_port, "--http-port"))
+    embedded = bus.broker is None
+    if embedded:
+        bus = replace(bus, broker=f"mqtt://127.0.0.1:{_free_port('127.0.0.1', mqtt_port, '--mqtt-port')}")
+    broker = bus.address()
+    if embedded and broker.port == http.http_port:
+        raise InputError(f"--http-port and --mqtt-port are both {broker.port}")
+    if not embedded:
+        _check_broker(broker)
+    from zonewatt_plant.assembly import check_plant
+
+    http_of(http)
+    plant_options.noise()
+    check_plant(site, plant_options.plant)
+    check_out(out)
+
+    stopped, children = until_stopped(), Children()
+    with ExitStack() as stack:
+        if steps and not state_dir:
+            state_dir = Path(stack.enter_context(TemporaryDirectory(prefix="zonewatt-")))
+        stack.callback(_stop, children)
+        if embedded:
+            children.start("broker", "broker", as_variables(mqtt_port=broker.port))
+            _await_broker(broker, children, stopped)
+        state_dir = state_dir_for(site, state_dir)
+        more = {"strategy": strategy, "solver": solver, "pace": pace, "steps": steps, "out": out}
+        variables = as_variables(source, plant_options, bus, http, state_dir=state_dir, **more)
+        children.start("allocator", "allocator", variables)
+        children.start("plant", "plant", variables)
+        ids = list(site.index)
+        size = zones_per_process or math.ceil(len(ids) / MOST_ZONE_PROCESSES)
+        for first in range(0, len(ids), size):
+            children.start(
+                f"zone {ids[first]}",
+                "zone",
+                variables | as_variables(zone=",".join(ids[first : first + size])),
+            )
+        host = f"[{http.http_host}]" if ":" in http.http_host else http.http_host
+        address = f"{'https' if http.http_cert_file else 'http'}://{host}:{http.http_port}"
+        print(
+            f"Starting {site.name}: {len(ids)} zones, {site.strategy}. Ctrl-C stops it.\n"
+            f"  Dashboard  {address}/\n"
+            f"  API        {address}/api/v1/building  (all routes: {address}/docs)\n"
+            f"  MQTT       {broker}  topics {root_of(site.name)}/#\n"
+            f"             such as {topic_of(site.name, Summary)} and {topic_of(site.name, State)}\n"
+            f"  State      {state_dir}",
+            flush=True,
+        )
+        _watch(children, stopped)
+
+
+def _free_port(host: str, port: int, flag: str) -> int:
+    with listen(host, port, flag) as listener:
+        return int(listener.getsockname()[1])
+
+
+def _check_broker(broker: Broker) -> None:
+    from zonewatt.connection import refusal_of
+
+    if refusal := refusal_of(broker):
+        raise InputError(f"--broker: {broker}: {refusal}")
+
+
+def _await_broker(broker: Broker, children: Children, stopped: Callable[[], bool]) -> None:
+    deadline = time.monotonic() + BROKER_START_S
+    while not stopped():
+        try:
+            socket.create_connection((broker.host, broker.port), 1).close()
+            return
+        except OSError:
+            if children.ended() or time.monotonic() > deadline:
+                raise ServiceError("the embedded broker did not start") from None
+            time.sleep(0.05)
+
+
+def _watch(children: Children, stopped: Callable[[], bool]) -> None:
+    """Until the run ends. It outlasts the death of a zone or the allocator, as a real building would."""
+    while not stopped():
+        for name, code in children.ended().items():
+            if name == "plant" and code == 0:
+                return
+            if code == 2:
+                raise typer.Exit(2)  # it has said what is wrong
+            if name in ("plant", "broker"):
+                raise ServiceError(f"the {name} stopped with exit code {code}")
+            log.warning("%s stopped with exit code %d; the building goes on without it", name, code)
+        time.sleep(0.1)
+
+
+def _stop(children: Children) -> None:
+    """The plant first, so that it applies no half-planned step; the broker last, to carry the goodbyes."""
+    children.stop(["plant"])
+    children.stop(children.running.keys() - {"broker"})
+    children.stop(["broker"])

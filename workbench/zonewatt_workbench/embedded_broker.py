@@ -1,0 +1,32 @@
+"""amqtt on loopback: the broker for a machine that has none."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+
+from amqtt.broker import Broker
+
+from zonewatt.ports import listen
+
+HOST = "127.0.0.1"
+
+
+def serve_broker(port: int, done: Callable[[], bool]) -> None:
+    listen(HOST, port, "--mqtt-port").close()
+    # It logs each client's leaving, and each bare check of its port, as trouble.
+    for name in ("amqtt", "transitions", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    asyncio.run(_serve(port, done))
+
+
+async def _serve(port: int, done: Callable[[], bool]) -> None:
+    broker = Broker(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+        }
+    )
+    await broker.start()
+    while not done():
+        await asyncio.sleep(0.1)
+    # It keeps nothing, and its own shutdown waits on clients; ending the process closes their sockets.

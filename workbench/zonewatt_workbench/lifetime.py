@@ -1,0 +1,32 @@
+"""When a service's process should stop."""
+
+import logging
+import os
+import signal
+from collections.abc import Callable
+
+#: Set by `zonewatt up` for its children, so that none outlives it even if it is killed.
+PARENT_VARIABLE = "ZONEWATT_PARENT_PID"
+
+
+def until_stopped() -> Callable[[], bool]:
+    """Returns a test for whether Ctrl-C or SIGTERM has come, or the parent `up` has gone."""
+    signals: list[int] = []
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):  # nohup
+            signal.signal(number, lambda number, _frame: signals.append(number))
+    parent = os.environ.get(PARENT_VARIABLE)
+    return lambda: bool(signals) or (parent is not None and str(os.getppid()) != parent)
+
+
+def start_service(name: str) -> Callable[[], bool]:
+    """Log under the service's name, and listen for the signal to stop."""
+    logging.basicConfig(
+        format=f"%(asctime)s {name} %(levelname)s %(message)s", datefmt="%H:%M:%S", force=True
+    )
+    # Under `up` all services share one terminal, where routine lines would drown the rest.
+    quiet = PARENT_VARIABLE in os.environ
+    logging.getLogger("zonewatt").setLevel(logging.WARNING if quiet else logging.INFO)
+    logging.getLogger("zonewatt_workbench").setLevel(logging.INFO)
+    return until_stopped()

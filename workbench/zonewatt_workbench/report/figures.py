@@ -1,0 +1,112 @@
+"""The report's figures."""
+
+from html import escape
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from zonewatt_workbench.pareto import Point
+from zonewatt_workbench.report.series import Series
+
+#: Okabe and Ito's colours, which stay distinct to the colour-blind.
+COLOURS = ("#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#D55E00")
+
+
+def _styled(figure: go.Figure, height: int) -> go.Figure:
+    figure.update_annotations(font_size=13)
+    return figure.update_layout(
+        template="plotly_white",
+        height=height,
+        margin={"l": 60, "r": 20, "t": 50, "b": 45},
+        legend={"orientation": "h", "y": 1.0, "yref": "container", "yanchor": "top", "traceorder": "normal"},
+        font={"family": "system-ui, sans-serif"},
+    )
+
+
+def temperatures(series: Series) -> go.Figure:
+    """Each priority's least comfortable zone, against its band."""
+    worst = {label: int(places[series.zone_ic[places].argmax()]) for label, places in series.groups.items()}
+    titles = [f"{label.capitalize()}: {escape(series.label(place))}" for label, place in worst.items()]
+    figure = make_subplots(len(worst), 1, shared_xaxes=True, subplot_titles=titles, vertical_spacing=0.09)
+    for row, (place, colour) in enumerate(zip(worst.values(), COLOURS, strict=False), 1):
+        occupied = series.bands.occupied[:, place]
+        low_c, high_c = (bound[occupied, place] for bound in (series.bands.low_c, series.bands.high_c))
+        band = go.Bar(
+            x=np.array(series.times)[occupied],
+            y=high_c - low_c,
+            base=low_c,
+            width=series.site.step_s * 1000,
+            offset=0,
+            marker={"color": "#d3dae3", "line_width": 0},
+            name="comfort band",
+            showlegend=row == 1,
+            hoverinfo="skip",
+        )
+        air = go.Scatter(
+            x=series.times,
+            y=series.temp_c[:, place].round(2),
+            line_color=colour,
+            name="air",
+            showlegend=False,
+        )
+        figure.add_traces([band, air], rows=row, cols=1)
+    return _styled(figure.update_yaxes(title_text="°C").update_xaxes(type="date"), 90 + 170 * len(worst))
+
+
+def power(series: Series) -> go.Figure:
+    figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.78, 0.22], vertical_spacing=0.05)
+    steps = {"x": series.times, "mode": "lines", "line_shape": "hv"}
+    for (label, places), colour in zip(series.groups.items(), COLOURS, strict=False):
+        kw = (series.power_w[:, places].sum(axis=1) / 1000).round(3)
+        figure.add_scatter(y=kw, name=label, stackgroup="power", fillcolor=colour, line_width=0, **steps)
+    figure.add_scatter(y=series.cap_w / 1000, name="cap", line={"color": "#222", "dash": "dash"}, **steps)
+    figure.add_scatter(y=series.price, name="price", line_color="#666", row=2, col=1, **steps)
+    figure.update_yaxes(title_text="kW", row=1)
+    figure.update_yaxes(title_text=f"{escape(series.site.tariff.currency) or 'price'}/kWh", row=2)
+    return _styled(figure.update_layout(hovermode="x unified"), 430)
+
+
+def spread(runs: dict[str, Series]) -> go.Figure:
+    """Quartiles, extremes and mean of the distance outside the band, over occupied steps."""
+    figure = go.Figure()
+    for (label, places), colour in zip(next(iter(runs.values())).groups.items(), COLOURS, strict=False):
+        samples = [each.outside_k[:, places][each.bands.occupied[:, places]] for each in runs.values()]
+        if not len(samples[0]):
+            continue
+        marks = np.array([np.percentile(sample, [0, 25, 50, 75, 100]) for sample in samples]).round(3)
+        box = dict(zip(("lowerfence", "q1", "median", "q3", "upperfence"), marks.T, strict=True))
+        means = [round(sample.mean(), 3) for sample in samples]
+        names = list(runs) if len(runs) > 1 else [label]
+        figure.add_box(x=names, name=label, marker_color=colour, mean=means, **box)
+    figure.update_layout(boxmode="group" if len(runs) > 1 else "overlay", yaxis_title="K outside the band")
+    return _styled(figure, 340)
+
+
+def fronts(points: list[Point]) -> go.Figure:
+    """One panel for each priority, under one cap."""
+    levels = sorted({point.priority for point in points})[:6]
+    figure = make_subplots(1, len(levels), subplot_titles=[f"Priority {level}" for level in levels])
+    marks = zip(
+        dict.fromkeys(point.strategy for point in points),
+        ("square-open", "diamond-open", "x-thin-open"),
+        strict=False,
+    )
+    for (strategy, symbol), colour in zip(marks, COLOURS, strict=False):
+        for column, level in enumerate(levels, 1):
+            front = [point for point in points if (point.strategy, point.priority) == (strategy, level)]
+            figure.add_scatter(
+                x=[point.energy_kwh for point in front],
+                y=[point.comfort_index for point in front],
+                text=[f"alpha {point.alpha:g}" for point in front],
+                name=strategy,
+                legendgroup=strategy,
+                showlegend=column == 1,
+                mode="lines+markers",
+                marker={"symbol": symbol, "size": 9, "color": colour},
+                line={"color": colour, "width": 1.5},
+                row=1,
+                col=column,
+            )
+    figure.update_xaxes(title_text="energy, kWh").update_yaxes(title_text="Ic, K", col=1)
+    return _styled(figure.update_yaxes(rangemode="tozero"), 380).update_layout(margin_t=70)

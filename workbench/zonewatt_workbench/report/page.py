@@ -1,0 +1,107 @@
+"""The report as HTML. Plotly's script is inside the page, so that it opens offline."""
+
+from html import escape
+
+import plotly.graph_objects as go
+from plotly.offline import get_plotlyjs
+
+from zonewatt.site import Site
+from zonewatt_workbench.pareto import Point
+from zonewatt_workbench.recording import Run
+from zonewatt_workbench.report import figures, story
+from zonewatt_workbench.report.series import Series
+from zonewatt_workbench.tables import kpi_rows
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1b2430; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
+h1 { margin-bottom: 0 } h2 { margin-top: 2.5rem } h3 { margin-bottom: 0 }
+.lead { font-size: 1.15rem } .note { color: #556070; margin-top: .2rem }
+.wide { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .8rem; text-align: right; border-bottom: 1px solid #e1e5ea; white-space: nowrap }
+th:first-child { text-align: left; padding-left: 0 } tbody th { font-weight: normal }
+"""
+_IC = "Ic is the mean distance outside the comfort band while a zone is occupied."
+
+
+def page(title: str, parts: list[str]) -> str:
+    head = (
+        '<!doctype html><html lang="en"><meta charset="utf-8"><link rel="icon" href="data:,">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script>"
+    )
+    return "\n".join([head, f"<h1>{escape(title)}</h1>", *parts, "</html>"])
+
+
+def paragraph(text: str, kind: str = "note") -> str:
+    return f'<p class="{kind}">{escape(text)}</p>'
+
+
+def drawn(heading: str, note: str, figure: go.Figure, level: int = 2) -> str:
+    plot = figure.to_html(full_html=False, include_plotlyjs=False, config={"displaylogo": False})
+    return f"<h{level}>{escape(heading)}</h{level}>{paragraph(note)}{plot}"
+
+
+def _setting(site: Site, plant: str, steps: int) -> str:
+    building = "EnergyPlus" if plant == "energyplus" else "the RC building"
+    weather = site.weather.name if site.weather else "the built-in week"
+    guard = "" if site.guard else " The guard was off."
+    return f"{len(site.zones)} zones, {site.mode}, {steps:,} steps on {building}, with {weather} as weather.{guard}"
+
+
+def _scores(runs: dict[str, Run], currency: str) -> str:
+    head = "".join(f"<th>{escape(name)}</th>" for name in ("", *runs))
+    rows = "".join(
+        f"<tr><th>{escape(label)}</th>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
+        for label, *cells in kpi_rows([run.kpis for run in runs.values()], currency)
+    )
+    note = paragraph(f"{_IC} Ic0 weighs each priority's square ten times the next one's.")
+    return f'<h2>Scores</h2>{note}<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{rows}</table></div>'
+
+
+def _over_time(series: Series, level: int) -> list[str]:
+    return [
+        drawn(
+            "Temperatures",
+            "The least comfortable zone of each priority.",
+            figures.temperatures(series),
+            level,
+        ),
+        drawn(
+            "Power", "Stacked by priority under the cap, with the price below.", figures.power(series), level
+        ),
+    ]
+
+
+def run_report(runs: dict[str, Run], plant: str) -> str:
+    """`runs` are of one site, by strategy."""
+    series = {name: Series(run) for name, run in runs.items()}
+    name, first = next(iter(series.items()))
+    site, steps = first.site, first.kpis.steps
+    partial = (
+        f" The text and figures cover the last {len(first.times):,}." if len(first.times) < steps else ""
+    )
+    setting = paragraph(_setting(site, plant, steps) + partial)
+    note = "Over occupied steps. A box holds the middle half, the dashed line is the mean, whiskers are extremes."
+    spread, scores = drawn("Discomfort", note, figures.spread(series)), _scores(runs, site.tariff.currency)
+    if len(runs) == 1:
+        parts = [paragraph(story.tell(first), "lead"), setting, *_over_time(first, 2), spread, scores]
+        return page(f"{site.name} under {name}", parts)
+    parts = [paragraph(story.rank(series), "lead"), setting, scores, spread]
+    for name, each in series.items():
+        parts += [f"<h2>{name}</h2>", paragraph(story.tell(each), "story"), *_over_time(each, 3)]
+    return page(f"{site.name}: strategies compared", parts)
+
+
+def pareto_report(sites: dict[str, Site], points: list[Point], plant: str, steps: int) -> str:
+    site = next(iter(sites.values()))
+    lead = (
+        "Each line is a scheme, and each mark a value of alpha, the weight of comfort against energy. "
+        f"Nearer the origin is better. {_IC}"
+    )
+    parts = [paragraph(lead, "lead"), paragraph(_setting(site, plant, steps))]
+    for cap, capped in sites.items():
+        note = f"At most {max(period.cap_w for period in capped.cap_w):,.0f} W."
+        parts.append(
+            drawn(f"A {cap} cap", note, figures.fronts([each for each in points if each.cap == cap]))
+        )
+    return page(f"{site.name}: comfort against energy", parts)

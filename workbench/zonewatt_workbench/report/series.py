@@ -1,0 +1,39 @@
+"""A run's records as arrays, with a row for each step and a column for each zone."""
+
+import numpy as np
+
+from zonewatt.horizon import Floats
+from zonewatt.timetable import Bands, Timetable
+from zonewatt_workbench.recording import Run
+
+MOST_GROUPS = 6
+
+
+class Series:
+    def __init__(self, run: Run) -> None:
+        self.site, self.kpis = run.site, run.kpis
+        #: On the building's own clock.
+        self.times = [meter.time.replace(tzinfo=None) for meter in run.meters]
+        self.temp_c, self.power_w, self.cap_w, self.price = (
+            np.array([getattr(meter, name) for meter in run.meters])
+            for name in ("temp_c", "power_w", "cap_w", "price")
+        )
+        timetable = Timetable(run.site)
+        each = [timetable.zone_bands(meter.time) for meter in run.meters]
+        self.bands = Bands(
+            *(np.array([getattr(b, name) for b in each]) for name in ("low_c", "high_c", "occupied"))
+        )
+        self.outside_k: Floats = np.abs(self.bands.outside_k(self.temp_c))
+        self.zone_ic: Floats = self.outside_k.sum(axis=0) / np.maximum(self.bands.occupied.sum(axis=0), 1)
+        priorities = np.array([zone.priority for zone in run.site.zones])
+        levels = sorted(set(priorities.tolist()))
+        #: The zones of each configured priority, by label. The last takes in any that are left.
+        self.groups = {f"priority {level}": np.flatnonzero(priorities == level) for level in levels}
+        if len(levels) > MOST_GROUPS:
+            rest = levels[MOST_GROUPS - 1]
+            self.groups = dict(list(self.groups.items())[: MOST_GROUPS - 1])
+            self.groups[f"priority {rest} and lower"] = np.flatnonzero(priorities >= rest)
+
+    def label(self, place: int) -> str:
+        zone = self.site.zones[place]
+        return f"{zone.name} ({zone.id})" if zone.name else f"zone {zone.id}"

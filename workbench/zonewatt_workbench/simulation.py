@@ -1,0 +1,94 @@
+"""A whole building in one process."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from zonewatt.checkpoint import Checkpoint
+from zonewatt.errors import InputError
+from zonewatt.kpis import Kpis, Scorecard
+from zonewatt.machine import Machine
+from zonewatt.messages import ALLOCATOR, Meter, Settings, Status
+from zonewatt.site import Site
+from zonewatt_allocator.machine import AllocatorMachine
+from zonewatt_plant.assembly import open_plant
+from zonewatt_plant.building import PlantName
+from zonewatt_plant.machine import Pacing, PlantMachine
+from zonewatt_plant.noise import Noise
+from zonewatt_workbench.baselines.machine import BaselineMachine
+from zonewatt_workbench.baselines.reactive import Reactive
+from zonewatt_workbench.memory_bus import MemoryBus
+from zonewatt_zone.machine import ZoneMachine
+from zonewatt_zone.problem import SolverName
+
+MOST_CENTRALIZED_ZONES = 200
+
+
+@dataclass(frozen=True)
+class Rig:
+    """What a site is simulated with."""
+
+    plant: PlantName = "rc"
+    solver: SolverName = "daqp"
+    noise: Noise = field(default_factory=Noise)
+    #: Each priority's weight under `centralized`, if not 1, 0.1, 0.01 and so on.
+    theta: dict[int, float] | None = None
+
+
+class Simulation:
+    """A building that is advanced by hand. Between calls, its settings can be changed."""
+
+    def __init__(self, site: Site, plant: PlantMachine, zones: Machine, meters: list[Meter]) -> None:
+        self.plant, self._meters = plant, meters
+        self.allocator = AllocatorMachine(site, Settings())
+        self._bus = MemoryBus([plant, self.allocator, zones])
+        self._bus.publish(
+            [
+                Status(service=ALLOCATOR, online=True),
+                Status(service="zones", online=True, zones=list(site.index)),
+            ]
+        )
+
+    def change(self, settings: Settings) -> None:
+        self._bus.publish(self.allocator.change(settings))
+
+    def step(self) -> Meter:
+        self._bus.run(lambda: bool(self._meters))
+        return self._meters.pop()
+
+
+@contextmanager
+def open_simulation(site: Site, rig: Rig | None = None, steps: int | None = None) -> Iterator[Simulation]:
+    rig = rig or Rig()
+    meters: list[Meter] = []
+    with open_plant(site, rig.plant, rig.noise, Pacing(steps=steps), Checkpoint(), meters.append) as plant:
+        yield Simulation(site, plant, _controllers(site, rig), meters)
+
+
+def _controllers(site: Site, rig: Rig) -> Machine:
+    if site.strategy == "centralized":
+        if len(site.zones) > MOST_CENTRALIZED_ZONES:
+            raise InputError(
+                f"centralized takes at most {MOST_CENTRALIZED_ZONES} zones, not {len(site.zones)}"
+            )
+        from zonewatt_workbench.baselines.centralized import Centralized  # CVXPY is slow to import
+
+        return BaselineMachine(site, Centralized(site, rig.theta), time.perf_counter)
+    if site.strategy == "reactive":
+        return BaselineMachine(site, Reactive(site), time.perf_counter)
+    return ZoneMachine(site, site.index, rig.solver, time.perf_counter)
+
+
+def simulate(
+    site: Site, days: float = 7, rig: Rig | None = None, on_step: Callable[[Meter], None] | None = None
+) -> Kpis:
+    """Run the site from its start, and score it. `on_step` sees the record of each step."""
+    scorecard, steps = Scorecard(site), site.steps_in(days)
+    with open_simulation(site, rig, steps) as simulation:
+        for _ in range(steps):
+            meter = simulation.step()
+            scorecard.add(meter)
+            if on_step:
+                on_step(meter)
+    return scorecard.kpis()

@@ -1,0 +1,66 @@
+"""A zone's own model, discretised exactly and condensed over the horizon.
+
+The state is the thermal network's, air first, and one more: a heat gain that the network does not
+explain, in W. Like zones share one model.
+"""
+
+from collections.abc import Hashable
+
+import numpy as np
+from scipy.linalg import expm, solve_discrete_are, toeplitz
+
+from zonewatt.geometry import Surface, neighbours_of
+from zonewatt.network import Network
+from zonewatt.site import Site, Zone
+from zonewatt.thermal import WEATHER, add_zone, air, heat
+
+# The filter's idea of what can change unforeseen in a quarter of an hour, and of the sensor.
+AIR_NOISE_K = 0.03
+MASS_NOISE_K = 0.03
+OFFSET_NOISE_W = 10.0  # for the paper's room
+SENSOR_NOISE_K = 0.05
+
+
+def likeness(zone: Zone, surfaces: list[Surface]) -> Hashable:
+    """Equal for zones of one site that have the same model."""
+    shape = tuple((each.facing, each.area_m2, each.neighbour is None) for each in surfaces)
+    return zone.model, zone.area_m2, zone.window_ratio, shape
+
+
+class ZoneModel:
+    """x+ = a x + b_heat heat_w + b_weather weather + b_neighbours neighbours_c"""
+
+    def __init__(self, site: Site, zone: Zone, surfaces: list[Surface]) -> None:
+        network = Network()
+        add_zone(network, zone, surfaces)
+        inputs = [heat(zone.id), *WEATHER, *map(air, neighbours_of(surfaces))]
+        a, b = network.matrices(inputs)
+        nodes = len(a)
+        # Inputs are constant over a step, so one matrix exponential gives both matrices.
+        block = np.zeros((nodes + len(inputs),) * 2)
+        block[:nodes] = np.hstack((a, b))
+        exact = expm(block * site.step_s)[: nodes + 1]
+        # The heat input's own row and column now serve as the offset: it stays, and heats the air.
+        self.a = exact[:, : nodes + 1]
+        self.b_heat = np.append(exact[:nodes, nodes], 0.0)
+        self.b_weather, self.b_neighbours = np.hsplit(exact[:, nodes + 1 :], [len(WEATHER)])
+        self._condense(site.horizon_steps)
+
+        noise = np.array([AIR_NOISE_K, *[MASS_NOISE_K] * (nodes - 1), OFFSET_NOISE_W * zone.size])
+        drift = np.diag(noise**2) * site.step_s / 900
+        covariance = solve_discrete_are(self.a.T, np.eye(nodes + 1, 1), drift, [[SENSOR_NOISE_K**2]])
+        self.kalman_gain = covariance[:, 0] / (covariance[0, 0] + SENSOR_NOISE_K**2)
+
+    def _condense(self, steps: int) -> None:
+        """Matrices that give the air temperature at the end of each step of the horizon."""
+        rows = [np.eye(len(self.a))[0]]
+        for _ in range(steps):
+            rows.append(rows[-1] @ self.a)
+        seen = np.array(rows)
+        lag = np.subtract.outer(np.arange(steps), np.arange(steps))
+        self.from_state = seen[1:]
+        self.from_heat = toeplitz(seen[:-1] @ self.b_heat, np.zeros(steps))
+        self.from_weather = ((seen[:-1] @ self.b_weather)[lag] * (lag >= 0)[..., None]).reshape(steps, -1)
+        #: The response, step by step, to one step of each neighbour's temperature.
+        self.neighbour_pulses = seen[:-1] @ self.b_neighbours
+        self.from_steady_neighbours = self.neighbour_pulses.cumsum(axis=0)

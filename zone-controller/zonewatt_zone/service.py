@@ -1,0 +1,27 @@
+"""A zone controller's process."""
+
+import time
+from collections.abc import Callable
+
+from zonewatt.broker import Broker
+from zonewatt.bus import Bus
+from zonewatt.errors import InputError, did_you_mean
+from zonewatt.site import Site
+from zonewatt_zone.machine import ZoneMachine
+from zonewatt_zone.problem import SolverName
+
+
+def service_name(zone_ids: list[str]) -> str:
+    return f"zone-{min(zone_ids)}"
+
+
+def serve_zones(
+    site: Site, zone_ids: list[str], broker: Broker, solver: SolverName, done: Callable[[], bool]
+) -> None:
+    for zone_id in zone_ids:
+        if zone_id not in site.index:
+            raise InputError(
+                f"--zone: '{site.name}' has no zone '{zone_id}'{did_you_mean(zone_id, site.index)}"
+            )
+    machine = ZoneMachine(site, zone_ids, solver, time.perf_counter)
+    Bus(site, broker, machine, service_name(zone_ids), zone_ids).run(done)
