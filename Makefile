@@ -2,13 +2,22 @@ PYTHON ?= python3
 SITE ?= tower
 BIN := .venv/bin
 
-.PHONY: run test lint constraints
+.PHONY: run test test-compose chaos bench lint constraints
 
 run: .venv/installed
 	$(BIN)/zonewatt up $(SITE)
 
 test: .venv/installed
 	$(BIN)/pytest -n 2
+
+test-compose: .venv/installed
+	$(BIN)/pytest tests/compose
+
+chaos: .venv/installed
+	$(BIN)/python -m tests.chaos 10000
+
+bench: .venv/installed
+	$(BIN)/python -m benchmarks $(ONLY)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -20,8 +20,9 @@ from paho.mqtt.client import Client, MQTTMessage
 from zonewatt.broker import Broker
 from zonewatt.connection import KEEPALIVE_S, new_client
 from zonewatt.errors import InputError, ServiceError
+from zonewatt.health import Heartbeat
 from zonewatt.machine import Machine
-from zonewatt.messages import Cleared, Message, Status
+from zonewatt.messages import Cleared, Message, Status, Tick
 from zonewatt.site import Site
 from zonewatt.topics import TOPICS, PayloadError, Subscription, decode, encode, key_of, topic_of
 
@@ -40,6 +41,7 @@ class Bus:
         #: Set while the broker has acknowledged the connection and its subscriptions.
         self.ready = threading.Event()
         self._status = Status(service=service, online=True, zones=list(zones), instance=secrets.token_hex(4))
+        self._heartbeat = Heartbeat(zones)
         self._lock = threading.RLock()
         self._wake = threading.Event()
         self._wake_at = 0.0
@@ -83,6 +85,8 @@ class Bus:
 
     def _expire(self, now: float) -> Sequence[Message]:
         self._wake_at = now + _IDLE_S
+        if self.ready.is_set():
+            self._heartbeat.beat(now)
         deadline = self._machine.deadline
         return self._machine.expire(now) if deadline is not None and deadline <= now else []
 
@@ -165,6 +169,8 @@ class Bus:
             if count.bit_count() == 1:  # ever less often, so that a flood cannot fill the log
                 log.warning("dropped a payload on %.200r (%d of its kind): %s", packet.topic, count, error)
             return
+        if isinstance(message, Tick):
+            self._heartbeat.note(message)
         self._turn(partial(self._machine.handle, message))
         if isinstance(message, Status) and message.service == self._status.service and not message.online:
             # A late will, from an earlier connection or a twin, must not stand for this process.

@@ -31,11 +31,11 @@ def override_priority(
 
 
 @router.delete("/zones/{zone_id}/priority")
-def end_override(zone_id: str, service: Service, who: Who) -> models.PriorityView:
-    """Go back to the site file's priority."""
+def end_override(zone_id: str, service: Service, who: Who) -> models.PriorityView | None:
+    """Go back to the site file's priority. Null if the override was for a zone that the site has lost."""
     with service.held() as hub:
         hub.desk.end_override(zone_id, who)
-        return views.priority(hub, zone_id)
+        return views.priority(hub, zone_id) if zone_id in hub.site.index else None
 
 
 @router.get("/cap")
