@@ -47,6 +47,12 @@ def load_site(source: str | Path, **changes: Any) -> Site:
     return site
 
 
+def files_of(source: str | Path) -> list[Path]:
+    """Every file that the site reads, itself first."""
+    site = load_site(source)
+    return [site_path(source), *([site.weather] if site.weather else [])]
+
+
 def problem_of(error: ErrorDetails) -> Problem:
     """A pydantic error in the words of a site file."""
     place = tuple(part for part in error["loc"] if part != "[key]")

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 from zonewatt.errors import did_you_mean
 from zonewatt.site.fields import AnyCase, Id, Priority, Section, Side, Strategy, Watts
 from zonewatt.site.periods import Caps, Prices, Schedule
+from zonewatt.site.points import Gateway, Points
 
 FORMAT_VERSION = 1
 MAX_ZONES = 20_000
@@ -70,6 +71,7 @@ class Zone(Section):
     window_ratio: Annotated[float, Field(ge=0, le=0.9)] = 0.17
     gains_w_per_m2: Annotated[float, Field(ge=0, le=10_000)] = 7.4
     model: Annotated[Literal["standard", "paper"], AnyCase] = "standard"
+    points: Points | None = None
 
     @property
     def size(self) -> float:
@@ -96,13 +98,14 @@ class Site(Section):
     horizon_steps: Annotated[int, Field(ge=1, le=288)] = 32
     alpha: Annotated[float, Field(ge=1e-4, le=1e6)] = 100.0
     energy_cost: Annotated[Literal["quadratic", "linear"], AnyCase] = "quadratic"
-    move_weight: Annotated[float, Field(ge=0, le=1e4)] = 1.0
+    move_weight: Annotated[float, Field(ge=0, le=1e4)] = 10.0
     margin_sigmas: Annotated[float, Field(ge=0, le=10)] = 1.0
     guard: bool = True
     cop: Cop = 1.0
     deadline_s: Annotated[float, Field(ge=0.1, le=3600)] | None = None
     coast_s: Annotated[float, Field(ge=0, le=1e7)] = 7200.0
     retention_days: Annotated[float, Field(gt=0, le=36_500)] = 30.0
+    gateway: Gateway | None = None
 
     @field_validator("version")
     @classmethod
