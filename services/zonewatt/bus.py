@@ -24,7 +24,7 @@ from zonewatt.health import Heartbeat
 from zonewatt.machine import Machine
 from zonewatt.messages import Cleared, Message, Status, Tick
 from zonewatt.site import Site
-from zonewatt.topics import TOPICS, PayloadError, Subscription, decode, encode, key_of, topic_of
+from zonewatt.topics import TOPICS, PayloadError, Subscription, decode, encode, key_of, refusal, topic_of
 
 log = logging.getLogger(__name__)
 
@@ -161,6 +161,9 @@ class Bus:
     def _on_message(self, kind: type, _client: Client, _user: Any, packet: MQTTMessage) -> None:
         if not packet.payload:
             return  # a retained message was cleared
+        if packet.retain and TOPICS[kind].result:
+            log.warning("ignored an old command that the broker retains on %.200r", packet.topic)
+            return
         try:
             message = decode(self.site, kind, packet.topic, packet.payload)
         except PayloadError as error:
@@ -168,6 +171,8 @@ class Bus:
             count = self.dropped[kind.__name__]
             if count.bit_count() == 1:  # ever less often, so that a flood cannot fill the log
                 log.warning("dropped a payload on %.200r (%d of its kind): %s", packet.topic, count, error)
+            answer = refusal(self.site.name, kind, packet.topic, packet.payload, str(error))
+            self._turn(lambda _now: answer)
             return
         if isinstance(message, Tick):
             self._heartbeat.note(message)

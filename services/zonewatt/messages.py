@@ -5,16 +5,18 @@ the arrays in them: in one process, sender and receivers share the same object.
 """
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AwareDatetime, Field, GetPydanticSchema
+from pydantic import AwareDatetime, BeforeValidator, Field, GetPydanticSchema, with_config
 from pydantic_core import core_schema
 
 from zonewatt.horizon import Floats
 from zonewatt.site.fields import Id, Priority, Strategy, Watts
 
 LARGEST = 1e15
+TEN_YEARS_S = 10 * 366 * 86_400
 
 
 def _array(least: float = -LARGEST, *, gaps: bool = False) -> GetPydanticSchema:
@@ -37,6 +39,11 @@ Readings = Annotated[Floats, _array(gaps=True)]
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
 Temperature = Annotated[float, Field(allow_inf_nan=False, ge=-273.15, le=1000)]
 Count = Annotated[int, Field(ge=0, le=2**53)]
+Duration = Annotated[float, Field(gt=0, le=TEN_YEARS_S, description="In the building's time")]
+Reason = Annotated[str, Field(max_length=500)]
+CallerId = Annotated[str, Field(max_length=200)] | int | None
+# A BMS keeps its numbers as floats, and sends priority 1 as 1.0.
+_Whole = BeforeValidator(lambda value: int(value) if type(value) is float and value.is_integer() else value)
 
 #: Why a zone's power did not come from a fresh allowance and a solved plan.
 Fallback = Literal["no_plan", "no_allowance", "no_sensor", "sensor_lost", "solver_failed"]
@@ -209,6 +216,10 @@ class Summary(Stamped):
     strategy: Strategy
     zones_out_of_band: Count
     zones_on_fallback: Count
+    #: Whether the gateway only watches, and writes nothing to the building.
+    shadow: bool = False
+    #: Sentences for the operator.
+    notices: list[str] = field(default_factory=list)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -237,6 +248,103 @@ class Status:
     instance: Annotated[str, Field(max_length=80)] = ""
 
 
+ForecastSeries = Literal["outdoor_c", "sun_w_per_m2", "price"]
+_PLAUSIBLE = {"outdoor_c": (-70, 70), "sun_w_per_m2": (0, 2000), "price": (-LARGEST, LARGEST)}
+
+
+@dataclass(slots=True, kw_only=True)
+class ForecastPoint:
+    time: AwareDatetime
+    value: Number
+
+
+ForecastPoints = Annotated[list[ForecastPoint], Field(min_length=1, max_length=10_000)]
+
+
+@dataclass(slots=True, kw_only=True)
+class ForecastFeed:
+    """A forecast for the gateway. It replaces the last one of its series."""
+
+    series: ForecastSeries
+    points: ForecastPoints
+
+    def __post_init__(self) -> None:
+        for place, (before, point) in enumerate(pairwise(self.points), 1):
+            if point.time <= before.time:
+                raise ValueError(
+                    f"points.{place}.time: times must rise, but {point.time.isoformat()} "
+                    f"follows {before.time.isoformat()}"
+                )
+        least, most = _PLAUSIBLE[self.series]
+        for place, point in enumerate(self.points):
+            if not least <= point.value <= most:
+                raise ValueError(
+                    f"points.{place}.value: {self.series} must be from {least} to {most}, not {point.value:g}"
+                )
+
+
+@dataclass(slots=True, kw_only=True)
+class Command:
+    #: The caller's own, echoed in the result. A command that comes again with it is carried out once.
+    id: CallerId = None
+    duration_s: Duration | None = None
+    reason: Reason = ""
+
+
+@with_config(extra="forbid")
+@dataclass(slots=True, kw_only=True)
+class PriorityCommand(Command):
+    """Override a zone's priority, for good or for `duration_s`. A null priority ends the override."""
+
+    zone: str
+    priority: Annotated[Priority, _Whole] | None
+
+
+@with_config(extra="forbid")
+@dataclass(slots=True, kw_only=True)
+class CapCommand(Command):
+    """Set the cap, or with `duration_s` lower it for a time. A null cap goes back to the site file's."""
+
+    cap_w: Watts | None
+    start: AwareDatetime | None = None
+
+
+@dataclass(slots=True, kw_only=True)
+class CapResult:
+    """The answer to a command. If `ok`, the change is on disk; if not, nothing was changed."""
+
+    id: CallerId
+    ok: bool
+    detail: str
+
+
+@dataclass(slots=True, kw_only=True)
+class PriorityResult(CapResult):
+    """The answer to a command for one zone."""
+
+    zone: str
+
+
+@dataclass(slots=True, kw_only=True)
+class Discovery:
+    """A device, in the form that Home Assistant's MQTT discovery reads."""
+
+    device: dict[str, Any]
+    origin: dict[str, Any]
+    components: dict[str, dict[str, Any]]
+
+    @property
+    def device_id(self) -> str:
+        return str(self.device.get("identifiers"))
+
+
+@dataclass(slots=True, kw_only=True)
+class HomeAssistantStatus:
+    """Home Assistant announces itself, with the bare word `online`."""
+
+    state: Literal["online", "offline"]
+
+
 @dataclass(slots=True)
 class Cleared:
     """Not a payload: it asks the broker to forget what it retains for this kind and key."""
@@ -247,6 +355,7 @@ class Cleared:
 
 Message = (
     Tick | State | Plan | Residual | Row | Allowance | Bid | Settings | Summary | Meter | Status | Cleared
-)
+) | (ForecastFeed | PriorityCommand | CapCommand | CapResult | Discovery | HomeAssistantStatus)
 ALLOCATOR = "allocator"
 PLANT = "plant"
+GATEWAY = "gateway"

@@ -1,16 +1,20 @@
 """The catalogue of topics, and the passage between messages and bytes. No topic stands anywhere else."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, is_dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
+from pydantic_core import from_json, to_json
 
 from zonewatt import messages as m
 from zonewatt.site import Site
 
 MAX_PAYLOAD_BYTES = 4 * 2**20
+HOME_ASSISTANT = "homeassistant"
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,14 @@ class Topic:
     retain: bool = False
     #: What belongs to one step goes at QoS 0: it is worthless later, and must not queue up offline.
     qos: int = 0
+    #: The field that a payload fills if it is a bare value instead of an object.
+    bare: str | None = None
+    #: For a command, the kind of message that answers it.
+    result: type | None = None
+    #: Whether the allocator sends it too, for a caller of the REST API.
+    relayed: bool = False
+    #: In place of the site's root.
+    root: str | None = None
 
 
 TOPICS: dict[type, Topic] = {
@@ -36,6 +48,15 @@ TOPICS: dict[type, Topic] = {
     m.Allowance: Topic("zones/{}/allowance", "allocator", "zone"),
     m.Settings: Topic("settings", "allocator", retain=True, qos=1),
     m.Status: Topic("status/{}", "any", "service", retain=True, qos=1),
+    m.ForecastFeed: Topic("forecast/{}", "bms", "series", retain=True, qos=1, relayed=True),
+    m.PriorityCommand: Topic(
+        "zones/{}/priority/set", "bms", "zone", qos=1, bare="priority", result=m.PriorityResult
+    ),
+    m.PriorityResult: Topic("zones/{}/priority/set/result", "allocator", "zone", qos=1),
+    m.CapCommand: Topic("cap/set", "bms", qos=1, bare="cap_w", result=m.CapResult),
+    m.CapResult: Topic("cap/set/result", "allocator", qos=1),
+    m.Discovery: Topic("device/{}/config", "allocator", "device_id", retain=True, qos=1, root=HOME_ASSISTANT),
+    m.HomeAssistantStatus: Topic("status", "bms", bare="state", root=HOME_ASSISTANT),
 }
 
 #: A kind of message and one key of it, or None for all.
@@ -52,7 +73,8 @@ def root_of(site_name: str) -> str:
 
 def topic_of(site_name: str, kind: type, key: str | None = None) -> str:
     """One topic, or with no key a filter for all of that kind."""
-    return f"{root_of(site_name)}/{TOPICS[kind].pattern.format('+' if key is None else key)}"
+    entry = TOPICS[kind]
+    return f"{entry.root or root_of(site_name)}/{entry.pattern.format('+' if key is None else key)}"
 
 
 def key_of(message: m.Message) -> str | None:
@@ -74,11 +96,13 @@ def decode(site: Site, kind: type, topic: str, payload: bytes | bytearray) -> m.
     """The message in a payload, if it is well formed, fits the site, and is on its own topic."""
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise PayloadError(f"{len(payload)} bytes is over the limit of {MAX_PAYLOAD_BYTES}")
+    outside = TOPICS[kind].sender == "bms"
+    if outside:
+        payload = _completed(site.name, kind, topic, payload)
     try:
-        message: m.Message = adapter(kind).validate_json(payload)
+        message: m.Message = adapter(kind).validate_json(payload, strict=outside or None)
     except ValidationError as error:
-        first = error.errors()[0]
-        raise PayloadError(f"{'.'.join(map(str, first['loc'])) or 'payload'}: {first['msg']}") from error
+        raise PayloadError(cause_of(error.errors()[0])) from error
     if topic != topic_of(site.name, kind, key_of(message)):
         raise PayloadError(f"its {TOPICS[kind].key} is not the topic's")
     if getattr(message, "zone", site.zones[0].id) not in site.index:
@@ -87,6 +111,50 @@ def decode(site: Site, kind: type, topic: str, payload: bytes | bytearray) -> m.
     if isinstance(message, m.Meter) and len(message.priority) != len(site.zones):
         raise PayloadError(f"priority has {len(message.priority)} values instead of {len(site.zones)}")
     return message
+
+
+def cause_of(error: Mapping[str, Any]) -> str:
+    """One of pydantic's errors, as its place and its reason."""
+    if error["type"] == "value_error" and not error["loc"]:
+        return str(error["ctx"]["error"])
+    unknown = error["type"] in ("extra_forbidden", "unexpected_keyword_argument")
+    return (
+        f"{'.'.join(map(str, error['loc'])) or 'payload':.80}: {'unknown key' if unknown else error['msg']}"
+    )
+
+
+def refusal(
+    site_name: str, kind: type, topic: str, payload: bytes | bytearray, cause: str
+) -> list[m.Message]:
+    """The answer to a command that could not be read, with the caller's id if that much can be."""
+    result = TOPICS[kind].result
+    if result is None:
+        return []
+    fields = {"id": None, "ok": False, "detail": cause, **_key_in(site_name, kind, topic)}
+    with suppress(ValueError, TypeError, KeyError):
+        return [
+            adapter(result).validate_python(fields | {"id": from_json(payload[:MAX_PAYLOAD_BYTES])["id"]})
+        ]
+    return [adapter(result).validate_python(fields)]
+
+
+def _key_in(site_name: str, kind: type, topic: str) -> dict[str, str]:
+    key = TOPICS[kind].key
+    return {key: topic.split("/")[topic_of(site_name, kind).split("/").index("+")]} if key else {}
+
+
+def _completed(site_name: str, kind: type, topic: str, payload: bytes | bytearray) -> bytes | bytearray:
+    """An outsider's payload in full. It may leave out what the topic says, or be a bare value."""
+    bare = TOPICS[kind].bare
+    try:
+        value = from_json(payload)
+    except ValueError:
+        if b"{" in payload or not bare:
+            return payload
+        value = payload.decode(errors="replace").strip()
+    if isinstance(value, dict):
+        return to_json(_key_in(site_name, kind, topic) | value)
+    return to_json(_key_in(site_name, kind, topic) | {bare: value}) if bare else payload
 
 
 def _check_lengths(part: Any, length: int) -> None:
