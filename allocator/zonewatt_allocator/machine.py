@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from zonewatt.horizon import Floats, shift
-from zonewatt.messages import Bid, Cleared, Message, Meter, Plan, Row, Settings, Status, Tick
+from zonewatt.messages import ALLOCATOR, Bid, Cleared, Message, Meter, Plan, Row, Settings, Status, Tick
 from zonewatt.settings import overrides_at, priorities_of
 from zonewatt.site import Site
 from zonewatt.topics import Subscription
@@ -65,7 +65,7 @@ class AllocatorMachine:
         if isinstance(message, Plan):
             return self._note_plan(message)
         if isinstance(message, Tick) and (self.tick is None or message.stamp > self.tick.stamp):
-            return self._begin(message, now)
+            return [*self._correct(message), *self._begin(message, now)]
         if isinstance(message, Meter) and (self.meter is None or message.stamp > self.meter.stamp):
             self.meter = message
         elif isinstance(message, Row):
@@ -86,6 +86,11 @@ class AllocatorMachine:
             self._awaited.remove(plan.zone)
             return [] if self._awaited else self._publish_rows()
         return []
+
+    def _correct(self, tick: Tick) -> list[Message]:
+        """Say again whatever the tick shows that the plant has missed."""
+        out = self.change(self.settings) if tick.revision < self.settings.revision else []
+        return out if tick.allocator_online else [*out, Status(service=ALLOCATOR, online=True)]
 
     def _begin(self, tick: Tick, now: float) -> Sequence[Message]:
         before, self.tick, self._awaited = self.tick, tick, set()

@@ -63,6 +63,10 @@ class Store:
         except (sqlite3.Error, ValidationError, StoreError) as error:
             self._db.close()
             cause = "its settings are unreadable" if isinstance(error, ValidationError) else error
+            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+                raise InputError(
+                    f"{path}: in use by another allocator; choose another --state-dir"
+                ) from error
             raise InputError(
                 f"{path}: cannot be used ({cause}), and is left as it is. Restore it, move it away to "
                 "start from the site file, or choose another --state-dir"

@@ -75,13 +75,14 @@ class PlantMachine:
 
     def _open(self, now: float) -> list[Message]:
         site, step = self._site, self._step
-        if self.conductor.tick is None and not self.conductor.all_present:
-            log.warning("starting without the allocator or some zones; they can join at any time")
+        if self.conductor.tick is None:
+            self._checkpoint()  # so that this run's id is never used again
+            if not self.conductor.all_present:
+                log.warning("starting without the allocator or some zones; they can join at any time")
         time = site.time_of(step)
         weather = self._noise.forecast(step, self._weather.over(step, site.horizon_steps))
         forecast = Forecast.of(weather, self.conductor.timetable.prices(time, site.horizon_steps))
         sensed_c = self._noise.sensed(step, self._building.temp_c)
-        self._checkpoint()
         out = self.conductor.open(step, time, forecast, sensed_c, self._power_w)
         self._opened_at = now
         self.deadline = now + (LONELY_PACE_S if self.conductor.complete else site.wait_s)
@@ -96,8 +97,7 @@ class PlantMachine:
         self._step += 1
         self.deadline = None if self.finished else max(now, self._opened_at + self._pacing.pace_s)
         self._opened_at = None
-        if self.finished:
-            self._checkpoint()
+        self._checkpoint()
         self._on_step(meter)
         return self.conductor.report(meter)
 

@@ -15,8 +15,8 @@ from zonewatt_zone.outlook import Outlook
 from zonewatt_zone.problem import Problem, Solver, SolverError, SolverKind
 
 #: What power costs a zone, for each unit of alpha, in the step where lower priorities need it most.
-#: It outweighs the energy bill, yet buys only a few thousandths of a kelvin of the zone's comfort.
-COURTESY = 0.03
+#: It far outweighs the energy bill, and is far outweighed by the zone's own comfort.
+COURTESY = 0.1
 
 
 class Controller:
@@ -34,6 +34,8 @@ class Controller:
         self.max_power_w = site.max_power_of(zone)
         self._heat_per_w = site.sign * site.cop_of(zone)
         self._gains_w = zone.gains_w_per_m2 * zone.area_m2
+        # The band is soft, so a price on power buys a little of it. Aiming this far inside repays that.
+        self._courtesy_k = COURTESY / (2 * float(model.from_heat[-1].sum()) * 1000 * zone.size)
         self._estimator: Estimator | None = None
         self._outlook: Outlook | None = None
         self._blind_s = 0.0
@@ -48,7 +50,7 @@ class Controller:
         self._advance(outlook, power_w)
         if temp_c is not None:
             self._blind_s = 0.0
-            self._estimator = self._estimator or Estimator(self.model, temp_c)
+            self._estimator = self._estimator or Estimator(self.model, temp_c, self._heat_per_w * power_w)
             self._estimator.correct(temp_c)
         elif self._blind_s > self.site.coast_s:
             self._estimator = None
@@ -85,11 +87,14 @@ class Controller:
             + model.from_heat.dot(occupied) * self._gains_w
             + model.from_steady_neighbours.dot(self.neighbours_c)
         )
-        margin_k = np.minimum(self.site.margin_sigmas * estimator.error_k, (bands.high_c - bands.low_c) / 2)
+        margin_k = self.site.margin_sigmas * estimator.error_k
+        if outlook.tick.strategy == "negotiated":
+            margin_k += self._courtesy_k
+        inside_k = np.minimum(margin_k, (bands.high_c - bands.low_c) / 2)
         return Problem(
             free_c=free_c,
-            low_c=bands.low_c + margin_k,
-            high_c=bands.high_c - margin_k,
+            low_c=bands.low_c + inside_k,
+            high_c=bands.high_c - inside_k,
             quadratic=outlook.quadratic,
             linear=outlook.linear,
             limit=np.full(len(free_c), self.max_power_w / self.w_per_unit),

@@ -13,9 +13,11 @@ LARGEST_ERROR_K = 0.5  # one wild reading must not narrow the band for hours
 
 
 class Estimator:
-    def __init__(self, model: ZoneModel, temp_c: float) -> None:
+    def __init__(self, model: ZoneModel, temp_c: float, heat_w: float = 0.0) -> None:
+        """The walls start at the temperature that would hold the air steady under `heat_w`."""
         self._model = model
-        self.state = np.append(np.full(len(model.a) - 1, temp_c), 0.0)
+        walls_c = temp_c - heat_w * model.b_heat[0] / max(1 - model.a[0, 0], 1e-9)
+        self.state = np.array([temp_c, *[walls_c] * (len(model.a) - 2), 0.0])
         self._square_error = 0.0
 
     @property

@@ -33,10 +33,11 @@ class FastSolver:
         if new_weights:
             self._quadratic = problem.quadratic
             self._hessian = self._move_hessian + np.diag(2 * problem.quadratic)
-        if self._workspace is not None:
-            self._workspace.update(self._hessian if new_weights else None, gradient, None, upper, lower)
+        status = 0
+        hessian = self._hessian if new_weights else None
+        if self._workspace is not None and self._workspace.update(hessian, gradient, None, upper, lower) >= 0:
             u, _, status, _ = self._workspace.solve()
-        if self._workspace is None or status < 1:
+        if status < 1:
             self._workspace = self._fresh_workspace(gradient, upper, lower)
             u, _, status, _ = self._workspace.solve()
         if status < 1 or not np.isfinite(u.sum()):

@@ -1,0 +1,104 @@
+"""A broker and its clients on virtual time, which misbehave until told to stop."""
+
+import heapq
+from dataclasses import replace
+from itertools import count
+
+from zonewatt.messages import Cleared, Status
+from zonewatt.topics import TOPICS, decode, encode, key_of, topic_of
+
+LATENCY_S = 0.02
+LONGEST_DELAY_S = 4.0
+
+
+class Node:
+    """A process. `make` builds its machine from what it has on disk."""
+
+    def __init__(self, service, make, zones=()):
+        self.service, self.make, self.zones = service, make, list(zones)
+        self.machine = self.status = None
+        #: Differs for each connection, since what was on its way to the last one is lost.
+        self.connection = None
+        self.subscribed = frozenset()
+        self.on_message = lambda message: None
+
+
+class Network:
+    def __init__(self, site, nodes, random):
+        self.site, self.nodes, self.random = site, nodes, random
+        self.now, self.fault_rate = 0.0, 0.0
+        self._retained, self._agenda, self._serial = {}, [], count()
+
+    def after(self, delay_s, action, *arguments):
+        heapq.heappush(self._agenda, (self.now + delay_s, next(self._serial), action, arguments))
+
+    def advance(self):
+        """Do the next thing that is due."""
+        timed = [node for node in self.nodes if node.machine and node.machine.deadline is not None]
+        due = min(timed, key=lambda node: node.machine.deadline, default=None)
+        if due and (not self._agenda or due.machine.deadline < self._agenda[0][0]):
+            self.now = max(self.now, due.machine.deadline)
+            self.send(due, due.machine.expire(self.now))
+        else:
+            self.now, _, action, arguments = heapq.heappop(self._agenda)
+            action(*arguments)
+
+    def start(self, node):
+        if node.machine is None:
+            node.machine = node.make()
+            instance = str(next(self._serial))
+            node.status = Status(service=node.service, online=True, zones=node.zones, instance=instance)
+            self.connect(node)
+
+    def kill(self, node):
+        if node.connection is not None:
+            self._publish(replace(node.status, online=False))
+        node.machine = node.connection = None
+
+    def connect(self, node):
+        if node.machine and node.connection is None:
+            node.connection, node.subscribed = next(self._serial), frozenset()
+            self.send(node, [node.status, *node.machine.connected(self.now)])
+
+    def restart_broker(self):
+        self._retained.clear()
+        for node in self.nodes:
+            node.connection = None
+            self.after(self.random.uniform(0, LONGEST_DELAY_S), self.connect, node)
+
+    def send(self, node, messages):
+        if node.connection is None:
+            return
+        new, node.subscribed = node.machine.subscriptions - node.subscribed, node.machine.subscriptions
+        if new:
+            for message in self._retained.values():
+                self._forward(node, new, message)
+        for message in messages:
+            self._publish(message)
+
+    def _publish(self, message):
+        if isinstance(message, Cleared):
+            self._retained.pop((message.kind, message.key), None)
+            return
+        kind, key = type(message), key_of(message)
+        message = decode(self.site, kind, topic_of(self.site.name, kind, key), encode(message))
+        if TOPICS[kind].retain:
+            self._retained[kind, key] = message
+        for node in self.nodes:
+            if node.connection is not None:
+                self._forward(node, node.subscribed, message)
+
+    def _forward(self, node, subscriptions, message):
+        if subscriptions.isdisjoint({(type(message), None), (type(message), key_of(message))}):
+            return
+        delays_s = [LATENCY_S]
+        if self.random.random() < self.fault_rate:
+            late_s = LONGEST_DELAY_S * self.random.random() ** 3
+            delays_s = self.random.choice([[], [late_s], [LATENCY_S, late_s]])  # lost, delayed, repeated
+        for delay_s in delays_s:
+            self.after(delay_s, self._deliver, node, node.connection, message)
+
+    def _deliver(self, node, connection, message):
+        if node.connection == connection:
+            node.on_message(message)
+            self.send(node, node.machine.handle(message, self.now))
