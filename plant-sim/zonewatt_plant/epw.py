@@ -15,6 +15,7 @@ import numpy as np
 from zonewatt.errors import InputError
 from zonewatt.files import read_text
 from zonewatt.horizon import Floats
+from zonewatt.site.problems import refuse
 
 log = logging.getLogger(__name__)
 
@@ -119,6 +120,8 @@ def _calendar(path: Path, records: Rows) -> tuple[int, list[tuple[int, int]]]:
         if count and count % (24 * per_hour) == 0:
             due = (days[-1] + timedelta(days=1)).replace(year=LEAP_YEAR)
             days.append(day if (due, day) == (date(LEAP_YEAR, 2, 29), date(LEAP_YEAR, 3, 1)) else due)
+            if day == days[0] and len(days) > 365:
+                raise InputError(f"{path}:{records[count][0]}: a second year starts here; give one at most")
         if (day, hour) != (days[-1], due_hour):
             raise InputError(
                 f"{path}:{records[count][0]}: expected hour {due_hour} of {days[-1]:%d %B}, but found "
@@ -144,20 +147,28 @@ def _column(path: Path, records: Rows, column: Column, per_hour: int) -> Floats:
                 f"{path}:{line}: the {column.label} '{text}' is not a number "
                 f"from {max(column.least, 0) if column.is_mean else column.least:g} to {column.most:g}"
             )
+    return _filled(path, records, column, values, per_hour)
+
+
+def _filled(path: Path, records: Rows, column: Column, values: Floats, per_hour: int) -> Floats:
     missing = np.isnan(values)
-    if column.default is not None:
-        return np.where(missing, column.default, values)
+    if missing.all() and column.default is not None:
+        return np.full(len(values), column.default)
     gaps = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
-    for start, end in gaps:
-        if end - start > LONGEST_GAP_H * per_hour:
-            raise InputError(
-                f"{path}:{records[start][0]}: the {column.label} is missing from this line to line "
-                f"{records[end - 1][0]}; only gaps of up to {LONGEST_GAP_H} hours are filled"
-            )
+    long = [(start, end) for start, end in gaps if end - start > LONGEST_GAP_H * per_hour]
+    if column.default is None:
+        refuse(
+            f"{path}:{records[start][0]}: the {column.label} is missing from this line to line "
+            f"{records[end - 1][0]}; only gaps of up to {LONGEST_GAP_H} hours are filled"
+            for start, end in long
+        )
     if len(gaps):
+        source = "those around, and in long gaps with a usual value" if long else "those around"
         log.warning(
-            "%s:%d: the %s is missing in %d record(s), the first here; filled in from those around",
-            *(path, records[gaps[0, 0]][0], column.label, missing.sum()),
+            "%s:%d: the %s is missing in %d record(s), the first here; filled in from %s",
+            *(path, records[gaps[0, 0]][0], column.label, missing.sum(), source),
         )
         values[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), values[~missing])
+    for start, end in long:
+        values[start:end] = column.default
     return values

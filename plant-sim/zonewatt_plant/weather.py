@@ -17,7 +17,8 @@ from pvlib import irradiance, solarposition
 from zonewatt.errors import InputError
 from zonewatt.horizon import Floats
 from zonewatt.site import Site
-from zonewatt_plant.epw import COLUMNS, Epw, read_epw
+from zonewatt.site.schema import Location
+from zonewatt_plant.epw import COLUMNS, LEAP_YEAR, Epw, read_epw
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +26,9 @@ GROUND_ALBEDO = 0.2
 _FACADE_AZIMUTHS = (0, 90, 180, 270)
 _SOLAR_CONSTANT_W_PER_M2 = 1361.0
 _CHUNK_STEPS = 1024
+_SUN_SHIFTS_H = np.array(sorted(range(-120, 121, 5), key=abs)) / 60
+_CLOSE_W_PER_M2, _FAR_W_PER_M2 = 10.0, 60.0
+_NEAR_DEGREES = 5.0
 
 #: Each day's lowest and highest °C, and global horizontal kWh/m². For cooling these are Shenzhen's on
 #: 8-14 July of its typical year (SWERA); for heating they are an invented cold spell.
@@ -66,7 +70,7 @@ class Weather:
             self.latitude = _SHENZHEN_LATITUDE
             self.longitude = (15 * self.utc_offset_h - _SHENZHEN_WEST_OF_MERIDIAN + 180) % 360 - 180
         if site.location:
-            self.latitude, self.longitude = site.location.latitude, site.location.longitude
+            self._move_to(site.location)
         self._chunk: Callable[[int], Floats] = lru_cache(maxsize=3)(self._work_out)
 
     def _adopt(self, epw: Epw) -> None:
@@ -81,11 +85,48 @@ class Weather:
             self._day_in_file.setdefault((2, 29), self._day_in_file[2, 28])
         start = self._site.start
         if (start.month, start.day) not in self._day_in_file:
-            first, last = (date(2000, *epw.days[place]) for place in (0, -1))
+            first, last = (date(LEAP_YEAR, *epw.days[place]) for place in (0, -1))
             raise InputError(
                 f"{epw.path} runs from {first:%d %B} to {last:%d %B}, and the run starts on "
                 f"{start:%d %B}; set `start` or --start to a day that it has"
             )
+
+        self._sun_late_h = self._find_sun_shift(epw)
+
+    def _find_sun_shift(self, epw: Epw) -> float:
+        """How many hours later than their stamps the file's radiation values belong, as PVGIS's do.
+
+        Global radiation is the diffuse plus the beam times the sun's height, but only at the right time.
+        """
+        days = np.arange(0, len(epw.days), 1 + len(epw.days) // 30)
+        rows = (days[:, None] * epw.per_day + np.arange(epw.per_day)).ravel()
+        first_day = date(LEAP_YEAR, *epw.days[0]) - date(
+            LEAP_YEAR, self._site.start.month, self._site.start.day
+        )
+        hours = 24 * first_day.days + (rows + 0.5) * 24 / epw.per_day + _SUN_SHIFTS_H[:, None]
+        height = np.maximum(np.cos(np.radians(self._sun(hours.ravel())[0])), 0).reshape(hours.shape)
+        ghi, dni, dhi = (epw.values[name][rows] for name in ("ghi", "dni", "dhi"))
+        misfit = np.sqrt(np.mean((ghi - dhi - dni * height) ** 2, axis=1))
+        if misfit[0] > max(3 * misfit.min(), _CLOSE_W_PER_M2):
+            shift_h = float(_SUN_SHIFTS_H[misfit.argmin()])
+            log.warning(
+                "%s: its radiation is moved by %+.0f minutes, to match the sun", epw.path, 60 * shift_h
+            )
+            return shift_h
+        if misfit[0] > _FAR_W_PER_M2:
+            log.warning("%s: its radiation does not match the sun at its LOCATION on its dates", epw.path)
+        return 0.0
+
+    def _move_to(self, place: Location) -> None:
+        apart = max(
+            abs(place.latitude - self.latitude), abs((place.longitude - self.longitude + 180) % 360 - 180)
+        )
+        if self._epw and apart > _NEAR_DEGREES:
+            log.warning(
+                "%s is far from the site's location, so the sun is placed as in the file", self._epw.path
+            )
+        else:
+            self.latitude, self.longitude = place.latitude, place.longitude
 
     def over(self, step: int, steps: int) -> Floats:
         """A row for each step, with the columns of `thermal.WEATHER`."""
@@ -137,8 +178,9 @@ class Weather:
         rows = (places[:, None] * epw.per_day + np.arange(epw.per_day)).ravel()
         interval_h = 24 / epw.per_day
         ends_h = 24 * days[0] + (np.arange(len(rows)) + 1) * interval_h
+        middles_h = ends_h - interval_h / 2 + self._sun_late_h
         return {
-            name: np.interp(hours, ends_h - column.is_mean * interval_h / 2, epw.values[name][rows])
+            name: np.interp(hours, middles_h if column.is_mean else ends_h, epw.values[name][rows])
             for name, column in COLUMNS.items()
         }
 
@@ -146,8 +188,12 @@ class Weather:
         """Which of the file's days serves this day of the run."""
         start = self._site.start
         day = start + timedelta(days=days_on)
-        in_turn = (self._day_in_file[start.month, start.day] + days_on) % len(epw.days)
-        return self._day_in_file[day.month, day.day] if len(epw.days) >= 365 else in_turn
+        in_turn = self._day_in_file[start.month, start.day] + days_on
+        by_date = self._day_in_file.get((day.month, day.day))
+        # Within one pass through a short file, the two differ by no more than a leap day.
+        if by_date is not None and (len(epw.days) >= 365 or abs(by_date - in_turn) <= 1):
+            return by_date
+        return in_turn % len(epw.days)
 
     def _built_in(self, hours: Floats) -> Records:
         days = np.arange(hours.min() // 24 - 1, hours.max() // 24 + 2).astype(int)

@@ -15,6 +15,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")  # zip and xlsx, xls, gzip
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -24,13 +25,16 @@ def read_text(path: Path, max_bytes: int) -> str:
             data = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
+    if data.startswith(_ARCHIVES):
+        raise InputError(f"{path}: a workbook or an archive, not text; save it as CSV, or unpack it")
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes // 2**20} MiB")
     try:
         text = _decode(path, data)
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: not readable as text at byte {error.start}; save it as UTF-8") from error
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    # Old Windows programs end a file with Ctrl-Z.
+    return text.removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decode(path: Path, data: bytes) -> str:

@@ -1,8 +1,9 @@
 """A zone as a thermal network: the air, and the two faces of each surface around it.
 
 The `paper` model is the paper's equations 1 to 3: four walls, nine states. The `standard` model
-adds a floor, a ceiling, glass, and radiation between the inner faces and to the sky. One function
-builds a zone for its own controller and for the coupled building, so the two cannot drift apart.
+adds a floor, a ceiling, glass, and radiation between the inner faces and to the sky. A fitted
+model is the air and one mass, and has no surfaces. One function builds a zone for its own controller
+and for the coupled building, so the two cannot drift apart.
 """
 
 from collections.abc import Collection, Hashable
@@ -12,6 +13,7 @@ from itertools import combinations
 from zonewatt.geometry import PAPER_AREAS_M2, Surface
 from zonewatt.network import Network
 from zonewatt.site import Zone
+from zonewatt.site.fitted import FittedModel
 
 #: A network's weather inputs: the air in °C; the sun on each facade and on the roof in W/m²; and the
 #: long-wave radiation that a level black surface at the air's temperature loses to the sky, in W/m².
@@ -67,11 +69,28 @@ def heat(zone_id: str) -> Hashable:
 
 def modelled(zone: Zone, surfaces: list[Surface]) -> list[Surface]:
     """The surfaces that the zone's model has."""
+    if isinstance(zone.model, FittedModel):
+        return []
     return [surface for surface in surfaces if surface.is_wall or zone.model == "standard"]
+
+
+def add_fitted(network: Network, zone_id: str, model: FittedModel) -> None:
+    room, mass = air(zone_id), ("mass", zone_id)
+    network.add(room, model.air_j_per_k)
+    network.add(mass, model.mass_j_per_k)
+    network.feed(room, heat(zone_id), 1.0)
+    network.link(room, mass, model.air_to_mass_w_per_k)
+    network.tie(room, "outdoor", model.air_to_outdoor_w_per_k)
+    network.tie(mass, "outdoor", model.mass_to_outdoor_w_per_k)
+    network.feed(room, "up", model.sun_on_air_m2)
+    network.feed(mass, "up", model.sun_on_mass_m2)
 
 
 def add_zone(network: Network, zone: Zone, surfaces: list[Surface], joined: Collection[str] = ()) -> None:
     """Add a zone, air first. The neighbours in `joined` bring their own face of a shared surface."""
+    if isinstance(zone.model, FittedModel):
+        add_fitted(network, zone.id, zone.model)
+        return
     room = air(zone.id)
     network.add(room, AIR_J_PER_K * zone.size)
     network.feed(room, heat(zone.id), 1.0)

@@ -4,6 +4,7 @@ Steps are equally long in real time, and periods follow the local clock, so a ho
 a daylight-saving change needs no special case.
 """
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -16,6 +17,11 @@ from numpy.typing import NDArray
 from zonewatt.horizon import Flags, Floats
 from zonewatt.site import Site
 from zonewatt.site.periods import DAY_MIN, WEEK_MIN, Period, week_of
+from zonewatt.site.prices import PriceSeries
+
+log = logging.getLogger(__name__)
+
+DAY_S = 86_400
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,35 @@ class _Weekly:
         return values
 
 
+class _Dated:
+    """A price series, looked up by time."""
+
+    def __init__(self, series: PriceSeries) -> None:
+        self._path, self._edges_s, self._prices = (
+            series.path,
+            np.array(series.edges_s),
+            np.array(series.prices),
+        )
+        self.level = float(np.average(np.abs(self._prices), weights=np.diff(self._edges_s)))
+        self._warned = False
+
+    def at(self, seconds: Floats, otherwise: Floats | None) -> Floats:
+        """Outside the series `otherwise` holds, or with none, the same hour of the series' nearest day."""
+        first, last = self._edges_s[[0, -1]]
+        early, late = seconds < first, seconds >= last
+        if not self._warned and (early | late).any():
+            self._warned = True
+            when = datetime.fromtimestamp(seconds[early | late][0], UTC)
+            instead = "its nearest day is repeated" if otherwise is None else "the tariff's periods apply"
+            log.warning(
+                "%s has no price for %s; where it has none, %s", self._path, f"{when:%F %R} UTC", instead
+            )
+        moved = np.where(early, first + (seconds - first) % DAY_S, seconds)
+        moved = np.where(late, last - DAY_S + (seconds - last) % DAY_S, moved)
+        prices: Floats = self._prices[self._edges_s[1:-1].searchsorted(moved, side="right")]
+        return prices if otherwise is None else np.where(early | late, otherwise, prices)
+
+
 class Timetable:
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -57,12 +92,14 @@ class Timetable:
             for name, periods in site.schedules.items()
         }
         self._prices = _Weekly(site.tariff.periods, "price")
+        self._dated = _Dated(site.tariff.prices) if site.tariff.prices else None
         self._caps = _Weekly(site.cap_w, "cap_w")
         used = {name: place for place, name in enumerate({zone.schedule: 0 for zone in site.zones})}
         self._used = list(used)
         self._schedule_of_zone = np.array([used[zone.schedule] for zone in site.zones])
+        level = self._dated.level if self._dated else np.abs(self._prices.at(np.arange(WEEK_MIN))).mean()
         #: The tariff's mean size, by which the controllers scale prices.
-        self.price_level = float(np.abs(self._prices.at(np.arange(WEEK_MIN))).mean()) or 1.0
+        self.price_level = float(level) or 1.0
 
     def _minutes(self, time: datetime, steps: int) -> NDArray[np.int64]:
         return _minutes_of_week(time.astimezone(UTC), self._site.step, steps, self._site.timezone)
@@ -80,13 +117,25 @@ class Timetable:
         low_c, high_c = bounds[self._schedule_of_zone].T
         return Bands(low_c, high_c, np.isfinite(low_c))
 
+    def _each_minute(self, weekly: _Weekly, time: datetime, steps: int) -> Floats:
+        """A row for each step."""
+        return weekly.at(
+            (self._minutes(time, steps)[:, None] + np.arange(self._site.step_s // 60)) % WEEK_MIN
+        )
+
     def prices(self, time: datetime, steps: int) -> Floats:
-        return self._prices.at(self._minutes(time, steps))
+        """The mean price over each step."""
+        prices = self._each_minute(self._prices, time, steps)
+        if self._dated:
+            seconds = time.timestamp() + 60.0 * np.arange(prices.size).reshape(prices.shape)
+            prices = self._dated.at(seconds, prices if self._site.tariff.has_periods else None)
+        # Counted from the first, a price that holds for the whole step comes out unrounded.
+        means: Floats = prices[:, 0] + (prices - prices[:, :1]).mean(axis=1)
+        return means
 
     def caps_w(self, time: datetime, steps: int) -> Floats:
         """The lowest cap within each step, so that one which starts mid-step holds too."""
-        within = self._minutes(time, steps)[:, None] + np.arange(self._site.step_s // 60)
-        lowest: Floats = self._caps.at(within % WEEK_MIN).min(axis=1)
+        lowest: Floats = self._each_minute(self._caps, time, steps).min(axis=1)
         return lowest
 
 

@@ -11,21 +11,15 @@ from typing import Any
 
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.reader import ReaderError
 
 from zonewatt.errors import InputError
 from zonewatt.files import read_text
+from zonewatt.site.problems import Place, Problem
 
 MAX_BYTES = 16 * 2**20
 MAX_DEPTH = 20
 MAX_VALUES = 2_000_000  # counted with aliases expanded
-
-Place = tuple[str | int, ...]
-
-
-@dataclass(frozen=True)
-class Problem:
-    place: Place
-    cause: str
 
 
 @dataclass
@@ -43,6 +37,9 @@ class Document:
                 found = (*found, part)
         return self.lines.get(found, 1)
 
+    def describe(self, problem: Problem) -> str:
+        return f"{self.path}:{self.line_of(problem.place)}: {problem}"
+
 
 def read_document(path: Path) -> Document:
     text = read_text(path, MAX_BYTES)
@@ -50,7 +47,11 @@ def read_document(path: Path) -> Document:
         return _Reader(path, YAML(typ="safe", pure=True).parse(text)).read()
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
-        raise InputError(f"{path}:{mark.line + 1}: not valid YAML: {error.problem}") from error
+        hint = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
+        raise InputError(f"{path}:{mark.line + 1}: not valid YAML: {error.problem}{hint}") from error
+    except ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{path}:{line}: not valid YAML: {error.reason}") from error
     except YAMLError as error:
         raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from error
 
@@ -63,8 +64,9 @@ class _Reader:
     def __init__(self, path: Path, stream: Iterator[Any]) -> None:
         self._document = Document(path, None, {}, [])
         self._stream = stream
-        self._anchors: dict[str, tuple[Any, int]] = {}
-        self._values = 0
+        #: Each anchor's value, how many values it holds, and how deep it is.
+        self._anchors: dict[str, tuple[Any, int, int]] = {}
+        self._values = self._deepest = 0
 
     def read(self) -> Document:
         for event in self._stream:
@@ -79,12 +81,10 @@ class _Reader:
 
     def _value(self, event: Any, place: Place) -> Any:
         self._document.lines.setdefault(place, event.start_mark.line + 1)
-        if len(place) > MAX_DEPTH:
-            raise self._refusal(event, f"nested deeper than the limit of {MAX_DEPTH}")
         if isinstance(event, events.AliasEvent):
-            return self._alias(event)
-        before = self._values
-        self._values += 1
+            return self._alias(event, place)
+        before, deepest_before, self._deepest = self._values, self._deepest, 0
+        self._count(event, 1, len(place))
         value: Any
         if isinstance(event, events.ScalarEvent):
             value = None if not event.style and event.value.lower() in ("", "~", "null") else event.value
@@ -93,17 +93,24 @@ class _Reader:
         else:
             value = self._mapping(place)
         if event.anchor:
-            self._anchors[event.anchor] = (value, self._values - before)
+            self._anchors[event.anchor] = (value, self._values - before, self._deepest - len(place))
+        self._deepest = max(self._deepest, deepest_before)
         return value
 
-    def _alias(self, event: Any) -> Any:
+    def _alias(self, event: Any, place: Place) -> Any:
         if event.anchor not in self._anchors:
             raise self._refusal(event, f"*{event.anchor} refers to no earlier anchor")
-        value, size = self._anchors[event.anchor]
-        self._values += size
-        if self._values > MAX_VALUES:
-            raise self._refusal(event, f"aliases expand past the limit of {MAX_VALUES:,} values")
+        value, size, depth = self._anchors[event.anchor]
+        self._count(event, size, len(place) + depth)
         return value
+
+    def _count(self, event: Any, values: int, depth: int) -> None:
+        self._values += values
+        self._deepest = max(self._deepest, depth)
+        if depth > MAX_DEPTH:
+            raise self._refusal(event, f"nested deeper than the limit of {MAX_DEPTH}")
+        if self._values > MAX_VALUES:
+            raise self._refusal(event, f"more than the limit of {MAX_VALUES:,} values, with aliases expanded")
 
     def _members(self) -> Iterator[Any]:
         while not isinstance(event := next(self._stream), events.CollectionEndEvent):
@@ -112,13 +119,15 @@ class _Reader:
     def _mapping(self, place: Place) -> dict[str, Any]:
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
+        seen: set[str | int] = set()
         for event in self._members():
             if not isinstance(event, events.ScalarEvent):
                 raise self._refusal(event, "a key must be a plain word")
             key, inner = event.value, (*place, _fold(event.value))
-            if key in own:
+            if inner[-1] in seen:
                 cause = f"given twice, first on line {self._document.lines[inner]}"
                 self._document.problems.append(Problem((*place, key), cause))
+            seen.add(inner[-1])
             self._document.lines[inner] = event.start_mark.line + 1
             value = self._value(next(self._stream), inner)
             if key != "<<":
@@ -128,4 +137,4 @@ class _Reader:
                 if not isinstance(source, dict):
                     raise self._refusal(event, "'<<' must refer to a mapping")
                 merged = source | merged
-        return merged | own
+        return {key: value for key, value in merged.items() if key.lower() not in seen} | own

@@ -1,20 +1,25 @@
 """From a file or a built-in name to a checked site. Every fault is reported at once, with its line."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
 from zonewatt.errors import InputError, did_you_mean
-from zonewatt.site.document import Document, Problem, read_document
-from zonewatt.site.periods import PeriodError
-from zonewatt.site.references import check_references
-from zonewatt.site.schema import Site
+from zonewatt.site.document import Document, read_document
+from zonewatt.site.fitted import read_model
+from zonewatt.site.prices import read_prices
+from zonewatt.site.problems import Place, Problem, problems_in, refuse
+from zonewatt.site.references import check_references, keys_of
+from zonewatt.site.rooms import read_rooms
+from zonewatt.site.schema import ROOM_MODELS, Site, timezone_named
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.yaml"))}
-_MOST_PROBLEMS = 50
+
+T = TypeVar("T")
 
 
 def site_path(source: str | Path) -> Path:
@@ -30,57 +35,100 @@ def site_path(source: str | Path) -> Path:
 
 def load_site(source: str | Path, **changes: Any) -> Site:
     """Read a site. `changes` stand in for its top-level keys; those that are None are left out."""
-    document = read_document(site_path(source))
-    if not isinstance(document.data, dict):
-        raise InputError(f"{document.path}:1: not a site file; `zonewatt init` writes one to start from")
-    changes = {key: value for key, value in changes.items() if value is not None}
-    data = {key: value for key, value in document.data.items() if key.lower() not in changes} | changes
-    problems = [*document.problems, *check_references(data)]
-    try:
-        site = Site.model_validate(data)
-    except ValidationError as error:
-        problems += map(problem_of, error.errors())
-    if problems:
-        raise InputError("\n".join(_report(document, problems, changes)))
-    if site.weather and "weather" not in changes:
-        return site.model_copy(update={"weather": document.path.parent / site.weather})
-    return site
+    return _Loader(site_path(source), changes).load()
 
 
 def files_of(source: str | Path) -> list[Path]:
     """Every file that the site reads, itself first."""
-    site = load_site(source)
-    return [site_path(source), *([site.weather] if site.weather else [])]
+    loader = _Loader(site_path(source), {})
+    site = loader.load()
+    return [site_path(source), *([site.weather] if site.weather else []), *loader.files]
 
 
-def problem_of(error: ErrorDetails) -> Problem:
-    """A pydantic error in the words of a site file."""
-    place = tuple(part for part in error["loc"] if part != "[key]")
-    raised = error.get("ctx", {}).get("error")
-    if isinstance(raised, PeriodError):
-        return Problem((*place, raised.index), str(raised))
-    if raised and error["type"] == "value_error":
-        return Problem(place, str(raised))
-    if error["type"] == "extra_forbidden":
-        return Problem(place, f"unknown key{error['input']}")
-    if error["type"] == "missing":
-        return Problem(place, "this key is required")
-    if error["type"] in ("model_type", "dict_type"):
-        return Problem(place, "should be a mapping of keys to values")
-    cause = error["msg"].removeprefix("Input ").split(", unable to")[0]
-    given = error["input"]
-    return Problem(place, cause if isinstance(given, dict | list) else f"{cause}, not '{given!s:.60}'")
+class _Loader:
+    """Puts what the site's other files hold in the place of their names, then checks the whole."""
 
+    def __init__(self, path: Path, changes: dict[str, Any]) -> None:
+        self._document = read_document(path)
+        if not isinstance(self._document.data, dict):
+            raise InputError(f"{path}:1: not a site file; `zonewatt init` writes one to start from")
+        self._changes = {key: value for key, value in changes.items() if value is not None}
+        self._rooms: Document | None = None
+        #: What each file held; None if it was refused.
+        self.files: dict[Path, Any] = {}
+        self._problems = list(self._document.problems)
+        self._faults_elsewhere: list[str] = []
+        self._unread: set[Place] = set()
 
-def _report(document: Document, problems: list[Problem], changes: dict[str, Any]) -> Iterator[str]:
-    for problem in sorted(problems, key=lambda problem: document.line_of(problem.place))[:_MOST_PROBLEMS]:
+    def load(self) -> Site:
+        data = keys_of(self._document.data) | self._changes
+        self._take_rooms(data)
+        self._take_models(data)
+        self._take_prices(data)
+        found = list(check_references(data))
+        try:
+            site = Site.model_validate(data)
+        except ValidationError as error:
+            found += problems_in(error)
+        self._problems += (problem for problem in found if problem.place not in self._unread)
+        self._problems.sort(key=lambda problem: self._document.line_of(problem.place))
+        refuse([*map(self._describe, self._problems), *self._faults_elsewhere])
+        if site.weather and "weather" not in self._changes:
+            return site.model_copy(update={"weather": self._beside(str(site.weather))})
+        return site
+
+    def _beside(self, name: str) -> Path:
+        # A site file that was written on Windows works anywhere.
+        return self._document.path.parent / name.replace("\\", "/")
+
+    def _read(self, place: Place, name: str, reader: Callable[[Path], T], hint: str = "") -> T | None:
+        path = self._beside(name)
+        if path not in self.files:
+            self.files[path] = None
+            try:
+                self.files[path] = reader(path)
+            except InputError as error:
+                if isinstance(error.__cause__, FileNotFoundError):
+                    self._problems.append(Problem(place, f"there is no file {path}{hint}"))
+                else:
+                    self._faults_elsewhere += str(error).splitlines()
+        content: T | None = self.files[path]
+        if content is None:
+            self._unread.add(place)
+        return content
+
+    def _take_rooms(self, data: dict[str, Any]) -> None:
+        if isinstance(name := data.get("zones"), str):
+            self._rooms = self._read(("zones",), name, read_rooms)
+            data["zones"] = self._rooms and self._rooms.data
+
+    def _take_models(self, data: dict[str, Any]) -> None:
+        if not isinstance(data.get("zones"), list):
+            return
+        zones = data["zones"] = list(data["zones"])
+        for index, zone in enumerate(map(keys_of, zones)):
+            if isinstance(name := zone.get("model"), str) and name.strip().lower() not in ROOM_MODELS:
+                hint = f", and it is not a built-in model ({', '.join(ROOM_MODELS)})"
+                zones[index] = zone | {"model": self._read(("zones", index, "model"), name, read_model, hint)}
+
+    def _take_prices(self, data: dict[str, Any]) -> None:
+        tariff = keys_of(data.get("tariff"))
+        if isinstance(name := tariff.get("prices"), str):
+            data["tariff"] = tariff | {"prices": None}
+            with suppress(ValueError):  # the schema reports a wrong time zone
+                clock = ZoneInfo(timezone_named(str(data.get("timezone") or "UTC")))
+                currency = str(tariff.get("currency") or "")
+                prices = self._read(
+                    ("tariff", "prices"), name, lambda path: read_prices(path, clock, currency)
+                )
+                data["tariff"]["prices"] = prices
+
+    def _describe(self, problem: Problem) -> str:
         place = problem.place
-        if place and place[0] in changes:
-            yield f"--{str(place[0]).replace('_', '-')}: {problem.cause}"
-            continue
-        if place == ("cap_w", 0, "cap_w") and ("cap_w", 0) not in document.lines:
+        if place and place[0] in self._changes:
+            return f"--{str(place[0]).replace('_', '-')}: {problem.cause}"
+        if self._rooms and place[:1] == ("zones",) and len(place) > 1:
+            return f"{self._rooms.path}:{self._rooms.line_of(place[1:])}: {Problem(place[2:], problem.cause)}"
+        if place == ("cap_w", 0, "cap_w") and ("cap_w", 0) not in self._document.lines:
             place = ("cap_w",)  # a plain number, which the schema holds as one all-day period
-        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
-        yield f"{document.path}:{document.line_of(place)}: {key or 'site'}: {problem.cause}"
-    if len(problems) > _MOST_PROBLEMS:
-        yield f"... and {len(problems) - _MOST_PROBLEMS} more"
+        return self._document.describe(Problem(place, problem.cause))

@@ -5,16 +5,17 @@ day on which it starts.
 """
 
 import re
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from zonewatt.site.fields import Celsius, Section, Watts
+from zonewatt.site.problems import Problem, ProblemsError
 
 DAY_MIN = 24 * 60
 WEEK_MIN = 7 * DAY_MIN
+LARGEST_PRICE = 1e9
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _GROUPS = {"weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}
 
@@ -78,19 +79,11 @@ class BandPeriod(Period):
 
 
 class PricePeriod(Period):
-    price: Annotated[float, Field(ge=-1e9, le=1e9)]
+    price: Annotated[float, Field(ge=-LARGEST_PRICE, le=LARGEST_PRICE)]
 
 
 class CapPeriod(Period):
     cap_w: Watts
-
-
-class PeriodError(ValueError):
-    """A fault in a list of periods, with the index of the one to look at."""
-
-    def __init__(self, index: int, message: str) -> None:
-        super().__init__(message)
-        self.index = index
 
 
 P = TypeVar("P", bound=Period)
@@ -105,22 +98,40 @@ def _clock(minute: int) -> str:
     return f"{_DAYS[minute // DAY_MIN % 7].title()} {minute % DAY_MIN // 60:02}:{minute % 60:02}"
 
 
-def _apart(periods: list[P]) -> list[P]:
-    for (_, end, first), (start, _, second) in pairwise(week_of(periods)):
-        if start < end:
-            earlier, later = sorted((first, second))
-            raise PeriodError(later, f"periods {earlier + 1} and {later + 1} overlap at {_clock(start)}")
-    return periods
+def overlaps(periods: Sequence[Period]) -> Iterator[Problem]:
+    first_at: dict[tuple[int, int], int] = {}
+    reach, holder = 0, 0
+    for start, end, index in week_of(periods):
+        if start < reach:
+            first_at.setdefault((min(holder, index), max(holder, index)), start)
+        reach, holder = max((reach, holder), (end, index))
+    for (earlier, later), minute in first_at.items():
+        yield Problem((later,), f"periods {earlier + 1} and {later + 1} overlap at {_clock(minute)}")
 
 
-def _gapless(periods: list[P]) -> list[P]:
-    week = week_of(periods)
-    for (_, end, _), (start, _, index) in pairwise([(0, 0, 0), *week, (WEEK_MIN, 0, week[-1][2])]):
-        if start > end:
-            raise PeriodError(index, f"there is a gap: no period covers {_clock(end)} to {_clock(start)}")
-    return periods
+def overlaps_and_gaps(periods: Sequence[Period]) -> Iterator[Problem]:
+    yield from overlaps(periods)
+    week, reach, found = week_of(periods), 0, set()
+    for start, end, index in [*week, (WEEK_MIN, WEEK_MIN, week[-1][2])]:
+        # A gap that comes back every day is one fault.
+        if start > reach and (index, start % DAY_MIN) not in found:
+            found.add((index, start % DAY_MIN))
+            yield Problem((index,), f"there is a gap: no period covers {_clock(reach)} to {_clock(start)}")
+        reach = max(reach, end)
 
 
-Schedule = Annotated[list[BandPeriod], AfterValidator(_apart)]
-Prices = Annotated[list[PricePeriod], Field(min_length=1), AfterValidator(_apart), AfterValidator(_gapless)]
-Caps = Annotated[list[CapPeriod], Field(min_length=1), AfterValidator(_apart), AfterValidator(_gapless)]
+Check = Callable[[Sequence[Period]], Iterator[Problem]]
+
+
+def _free_of(check: Check) -> AfterValidator:
+    def validate(periods: list[P]) -> list[P]:
+        if problems := list(check(periods)):
+            raise ProblemsError(problems)
+        return periods
+
+    return AfterValidator(validate)
+
+
+Schedule = Annotated[list[BandPeriod], _free_of(overlaps)]
+Prices = Annotated[list[PricePeriod], Field(min_length=1), _free_of(overlaps_and_gaps)]
+Caps = Annotated[list[CapPeriod], Field(min_length=1), _free_of(overlaps_and_gaps)]

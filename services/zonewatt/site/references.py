@@ -1,4 +1,4 @@
-"""Checks that span zones: ids, schedules and neighbours.
+"""Checks that span entries: ids, schedules, neighbours, and how periods fit together.
 
 They work on the file's raw data, so that they are reported together with every other fault.
 """
@@ -6,14 +6,18 @@ They work on the file's raw data, so that they are reported together with every 
 from collections.abc import Collection, Iterator
 from typing import Any
 
+from pydantic import ValidationError
+
 from zonewatt.errors import did_you_mean
-from zonewatt.site.document import Place, Problem
+from zonewatt.site.periods import Check, Period, overlaps, overlaps_and_gaps
+from zonewatt.site.problems import Place, Problem
 
 OPPOSITE = {"north": "south", "south": "north", "east": "west", "west": "east"}
 _MOST_HINTS = 200  # searching more names than this for a near one is slow, and seldom right
 
 
-def _keys(data: Any) -> dict[str, Any]:
+def keys_of(data: Any) -> dict[str, Any]:
+    """A mapping with its keys in lower case; nothing, for any other value."""
     return {key.lower(): value for key, value in data.items()} if isinstance(data, dict) else {}
 
 
@@ -22,9 +26,32 @@ def _unknown(place: Place, kind: str, name: str, known: Collection[str]) -> Prob
     return Problem(place, f"there is no {kind} '{name}'{hint}")
 
 
-def check_references(data: Any) -> Iterator[Problem]:
-    listed, schedules = _keys(data).get("zones"), _keys(data).get("schedules")
-    zones = [_keys(zone) for zone in listed] if isinstance(listed, list) else []
+def check_references(data: dict[str, Any]) -> Iterator[Problem]:
+    schedules = data.get("schedules")
+    yield from _check_periods(("cap_w",), data.get("cap_w"), overlaps_and_gaps)
+    yield from _check_periods(
+        ("tariff", "periods"), keys_of(data.get("tariff")).get("periods"), overlaps_and_gaps
+    )
+    for name, periods in schedules.items() if isinstance(schedules, dict) else ():
+        yield from _check_periods(("schedules", name), periods, overlaps)
+    yield from _check_zones(data.get("zones"), schedules)
+
+
+def _check_periods(place: Place, listed: Any, check: Check) -> Iterator[Problem]:
+    if not isinstance(listed, list) or not listed:
+        return
+    try:
+        periods = [
+            Period.model_validate({key: keys_of(each).get(key) for key in ("from", "to", "days")})
+            for each in listed
+        ]
+    except ValidationError:
+        return  # the schema reports it
+    yield from (Problem((*place, *problem.place), problem.cause) for problem in check(periods))
+
+
+def _check_zones(listed: Any, schedules: Any) -> Iterator[Problem]:
+    zones = [keys_of(zone) for zone in listed] if isinstance(listed, list) else []
     ids = {zone["id"] for zone in zones if isinstance(zone.get("id"), str)}
     seen: set[str] = set()
     sides: dict[tuple[str, str], str] = {}
@@ -40,7 +67,7 @@ def check_references(data: Any) -> Iterator[Problem]:
         if own.lower() in seen:
             yield Problem((*at, "id"), f"duplicate id: an earlier zone is also '{own}'")
         seen.add(own.lower())
-        for side, other in [*_keys(zone.get("walls")).items(), ("above", zone.get("above"))]:
+        for side, other in [*keys_of(zone.get("walls")).items(), ("above", zone.get("above"))]:
             if not isinstance(other, str):
                 continue
             place = (*at, side) if side == "above" else (*at, "walls", side)

@@ -3,15 +3,18 @@
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, field_validator, model_validator
 
 from zonewatt.errors import did_you_mean
 from zonewatt.site.fields import AnyCase, Id, Priority, Section, Side, Strategy, Watts
+from zonewatt.site.fitted import FittedModel
 from zonewatt.site.periods import Caps, Prices, Schedule
 from zonewatt.site.points import Gateway, Points
+from zonewatt.site.prices import PriceSeries
+from zonewatt.site.problems import Problem, ProblemsError
 
 FORMAT_VERSION = 1
 MAX_ZONES = 20_000
@@ -19,9 +22,11 @@ PAPER_AREA_M2 = 12.0
 PAPER_MAX_POWER_W = 2000.0
 
 Cop = Annotated[float, Field(ge=0.1, le=20)]
+RoomModel = Literal["standard", "paper"]
+ROOM_MODELS = get_args(RoomModel)
 
 
-def _timezone(name: str) -> str:
+def timezone_named(name: str) -> str:
     try:
         return ZoneInfo(name).key
     except (KeyError, ValueError, OSError):
@@ -46,6 +51,20 @@ def _iso_date(value: Any) -> Any:
         raise ValueError(f"'{value}' is not a date written as YYYY-MM-DD") from None
 
 
+def _room_model(value: Any) -> Any:
+    if isinstance(value, FittedModel):
+        return value
+    if (name := str(value).strip().lower()) not in ROOM_MODELS:
+        raise ValueError(f"should be {', '.join(ROOM_MODELS)}, or the name of a file from `zonewatt fit`")
+    return name
+
+
+def _price_series(value: Any) -> Any:
+    if not isinstance(value, PriceSeries):
+        raise ValueError("should be the name of a CSV file")
+    return value
+
+
 class Location(Section):
     latitude: Annotated[float, Field(ge=-90, le=90)]
     longitude: Annotated[float, Field(ge=-180, le=180)]
@@ -54,6 +73,11 @@ class Location(Section):
 class Tariff(Section):
     currency: str = ""
     periods: Prices = Field(default=_all_day("price", 1), validate_default=True)
+    prices: Annotated[PriceSeries | None, PlainValidator(_price_series)] = None
+
+    @property
+    def has_periods(self) -> bool:
+        return "periods" in self.model_fields_set
 
 
 class Zone(Section):
@@ -70,7 +94,7 @@ class Zone(Section):
     above: Id | None = None
     window_ratio: Annotated[float, Field(ge=0, le=0.9)] = 0.17
     gains_w_per_m2: Annotated[float, Field(ge=0, le=10_000)] = 7.4
-    model: Annotated[Literal["standard", "paper"], AnyCase] = "standard"
+    model: Annotated[RoomModel | FittedModel, PlainValidator(_room_model)] = "standard"
     points: Points | None = None
 
     @property
@@ -82,7 +106,7 @@ class Zone(Section):
 class Site(Section):
     version: int
     name: Id
-    timezone: Annotated[str, AfterValidator(_timezone)] = "UTC"
+    timezone: Annotated[str, AfterValidator(timezone_named)] = "UTC"
     mode: Annotated[Literal["cooling", "heating"], AnyCase] = "cooling"
     strategy: Annotated[Strategy, AnyCase] = "negotiated"
     cap_w: Annotated[Caps, BeforeValidator(_cap_periods)]
@@ -126,6 +150,19 @@ class Site(Section):
     def _in_id_order(cls, zones: list[Zone]) -> list[Zone]:
         # Every array over zones has this order, so sums do not depend on how the file lists them.
         return sorted(zones, key=lambda zone: zone.id)
+
+    @model_validator(mode="after")
+    def _priced_from_the_start(self) -> Self:
+        # A real building runs from now, whatever `start` says.
+        if (series := self.tariff.prices) and not self.tariff.has_periods and not self.gateway:
+            first, last = (self.local(datetime.fromtimestamp(series.edges_s[n], UTC)) for n in (0, -1))
+            if not first <= self.time_of(0) < last:
+                cause = (
+                    f"{series.path} runs from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, and the run "
+                    f"starts on {self.start}; change `start`, or give `periods` for the times that it lacks"
+                )
+                raise ProblemsError([Problem(("tariff", "prices"), cause)])
+        return self
 
     @cached_property
     def index(self) -> dict[str, int]:

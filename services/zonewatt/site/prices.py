@@ -1,0 +1,53 @@
+"""Prices from a time-stamped CSV. Each holds from its time until the next one's."""
+
+import re
+from dataclasses import dataclass
+from datetime import tzinfo
+from itertools import pairwise
+from pathlib import Path
+
+from zonewatt.sheet import Sheet, read_sheet
+from zonewatt.site.periods import LARGEST_PRICE
+from zonewatt.stamps import read_stamps, time_columns
+
+
+@dataclass(frozen=True)
+class PriceSeries:
+    path: Path
+    #: In seconds since 1970: when each price starts, and then when the last one ends.
+    edges_s: tuple[float, ...]
+    prices: tuple[float, ...]
+
+
+def read_prices(path: Path, clock: tzinfo, currency: str) -> PriceSeries:
+    sheet = read_sheet(path, ["price"])
+    place = sheet.column("price")
+    stamps = read_stamps(sheet, time_columns(sheet), clock)
+    if not stamps.dated:
+        raise sheet.refusal(sheet.header_line, "there is no column of dates and times; call it 'time'")
+    prices, scale = sheet.numbers({place: (currency, "€", "$", "£", "¥")})[place], _scale(sheet, place)
+    rows: dict[float, tuple[int, float]] = {}
+    for (line, row), second, price in zip(sheet.rows.items(), stamps.seconds, prices, strict=True):
+        if price is None or abs(price) > LARGEST_PRICE:
+            raise sheet.refusal(line, f"the price '{row[place]:.60}' is not a number within ±1e9")
+        first_line, first_price = rows.setdefault(second, (line, price))
+        if first_price != price:
+            raise sheet.refusal(line, f"line {first_line} has another price for the same time")
+    starts = sorted(rows)
+    if len(starts) < 2:
+        raise sheet.refusal(sheet.header_line, "one price does not show how long it holds; give two or more")
+    lengths = [end - start for start, end in pairwise(starts)]
+    for index, length in enumerate(lengths):
+        usual = max(lengths[max(index - 1, 0) : index] + lengths[index + 1 : index + 2], default=length)
+        if length > 1.5 * usual:
+            cause = f"there is a gap: {length / 60:g} minutes since the price before, and not {usual / 60:g}"
+            raise sheet.refusal(rows[starts[index + 1]][0], cause)
+    edges_s = (*starts, starts[-1] + lengths[-1])
+    return PriceSeries(path, edges_s, tuple(rows[start][1] / scale for start in starts))
+
+
+def _scale(sheet: Sheet, place: int) -> int:
+    """What turns the heading's unit into the currency for a kWh."""
+    words = set(re.findall(r"[a-z¢]+", sheet.header[place].lower()))
+    cents = words & {"c", "ct", "cent", "cents", "¢", "p", "pence"}
+    return (1000 if "mwh" in words else 1) * (100 if cents else 1)

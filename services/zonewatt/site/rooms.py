@@ -1,0 +1,67 @@
+"""A CSV room list, as the same raw data that `zones` has in a site file, with the line of each row."""
+
+import logging
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from zonewatt.sheet import Sheet, key_of, read_sheet
+from zonewatt.site.document import Document
+from zonewatt.site.fields import SIDES
+from zonewatt.site.schema import Zone
+
+log = logging.getLogger(__name__)
+
+_KEYS = [*(key for key in Zone.model_fields if key not in ("walls", "points")), *SIDES]
+#: The keys that take a number, and the unit that a cell may show.
+_UNITS = {
+    "priority": (),
+    "area_m2": ("m2",),
+    "max_power_w": ("W",),
+    "safe_power_w": ("W",),
+    "cop": (),
+    "floor": (),
+    "window_ratio": (),
+    "gains_w_per_m2": ("W/m2",),
+}
+
+
+def read_rooms(path: Path) -> Document:
+    sheet = read_sheet(path, ["id", "priority", "schedule"])
+    keys = _keys(sheet)
+    numbers = sheet.numbers({place: _UNITS[key] for key, place in keys.items() if key in _UNITS})
+    zones: list[dict[str, Any]] = []
+    for index, row in enumerate(sheet.rows.values()):
+        zones.append({})
+        for key, place in keys.items():
+            if row[place]:
+                *outer, last = key.split(".")
+                section = zones[-1]
+                for part in outer:
+                    section = section.setdefault(part, {})
+                number = numbers[place][index] if place in numbers else None
+                section[last] = row[place] if number is None else f"{number:.15g}"
+    return Document(path, zones, {(index,): line for index, line in enumerate(sheet.rows)}, [])
+
+
+def _keys(sheet: Sheet) -> dict[str, int]:
+    """The place of each key. One with dots in it reaches into a section, as `walls.west` does."""
+    headings = [key_of(heading.replace("/", " per ")) for heading in sheet.header]
+    absent = [key for key in _KEYS if key not in headings]
+    keys: dict[str, int] = {}
+    unused = []
+    for place, (heading, key) in enumerate(zip(sheet.header, headings, strict=True)):
+        key = f"walls.{key}" if key in SIDES else key
+        if any(f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.") for other in keys):
+            raise sheet.refusal(sheet.header_line, f"the column '{heading}' is given twice")
+        if key in _KEYS or key.startswith(("walls.", "points.")):
+            keys[key] = place
+        elif near := get_close_matches(key, absent, n=1, cutoff=0.7):
+            raise sheet.refusal(sheet.header_line, f"unknown column '{heading}'; did you mean '{near[0]}'?")
+        elif heading:
+            unused.append(heading)
+    if unused:
+        log.warning(
+            "%s:%d: not keys of a zone, so left out: %s", sheet.path, sheet.header_line, ", ".join(unused)
+        )
+    return keys
