@@ -152,10 +152,18 @@ class Weather:
         sky = np.where(np.isnan(sky), emissivity * _black_body_w_per_m2(temp_c), sky)
         return records | {"dew_c": dew_c, "sky_w_per_m2": sky}
 
+    def at(self, seconds: Floats, ghi: Floats | None = None) -> Floats:
+        """Like `over`, at times since 1970. A measured `ghi` stands in for the weather's own sun."""
+        hours = (seconds - self._site.time_of(0).timestamp()) / 3600 - self._saving_h
+        return self._inputs(hours, self.records(hours) | ({} if ghi is None else self._split(hours, ghi)))
+
     def _work_out(self, chunk: int) -> Floats:
         steps = chunk * _CHUNK_STEPS + np.arange(_CHUNK_STEPS)
         hours = (steps + 0.5) * self._site.step_s / 3600 - self._saving_h
-        records, (zenith, azimuth) = self.records(hours), self._sun(hours)
+        return self._inputs(hours, self.records(hours))
+
+    def _inputs(self, hours: Floats, records: Records) -> Floats:
+        zenith, azimuth = self._sun(hours)
         dni = np.where(zenith < 90, records["dni"], 0.0)
         sun = (zenith, azimuth, dni, records["ghi"], records["dhi"], _SOLAR_CONSTANT_W_PER_M2)
         facades = []
@@ -209,7 +217,11 @@ class Weather:
         height = np.maximum(np.cos(np.radians(self._sun(quarters_h)[0])), 0).reshape(len(days), -1)
         spread = 4000 * sun_kwh[:, None] * height / np.maximum(height.sum(axis=1, keepdims=True), 4)
         ghi = np.interp(hours, quarters_h, spread.ravel())
+        rest = {name: np.full(len(hours), column.default or 0.0) for name, column in COLUMNS.items()}
+        return rest | {"temp_c": temp_c} | self._split(hours, ghi)
+
+    def _split(self, hours: Floats, ghi: Floats) -> Records:
+        """Global radiation as beam and diffuse."""
         day_of_year = (self._site.start.timetuple().tm_yday + hours // 24) % 365
         split = irradiance.erbs(ghi, self._sun(hours)[0], day_of_year)
-        rest = {name: np.full(len(hours), column.default or 0.0) for name, column in COLUMNS.items()}
-        return rest | {"temp_c": temp_c, "ghi": ghi, "dni": split["dni"], "dhi": split["dhi"]}
+        return {"ghi": ghi, "dni": split["dni"], "dhi": split["dhi"]}

@@ -4,19 +4,30 @@ Its watts are heat, never electricity.
 """
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from zonewatt.site.document import read_document
 from zonewatt.site.fields import Section
-from zonewatt.site.problems import problems_in, refuse
+from zonewatt.site.problems import Problem, ProblemsError, problems_in, refuse
 
 MODEL_VERSION = 1
+SHORTEST_TIME_CONSTANT_S = 10
 
-Capacity = Annotated[float, Field(ge=100, le=1e13)]
-Conductance = Annotated[float, Field(ge=1e-3, le=1e8)]
-Aperture = Annotated[float, Field(ge=0, le=1e6)]
+Capacity = Annotated[float, Field(ge=1, le=1e16)]
+Conductance = Annotated[float, Field(ge=1e-3, le=1e11)]
+Aperture = Annotated[float, Field(ge=0, le=1e11)]
+
+
+class Apertures(Section):
+    """Watts gained for each W/m² of sun on each facade, and on level ground."""
+
+    north: Aperture = 0.0
+    east: Aperture = 0.0
+    south: Aperture = 0.0
+    west: Aperture = 0.0
+    up: Aperture = 0.0
 
 
 class FittedModel(Section):
@@ -25,10 +36,9 @@ class FittedModel(Section):
     mass_j_per_k: Capacity
     air_to_mass_w_per_k: Conductance
     mass_to_outdoor_w_per_k: Conductance
-    air_to_outdoor_w_per_k: Annotated[float, Field(ge=0, le=1e8)] = 0.0
-    #: Watts gained for each W/m² of sun on level ground.
-    sun_on_air_m2: Aperture = 0.0
-    sun_on_mass_m2: Aperture = 0.0
+    air_to_outdoor_w_per_k: Annotated[float, Field(ge=0, le=1e11)] = 0.0
+    sun_on_air_m2: Apertures = Apertures()
+    sun_on_mass_m2: Apertures = Apertures()
 
     @field_validator("version")
     @classmethod
@@ -36,6 +46,17 @@ class FittedModel(Section):
         if version != MODEL_VERSION:
             raise ValueError(f"this zonewatt reads version {MODEL_VERSION} of a model, not {version}")
         return version
+
+    @model_validator(mode="after")
+    def _not_instant(self) -> Self:
+        for key, j_per_k, outward in (
+            ("air_j_per_k", self.air_j_per_k, self.air_to_outdoor_w_per_k),
+            ("mass_j_per_k", self.mass_j_per_k, self.mass_to_outdoor_w_per_k),
+        ):
+            if j_per_k < SHORTEST_TIME_CONSTANT_S * (self.air_to_mass_w_per_k + outward):
+                cause = f"so small that it would settle within {SHORTEST_TIME_CONSTANT_S} s; it is in J/K"
+                raise ProblemsError([Problem((key,), cause)])
+        return self
 
     @property
     def heat_loss_w_per_k(self) -> float:

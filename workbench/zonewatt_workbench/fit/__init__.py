@@ -1,0 +1,1 @@
+"""Fitting a room model to a trend log."""

@@ -1,0 +1,106 @@
+"""The search for the model that predicts a trend best.
+
+It weighs two errors. That of predictions up to four hours ahead is what a controller meets, but it
+says little about heat loss, since the filter makes up for slow errors. That of the model left to
+itself for days settles the heat loss. Every conductance and capacity is positive and the sun only
+warms, so any model found is stable and conserves energy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from zonewatt.horizon import Floats
+from zonewatt.site.fitted import MODEL_VERSION, Apertures, FittedModel
+from zonewatt_workbench.fit.predictor import Predictor
+from zonewatt_workbench.fit.trend import Trend
+
+DRIFT_WEIGHT = 0.3
+#: The error, in K, that is worth as much as a parameter's being one unit from its first guess.
+PRIOR_K = 0.006
+#: A steady gain is hard to tell from heat loss, so it is allowed only if it cuts the cost to this.
+WORTH_A_GAIN = 0.7
+#: Errors further apart than this count as independent.
+_ERROR_LASTS_S = 8 * 3600
+_FACINGS = tuple(Apertures.model_fields)
+
+#: The first guess, least and most of each parameter.
+_PARAMETERS = np.array(
+    [
+        np.log([1, 1 / 30, 30]),  # heat loss, over that of a rough energy balance
+        np.log([3, 0.01, 100]),  # the mass's conductance to the air, over that to outdoors
+        np.log([0.3, 1 / 30, 8]),  # the air's time constant, in hours
+        np.log([30, 1, 2000]),  # the mass's
+        [0.05, 0, 0.9],  # the share of the loss that passes the mass by
+        [0, -30, 30],  # the steady gain, in K
+        *[[0.05, 0, 20]] * (2 * len(_FACINGS)),  # K for 100 W/m² of sun, on the air and on the mass
+    ]
+)
+_GAIN, _SUN = 5, 6
+
+
+@dataclass(frozen=True)
+class Found:
+    model: FittedModel
+    steady_gain_w: float
+    #: Roughly the standard error of the heat loss's logarithm; infinite if it ran to a bound.
+    doubt: float
+    cost: float
+
+
+def _model(values: Floats, rough_w_per_k: float) -> FittedModel:
+    scale, ratio, air_h, mass_h = np.exp(values[:4]).tolist()
+    loss = rough_w_per_k * scale
+    direct = loss * float(values[4])
+    inner = (loss - direct) * (1 + ratio)
+    on_air, on_mass = (
+        Apertures.model_construct(**dict(zip(_FACINGS, areas, strict=True)))
+        for areas in (loss * values[_SUN:] / 100).reshape(2, -1).tolist()
+    )
+    return FittedModel.model_construct(
+        version=MODEL_VERSION,
+        air_j_per_k=(inner + direct) * air_h * 3600,
+        mass_j_per_k=(loss - direct) * mass_h * 3600,
+        air_to_mass_w_per_k=inner,
+        mass_to_outdoor_w_per_k=inner / ratio,
+        air_to_outdoor_w_per_k=direct,
+        sun_on_air_m2=on_air,
+        sun_on_mass_m2=on_mass,
+    )
+
+
+def search(trend: Trend) -> Found:
+    plain, with_gain = (_search(trend, steady_gain) for steady_gain in (False, True))
+    return with_gain if with_gain.cost < WORTH_A_GAIN * plain.cost else plain
+
+
+def _search(trend: Trend, steady_gain: bool) -> Found:
+    runs, usable = trend.runs(), trend.usable()
+    lift_k = np.abs(trend.temp_c - trend.weather[:, 0])[usable].mean()
+    rough_w_per_k = float(np.abs(trend.heat_w[usable]).mean() / max(lift_k, 5.0))
+    sunlit = trend.weather[usable, 1 : 1 + len(_FACINGS)].any(axis=0)
+    free = np.concatenate(([True] * _GAIN, [steady_gain], sunlit, sunlit))
+    guess, least, most = _PARAMETERS[free].T
+    starts = np.concatenate([trend.starts(run) for run in runs])
+    truth_c = trend.temp_c[starts[:, None] + np.arange(1, trend.ahead + 1)]
+
+    def unpack(chosen: Floats) -> tuple[FittedModel, float]:
+        values = np.zeros(len(free))
+        values[free] = chosen
+        model = _model(values, rough_w_per_k)
+        return model, float(values[_GAIN]) * model.heat_loss_w_per_k
+
+    def residuals(chosen: Floats) -> Floats:
+        model, gain_w = unpack(chosen)
+        predictor = Predictor(model, trend)
+        errors = (np.vstack([predictor.ahead(run) for run in runs]) - truth_c).ravel()
+        drift = np.concatenate([predictor.drift_k(run, gain_w) for run in runs])
+        prior = PRIOR_K * (chosen - guess)
+        return np.concatenate((errors / len(errors) ** 0.5, DRIFT_WEIGHT * drift / len(drift) ** 0.5, prior))
+
+    best = least_squares(residuals, guess, bounds=(least, most), ftol=1e-6, xtol=1e-6, max_nfev=100)
+    independent = usable.sum() * trend.step_s / _ERROR_LASTS_S
+    doubt = (2 * best.cost / independent * np.linalg.inv(best.jac.T @ best.jac)[0, 0]) ** 0.5
+    at_bound = min(best.x[0] - least[0], most[0] - best.x[0]) < 0.1
+    return Found(*unpack(best.x), np.inf if at_bound else float(doubt), float(best.cost))
