@@ -11,15 +11,12 @@ from typing import Annotated, Any
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from zonewatt.errors import did_you_mean
-from zonewatt.messages import CapEvent, Override, Settings
+from zonewatt.messages import TEN_YEARS_S, CapEvent, Duration, Override, Reason, Settings
 from zonewatt.site import Site
 from zonewatt.site.fields import BusStrategy, Priority, Watts
 from zonewatt_allocator.store import Event, Store
 
 MOST_CAP_EVENTS = 1000
-_TEN_YEARS_S = 10 * 366 * 86_400
-
-Duration = Annotated[float, Field(gt=0, le=_TEN_YEARS_S, description="In the building's time")]
 
 
 class Refused(Exception):
@@ -36,7 +33,7 @@ class NotNow(Refused):
 
 class Change(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
-    reason: Annotated[str, Field(max_length=500)] = ""
+    reason: Annotated[Reason, Field(description="For the log of changes")] = ""
 
 
 class PriorityChange(Change):
@@ -51,13 +48,17 @@ class CapChange(Change):
 class NewCapEvent(CapChange):
     start: Annotated[
         AwareDatetime | None,
-        Field(strict=False, description="With an offset; the next step if left out"),
+        Field(
+            strict=False,
+            description="With an offset; the next step if left out",
+            examples=["2026-07-10T14:00+08:00"],
+        ),
     ] = None
     duration_s: Annotated[Duration, Field(examples=[7200])]
 
 
 class StrategyChange(Change):
-    strategy: BusStrategy
+    strategy: Annotated[BusStrategy, Field(examples=["negotiated"])]
 
 
 class Desk:
@@ -83,26 +84,27 @@ class Desk:
         detail = f"priority {change.priority}" + (f" until {until:%a %d %b %H:%M}" if until else "")
         self._commit([self._event(who, "set_priority", detail, zone_id, change.reason)], overrides=overrides)
 
-    def end_override(self, zone_id: str, who: str) -> None:
+    def end_override(self, zone_id: str, who: str, reason: str = "") -> None:
         if zone_id not in self.settings.overrides:
             self.check_zone(zone_id)
             return
         overrides = {key: each for key, each in self.settings.overrides.items() if key != zone_id}
-        event = self._event(who, "clear_priority", "back to the site file's priority", zone_id)
+        event = self._event(who, "clear_priority", "back to the site file's priority", zone_id, reason)
         self._commit([event], overrides=overrides)
 
     def set_cap(self, change: CapChange, who: str) -> None:
         event = self._event(who, "set_cap", f"cap {change.cap_w:,.0f} W", reason=change.reason)
         self._commit([event], cap_w=change.cap_w)
 
-    def clear_cap(self, who: str) -> None:
+    def clear_cap(self, who: str, reason: str = "") -> None:
         if self.settings.cap_w is not None:
-            self._commit([self._event(who, "clear_cap", "back to the site file's cap")], cap_w=None)
+            event = self._event(who, "clear_cap", "back to the site file's cap", reason=reason)
+            self._commit([event], cap_w=None)
 
     def add_cap_event(self, new: NewCapEvent, who: str) -> CapEvent:
         next_step = self._next_step()
         start = new.start or next_step
-        if abs((start - next_step).total_seconds()) > _TEN_YEARS_S:
+        if abs((start - next_step).total_seconds()) > TEN_YEARS_S:
             raise Refused(f"start is over ten years from the building's time, {next_step.isoformat()}")
         end = self._after(start, new.duration_s)
         if end <= next_step:

@@ -5,17 +5,34 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from zonewatt.kpis import Scorecard
-from zonewatt.messages import Message, Meter, Plan, Row, Settings, Status, Tick
+from zonewatt.messages import (
+    ALLOCATOR,
+    CapCommand,
+    ForecastFeed,
+    HomeAssistantStatus,
+    Message,
+    Meter,
+    Plan,
+    PriorityCommand,
+    Row,
+    Settings,
+    Status,
+    Summary,
+    Tick,
+)
 from zonewatt.site import Site
 from zonewatt.timetable import Timetable
+from zonewatt_allocator.commands import Commands
 from zonewatt_allocator.desk import Desk
+from zonewatt_allocator.discovery import devices_of
 from zonewatt_allocator.machine import AllocatorMachine
+from zonewatt_allocator.pulse import Pulse
 from zonewatt_allocator.store import Store, StoreError
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Step:
     """A finished step, as a whole, so that no view mixes two of them."""
 
@@ -23,22 +40,28 @@ class Step:
     meter: Meter
     plans: dict[str, Plan]
     rows: dict[int, Row]
+    #: From its tick to its record, on the shell's clock, if both were heard in that order.
+    took_s: float | None = None
 
 
 class Hub:
-    subscriptions = AllocatorMachine.subscriptions
-
-    def __init__(self, site: Site, store: Store) -> None:
+    def __init__(self, site: Site, store: Store, home_assistant: bool = False) -> None:
         self.site, self.store, self.timetable = site, store, Timetable(site)
+        kinds = [Summary, ForecastFeed, PriorityCommand, CapCommand, *[HomeAssistantStatus] * home_assistant]
+        self.subscriptions = AllocatorMachine.subscriptions | {(kind, None) for kind in kinds}
         self.allocator = AllocatorMachine(site, store.settings)
         self.desk = Desk(site, store, self._announce)
         self.scorecard = Scorecard(site)
         self.services: dict[str, Status] = {}
         self.latest: Step | None = None
-        #: When, on the shell's clock, the last tick came.
-        self.heard_at: float | None = None
+        self.summary: Summary | None = None
+        self.pulse = Pulse()
         #: Why history is not being kept, if it is not.
         self.store_trouble: str | None = None
+        self._commands = Commands(self.desk)
+        self._devices = devices_of(site) if home_assistant else []
+        self._forecasts: dict[str, ForecastFeed] = {}
+        self._unheard: set[str] = set()
         self._outbox: list[Message] = []
 
     @property
@@ -46,7 +69,8 @@ class Hub:
         return self.allocator.deadline
 
     def connected(self, now: float) -> Sequence[Message]:
-        return self.allocator.connected(now)
+        self._unheard = set(self._forecasts)
+        return [*self.allocator.connected(now), *self._devices]
 
     def expire(self, now: float) -> Sequence[Message]:
         return self.allocator.expire(now)
@@ -55,34 +79,62 @@ class Hub:
         tick, meter = self.allocator.tick, self.allocator.meter
         self._outbox += self.allocator.handle(message, now)
         try:
-            if isinstance(message, Status):
-                self.services[message.service] = message
-            elif isinstance(message, Tick) and self.allocator.tick is not tick:
-                self.heard_at = now
-                self.desk.tidy(message.time, message.revision)
+            if isinstance(message, Tick) and self.allocator.tick is not tick:
+                self._begin(message, now)
             elif isinstance(message, Meter) and self.allocator.meter is not meter:
-                self._record(message)
+                self._record(message, now)
+            else:
+                self._take(message)
         except StoreError as error:
             if self.store_trouble is None:
                 log.error("%s; allocation goes on, but history is not being kept", error)
             self.store_trouble = str(error)
         return self.take_outbox()
 
+    def relay(self, feed: ForecastFeed) -> None:
+        self._forecasts[feed.series] = feed
+        self._outbox.append(feed)
+
     def take_outbox(self) -> list[Message]:
-        """What changes at the desk have left to be published."""
+        """What is waiting to be published."""
         out, self._outbox = self._outbox, []
         return out
 
     def _announce(self, settings: Settings) -> None:
         self._outbox += self.allocator.change(settings)
 
-    def _record(self, meter: Meter) -> None:
+    def _take(self, message: Message) -> None:
+        if isinstance(message, Status):
+            self.services[message.service] = message
+            if message.service == ALLOCATOR and message.online:
+                # Our own status comes back after all that the broker retains, so it has lost these.
+                self._outbox += [self._forecasts[series] for series in sorted(self._unheard)]
+                self._unheard = set()
+        elif isinstance(message, Summary) and (self.summary is None or message.stamp >= self.summary.stamp):
+            self.summary = message
+        elif isinstance(message, ForecastFeed):
+            self._forecasts[message.series] = message
+            self._unheard.discard(message.series)
+        elif isinstance(message, PriorityCommand | CapCommand):
+            self._outbox.append(self._commands.answer(message))
+        elif isinstance(message, HomeAssistantStatus) and message.state == "online":
+            self._outbox += self._devices
+
+    def _begin(self, tick: Tick, now: float) -> None:
+        self.pulse = self.pulse.beat(now)
+        if self.latest is None and self.allocator.meter:
+            # Both were retained. A real building's next step may be a quarter of an hour away.
+            self.latest = Step(tick, self.allocator.meter, {}, {})
+        self.desk.tidy(tick.time, tick.revision)
+
+    def _record(self, meter: Meter, now: float) -> None:
         allocator = self.allocator
         if self.latest and self.latest.meter.run != meter.run:
             self.scorecard = Scorecard(self.site)
         if allocator.tick:
             plans = {zone_id: plan for zone_id, plan in allocator.plans.items() if plan.stamp == meter.stamp}
-            self.latest = Step(allocator.tick, meter, plans, allocator.rows)
+            took_s = self.pulse.age_s(now) if allocator.tick.stamp == meter.stamp else None
+            self.latest = Step(allocator.tick, meter, plans, allocator.rows, took_s)
         self.scorecard.add(meter)
         self.store.record(meter, self.site.retention_days * 86_400)
         self.store_trouble = None

@@ -33,16 +33,17 @@ class Http:
 
 
 def serve_allocator(
-    site: Site, broker: Broker, http: Http, state_dir: Path, done: Callable[[], bool]
+    site: Site, broker: Broker, http: Http, state_dir: Path, home_assistant: bool, done: Callable[[], bool]
 ) -> None:
     with (
         listen(http.host, http.port, "--http-port") as listener,
         closing(Store(state_dir / DATABASE, site.name, list(site.index))) as store,
     ):
-        hub = Hub(site, store)
+        hub = Hub(site, store, home_assistant)
         bus = Bus(site, broker, hub, ALLOCATOR)
+        allocator = Allocator(hub, bus)
         config = uvicorn.Config(
-            create_app(Allocator(hub, bus), http.access),
+            create_app(allocator, http.access),
             log_config=None,
             log_level="warning",
             ws="none",
@@ -60,5 +61,6 @@ def serve_allocator(
         try:
             bus.run(lambda: done() or not thread.is_alive())
         finally:
+            allocator.stopping.set()
             server.should_exit = True
             thread.join()

@@ -255,7 +255,7 @@ _PLAUSIBLE = {"outdoor_c": (-70, 70), "sun_w_per_m2": (0, 2000), "price": (-LARG
 @dataclass(slots=True, kw_only=True)
 class ForecastPoint:
     time: AwareDatetime
-    value: Number
+    value: Annotated[Number, Field(strict=True)]
 
 
 ForecastPoints = Annotated[list[ForecastPoint], Field(min_length=1, max_length=10_000)]

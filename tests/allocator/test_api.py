@@ -7,12 +7,6 @@ from zonewatt.site import load_site
 NOON = 48
 
 
-@pytest.fixture
-def served(tmp_path):
-    with serve(make_site(), tmp_path) as building:
-        yield building
-
-
 def test_before_the_first_step_every_view_answers_with_no_measurements(served):
     assert served.get("/building")["step"] is None
     assert [zone["temp_c"] for zone in served.get("/zones")] == [None] * 3

@@ -1,10 +1,14 @@
 """The allocator's API over a real building in one process, stepped by hand."""
 
+import socket
+import threading
 import time
 from contextlib import ExitStack, closing, contextmanager
 
+import uvicorn
 from fastapi.testclient import TestClient
 
+from tests.support.processes import wait_for
 from zonewatt.broker import Broker
 from zonewatt.bus import Bus
 from zonewatt.checkpoint import Checkpoint
@@ -36,15 +40,38 @@ class Served:
         # Never connected: what the API publishes goes to the bus in memory instead.
         shell = Bus(site, Broker("127.0.0.1", 1), self.hub, ALLOCATOR)
         shell._send = self.bus.publish
-        self.app = create_app(Allocator(self.hub, shell), access)
+        shell.ready.set()
+        self.service = Allocator(self.hub, shell, lambda: self.bus._now)
+        self.app = create_app(self.service, access)
         self.api = TestClient(self.app, "http://127.0.0.1:8000/api/v1")
         self.web = TestClient(self.app, "http://127.0.0.1:8000")
 
     def step(self, count=1):
         for _ in range(count):
             self._meters.clear()
-            self.bus.run(lambda: bool(self._meters))
+            with self.service.held():
+                self.bus.run(lambda: bool(self._meters))
         return self._meters[-1]
+
+    def deliver(self, *messages):
+        with self.service.held():
+            self.bus.publish(messages)
+            self.bus.run(lambda: True)
+
+    @contextmanager
+    def listening(self):
+        """Serve it on a real port too, for streams and browsers. Yields its address."""
+        server = uvicorn.Server(uvicorn.Config(self.app, log_config=None, ws="none"))
+        with socket.create_server(("127.0.0.1", 0)) as listener:
+            thread = threading.Thread(target=server.run, args=([listener],))
+            thread.start()
+            try:
+                wait_for(lambda: server.started, "the server")
+                yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+            finally:
+                self.service.stopping.set()
+                server.should_exit = True
+                thread.join()
 
     def get(self, route):
         return self.api.get(route).raise_for_status().json()

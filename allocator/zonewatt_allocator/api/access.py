@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
-from starlette.datastructures import Headers
+from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -19,6 +19,13 @@ MAX_BODY_BYTES = 2**20
 _READS = ("GET", "HEAD", "OPTIONS")
 #: What holds the building's data. The pages themselves hold none, and must load to ask for the token.
 _DATA_PATHS = ("/api/", "/metrics")
+_HEADERS = {
+    # A click inside another site's frame would pass for our own page's.
+    "X-Frame-Options": "SAMEORIGIN",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+_TOO_LARGE = 413, f"the request is larger than the limit of {MAX_BODY_BYTES} bytes"
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,7 @@ class Access:
         if self.token:
             needed = writes or (self.private_reads and path.startswith(_DATA_PATHS))
             scheme, _, given = headers.get("authorization", "").partition(" ")
-            matches = hmac.compare_digest(given.strip().encode("latin-1"), self.token.encode())
+            matches = hmac.compare_digest(given.encode("latin-1").strip(), self.token.encode())
             if needed and not (matches and scheme.lower() == "bearer"):
                 return 401, "this needs the API token, as the header 'Authorization: Bearer TOKEN'"
         elif writes:
@@ -78,25 +85,35 @@ class Gate:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        refusal = self._access.refusal(scope["method"], scope["path"], Headers(scope=scope))
-        body, more = b"", True
+        headers = Headers(scope=scope)
+        refusal = self._access.refusal(scope["method"], scope["path"], headers)
+        if not refusal and int(headers.get("content-length", 0)) > MAX_BODY_BYTES:
+            refusal = _TOO_LARGE
+        body, more = bytearray(), True
         while more and not refusal:
             part = await receive()
             if part["type"] != "http.request":
                 return None
-            body, more = body + part.get("body", b""), part.get("more_body", False)
+            body += part.get("body", b"")
+            more = part.get("more_body", False)
             if len(body) > MAX_BODY_BYTES:
-                refusal = 413, f"the request is larger than the limit of {MAX_BODY_BYTES} bytes"
+                refusal = _TOO_LARGE
         if refusal:
             status, detail = refusal
             challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else None
             return await JSONResponse({"detail": detail}, status, challenge)(scope, receive, send)
-        unread: list[Message] = [{"type": "http.request", "body": body}]
+        unread: list[Message] = [{"type": "http.request", "body": bytes(body)}]
 
         async def replay() -> Message:
             return unread.pop() if unread else await receive()
 
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                for name, value in _HEADERS.items():
+                    MutableHeaders(scope=message).setdefault(name, value)
+            await send(message)
+
         # `curl -d` labels any body as a form. The origin is checked above, so it can be read as JSON.
         others = [header for header in scope["headers"] if header[0] != b"content-type"]
         scope["headers"] = [*others, (b"content-type", b"application/json")]
-        return await self._app(scope, replay, send)
+        return await self._app(scope, replay, send_with_headers)

@@ -7,11 +7,14 @@ from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
+from fastapi_offline import FastAPIOffline
 
-from zonewatt_allocator.api import reading, settings
+from zonewatt.topics import cause_of
+from zonewatt_allocator.api import asyncapi, forecasts, history, metrics, reading, settings, stream
 from zonewatt_allocator.api.access import Access, Gate
 from zonewatt_allocator.api.context import Allocator, Service
 from zonewatt_allocator.api.models import Health, Problem
+from zonewatt_allocator.api.pages import add_dashboard
 from zonewatt_allocator.desk import NotFound, NotNow, Refused
 from zonewatt_allocator.store import StoreError
 
@@ -23,18 +26,22 @@ _PROBLEMS: dict[int | str, dict[str, Any]] = {
 
 
 def create_app(allocator: Allocator, access: Access) -> FastAPI:
-    app = FastAPI(
+    app = FastAPIOffline(
         title="zonewatt",
         version=version("zonewatt"),
         summary="Inspect a building, and change its priorities, cap and strategy.",
+        description="The MQTT contract is in [asyncapi.json](asyncapi.json).",
         redoc_url=None,
     )
-    app.state.allocator = allocator
+    app.state.allocator, app.state.frames = allocator, stream.Frames(allocator)
     app.add_middleware(Gate, access=access)
     # The gate checks the token. This only describes it, so that /docs offers a field for it.
     token = [Depends(HTTPBearer(auto_error=False))] if access.token else []
-    for router in (reading.router, settings.router):
+    for router in (reading.router, stream.router, settings.router, forecasts.router, history.router):
         app.include_router(router, prefix="/api/v1", responses=_PROBLEMS, dependencies=token)
+    app.include_router(metrics.router, dependencies=token)
+    app.include_router(asyncapi.router)
+    add_dashboard(app)
     app.get("/healthz", responses={503: {"model": Health}}, tags=["service"])(get_health)
     for kind in _STATUS:
         app.add_exception_handler(kind, _refused)
@@ -56,15 +63,13 @@ def _problem(status: int, detail: str) -> Response:
 
 
 def _refused(_request: Request, error: Exception) -> Response:
-    return _problem(_STATUS[type(error)], str(error))
+    return _problem(next(_STATUS[kind] for kind in type(error).__mro__ if kind in _STATUS), str(error))
 
 
 def _invalid(_request: Request, error: Exception) -> Response:
     assert isinstance(error, RequestValidationError)
     causes = []
     for each in error.errors()[:10]:
-        place = (
-            "body" if each["type"] == "json_invalid" else ".".join(map(str, each["loc"][1:] or each["loc"]))
-        )
-        causes.append(f"{place:.80}: {'unknown key' if each['type'] == 'extra_forbidden' else each['msg']}")
+        place = ["body"] if each["type"] == "json_invalid" else each["loc"][1:] or each["loc"]
+        causes.append(cause_of(each | {"loc": place}))
     return _problem(422, "; ".join(causes))

@@ -1,27 +1,77 @@
-"""What a route is given: the hub, held still for it, and who is asking."""
+"""What a route is given: the hub, held still for it or as a scene, and who is asking."""
 
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Annotated
 
 from fastapi import Depends, Request
 
 from zonewatt.bus import Bus
-from zonewatt_allocator.hub import Hub
+from zonewatt.messages import Settings, Status, Summary
+from zonewatt.site import Site
+from zonewatt.timetable import Timetable
+from zonewatt_allocator.hub import Hub, Step
+from zonewatt_allocator.pulse import Pulse
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The hub at one moment. Nothing in it changes, so views are made from it while the bus goes on."""
+
+    site: Site
+    timetable: Timetable
+    settings: Settings
+    #: When the open step began, and the zones that it does not wait for.
+    time: datetime | None
+    not_awaited: list[str]
+    latest: Step | None
+    summary: Summary | None
+    services: dict[str, Status]
+    pulse: Pulse
+    connected: bool
+    store_trouble: str | None
+    #: On the shell's clock. Scenes that differ only in this are equal.
+    now: float = field(compare=False)
 
 
 @dataclass(frozen=True)
 class Allocator:
     hub: Hub
     bus: Bus
+    clock: Callable[[], float] = time.monotonic
+    #: Set when the process is ending, so that streams end too.
+    stopping: threading.Event = field(default_factory=threading.Event)
 
     @contextmanager
     def held(self) -> Iterator[Hub]:
-        """The bus waits meanwhile. Any change of settings is published on the way out."""
+        """The bus waits meanwhile, so be brief. Any change is published on the way out."""
         with self.bus.paused() as send:
             yield self.hub
             send(self.hub.take_outbox())
+
+    def scene(self, zone_id: str | None = None) -> Scene:
+        """With a `zone_id`, it is refused unless the site has that zone."""
+        if zone_id is not None:
+            self.hub.desk.check_zone(zone_id)
+        with self.held() as hub:
+            return Scene(
+                site=hub.site,
+                timetable=hub.timetable,
+                settings=hub.desk.settings,
+                time=hub.desk.time,
+                not_awaited=hub.allocator.tick.offline if hub.allocator.tick else [],
+                latest=hub.latest,
+                summary=hub.summary,
+                services=dict(hub.services),
+                pulse=hub.pulse,
+                connected=self.bus.ready.is_set(),
+                store_trouble=hub.store_trouble,
+                now=self.clock(),
+            )
 
 
 def _allocator(request: Request) -> Allocator:

@@ -19,7 +19,7 @@ def limit_of(zone: ZoneView, mode: str, higher_w: float, cap_w: float) -> tuple[
     if zone.fallback:
         return _FALLBACKS[zone.fallback]
     power_w, outside_k = zone.power_w or 0.0, zone.outside_band_k or 0.0
-    is_out = abs(outside_k) > OUT_OF_BAND_K
+    is_out = zone.out_of_band
     state = "In its band" if zone.occupied else "Unoccupied"
     if is_out:
         state = f"{abs(outside_k):.1f} K too {'warm' if outside_k > 0 else 'cold'}"
@@ -34,9 +34,11 @@ def limit_of(zone: ZoneView, mode: str, higher_w: float, cap_w: float) -> tuple[
         if higher_w > _NEAR_W:
             return (
                 "higher_priorities",
-                f"{held}: higher priorities take {higher_w:,.0f} W of the {cap_w:,.0f} W cap.",
+                f"{held}, its share after higher priorities take {higher_w:,.0f} W of the {cap_w:,.0f} W cap.",
             )
         return "cap", f"{held}, its share of the {cap_w:,.0f} W cap."
+    if zone.plan is None:
+        return None, f"{state}. Its plan will show from the next step."
     if is_out:
         return None, f"{state}, and it has the power that it asked for."
     if not zone.occupied and power_w > _NEAR_W:

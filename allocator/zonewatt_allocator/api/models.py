@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from zonewatt.messages import CapEvent, Fallback, Override
+from zonewatt.messages import CapEvent, Fallback, ForecastSeries, Override
 from zonewatt.site.fields import Strategy
 
 Limit = Literal["higher_priorities", "cap", "equipment", "mode", "sensor", "controller"]
@@ -28,13 +28,21 @@ class BuildingView(BaseModel):
     currency: str
     step_s: int
     strategy: Strategy
+    revision: int = Field(description="Rises with every change of settings")
     run: int | None = None
     step: int | None = None
     time: datetime | None = None
     age_s: float | None = Field(None, description="Wall-clock seconds since the plant's last tick")
-    power_w: float | None = None
+    pace_s: float | None = Field(None, description="Wall-clock seconds from tick to tick, as lately seen")
+    stale: str | None = Field(None, description="Why these figures are out of date, if they are")
+    shadow: bool = Field(False, description="Whether the gateway only watches, and writes nothing")
+    notices: list[str] = Field(
+        [], examples=[["No weather forecast: using the outdoor sensor and the day before"]]
+    )
+    power_w: float | None = Field(None, examples=[20_950])
+    power_by_priority_w: dict[int, float] = Field({}, examples=[{1: 9100, 2: 8600, 3: 3250}])
     request_w: float | None = Field(None, description="What the zones asked for, before the guard")
-    cap_w: float | None = None
+    cap_w: float | None = Field(None, examples=[21_000])
     price: float | None = None
     outdoor_c: float | None = None
     zones: int
@@ -72,6 +80,7 @@ class ZoneView(BaseModel):
     low_c: float | None = None
     high_c: float | None = None
     outside_band_k: float | None = Field(None, description="Positive above the band, negative below")
+    out_of_band: bool = Field(False, description="By more than a sensor's error")
     power_w: float | None = None
     request_w: float | None = None
     allowance_w: float | None = None
@@ -90,6 +99,7 @@ class PriorityView(BaseModel):
 
 
 class CapView(BaseModel):
+    time: datetime = Field(description="When the next step begins")
     cap_w: float = Field(description="For the next step, with any override and events")
     configured_cap_w: float = Field(description="The site file's, for the next step")
     override_w: float | None
@@ -120,15 +130,34 @@ class LinkView(BaseModel):
     allowance_w: list[float] | None
 
 
-class AllocationView(BaseModel):
+class OutlookView(BaseModel):
     strategy: Strategy
     step: int | None = None
     time: datetime | None = None
     cap_w: list[float] = []
     price: list[float] = []
     levels: list[LevelView] = []
+
+
+class AllocationView(OutlookView):
     rows: list[RowView] = Field([], description="multi-to-one: I_nf")
     chain: list[LinkView] = Field([], description="one-to-one: the zones in their order")
+
+
+class Frame(BaseModel):
+    """The data of one server-sent event."""
+
+    building: BuildingView
+    zones: list[ZoneView] = Field(description="Without their plans")
+    cap: CapView
+    outlook: OutlookView
+
+
+class ForecastView(BaseModel):
+    series: ForecastSeries
+    points: int
+    start: datetime
+    end: datetime
 
 
 class BuildingRecord(BaseModel):
@@ -142,9 +171,13 @@ class BuildingRecord(BaseModel):
 class ZoneRecord(BaseModel):
     time: datetime
     zone: str
+    name: str
     priority: int
+    occupied: bool
     low_c: float | None
     high_c: float | None
     temp_c: float | None
     request_w: float
     power_w: float
+    cap_w: float
+    price: float

@@ -15,9 +15,7 @@ router = APIRouter(tags=["settings"])
 
 @router.get("/zones/{zone_id}/priority")
 def get_priority(zone_id: str, service: Service) -> models.PriorityView:
-    with service.held() as hub:
-        hub.desk.check_zone(zone_id)
-        return views.priority(hub, zone_id)
+    return views.priority(service.scene(zone_id), zone_id)
 
 
 @router.put("/zones/{zone_id}/priority")
@@ -27,7 +25,7 @@ def override_priority(
     """For good, or for `duration_s` from the next step."""
     with service.held() as hub:
         hub.desk.override(zone_id, change, who)
-        return views.priority(hub, zone_id)
+        return views.priority(service.scene(), zone_id)
 
 
 @router.delete("/zones/{zone_id}/priority")
@@ -35,13 +33,12 @@ def end_override(zone_id: str, service: Service, who: Who) -> models.PriorityVie
     """Go back to the site file's priority. Null if the override was for a zone that the site has lost."""
     with service.held() as hub:
         hub.desk.end_override(zone_id, who)
-        return views.priority(hub, zone_id) if zone_id in hub.site.index else None
+        return views.priority(service.scene(), zone_id) if zone_id in hub.site.index else None
 
 
 @router.get("/cap")
 def get_cap(service: Service) -> models.CapView:
-    with service.held() as hub:
-        return views.cap(hub)
+    return views.cap(service.scene())
 
 
 @router.put("/cap")
@@ -49,7 +46,7 @@ def set_cap(change: CapChange, service: Service, who: Who) -> models.CapView:
     """Stand in for the site file's cap until deleted. 0 means no power."""
     with service.held() as hub:
         hub.desk.set_cap(change, who)
-        return views.cap(hub)
+        return views.cap(service.scene())
 
 
 @router.delete("/cap")
@@ -57,7 +54,7 @@ def clear_cap(service: Service, who: Who) -> models.CapView:
     """Go back to the site file's cap. Cap events stay."""
     with service.held() as hub:
         hub.desk.clear_cap(who)
-        return views.cap(hub)
+        return views.cap(service.scene())
 
 
 @router.get("/cap/events")
@@ -78,20 +75,19 @@ def add_cap_event(new: NewCapEvent, service: Service, who: Who) -> CapEvent:
 def cancel_cap_event(event_id: int, service: Service, who: Who) -> models.CapView:
     with service.held() as hub:
         hub.desk.cancel_cap_event(event_id, who)
-        return views.cap(hub)
+        return views.cap(service.scene())
 
 
 @router.get("/strategy")
 def get_strategy(service: Service) -> models.StrategyView:
-    with service.held() as hub:
-        return views.strategy(hub)
+    return views.strategy(service.scene())
 
 
 @router.put("/strategy")
 def set_strategy(change: StrategyChange, service: Service, who: Who) -> models.StrategyView:
     with service.held() as hub:
         hub.desk.set_strategy(change, who)
-        return views.strategy(hub)
+        return views.strategy(service.scene())
 
 
 @router.delete("/strategy")
@@ -99,4 +95,4 @@ def clear_strategy(service: Service, who: Who) -> models.StrategyView:
     """Go back to the site file's strategy."""
     with service.held() as hub:
         hub.desk.clear_strategy(who)
-        return views.strategy(hub)
+        return views.strategy(service.scene())

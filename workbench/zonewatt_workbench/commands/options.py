@@ -132,6 +132,8 @@ class BrokerOptions:
 
 @dataclass(frozen=True)
 class HttpOptions:
+    """How the allocator faces people and their tools."""
+
     http_host: Annotated[str, option("http-host", "The address that the API listens on.")] = "127.0.0.1"
     http_port: Annotated[int, option("http-port", "The API's port.", min=0, max=65535)] = 8000
     trusted_network: Annotated[
@@ -145,3 +147,4 @@ class HttpOptions:
         None
     )
     http_key_file: Annotated[Path | None, option("http-key-file", "The certificate's key.")] = None
+    home_assistant: Annotated[bool, option("home-assistant", "Announce the rooms to Home Assistant.")] = False

@@ -77,7 +77,9 @@ def allocator(
     from zonewatt_allocator.service import serve_allocator
 
     site = source.load_for_bus(strategy)
-    serve_allocator(site, bus.address(), http_of(http), state_dir_for(site, state_dir), done)
+    serve_allocator(
+        site, bus.address(), http_of(http), state_dir_for(site, state_dir), http.home_assistant, done
+    )
 
 
 def plant(

@@ -1,0 +1,90 @@
+"""The routes that look back, at the steps and at the log of changes, as JSON and as CSV."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query
+
+from zonewatt.conductor import known
+from zonewatt.messages import Meter
+from zonewatt_allocator.api import models, views
+from zonewatt_allocator.api.context import Allocator, Scene, Service
+from zonewatt_allocator.api.spreadsheet import CsvResponse
+from zonewatt_allocator.store import Event
+
+router = APIRouter(tags=["history"])
+
+Hours = Annotated[float, Query(gt=0, le=24 * 366, description="Back from the building's time")]
+OneZone = Annotated[str | None, Query(description="Only this zone's records")]
+Limit = Annotated[int, Query(ge=1, le=10_000)]
+
+
+@router.get("/history")
+def get_history(
+    service: Service, hours: Hours = 24, zone: OneZone = None
+) -> list[models.BuildingRecord] | list[models.ZoneRecord]:
+    """A record for each step, oldest first: the building's, or one zone's."""
+    scene = service.scene(zone)
+    if zone is None:
+        return [views.building_record(meter) for _, meter in _steps(service, scene, hours)]
+    return [models.ZoneRecord(**row) for row in _zone_rows(service, scene, hours, zone)]
+
+
+@router.get("/history.csv", response_class=CsvResponse, status_code=200)
+def export_history(service: Service, hours: Hours = 24, zone: OneZone = None) -> CsvResponse:
+    """A row for each step and zone, oldest first."""
+    rows = _zone_rows(service, service.scene(zone), hours, zone)
+    return CsvResponse("history.csv", list(models.ZoneRecord.model_fields), rows)
+
+
+@router.get("/events")
+def list_events(service: Service, limit: Limit = 100) -> list[Event]:
+    """Who changed what, newest first."""
+    with service.held() as hub:
+        return hub.store.events(limit)
+
+
+@router.get("/events.csv", response_class=CsvResponse, status_code=200)
+def export_events(service: Service, limit: Limit = 10_000) -> CsvResponse:
+    """Who changed what, newest first."""
+    rows = (event.model_dump(mode="json") for event in list_events(service, limit))
+    return CsvResponse("events.csv", list(Event.model_fields), rows)
+
+
+def _steps(service: Allocator, scene: Scene, hours: float) -> Iterator[tuple[list[str], Meter]]:
+    """Read a day at a time, since the bus waits during each read."""
+    end = scene.latest.meter.time if scene.latest else scene.time
+    if end is None:
+        return
+    after = end - timedelta(hours=hours)
+    while after < end:
+        until = min(after + timedelta(days=1), end)
+        with service.held() as hub:
+            records = hub.store.history(after, until)
+        yield from records
+        after = until
+
+
+def _zone_rows(service: Allocator, scene: Scene, hours: float, only: str | None) -> Iterator[dict[str, Any]]:
+    """The fields of a `ZoneRecord`, for the zones that the site still has."""
+    site = scene.site
+    for ids, meter in _steps(service, scene, hours):
+        bands, time = scene.timetable.zone_bands(meter.time), meter.time.isoformat()
+        low_c, high_c, temp_c = known(bands.low_c), known(bands.high_c), known(meter.temp_c)
+        for place, zone_id in enumerate(ids):
+            if only in (None, zone_id) and (own := site.index.get(zone_id)) is not None:
+                yield {
+                    "time": time,
+                    "zone": zone_id,
+                    "name": site.zones[own].name or zone_id,
+                    "priority": meter.priority[place],
+                    "occupied": low_c[own] is not None,
+                    "low_c": low_c[own],
+                    "high_c": high_c[own],
+                    "temp_c": temp_c[place],
+                    "request_w": float(meter.request_w[place]),
+                    "power_w": float(meter.power_w[place]),
+                    "cap_w": meter.cap_w,
+                    "price": meter.price,
+                }

@@ -1,0 +1,93 @@
+"""/metrics, for Prometheus. What has not been measured is left out, never given as zero."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from fastapi import APIRouter
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from zonewatt_allocator.api import views
+from zonewatt_allocator.api.context import Allocator, Service
+
+router = APIRouter(tags=["service"])
+
+#: Each metric's name after `zonewatt_`, the field that it shows, and its help.
+_BUILDING = {
+    "power_watts": ("power_w", "Power applied in the last step"),
+    "request_watts": ("request_w", "Power asked for in the last step, before the guard"),
+    "cap_watts": ("cap_w", "The cap in the last step"),
+    "price": ("price", "The price of a kWh in the last step"),
+    "outdoor_celsius": ("outdoor_c", "The outdoor temperature"),
+    "zones": ("zones", "Zones in the site"),
+    "zones_online": ("zones_online", "Zones with a live controller"),
+    "zones_out_of_band": ("zones_out_of_band", "Occupied zones outside their band"),
+    "tick_age_seconds": ("age_s", "Time since the last step began"),
+    "shadow": ("shadow", "1 while the gateway writes nothing"),
+}
+_ZONE = {
+    "zone_temperature_celsius": ("temp_c", "A zone's air temperature"),
+    "zone_outside_band_kelvin": ("outside_band_k", "Above its band if positive, below if negative"),
+    "zone_power_watts": ("power_w", "A zone's power in the last step"),
+    "zone_priority": ("priority", "A zone's priority, with any override"),
+    "zone_online": ("online", "1 while a zone has a live controller"),
+}
+_RUN = {
+    "steps_total": ("steps", "Steps seen of this run"),
+    "trimmed_steps_total": ("trimmed_steps", "Steps in which the guard cut a request"),
+    "cap_exceeded_steps_total": ("cap_exceeded_steps", "Steps with power over the cap"),
+    "energy_kwh_total": ("energy_kwh", "Energy used"),
+    "discomfort_kelvin_hours_total": ("discomfort_kh", "Kelvin-hours outside the band, as a mean over zones"),
+    "solve_seconds_total": ("control_s", "Time spent estimating and solving, summed over zones"),
+}
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def get_metrics(service: Service) -> PlainTextResponse:
+    """In Prometheus's text format."""
+    return PlainTextResponse(generate_latest(_Metrics(service)), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+class _Metrics(Collector):
+    def __init__(self, service: Allocator) -> None:
+        self._service = service
+
+    def collect(self) -> Iterator[Metric]:
+        with self._service.held() as hub:
+            scene, kpis, dropped = (
+                self._service.scene(),
+                hub.scorecard.kpis(),
+                dict(self._service.bus.dropped),
+            )
+        zones = views.zones(scene, scene.site.index, plans=False)
+        building = views.building(scene, zones)
+        for table, source in ((_BUILDING, building), (_RUN, kpis)):
+            for name, (field, text) in table.items():
+                yield _family(name, text, getattr(source, field))
+        for name, (field, text) in _ZONE.items():
+            yield _family(name, text, {zone.id: getattr(zone, field) for zone in zones}, "zone")
+        yield _family("stale", "1 while these figures are out of date", building.stale is not None)
+        yield _family("broker_connected", "1 while the allocator has its broker", scene.connected)
+        yield _family("service_online", "1 while a process is online", building.services, "service")
+        yield _family("zones_on_fallback", "Zones that ran on a fallback", len(building.fallbacks))
+        yield _family("comfort_index_kelvin", "Mean K outside the band", kpis.comfort_index, "priority")
+        yield _family("dropped_payloads_total", "Bad payloads that the allocator refused", dropped, "kind")
+        if step := scene.latest:
+            drawn_w = views.power_by_priority(step.meter)
+            slowest_s = max((plan.solve_s for plan in step.plans.values()), default=None)
+            yield _family("priority_power_watts", "Each level's power in the last step", drawn_w, "priority")
+            yield _family("slowest_solve_seconds", "The slowest zone's time in the last step", slowest_s)
+            yield _family("step_seconds", "From the last step's tick to its record", step.took_s)
+
+
+def _family(
+    name: str, text: str, value: float | Mapping[Any, float | None] | None, label: str = ""
+) -> Metric:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"zonewatt_{name}", text, labels=[label] if label else [])
+    for key, each in value.items() if isinstance(value, Mapping) else [("", value)]:
+        if each is not None:
+            family.add_metric([str(key)], each)
+    return family

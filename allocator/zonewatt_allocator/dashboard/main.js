@@ -1,0 +1,35 @@
+// Hands each frame of the stream to every part of the page.
+
+import { download } from "./api.js";
+import { showChanges } from "./changes.js";
+import { useTimeZone } from "./clock.js";
+import { showLog } from "./log.js";
+import { showPower } from "./power-chart.js";
+import { showReduction } from "./reduction.js";
+import { showRoom } from "./room.js";
+import { showRooms } from "./rooms.js";
+import { showLost, showStatus } from "./status.js";
+import { listen } from "./stream.js";
+import { showVerdicts } from "./verdicts.js";
+
+const PARTS = [showStatus, showVerdicts, showRooms, showRoom, showChanges, showReduction, showLog, showPower];
+
+for (const link of document.querySelectorAll("a[download]")) {
+  link.addEventListener("click", (event) => {
+    event.preventDefault();
+    download(link.pathname.split("/").at(-1)).catch((error) => alert(error.message));
+  });
+}
+
+let shown = null;
+
+function showFrame(frame) {
+  shown = frame;
+  useTimeZone(frame.building.timezone);
+  document.querySelector("main").hidden = false;
+  for (const show of PARTS) show(frame);
+}
+
+// The charts take their colours from the page when they are drawn.
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => shown && showPower(shown));
+listen(showFrame, showLost);

@@ -1,0 +1,63 @@
+// One room's own view, and the override of its priority.
+
+import { call, follower } from "./api.js";
+import { describeOverride } from "./changes.js";
+import { conditionOf } from "./condition.js";
+import { byId, fillFacts, onSubmit, setText } from "./dom.js";
+import { celsius, nameOf, NONE, watts } from "./format.js";
+import { PastDay } from "./past-day.js";
+import { drawRoom } from "./room-chart.js";
+
+const dialog = byId("room");
+let frame, id, past;
+
+export function showRoom(newest) {
+  frame = newest;
+  if (!dialog.open) return;
+  const zone = frame.zones.find((each) => each.id === id);
+  if (!zone) return dialog.close();
+  setText(byId("room-title"), `${nameOf(zone)}${zone.name === id ? "" : ` (${id})`}, floor ${zone.floor}`);
+  setText(byId("room-why"), zone.why);
+  byId("room-why").className = conditionOf(zone).tone;
+  fillFacts(byId("room-facts"), {
+    Temperature: celsius(zone.temp_c),
+    Band: zone.occupied ? `${zone.low_c}–${zone.high_c} °C` : NONE,
+    Priority: `${zone.priority}`,
+    Power: watts(zone.power_w),
+    Allowance: watts(zone.allowance_w),
+    Equipment: watts(zone.max_power_w),
+  });
+  byId("undo").hidden = !zone.override;
+  setText(byId("room-override"), zone.override ? `Overridden to ${describeOverride(zone)}` : "");
+  if (zone.time) chart(id, past, frame.building);
+}
+
+const chart = follower(async (wanted, pastDay, building) => {
+  const [zone, records] = await Promise.all([call("GET", `zones/${wanted}`), pastDay.upTo(building)]);
+  if (wanted !== id || !zone.time) return;
+  await drawRoom(zone, records, building);
+  byId("room-chart").style.visibility = wanted === id ? "" : "hidden";
+});
+
+document.addEventListener("click", ({ target }) => {
+  const opener = target.closest(".opens-room");
+  if (!opener) return;
+  [id, past] = [opener.value, new PastDay(opener.value)];
+  byId("override").reset();
+  byId("room-chart").style.visibility = "hidden";
+  for (const alert of dialog.querySelectorAll("[role=alert]")) alert.textContent = "";
+  dialog.showModal();
+  showRoom(frame);
+});
+
+onSubmit(byId("override"), ({ priority, duration, reason }) =>
+  call("PUT", `zones/${id}/priority`, {
+    priority: Number(priority),
+    duration_s: Number(duration) || null,
+    reason,
+  }),
+);
+onSubmit(byId("undo"), async () => {
+  await call("DELETE", `zones/${id}/priority`);
+  byId("override").elements.priority.focus();
+});

@@ -1,0 +1,76 @@
+// The rooms, by floor or worst first. Tiles are made once and then updated, so a thousand stay quick.
+
+import { conditionOf, worstFirst } from "./condition.js";
+import { arrange, byId, element, setText } from "./dom.js";
+import { celsius, count, watts } from "./format.js";
+import { roveAmong } from "./roving.js";
+
+const MOST_LISTED = 100;
+const HOTTEST_K = 8;
+const PARTS = ["name", "temp", "state", "rank", "power", "why"];
+const list = byId("room-list");
+const keepTabStop = roveAmong(list, ".tile");
+const tiles = new Map();
+const groups = new Map();
+const naturally = new Intl.Collator("en", { numeric: true }).compare;
+let zones = [];
+
+export function showRooms(frame) {
+  zones = frame.zones.toSorted((a, b) => b.floor - a.floor || naturally(a.id, b.id));
+  draw();
+}
+
+function draw() {
+  const words = byId("search").value.toLowerCase().split(/\s+/);
+  const found = zones.filter((zone) =>
+    words.every((word) => `${zone.id} ${zone.name}`.toLowerCase().includes(word)),
+  );
+  const worst = byId("order").querySelector(":checked").value === "worst";
+  const shown = worst ? found.sort(worstFirst).slice(0, MOST_LISTED) : found;
+  const focused = document.activeElement;
+  const titled = Map.groupBy(shown, (zone) => (worst ? "" : `Floor ${zone.floor}`));
+  list.classList.toggle("worst", worst);
+  arrange(
+    list,
+    [...titled].map(([title, members]) => groupOf(title, members)),
+  );
+  if (list.contains(focused)) focused.focus({ preventScroll: true });
+  keepTabStop();
+  setText(
+    byId("room-count"),
+    shown.length < zones.length ? `${shown.length} of ${count(zones.length, "room")} shown` : "",
+  );
+}
+
+function groupOf(title, members) {
+  if (!groups.has(title)) {
+    const parts = [element("h3", {}, title), element("div", { className: "tiles" })];
+    groups.set(title, element("div", { className: "floor" }, ...parts));
+  }
+  arrange(groups.get(title).lastChild, members.map(tileOf));
+  return groups.get(title);
+}
+
+function tileOf(zone) {
+  if (!tiles.has(zone.id)) {
+    const parts = PARTS.map((className) => element("span", { className }));
+    tiles.set(zone.id, element("button", { value: zone.id, tabIndex: -1 }, ...parts));
+  }
+  const tile = tiles.get(zone.id);
+  const { text, tone } = conditionOf(zone);
+  const rank = zone.override ? `P${zone.priority}, was P${zone.configured_priority}` : `P${zone.priority}`;
+  const texts = [zone.name, celsius(zone.temp_c), text, rank, watts(zone.power_w), zone.why];
+  texts.forEach((each, place) => setText(tile.children[place], each));
+  tile.className = `tile opens-room ${tone} ${zone.override ? "moved" : ""}`;
+  tile.style.setProperty("--heat", `${Math.min(Math.round(zone.outside_band_k) / HOTTEST_K, 1) * 100}%`);
+  tile.title = `${zone.name}: ${zone.why}`;
+  return tile;
+}
+
+for (const id of ["search", "order"]) {
+  byId(id).addEventListener("input", () => {
+    list.scrollTop = 0;
+    draw();
+    keepTabStop(true);
+  });
+}

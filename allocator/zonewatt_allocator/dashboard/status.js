@@ -1,0 +1,67 @@
+// The header, and the banners that say what is amiss.
+
+import { when } from "./clock.js";
+import { byId, element, fill, fillFacts, setText } from "./dom.js";
+import { celsius, count, some, span } from "./format.js";
+
+let building = null;
+let tickAt = null;
+let lost = null;
+
+export function showStatus(frame) {
+  [building, lost] = [frame.building, null];
+  tickAt = building.age_s === null ? null : performance.now() / 1000 - building.age_s;
+  document.title = `${building.name} · zonewatt`;
+  setText(byId("site"), building.name);
+  setText(byId("clock"), building.time ? when(building.time) : "");
+  fillFacts(byId("facts"), {
+    ...(building.time && {
+      Outdoors: celsius(building.outdoor_c),
+      Price: `${building.price.toFixed(2)} ${building.currency}${building.currency && "/kWh"}`,
+    }),
+    Strategy: building.strategy,
+    Online: `${building.zones_online} of ${building.zones}`,
+  });
+  showFreshness();
+}
+
+export function showLost(cause) {
+  lost = `${cause} Reconnecting.`;
+  showFreshness();
+}
+
+function showFreshness() {
+  const stale = lost ?? building?.stale;
+  const age = tickAt === null ? 0 : performance.now() / 1000 - tickAt;
+  const ago = age >= 5 ? ` · last step ${span(age)} ago` : "";
+  const [tone, word] = stale ? ["bad", "Stale"] : building?.time ? ["good", "Live"] : ["warn", "Waiting"];
+  byId("link").className = `pill ${tone}`;
+  setText(byId("freshness"), word);
+  setText(byId("age"), ago);
+  document.body.classList.toggle("stale", Boolean(stale));
+  setText(byId("room-stale"), stale ? `These figures are stale. ${stale}` : "");
+  const title = building?.time ? `Stale: these figures are from ${when(building.time)}.` : "No figures yet.";
+  const banners = [...(stale ? [["bad", title, stale]] : []), ...(building ? troubles() : [])];
+  fill(byId("banners"), banners, ([kind, lead, text]) =>
+    element("p", { className: `banner ${kind}` }, element("b", {}, lead), " ", text),
+  );
+}
+
+function* troubles() {
+  const { shadow, notices, offline, fallbacks, time } = building;
+  if (shadow)
+    yield [
+      "cold",
+      "Shadow mode.",
+      "The gateway writes nothing to the building. Changes here move only the plans.",
+    ];
+  for (const notice of notices) yield ["warn", "Notice.", notice];
+  if (!time) return yield ["warn", "Waiting for the first step.", ""];
+  if (offline.length) yield ["warn", `${count(offline.length, "controller")} offline:`, `${some(offline)}.`];
+  const away = new Set(offline);
+  const others = Object.keys(fallbacks).filter((id) => !away.has(id));
+  const named = others.map((id) => `${id} (${fallbacks[id].replace("_", " ")})`);
+  if (named.length) yield ["warn", `${count(named.length, "room")} on fallback:`, `${some(named)}.`];
+}
+
+setInterval(showFreshness, 1000);

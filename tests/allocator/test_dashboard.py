@@ -1,0 +1,186 @@
+"""The page in a real browser."""
+
+import re
+import shutil
+from dataclasses import replace
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.allocator import serve
+from tests.support.processes import RunningBuilding
+from tests.support.sites import make_site, write_site
+from zonewatt.messages import Status
+from zonewatt_allocator.api.access import Access
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+MARKUP = '<img src=x onerror="alert(1)">'
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def page(browser):
+    """It fails the test on any error in `page.errors`, and any request that leaves this machine."""
+    with browser.new_context(timezone_id="America/Chicago") as context:
+        page, requested = context.new_page(), []
+        page.set_default_timeout(60_000)
+        page.errors = []
+        page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
+        page.on("pageerror", lambda error: page.errors.append(error.stack))
+        page.on("request", lambda request: requested.append(request.url))
+        yield page
+        assert page.errors == []
+        assert [url for url in requested if not re.match(r"(blob:)?http://127\.0\.0\.1:|data:", url)] == []
+
+
+def forgive(page, pattern):
+    """Chromium itself logs each request that fails, whatever the page does about it."""
+    page.errors[:] = [
+        error for error in page.errors if not re.match(f"Failed to load resource: .*{pattern}", error)
+    ]
+
+
+def tile(page, zone_id):
+    return page.locator(f'.tile[value="{zone_id}"]')
+
+
+def trace(page, chart, name):
+    page.locator(f"#{chart} .legend").wait_for()
+    return page.eval_on_selector(
+        f"#{chart}", "(node, name) => node.data.find((each) => each.name === name)", name
+    )
+
+
+def test_an_operator_lifts_a_room_undoes_it_and_outlasts_an_allocator_restart(
+    page, processes, broker, tmp_path
+):
+    schedules = {"always": [{"from": "00:00", "to": "24:00", "low_c": 16, "high_c": 18}]}
+    site = write_site(tmp_path, [2, 2, 3], cap_w=1000, schedules=schedules)
+    building = RunningBuilding(processes, broker, site, ["a,b,c"], pace_s=0.5)
+    building.wait_until_running()
+    page.goto(building.url)
+    clock, power = page.locator("#clock"), tile(page, "c").locator(".power")
+    expect(page.locator("#cap-verdict")).to_contain_text("The cap holds")
+    expect(clock).not_to_have_text(clock.inner_text())
+    expect(power).to_have_text("0 W")
+
+    tile(page, "c").click()
+    room = page.locator("#room")
+    expect(room).to_contain_text("higher priorities take 1,000 W")
+    room.get_by_label("For").select_option("1 day")
+    room.get_by_label("Reason").fill("exam")
+    room.get_by_role("button", name="Override").click()
+    expect(power).to_have_text(re.compile(r"^(1,000|[5-9]\d\d) W"))
+    expect(page.locator("#log")).to_contain_text("exam")
+    room.get_by_role("button", name="Undo").click()
+    expect(power).to_have_text("0 W")
+    assert page.errors == []
+
+    building.kill("allocator")
+    expect(page.locator("#banners")).to_contain_text("Stale")
+    frozen = clock.inner_text()
+    building.start("allocator")
+    expect(page.locator("#link")).to_contain_text("Live")
+    expect(clock).not_to_have_text(frozen)
+    forgive(page, "net::ERR_")
+
+
+def test_a_cap_reduction_at_the_buildings_time_shows_in_the_plans_and_can_be_undone(page, tmp_path):
+    with serve(make_site(cap_w=6000), tmp_path) as served, served.listening() as url:
+        served.step(40)
+        page.goto(url)
+        expect(page.locator("#clock")).to_have_text("Wed 8 Jul 09:45")
+        page.get_by_role("button", name="Reduce the cap").click()
+        page.get_by_label("Cap, kW").fill("0.3")
+        page.get_by_label("Starts").select_option("Set time")
+        page.get_by_label("Building's time").fill("2026-07-07T14:00")
+        page.get_by_role("button", name="Schedule").click()
+        expect(page.locator("#reduction").get_by_role("alert")).to_contain_text("would be over before")
+        forgive(page, "422")
+        page.get_by_label("Building's time").fill("2026-07-08T14:00")
+        page.get_by_role("button", name="Schedule").click()
+        expect(page.locator("#changes")).to_contain_text("300 W from Wed 8 Jul 14:00 to Wed 8 Jul 16:00")
+        served.step(2)
+        expect(page.locator("#clock")).to_have_text("Wed 8 Jul 10:15")
+        tile(page, "a").click()
+        expected = trace(page, "room-chart", "Expected")
+        assert dict(zip(expected["x"], expected["y"], strict=True))["2026-07-08T14:00"] < 22.5  # pre-cooled
+        cap = trace(page, "power-chart", "Cap")
+        assert cap["x"][0] == "2026-07-08T00:00"
+        assert cap["x"][cap["y"].index(0.3)] == "2026-07-08T14:00"
+        page.keyboard.press("Escape")
+        page.get_by_role("button", name="Undo Cap").click()
+        expect(page.locator("#log")).to_contain_text("Cancelled")
+        assert served.get("/cap/events") == []
+
+
+def test_on_a_phone_it_asks_for_the_token_and_shows_troubles_and_names_as_text(page, tmp_path):
+    site, access = make_site(zone={"name": MARKUP * 6}), Access("pässword", private_reads=True)
+    with serve(site, tmp_path, access) as served, served.listening() as url:
+        page.set_viewport_size({"width": 360, "height": 740})
+        page.goto(url)
+        for token, note in (("wrong", "needs its token"), ("pässword", "refused that token")):
+            expect(page.get_by_role("dialog")).to_contain_text(note)
+            page.get_by_label("Token", exact=True).fill(token)
+            page.keyboard.press("Enter")
+        banners = page.locator("#banners")
+        expect(banners).to_contain_text("Waiting for the first step")
+        forgive(page, "401")
+        served.step()
+        served.deliver(
+            replace(served.hub.summary, shadow=True, notices=[MARKUP]),
+            Status(service="zones", online=True, zones=["a", "c"]),
+            Status(service="gateway", online=False),
+        )
+        for text in ("Shadow mode", MARKUP, "1 controller offline: b", "The gateway is offline"):
+            expect(banners).to_contain_text(text)
+        tile(page, "c").click()
+        page.locator("#room").get_by_label("Reason").fill(MARKUP)
+        page.keyboard.press("Enter")
+        for part in ("#log", "#changes", "#room-title", "#room-list"):
+            expect(page.locator(part)).to_contain_text(MARKUP)
+        assert page.locator("img").count() == 1  # the logo
+        assert page.evaluate("[document.documentElement, room].every((each) => each.scrollWidth <= 360)")
+        page.keyboard.press("Escape")
+        with page.expect_download() as download:
+            page.get_by_text("Log CSV").click()
+        assert "set_priority" in download.value.path().read_text()
+
+
+def test_among_a_thousand_rooms_the_keyboard_finds_the_worst_and_any_by_name(page, tmp_path):
+    zones = [{"id": f"r{n}", "floor": n // 40, "priority": 1, "schedule": "always"} for n in range(1000)]
+    zones[617] |= {"name": "Server room", "gains_w_per_m2": 400}
+    with (
+        serve(make_site(zones=zones, cap_w=1e7, horizon_steps=2), tmp_path) as served,
+        served.listening() as url,
+    ):
+        served.step(2)
+        page.goto(url)
+        expect(page.locator(".tile")).to_have_count(1000)
+        page.get_by_role("searchbox").focus()
+        for key in ("Tab", "ArrowRight", "Tab"):
+            page.keyboard.press(key)
+        expect(tile(page, "r617")).to_be_focused()
+        page.keyboard.press("Enter")
+        expect(page.locator("#room-why")).to_contain_text("Its own equipment is at its most")
+        for key in ("Escape", "ArrowDown"):
+            page.keyboard.press(key)
+        expect(page.locator(".tile").nth(1)).to_be_focused()
+        page.keyboard.press("Tab")
+        expect(page.get_by_text("History CSV")).to_be_focused()
+        page.get_by_role("searchbox").fill("SERVER")
+        expect(page.locator(".tile .name")).to_have_text(["Server room"])
+
+
+def test_the_api_docs_need_no_internet(page, served):
+    with served.listening() as url:
+        page.goto(f"{url}/docs")
+        expect(page.get_by_text("Override Priority")).to_be_visible()
