@@ -28,7 +28,6 @@ def serve_plant(
     done: Callable[[], bool],
 ) -> None:
     file = CheckpointFile(state_dir / CHECKPOINT)
-    # The wall clock keeps run ids rising even if the checkpoint is lost.
-    resume = file.resume(site, least_run=time.time_ns() // 1_000_000)
+    resume = file.resume(site, time.time())
     with open_plant(site, plant, noise, pacing, resume, on_step, file.save) as machine:
         Bus(site, broker, machine, PLANT).run(lambda: done() or machine.finished)

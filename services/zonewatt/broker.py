@@ -19,8 +19,8 @@ class Broker:
     ca_file: Path | None = None
 
     @classmethod
-    def from_url(cls, url: str) -> "Broker":
-        refusal = InputError("--broker: write it as mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS")
+    def from_url(cls, url: str, source: str = "--broker") -> "Broker":
+        refusal = InputError(f"{source}: write it as mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS")
         try:
             parts = urlsplit(url if "://" in url else f"mqtt://{url}")
             port = parts.port

@@ -35,8 +35,9 @@ class CheckpointFile:
         self._durable: Settings | None = None
         self._failing = False
 
-    def resume(self, site: Site, least_run: int) -> Checkpoint:
-        """Where a new run takes over. Its id is above the last run's, and at least `least_run`."""
+    def resume(self, site: Site, wall_s: float) -> Checkpoint:
+        """Where a new run takes over. The wall clock keeps run ids rising even if the file is lost."""
+        least_run = int(wall_s * 1000)
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             if not self._path.exists():

@@ -47,8 +47,8 @@ class ZoneMachine:
         self, site: Site, zone_ids: Iterable[str], solver: SolverName, stopwatch: Callable[[], float]
     ) -> None:
         self._site, self._timetable, self._stopwatch = site, Timetable(site), stopwatch
-        controllers = controllers_for(site, zone_ids, solver_kind(solver))
-        self._zones = {zone_id: _Zone(zone_id, each) for zone_id, each in controllers.items()}
+        self.controllers = controllers_for(site, zone_ids, solver_kind(solver))
+        self._zones = {zone_id: _Zone(zone_id, each) for zone_id, each in self.controllers.items()}
         self._total_m2 = sum(zone.area_m2 for zone in site.zones)
         self._mailbox = Mailbox()
         self._outlook: Outlook | None = None

@@ -1,11 +1,159 @@
 """How the gateway reaches a real building: its own settings, and each zone's points."""
 
-from zonewatt.site.fields import Section
+import re
+from ipaddress import IPv4Address, IPv4Interface
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from zonewatt.site.fields import AnyCase, Section, Watts
+
+BACNET_PORT = 47808
+#: Each unit's scale and offset to the °C, W or W/m² that zonewatt works in.
+UNITS = {
+    "C": (1.0, 0.0),
+    "F": (5 / 9, -160 / 9),
+    "K": (1.0, -273.15),
+    "W": (1.0, 0.0),
+    "kW": (1000.0, 0.0),
+    "%": (1.0, 0.0),
+    "W/m2": (1.0, 0.0),
+}
+_OUTPUT_UNITS = {"power": ("W", "kW"), "percent": ("%",), "setpoint": ("C", "F", "K")}
 
 
-class Gateway(Section):
-    pass
+def _unit(value: Any) -> Any:
+    spelt = str(value).strip().lower().replace("°", "").replace("²", "2")
+    return next((unit for unit in UNITS if unit.lower() == spelt), value)
+
+
+def _topic(topic: str) -> str:
+    if not 0 < len(topic.encode()) <= 1000 or re.search(r"[+#\x00-\x1f]", topic):
+        raise ValueError(f"{topic!r:.80} must be one MQTT topic, with no wildcard")
+    return topic
+
+
+def _with_port(text: str, kind: type[IPv4Address], example: str) -> str:
+    host, _, port = text.partition(":")
+    try:
+        if 0 < (number := int(port or BACNET_PORT)) < 65536:
+            return f"{kind(host)}:{number}"
+    except ValueError:
+        pass
+    raise ValueError(f"'{text}' is not an address such as {example} or {example}:{BACNET_PORT}")
+
+
+def _object(text: str) -> str:
+    match = re.fullmatch(r"analog[- ]?(input|output|value) ?[,: ] ?(\d{1,7})", text.strip().lower())
+    if not match or int(match[2]) >= 2**22:
+        raise ValueError(f"'{text}' is not an analog object such as 'analog-input,3' or 'analog-value,12'")
+    return f"analog-{match[1]},{int(match[2])}"
+
+
+Unit = BeforeValidator(_unit)
+
+
+class Point(Section):
+    """An MQTT `topic`, perhaps with a `field` in its JSON; or a BACnet `device` and `object`."""
+
+    topic: Annotated[str, AfterValidator(_topic)] | None = None
+    field: str | None = None
+    device: (
+        Annotated[str, AfterValidator(lambda text: _with_port(text, IPv4Address, "192.0.2.20"))] | None
+    ) = None
+    object: Annotated[str, AfterValidator(_object)] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        on_mqtt, on_bacnet = bool(self.topic or self.field), bool(self.device or self.object)
+        if on_mqtt == on_bacnet or not (self.topic or (self.device and self.object)):
+            raise ValueError("a point has either a `topic`, or a `device` and an `object`")
+        return self
+
+    @property
+    def address(self) -> str:
+        return " ".join(filter(None, (self.topic, self.field, self.device, self.object)))
+
+
+class Sensor(Point):
+    unit: str
+    #: How long a reading stands. A sensor that reports only on change needs a long one.
+    stale_s: Annotated[float, Field(gt=0, le=1e9)] = 1800.0
+
+
+class TemperatureSensor(Sensor):
+    unit: Annotated[Literal["C", "F", "K"], Unit] = "C"
+
+
+class PowerSensor(Sensor):
+    unit: Annotated[Literal["W", "kW"], Unit] = "W"
+
+
+class SunSensor(Sensor):
+    unit: Annotated[Literal["W/m2"], Unit] = "W/m2"
+
+
+class CapSensor(PowerSensor):
+    """The cap itself; or with `site_limit_w`, the other loads, which are taken from that limit."""
+
+    site_limit_w: Watts | None = None
+    safe_w: Watts
+
+
+class Output(Point):
+    kind: Annotated[Literal["power", "percent", "setpoint"], AnyCase]
+    unit: Annotated[str, Unit] | None = None
+    #: In the output's own unit.
+    min: float | None = None
+    max: float | None = None
+    #: What hands an MQTT device back to its own control. A BACnet point is released by writing null.
+    release: str | None = None
+
+    @property
+    def own_unit(self) -> str:
+        return self.unit or _OUTPUT_UNITS[self.kind][0]
+
+    @model_validator(mode="after")
+    def _sound(self) -> Self:
+        if self.own_unit not in _OUTPUT_UNITS[self.kind]:
+            raise ValueError(f"the unit of a {self.kind} output is {' or '.join(_OUTPUT_UNITS[self.kind])}")
+        bounds = [bound for bound in (self.min, self.max) if bound is not None]
+        if bounds != sorted(bounds):
+            raise ValueError("`min` is above `max`")
+        scale, offset = UNITS[self.own_unit]
+        if self.kind == "setpoint" and not (
+            len(bounds) == 2 and all(-20 <= scale * b + offset <= 55 for b in bounds)
+        ):
+            raise ValueError(f"a set point needs `min` and `max`, as room temperatures in {self.own_unit}")
+        if self.kind != "setpoint" and any(b < 0 or (self.kind == "percent" and b > 100) for b in bounds):
+            raise ValueError("`min` and `max` cannot be negative, nor over 100 for a percentage")
+        if (self.release is None) == bool(self.topic):
+            raise ValueError("an MQTT output, and no other, needs `release`: the value that hands it back")
+        if self.object and "input" in self.object:
+            raise ValueError("an analog-input cannot be written")
+        return self
 
 
 class Points(Section):
-    pass
+    temp: TemperatureSensor
+    output: Output
+    power: PowerSensor | None = None
+
+
+class Bacnet(Section):
+    #: The gateway's own address on the BACnet network.
+    address: Annotated[str, AfterValidator(lambda text: _with_port(text, IPv4Interface, "192.0.2.10/24"))]
+    device_id: Annotated[int, Field(ge=0, lt=2**22 - 1)] = 599
+    #: By convention 1 to 8 are for life safety, critical equipment and operators.
+    priority: Annotated[int, Field(ge=1, le=16)] = 12
+    poll_s: Annotated[float, Field(gt=0, le=3600)] = 30.0
+    timeout_s: Annotated[float, Field(ge=0.05, le=60)] = 3.0
+
+
+class Gateway(Section):
+    #: Where the MQTT points are, if not on the building's own broker.
+    broker: str | None = None
+    bacnet: Bacnet | None = None
+    outdoor: TemperatureSensor | None = None
+    sun: SunSensor | None = None
+    cap: CapSensor | None = None

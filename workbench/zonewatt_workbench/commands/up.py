@@ -17,7 +17,9 @@ from zonewatt.broker import Broker
 from zonewatt.errors import InputError, ServiceError
 from zonewatt.messages import State, Summary
 from zonewatt.ports import listen
+from zonewatt.site import Site
 from zonewatt.topics import root_of, topic_of
+from zonewatt_workbench.commands.gateway import LiveOption
 from zonewatt_workbench.commands.groups import as_variables
 from zonewatt_workbench.commands.options import (
     BrokerOptions,
@@ -59,11 +61,12 @@ def up(
     ] = None,
     state_dir: StateOption = None,
     out: OutOption = None,
+    live: LiveOption = False,
 ) -> None:
     """Run the whole building: a broker, the allocator, plant-sim and a process for each zone.
 
     It goes on from where the last run stopped. With --steps and no --state-dir, it starts afresh and
-    keeps nothing.
+    keeps nothing. A site with points gets the gateway in place of plant-sim.
     """
     site = source.load_for_bus(strategy)
     http = replace(http, http_port=_free_port(http.http_host, http.http_port, "--http-port"))
@@ -75,11 +78,8 @@ def up(
         raise InputError(f"--http-port and --mqtt-port are both {broker.port}")
     if not embedded:
         _check_broker(broker)
-    from zonewatt_plant.assembly import check_plant
-
     http_of(http)
-    plant_options.noise()
-    check_plant(site, plant_options.plant)
+    plant = _plant_for(site, plant_options, live, simulated_only=bool(steps or out))
     check_out(out)
 
     stopped, children = until_stopped(), Children()
@@ -91,10 +91,17 @@ def up(
             children.start("broker", "broker", as_variables(mqtt_port=broker.port))
             _await_broker(broker, children, stopped)
         state_dir = state_dir_for(site, state_dir)
-        more = {"strategy": strategy, "solver": solver, "pace": pace, "steps": steps, "out": out}
+        more = {
+            "strategy": strategy,
+            "solver": solver,
+            "pace": pace,
+            "steps": steps,
+            "out": out,
+            "live": live,
+        }
         variables = as_variables(source, plant_options, bus, http, state_dir=state_dir, **more)
         children.start("allocator", "allocator", variables)
-        children.start("plant", "plant", variables)
+        children.start("plant", plant, variables)
         ids = list(site.index)
         size = zones_per_process or math.ceil(len(ids) / MOST_ZONE_PROCESSES)
         for first in range(0, len(ids), size):
@@ -115,6 +122,26 @@ def up(
             flush=True,
         )
         _watch(children, stopped)
+
+
+def _plant_for(site: Site, options: PlantOptions, live: bool, simulated_only: bool) -> str:
+    """The command that stands for the building, once what it would refuse has been refused."""
+    if site.gateway:
+        from zonewatt_gateway.field import Wiring
+
+        if simulated_only:
+            raise InputError(
+                "--steps and --out are for plant-sim; try a site with points in `zonewatt simulate`"
+            )
+        Wiring.of(site)
+        return "gateway"
+    from zonewatt_plant.assembly import check_plant
+
+    if live:
+        raise InputError(f"--live is for a site with points, and {site.name} has none")
+    options.noise()
+    check_plant(site, options.plant)
+    return "plant"
 
 
 def _free_port(host: str, port: int, flag: str) -> int:

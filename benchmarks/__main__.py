@@ -1,0 +1,20 @@
+"""`make bench` runs them all, and `make bench ONLY="solve week"` some. Run it on an idle machine."""
+
+import os
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from benchmarks.in_process import scale, solve, week
+from benchmarks.on_the_bus import bus, packed, soak
+
+BENCHMARKS = {each.__name__: each for each in (solve, week, scale, bus, packed, soak)}
+
+if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
+    raise SystemExit(f"no benchmark {', '.join(unknown)}; there are {', '.join(BENCHMARKS)}")
+for name in sys.argv[1:] or BENCHMARKS:
+    with TemporaryDirectory() as folder:
+        BENCHMARKS[name](Path(folder))
+    sys.stdout.flush()

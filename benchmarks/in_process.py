@@ -1,0 +1,73 @@
+"""Benchmarks of one process."""
+
+import sys
+import time
+from copy import deepcopy
+from pathlib import Path
+
+from benchmarks.harness import ZONEWATT, campus, timed
+from zonewatt.site import load_site
+from zonewatt_workbench.simulation import open_simulation
+from zonewatt_zone.controller import controllers_for, response_of
+from zonewatt_zone.fast_solver import FastSolver
+from zonewatt_zone.plain_solver import PlainSolver
+
+SCALE_DAYS = 0.5
+
+
+def solve(_folder: Path) -> None:
+    """One starved zone's problems over a week, in their order, through each solver."""
+    site, problems = load_site("tower"), []
+    with open_simulation(site) as building:
+        controller = building.zones.controllers["502"]
+        for _ in range(site.steps_in(7)):
+            building.step()
+            problems.append(deepcopy(controller.problem))
+    fresh = controllers_for(site, ["502"], FastSolver)["502"]
+    each_s = {}
+    for kind in (FastSolver, PlainSolver):
+        solver = kind(response_of(site, fresh.zone, fresh.model), site.alpha, site.move_weight)
+        solver.solve(problems[0])
+        began = time.perf_counter()
+        for problem in problems:
+            solver.solve(problem)
+        each_s[kind] = (time.perf_counter() - began) / len(problems)
+    fast_s, plain_s = each_s.values()
+    print(
+        f"A zone's solve: DAQP {fast_s * 1e3:.3f} ms, CVXPY with ECOS {plain_s * 1e3:.2f} ms, {plain_s / fast_s:.0f}x"
+    )
+
+
+def week(_folder: Path) -> None:
+    fast_s, plain_s = (
+        timed(*ZONEWATT, "simulate", "tower", "--solver", each)[0] for each in ("daqp", "ecos")
+    )
+    print(f"simulate tower: {fast_s:.1f} s, with ecos {plain_s:.1f} s, {plain_s / fast_s:.1f}x")
+
+
+def scale(folder: Path) -> None:
+    """Whole commands, loading included. The growth is also given net of a four-zone run, which is start-up."""
+    for strategy in ("multi-to-one", "negotiated"):
+        runs = {
+            zones: timed(
+                *ZONEWATT, "simulate", campus(folder, zones), "--strategy", strategy, "--days", SCALE_DAYS
+            )[:2]
+            for zones in (4, 100, 1000, 10_000)
+        }
+        for zones in (100, 1000, 10_000):
+            (seconds, megabytes), line = runs[zones], f"{zones:,} zones, {strategy}"
+            print(
+                f"{line}: {seconds:.1f} s, {seconds / (96 * SCALE_DAYS):.3f} s a step, {megabytes:.0f} MB",
+                end="",
+            )
+            if smaller := runs.get(zones // 10):
+                print(
+                    f"; {seconds / smaller[0]:.1f}x the time and {megabytes / smaller[1]:.1f}x the memory",
+                    end="",
+                )
+                print(
+                    f" (time net of start-up {(seconds - runs[4][0]) / (smaller[0] - runs[4][0]):.1f}x)",
+                    end="",
+                )
+            print()
+            sys.stdout.flush()

@@ -1,0 +1,103 @@
+"""Benchmarks of real processes on Mosquitto."""
+
+import json
+import time
+from contextlib import closing
+from pathlib import Path
+
+import psutil
+
+from benchmarks.harness import ZONEWATT, campus, mosquitto, running
+from zonewatt.broker import Broker
+from zonewatt.connection import new_client
+from zonewatt.messages import Summary
+from zonewatt.site import BUILT_IN
+from zonewatt.topics import topic_of
+
+
+class Watch:
+    """An outside subscriber that notes when each step ends."""
+
+    def __init__(self, url: str) -> None:
+        self.ends_s: list[float] = []
+        self.fallbacks = 0
+        broker = Broker.from_url(url)
+        self._client = new_client(broker)
+        self._client.on_message = self._note
+        self._client.connect(broker.host, broker.port)
+        self._client.subscribe(topic_of("tower", Summary))
+        self._client.loop_start()
+
+    def _note(self, _client, _user, packet) -> None:
+        self.ends_s.append(time.perf_counter())
+        self.fallbacks += json.loads(packet.payload)["zones_on_fallback"]
+
+    def close(self) -> None:
+        self._client.disconnect()
+        self._client.loop_stop()
+
+
+def _memory_mb(up: psutil.Process) -> dict[str, float]:
+    """The largest resident size among each kind of service."""
+    sizes = sorted((child.memory_info().rss / 1e6, child.cmdline()[-1]) for child in up.children())
+    return {service: round(size, 1) for size, service in sizes}
+
+
+def _run(folder: Path, site: object, steps: int, *options: object, looks=(0.5,), state: Path | None = None):
+    """Seconds for the whole command, the watch, and the memory and state's size at these shares of the run."""
+    flags = [
+        "--pace",
+        0,
+        "--steps",
+        steps,
+        "--http-port",
+        0,
+        *options,
+        *(["--state-dir", state] if state else []),
+    ]
+    with mosquitto(folder) as url, closing(Watch(url)) as watch:
+        began, seen = time.perf_counter(), []
+        with running(*ZONEWATT, "up", site, "--broker", url, *flags) as up:
+            for share in looks:
+                while len(watch.ends_s) < share * steps and up.poll() is None:
+                    time.sleep(0.05)
+                stored_mb = (
+                    sum(file.stat().st_size for file in state.glob("*.sqlite3*")) / 1e6 if state else 0
+                )
+                seen.append((_memory_mb(psutil.Process(up.pid)), stored_mb))
+            if up.wait() or len(watch.ends_s) != steps:
+                raise SystemExit(f"up {site} failed after {len(watch.ends_s)} steps")
+        return time.perf_counter() - began, watch, seen
+
+
+def bus(folder: Path) -> None:
+    for strategy in ("multi-to-one", "negotiated"):
+        seconds, watch, [(memory_mb, _)] = _run(folder, "tower", 672, "--strategy", strategy)
+        print(
+            f"The tower's week on Mosquitto, {strategy}: {seconds:.1f} s in all, "
+            f"{watch.ends_s[-1] - watch.ends_s[0]:.1f} s of steps, {watch.fallbacks} fallbacks; MB: {memory_mb}"
+        )
+
+
+def packed(folder: Path) -> None:
+    """A dropped message would show as a zone on fallback."""
+    for strategy in ("multi-to-one", "negotiated"):
+        _, watch, _ = _run(
+            folder, campus(folder, 1000), 48, "--strategy", strategy, "--zones-per-process", 250
+        )
+        each_s = [end - start for start, end in zip(watch.ends_s, watch.ends_s[1:], strict=False)]
+        print(
+            f"1,000 zones in 4 processes on Mosquitto, {strategy}: {sum(each_s) / len(each_s):.2f} s a step, "
+            f"{max(each_s):.2f} s at most, {watch.fallbacks} fallbacks"
+        )
+
+
+def soak(folder: Path) -> None:
+    site, looks = folder / "soak.yaml", (0.2, 0.6, 0.98)
+    site.write_text(BUILT_IN["tower"].read_text() + "retention_days: 7\n")
+    _, watch, seen = _run(
+        folder, site, 10_000, "--zones-per-process", 18, looks=looks, state=folder / "state"
+    )
+    for share, (memory_mb, stored_mb) in zip(looks, seen, strict=True):
+        print(f"Step {share * 10_000:,.0f} of up: database {stored_mb:.1f} MB; MB: {memory_mb}")
+    print(f"{watch.fallbacks} fallbacks in 10,000 steps")

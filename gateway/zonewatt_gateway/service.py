@@ -1,0 +1,82 @@
+"""The gateway's process. On any way out short of being killed, it releases every point."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from zonewatt.broker import Broker
+from zonewatt.bus import Bus
+from zonewatt.checkpoint import CheckpointFile
+from zonewatt.errors import ServiceError
+from zonewatt.messages import GATEWAY
+from zonewatt.site import Site
+from zonewatt_gateway.field import Wiring, open_field
+from zonewatt_gateway.machine import GatewayMachine
+
+log = logging.getLogger(__name__)
+
+CHECKPOINT = "gateway.json"
+RELEASE_S = 4.0  # for each of two waits, within the ten seconds that Docker allows for a stop
+
+
+@dataclass(frozen=True)
+class Operation:
+    live: bool = False
+    #: How many times faster than the wall clock the building's runs, for trials on virtual devices.
+    speed: float = 1.0
+    start_timeout_s: float = 60.0
+
+
+def sped_up(speed: float) -> Callable[[], datetime]:
+    began, began_s = datetime.now(UTC), time.monotonic()
+    if speed == 1:
+        return lambda: datetime.now(UTC)
+    return lambda: began + timedelta(seconds=(time.monotonic() - began_s) * speed)
+
+
+@contextmanager
+def open_gateway(
+    site: Site, points_broker: Broker, operation: Operation, state_dir: Path, clock: Callable[[], datetime]
+) -> Iterator[GatewayMachine]:
+    wiring, file = Wiring.of(site), CheckpointFile(state_dir / CHECKPOINT)
+    resume = file.resume(site, time.time())
+    with open_field(wiring, points_broker, list(wiring.sensors.values()), operation.speed) as field:
+        write = field.write if operation.live else None
+        machine = GatewayMachine(
+            site, wiring, field.news, write, clock, resume, file.save, operation.start_timeout_s
+        )
+        try:
+            yield machine
+        finally:
+            _settle(machine)  # so that no write still on its way can land after its release
+            machine.outputs.release_all(time.monotonic())
+            _settle(machine)
+        if stuck := machine.outputs.failures:
+            raise ServiceError(
+                f"could not release the output of zone {', '.join(stuck)}; its last value stands"
+            )
+
+
+def _settle(machine: GatewayMachine) -> None:
+    deadline = time.monotonic() + RELEASE_S
+    while machine.outputs.busy and time.monotonic() < deadline:
+        time.sleep(0.01)
+        machine.drain(time.monotonic())
+
+
+def serve_gateway(
+    site: Site,
+    broker: Broker,
+    points_broker: Broker,
+    operation: Operation,
+    state_dir: Path,
+    done: Callable[[], bool],
+) -> None:
+    with open_gateway(site, points_broker, operation, state_dir, sped_up(operation.speed)) as machine:
+        mode = "live: it writes to the building" if operation.live else "in shadow mode: it writes nothing"
+        log.warning("the gateway is %s", mode)
+        Bus(site, broker, machine, GATEWAY).run(done)

@@ -1,0 +1,229 @@
+"""The gateway between real zone processes and virtual devices that stand on the simulated building.
+
+The clock is sped up by hand: it moves on a step as soon as the devices have been written and read.
+"""
+
+import json
+import signal
+import threading
+from contextlib import ExitStack, closing, contextmanager
+
+import numpy as np
+import pytest
+
+from tests.gateway.devices import BacnetRooms, MqttThermostats, free_udp_port
+from tests.support.processes import free_port, run_zonewatt, wait_for
+from tests.support.sites import site_data, write_site
+from zonewatt.broker import Broker
+from zonewatt.bus import Bus
+from zonewatt.errors import ServiceError
+from zonewatt.messages import GATEWAY
+from zonewatt.network import Network
+from zonewatt.site import load_site
+from zonewatt_gateway.service import Operation, open_gateway
+from zonewatt_plant.building import Equipment
+from zonewatt_plant.rc import RcBuilding
+from zonewatt_plant.weather import Weather
+
+CAP_W, FIRST_STEP = 2200, 32
+
+
+def wired_site(folder, devices, **changes):
+    zones = [zone | {"points": devices.points(zone["id"])} for zone in site_data()["zones"]]
+    bacnet = {"address": f"127.0.0.1/32:{free_udp_port()}", "poll_s": 0.02, "timeout_s": 2, "priority": 11}
+    return write_site(
+        folder,
+        zones=zones,
+        cap_w=CAP_W,
+        strategy="negotiated",
+        gateway={"bacnet": bacnet},
+        location={"latitude": 22.55, "longitude": 114.1},
+        **changes,
+    )
+
+
+@pytest.fixture
+def rooms():
+    with closing(BacnetRooms("abc")) as devices:
+        yield devices
+
+
+@pytest.fixture
+def thermostats(processes, broker):
+    return MqttThermostats(processes.subscriber(broker.url, "rooms/#"))
+
+
+class Trial:
+    def __init__(self, processes, broker, devices):
+        self.path, self.devices, self._broker = wired_site(processes.folder, devices), devices, broker
+        self.site, self.step = load_site(self.path), FIRST_STEP
+        self.bms = processes.subscriber(broker.url)
+        processes.zonewatt("allocator", self.path, "--broker", broker.url, "--http-port", free_port())
+        processes.zonewatt("zone", self.path, "--broker", broker.url, "--zone", "a,b,c")
+        self.building = RcBuilding(self.site, Weather(self.site), Network())
+        self.equipment = Equipment(self.site, self.building)
+        self.equipment.warm_up(FIRST_STEP)
+        times = [(self.site.time_of(step) + self.site.step / 2).isoformat() for step in range(120)]
+        weather = Weather(self.site).over(0, len(times))
+        for series, values in {"outdoor_c": weather[:, 0], "sun_w_per_m2": weather[:, 5]}.items():
+            points = [{"time": time, "value": value} for time, value in zip(times, values, strict=True)]
+            self.bms.client.publish(
+                f"zonewatt/test/forecast/{series}", json.dumps({"points": points}), retain=True
+            )
+
+    @contextmanager
+    def gateway(self):
+        address, stop = Broker.from_url(self._broker.url), threading.Event()
+        with ExitStack() as stack:
+            opened = open_gateway(self.site, address, Operation(live=True), self.path.parent, self.clock)
+            self.report()
+            self.machine = stack.enter_context(opened)
+            self.bus = Bus(self.site, address, self.machine, GATEWAY)
+            thread = threading.Thread(target=self.bus.run, args=[stop.is_set])
+            thread.start()
+            stack.callback(thread.join)
+            stack.callback(stop.set)
+            yield
+
+    def clock(self):
+        return self.site.time_of(self.step)
+
+    def report(self, zones="abc"):
+        for zone in zones:
+            self.devices.report(zone, self.building.temp_c[self.site.index[zone]])
+
+    def wait_for_writes(self):
+        def settled():
+            with self.bus.paused():
+                summary = self.bms.latest.get("zonewatt/test/summary")
+                return (
+                    summary
+                    and summary["step"] == self.step - FIRST_STEP
+                    and self.machine.outputs.settled
+                    and summary
+                )
+
+        return wait_for(settled, f"the writes of step {self.step}")
+
+    def advance(self, power_w, zones="abc"):
+        self.equipment.run(self.step, power_w)
+        self.report(zones)
+        sensors = [self.site.zone(zone).points.temp for zone in zones]
+        expected_c = [self.building.temp_c[self.site.index[zone]] for zone in zones]
+        read = lambda: [self.machine.sensors.value(sensor, self.clock()) for sensor in sensors]  # noqa: E731
+        wait_for(lambda: np.allclose(read(), expected_c, rtol=0, atol=1e-4), "the readings")
+        self.step += 1
+
+
+def test_through_bacnet_priority_1_stays_in_band_the_cap_holds_and_a_stop_releases_all(
+    processes, broker, rooms
+):
+    trial, temps_c = Trial(processes, broker, rooms), []
+    with trial.gateway():
+        for _ in range(32):
+            summary = trial.wait_for_writes()
+            trial.advance(np.array([rooms.power_w(zone, None) for zone in "abc"]))
+            temps_c.append(trial.building.temp_c)
+        assert [rooms.commanded_priorities(zone) for zone in "abc"] == [[11]] * 3
+    assert [rooms.commanded_priorities(zone) for zone in "abc"] == [[]] * 3
+    assert max(each[0] for each in temps_c[2:]) < 24.2
+    assert temps_c[-1][2] > 26
+    # At every single write, not only at the end of each step.
+    assert 0.99 * CAP_W < max(rooms.totals_w) <= CAP_W + 0.001
+    assert (summary["shadow"], summary["notices"]) == (False, [])
+
+
+def test_an_unreachable_device_delays_no_other_and_its_last_value_counts_against_the_cap(
+    processes, broker, rooms
+):
+    trial = Trial(processes, broker, rooms)
+    with pytest.raises(ServiceError, match="could not release the output of zone b"), trial.gateway():
+        trial.wait_for_writes()
+        for step in range(24):
+            if step == 4:
+                rooms.unplug("b")
+            trial.advance(
+                np.array([rooms.power_w(zone, None) for zone in "abc"]), "abc" if step < 4 else "ac"
+            )
+            summary = trial.wait_for_writes()
+        assert trial.building.temp_c[0] < 24.2
+    assert rooms.power_w("b", None) > 100
+    assert max(rooms.totals_w) <= CAP_W + 0.001
+    assert "The point 'b output' cannot be written: no answer." in summary["notices"]
+    assert rooms.commanded_priorities("a") == []
+
+
+def test_through_mqtt_thermostats_priority_1_stays_in_band_and_a_stop_hands_them_back(
+    processes, broker, thermostats
+):
+    trial, temps_c, totals_w = Trial(processes, broker, thermostats), [], []
+    for zone in "abc":
+        thermostats.meter(zone, 500)
+    with trial.gateway():
+        for count in range(1, 33):
+            trial.wait_for_writes()
+            wait_for(lambda count=count: all(len(thermostats.written(zone)) >= count for zone in "abc"))
+            # Each thermostat draws what reaches its set point by the end of the step.
+            before = trial.building.snapshot()
+            ends_c = []
+            for watts in (0.0, 1000.0):
+                trial.equipment.run(trial.step, np.full(3, watts))
+                ends_c.append(trial.building.temp_c)
+                trial.building.restore(before)
+            set_c = np.array([thermostats.written(zone)[-1] for zone in "abc"])
+            power_w = (1000 * (ends_c[0] - set_c) / (ends_c[0] - ends_c[1])).clip(0, 2000)
+            for zone, watts in zip("abc", power_w, strict=True):
+                thermostats.meter(zone, watts)
+            trial.advance(power_w)
+            temps_c.append(trial.building.temp_c)
+            totals_w.append(power_w.sum())
+    assert max(each[0] for each in temps_c) < 24.1
+    assert np.mean(totals_w[-12:]) == pytest.approx(CAP_W, rel=0.05)
+    wait_for(lambda: all(thermostats.written(zone)[-1] == b"auto" for zone in "abc"), "the release")
+    assert all(18 <= value <= 36 for zone in "abc" for value in thermostats.written(zone)[:-1])
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_the_command_writes_nothing_unless_live_and_releases_on_sigterm(
+    processes, broker, rooms, thermostats, live
+):
+    class Both:
+        def points(self, zone):
+            return (thermostats if zone == "c" else rooms).points(zone)
+
+    for zone in "abc":
+        (thermostats if zone == "c" else rooms).report(zone, 27.0)
+    thermostats.meter("c", 0)
+    bms, site = processes.subscriber(broker.url), wired_site(processes.folder, Both(), coast_s=1e6)
+    options = ("--broker", broker.url, "--http-port", 0, "--zones-per-process", 3, *["--live"] * live)
+    up = processes.zonewatt("up", site, *options, env={"ZONEWATT_SPEED": "2000"})
+    summary = wait_for(lambda: next((s for s in bms.on("zonewatt/test/summary") if s["step"] >= 2), None))
+    assert summary["shadow"] != live
+    assert summary["power_w"] > 500
+    assert any("No outdoor temperature forecast" in notice for notice in summary["notices"])
+    up.send_signal(signal.SIGTERM)
+    assert up.wait(60) == 0
+    assert (bool(rooms.totals_w), bool(thermostats.written("c"))) == (live, live)
+    assert rooms.commanded_priorities("a") == []
+
+
+def test_check_lists_what_each_point_answers(processes, broker, rooms, thermostats):
+    class Mixed:
+        def points(self, zone):
+            points = (thermostats if zone == "c" else rooms).points(zone)
+            points["temp"] |= {"b": {"object": "analog-input,9"}}.get(zone, {})
+            return points
+
+    rooms.report("a", 25.0)
+    thermostats.report("c", 68)
+    result = run_zonewatt(
+        "check", wired_site(processes.folder, Mixed()), "--points", "--broker", broker.url, "--wait-s", 3
+    )
+    lines = {" ".join(line.split()[:2]): line for line in result.stdout.splitlines()}
+    assert result.returncode == 1
+    assert "77 F" in lines["a temp"]
+    assert "0 %" in lines["a output"]
+    assert "unknown-object" in lines["b temp"]
+    assert "implausible" in lines["c temp"]
+    assert "has not reported" in lines["c power"]
+    assert rooms.totals_w == thermostats.written("c") == []

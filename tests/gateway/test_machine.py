@@ -1,0 +1,210 @@
+"""The gateway's decisions, with real zone controllers in memory and the points' payloads as they arrive."""
+
+from datetime import timedelta
+
+import pytest
+from pydantic import ValidationError
+
+from tests.support.sites import make_site, site_data
+from zonewatt.checkpoint import Checkpoint
+from zonewatt.errors import InputError
+from zonewatt.messages import ForecastFeed, ForecastPoint, Meter, Status, Summary
+from zonewatt_gateway.driver import News, Reading, Written
+from zonewatt_gateway.field import Wiring
+from zonewatt_gateway.machine import GatewayMachine
+from zonewatt_gateway.mqtt import payload_for, value_in
+from zonewatt_zone.machine import ZoneMachine
+
+CAP_POINT = {"topic": "others", "unit": "kW", "site_limit_w": 5000, "safe_w": 300, "stale_s": 1000}
+
+
+def wired(temp=None, output=None, gateway=None, **changes):
+    zones = site_data([1, 2])["zones"]
+    for zone in zones:
+        zone["points"] = {
+            "temp": {"topic": zone["id"]} | (temp or {}),
+            "output": {"topic": f"{zone['id']}/set", "kind": "power", "release": "auto"} | (output or {}),
+        }
+    return make_site(
+        zones=zones, gateway=gateway or {}, **{"strategy": "decentralized", "cap_w": 3000} | changes
+    )
+
+
+class Bench:
+    def __init__(self, site):
+        self.site, self.wiring, self.news = site, Wiring.of(site), News()
+        self.time, self.now, self.written = site.time_of(0) - site.step, 0.0, {}
+        self.zones = ZoneMachine(site, site.index, "daqp", float)
+        self.gateway = GatewayMachine(
+            site, self.wiring, self.news, self.write, lambda: self.time, Checkpoint(), id, 0
+        )
+        self.gateway.handle(Status(service="zones", online=True, zones=list(site.index)), 0)
+
+    def write(self, output, value):
+        self.written[output.topic[0]] = value
+        self.news.append(Written(output, None))
+
+    def say(self, **payloads):
+        for sensor in self.wiring.sensors.values():
+            if sensor.topic in payloads:
+                self.news.append(
+                    Reading(sensor, value_in(str(payloads[sensor.topic]).encode(), sensor.field))
+                )
+
+    def settle(self):
+        for _ in range(4):
+            self.now += 1
+            queue = list(self.gateway.expire(self.now))
+            for message in queue:
+                queue += [*self.zones.handle(message, self.now), *self.gateway.handle(message, self.now)]
+                self.meter = message if isinstance(message, Meter) else getattr(self, "meter", None)
+                if isinstance(message, Summary):
+                    self.notices = " ".join(message.notices)
+
+    def step(self, **payloads):
+        self.time += self.site.step
+        self.say(**payloads)
+        self.settle()
+        return self.meter.fallbacks.get("a")
+
+    def feed(self, series, values, from_h=0):
+        times = (self.site.time_of(0) + timedelta(hours=from_h + hour) for hour in range(len(values)))
+        points = [ForecastPoint(time=time, value=value) for time, value in zip(times, values, strict=True)]
+        self.gateway.handle(ForecastFeed(series=series, points=points), self.now)
+
+    @property
+    def forecast(self):
+        return self.gateway.conductor.tick.forecast
+
+
+@pytest.mark.parametrize("bad", ["unavailable", "NaN", "", "null", "true", '{"a": 1}', "1e999", "[" * 9000])
+def test_a_sensor_that_says_no_number_is_flagged_then_coasted_on_then_released(bad):
+    bench = Bench(wired(coast_s=1800))
+    bench.step(a=26, b=26)
+    assert [bench.step(a=bad, b=26) for _ in range(2)] == ["no_sensor"] * 2
+    assert "The point 'a temp' says" in bench.notices
+    assert bench.written["a"] > 0
+    assert bench.step(a=bad, b=26) == "sensor_lost"
+    assert bench.written["a"] is None
+    assert bench.step(a=26, b=26) is None
+    assert bench.written["a"] > 0
+
+
+def test_a_sensor_that_never_starts_leaves_its_zone_released_and_counted_first():
+    site = wired(cap_w=1000)
+    zones = [zone.model_copy(update={"safe_power_w": 800}) for zone in site.zones]
+    bench = Bench(site.model_copy(update={"zones": zones}))
+    bench.step(a=35)
+    assert bench.meter.fallbacks == {"b": "sensor_lost"}
+    assert bench.written == {"a": pytest.approx(200, abs=0.01), "b": None}
+    assert "'b temp' has not reported" in bench.notices
+
+
+@pytest.mark.parametrize(("stale_s", "fallback"), [(1800, "no_sensor"), (86_400, None)])
+def test_whether_a_quiet_sensor_is_dead_is_a_setting(stale_s, fallback):
+    bench = Bench(wired(temp={"stale_s": stale_s}))
+    bench.step(a=24, b=24)
+    assert [bench.step() for _ in range(3)] == [None, None, fallback]
+    assert ("silent for over 1800 s" in bench.notices) == bool(fallback)
+
+
+@pytest.mark.parametrize(("reading", "unit"), [(68, "°f"), (293.15, "K")])
+def test_fahrenheit_and_kelvin_are_refused_as_celsius_and_taken_when_declared(reading, unit):
+    undeclared, declared = Bench(wired()), Bench(wired(temp={"unit": unit}))
+    assert undeclared.step(a=reading) == "sensor_lost"
+    assert "implausible; check its `unit`" in undeclared.notices
+    assert declared.step(a=reading) is None
+    assert declared.meter.temp_c[0] == pytest.approx(20)
+
+
+def test_the_cap_follows_its_point_at_once_and_falls_back_when_that_is_stale():
+    bench = Bench(wired(gateway={"cap": CAP_POINT}))
+    bench.step(a=40, b=40, others=3)
+    assert bench.written == pytest.approx({"a": 1000, "b": 1000}, abs=0.01)
+    bench.say(others=3.7)
+    bench.settle()
+    assert bench.written == pytest.approx({"a": 1000, "b": 300}, abs=0.01)
+    bench.step(a=40, b=40)
+    bench.step(a=40, b=40)
+    assert bench.meter.cap_w == 300
+    assert "using the safe cap of 300 W" in bench.notices
+
+
+def test_outputs_stay_within_their_bounds_and_a_minimum_is_counted_first():
+    bench = Bench(wired(output={"unit": "kW", "min": 0.4, "max": 1.2}, gateway={"cap": CAP_POINT}))
+    bench.step(a=40, b=15, others=0)
+    assert bench.written == {"a": 1.2, "b": 0.4}
+    bench.say(others=4)
+    bench.settle()
+    assert bench.written == pytest.approx({"a": 0.6, "b": 0.4}, abs=0.0011)
+
+
+@pytest.mark.parametrize(
+    ("output", "steered"), [({}, True), ({"kind": "setpoint", "min": 18, "max": 30}, False)]
+)
+def test_with_no_plan_a_power_follows_the_thermostat_and_a_set_point_is_released(output, steered):
+    bench = Bench(wired(output=output))
+    bench.gateway.handle(Status(service="zones", online=False, zones=["a", "b"]), 0)
+    bench.zones.handle = lambda *_: []  # the controllers are dead
+    assert bench.step(a=28, b=28) == "no_plan"
+    assert (bench.written["a"] is not None) == steered
+
+
+def test_forecasts_are_aligned_by_time_however_long_short_or_shifted():
+    bench = Bench(wired(gateway={"outdoor": {"topic": "outside"}}))
+    bench.feed("outdoor_c", [10 + hour / 2 for hour in range(100)], from_h=-10)
+    bench.feed("price", [5, 7], from_h=1)
+    bench.feed("sun_w_per_m2", [500] * 5, from_h=-72)
+    bench.step(a=24, b=24, outside=15)
+    assert bench.forecast.outdoor_c[[0, 4]] == pytest.approx([15.0625, 15.5625])
+    assert bench.forecast.price[:13].tolist() == [1] * 4 + [5] * 4 + [7] * 4 + [1]
+    assert not bench.forecast.sun_roof_w_per_m2.any()
+    assert "outdoor" not in bench.notices
+    assert "No sun forecast" in bench.notices
+    assert "The price forecast leaves out 6 of the hours ahead" in bench.notices
+
+
+def test_with_no_forecast_it_uses_the_outdoor_sensor_and_the_day_before_and_says_so():
+    sensors = {"outdoor": {"topic": "outside"}, "sun": {"topic": "sun"}}
+    bench = Bench(
+        wired(gateway=sensors, location={"latitude": 22.5, "longitude": 114}, step_s=3600, horizon_steps=10)
+    )
+    for hour in range(24):
+        bench.step(a=24, b=24, outside=20 + hour / 2, sun=400 * (hour == 8))
+    bench.step(a=24, b=24, outside=23, sun=0)
+    assert bench.forecast.outdoor_c[:3] == pytest.approx([23, 23.5, 24])
+    assert bench.forecast.sun_east_w_per_m2[8] > 2 * bench.forecast.sun_west_w_per_m2[8] > 0
+    assert "using the outdoor sensor and the day before" in bench.notices
+
+
+def test_fields_in_json_are_read_and_written_by_their_path():
+    output = wired(output={"field": "set.kw", "release": "0"}).zones[0].points.output
+    assert [payload_for(output, value) for value in (1.5, None)] == [
+        '{"set": {"kw": 1.5}}',
+        '{"set": {"kw": 0}}',
+    ]
+    assert value_in(b'{"set": {"kw": "2.5"}}', "set.kw") == 2.5
+    assert value_in(b'{"battery": 80}', "set.kw") is None
+    assert value_in(b"unavailable", "set.kw") == "unavailable"
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"temp": {"topic": "rooms/+"}}, "no wildcard"),
+        ({"temp": {"device": "192.0.2.1"}}, "either a `topic`"),
+        ({"temp": {"topic": None, "device": "ahu", "object": "analog-input,1"}}, "not an address"),
+        (
+            {"temp": {"topic": None, "device": "192.0.2.1", "object": "analog-input,1"}},
+            "gateway.bacnet.address",
+        ),
+        ({"output": {"kind": "setpoint"}}, "needs `min` and `max`"),
+        ({"output": {"kind": "setpoint", "min": 64, "max": 80}}, "room temperatures in C"),
+        ({"output": {"release": None}}, "needs `release`"),
+        ({"output": {"topic": "same"}}, "2 zones have the same output"),
+        ({"gateway": {"cap": {"topic": "cap"}}}, "safe_w"),
+    ],
+)
+def test_unsound_points_are_refused_with_the_cause(changes, cause):
+    with pytest.raises((ValidationError, InputError), match=cause):
+        Wiring.of(wired(**changes))
