@@ -64,7 +64,7 @@ class Epw:
 def read_epw(path: Path) -> Epw:
     rows = _rows(path)
     if not rows or rows[0][1][0].upper() != "LOCATION":
-        raise InputError(f"{path}:1: not an EPW weather file: it does not start with LOCATION")
+        raise InputError(f"{path}:1: not an EPW weather file: it does not start with LOCATION and a comma")
     latitude, longitude, utc_offset_h = _location(path, *rows[0])
     first = next((place for place, (_, row) in enumerate(rows) if row[0].isdigit()), len(rows))
     records = rows[first:]

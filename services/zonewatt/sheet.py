@@ -70,16 +70,15 @@ class Sheet:
         """These columns, with None where a cell is no number. A cell may carry one of its column's units."""
         cells = {place: [_bare(row[place], units[place]) for row in self.rows.values()] for place in units}
         marks = {place: _decimal_marks(texts) for place, texts in cells.items()}
-        elsewhere = set().union(*marks.values()) or ({"."} if self.separator == "," else set())
-        return {place: self._read(place, texts, marks[place], elsewhere) for place, texts in cells.items()}
+        anywhere = set().union(*marks.values())
+        return {place: self._read(place, texts, marks[place] or anywhere) for place, texts in cells.items()}
 
-    def _read(self, place: int, texts: list[str], own: set[str], elsewhere: set[str]) -> list[float | None]:
-        marks = own or elsewhere
+    def _read(self, place: int, texts: list[str], marks: set[str]) -> list[float | None]:
         numbers = []
         for line, text in zip(self.rows, texts, strict=True):
-            # Between commas, a lone 1,234 in quotes is as likely the one as the other.
-            doubtful = len(marks) != 1 or (self.separator == "," and "," in text and not own)
-            if _TWO_WAYS.fullmatch(text) and doubtful:
+            # Where commas part the cells, a point is a decimal one unless the file shows otherwise.
+            settled = len(marks) == 1 or (not marks and self.separator == "," and "." in text)
+            if not settled and _TWO_WAYS.fullmatch(text):
                 whole, fraction = text[:-4], text[-3:]
                 raise self.refusal(
                     line,
@@ -120,7 +119,7 @@ def read_sheet(path: Path, wanted: Sequence[str]) -> Sheet:
     records, line = {}, start + 1
     try:
         for cells in reader:
-            records[line] = [cell.strip() for cell in cells]
+            records[line] = [cell.strip("\0").strip() for cell in cells]
             line = start + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}:{line}: not valid CSV, as when a quote is left open: {error}") from error

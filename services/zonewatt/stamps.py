@@ -57,7 +57,22 @@ def read_stamps(sheet: Sheet, columns: list[int], clock: tzinfo | None) -> Stamp
         numbers = [each for each in sheet.numbers({columns[0]: ()})[columns[0]] if each is not None]
         if len(numbers) == len(texts):
             return _counted(sheet, numbers, clock)
-    return Stamps(_on_clock(sheet, _moments(sheet, texts), clock))
+    seconds = _on_clock(sheet, _moments(sheet, texts), clock)
+    if clock:
+        _check_zone_names(sheet, texts, seconds, clock)
+    return Stamps(seconds)
+
+
+def _check_zone_names(sheet: Sheet, texts: dict[int, str], seconds: list[float], clock: tzinfo) -> None:
+    """A name such as CST stands for several offsets, so it can only confirm the clock."""
+    for (line, text), second in zip(texts.items(), seconds, strict=True):
+        if (name := re.search(r"[A-Z]{3,5}$", text)) and name[0] not in ("UTC", "GMT"):
+            own = datetime.fromtimestamp(second, clock).tzname() or ""
+            if own.isalpha() and own != name[0]:
+                cause = (
+                    f"the clocks in {clock} show {own} then, and not {name[0]}; write offsets, as in +01:00"
+                )
+                raise sheet.refusal(line, cause)
 
 
 def _counted(sheet: Sheet, numbers: list[float], clock: tzinfo | None) -> Stamps:

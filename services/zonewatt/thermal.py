@@ -82,6 +82,7 @@ def add_fitted(network: Network, zone_id: str, model: FittedModel) -> None:
     network.link(room, mass, model.air_to_mass_w_per_k)
     network.tie(room, "outdoor", model.air_to_outdoor_w_per_k)
     network.tie(mass, "outdoor", model.mass_to_outdoor_w_per_k)
+    network.feed(mass, "sky", -model.sky_from_mass_m2)
     for node, apertures in ((room, model.sun_on_air_m2), (mass, model.sun_on_mass_m2)):
         for facing, area_m2 in apertures:
             network.feed(node, facing, area_m2)

@@ -58,7 +58,8 @@ class _Weekly:
 class _Dated:
     """A price series, looked up by time."""
 
-    def __init__(self, series: PriceSeries) -> None:
+    def __init__(self, series: PriceSeries, timezone: str) -> None:
+        self._clock = ZoneInfo(timezone)
         self._path, self._edges_s, self._prices = (
             series.path,
             np.array(series.edges_s),
@@ -73,11 +74,9 @@ class _Dated:
         early, late = seconds < first, seconds >= last
         if not self._warned and (early | late).any():
             self._warned = True
-            when = datetime.fromtimestamp(seconds[early | late][0], UTC)
+            when = datetime.fromtimestamp(seconds[early | late][0], self._clock)
             instead = "its nearest day is repeated" if otherwise is None else "the tariff's periods apply"
-            log.warning(
-                "%s has no price for %s; where it has none, %s", self._path, f"{when:%F %R} UTC", instead
-            )
+            log.warning("%s has no price for %s; where it has none, %s", self._path, f"{when:%F %R}", instead)
         moved = np.where(early, first + (seconds - first) % DAY_S, seconds)
         moved = np.where(late, last - DAY_S + (seconds - last) % DAY_S, moved)
         prices: Floats = self._prices[self._edges_s[1:-1].searchsorted(moved, side="right")]
@@ -92,7 +91,7 @@ class Timetable:
             for name, periods in site.schedules.items()
         }
         self._prices = _Weekly(site.tariff.periods, "price")
-        self._dated = _Dated(site.tariff.prices) if site.tariff.prices else None
+        self._dated = _Dated(site.tariff.prices, site.timezone) if site.tariff.prices else None
         self._caps = _Weekly(site.cap_w, "cap_w")
         used = {name: place for place, name in enumerate({zone.schedule: 0 for zone in site.zones})}
         self._used = list(used)

@@ -39,6 +39,8 @@ class FittedModel(Section):
     air_to_outdoor_w_per_k: Annotated[float, Field(ge=0, le=1e11)] = 0.0
     sun_on_air_m2: Apertures = Apertures()
     sun_on_mass_m2: Apertures = Apertures()
+    #: Watts that the mass loses for each W/m² that a level black surface loses to the sky.
+    sky_from_mass_m2: Aperture = 0.0
 
     @field_validator("version")
     @classmethod

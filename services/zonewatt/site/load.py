@@ -63,7 +63,7 @@ class _Loader:
     def load(self) -> Site:
         data = keys_of(self._document.data) | self._changes
         self._take_rooms(data)
-        self._take_models(data)
+        self._complete_zones(data)
         self._take_prices(data)
         found = list(check_references(data))
         try:
@@ -102,14 +102,20 @@ class _Loader:
             self._rooms = self._read(("zones",), name, read_rooms)
             data["zones"] = self._rooms and self._rooms.data
 
-    def _take_models(self, data: dict[str, Any]) -> None:
+    def _complete_zones(self, data: dict[str, Any]) -> None:
         if not isinstance(data.get("zones"), list):
             return
-        zones = data["zones"] = list(data["zones"])
+        # A spreadsheet capitalises what is typed into it.
+        schedules = (
+            {name.lower(): name for name in data["schedules"]} if keys_of(data.get("schedules")) else {}
+        )
+        hint = f", and it is not a built-in model ({', '.join(ROOM_MODELS)})"
+        zones = data["zones"] = [keys_of(zone) or zone for zone in data["zones"]]
         for index, zone in enumerate(map(keys_of, zones)):
+            if isinstance(name := zone.get("schedule"), str):
+                zones[index]["schedule"] = schedules.get(name.lower(), name)
             if isinstance(name := zone.get("model"), str) and name.strip().lower() not in ROOM_MODELS:
-                hint = f", and it is not a built-in model ({', '.join(ROOM_MODELS)})"
-                zones[index] = zone | {"model": self._read(("zones", index, "model"), name, read_model, hint)}
+                zones[index]["model"] = self._read(("zones", index, "model"), name, read_model, hint)
 
     def _take_prices(self, data: dict[str, Any]) -> None:
         tariff = keys_of(data.get("tariff"))

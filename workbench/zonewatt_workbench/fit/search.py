@@ -1,9 +1,9 @@
 """The search for the model that predicts a trend best.
 
-It weighs two errors. That of predictions up to four hours ahead is what a controller meets, but it
+It weighs two errors alike. That of predictions up to four hours ahead is what a controller meets, but it
 says little about heat loss, since the filter makes up for slow errors. That of the model left to
-itself for days settles the heat loss. Every conductance and capacity is positive and the sun only
-warms, so any model found is stable and conserves energy.
+itself for days settles the heat loss. Every conductance and capacity is positive and gains only
+warm, so any model found is stable and conserves energy.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,6 @@ from zonewatt.site.fitted import MODEL_VERSION, Apertures, FittedModel
 from zonewatt_workbench.fit.predictor import Predictor
 from zonewatt_workbench.fit.trend import Trend
 
-DRIFT_WEIGHT = 0.3
 #: The error, in K, that is worth as much as a parameter's being one unit from its first guess.
 PRIOR_K = 0.006
 #: A steady gain is hard to tell from heat loss, so it is allowed only if it cuts the cost to this.
@@ -33,11 +32,12 @@ _PARAMETERS = np.array(
         np.log([0.3, 1 / 30, 8]),  # the air's time constant, in hours
         np.log([30, 1, 2000]),  # the mass's
         [0.05, 0, 0.9],  # the share of the loss that passes the mass by
-        [0, -30, 30],  # the steady gain, in K
+        [0.1, 0, 30],  # the steady gain, in K
+        [0.2, 0, 20],  # K for 100 W/m² lost to the sky
         *[[0.05, 0, 20]] * (2 * len(_FACINGS)),  # K for 100 W/m² of sun, on the air and on the mass
     ]
 )
-_GAIN, _SUN = 5, 6
+_GAIN, _SKY, _SUN = 5, 6, 7
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,7 @@ def _model(values: Floats, rough_w_per_k: float) -> FittedModel:
         air_to_outdoor_w_per_k=direct,
         sun_on_air_m2=on_air,
         sun_on_mass_m2=on_mass,
+        sky_from_mass_m2=loss * float(values[_SKY]) / 100,
     )
 
 
@@ -79,8 +80,8 @@ def _search(trend: Trend, steady_gain: bool) -> Found:
     runs, usable = trend.runs(), trend.usable()
     lift_k = np.abs(trend.temp_c - trend.weather[:, 0])[usable].mean()
     rough_w_per_k = float(np.abs(trend.heat_w[usable]).mean() / max(lift_k, 5.0))
-    sunlit = trend.weather[usable, 1 : 1 + len(_FACINGS)].any(axis=0)
-    free = np.concatenate(([True] * _GAIN, [steady_gain], sunlit, sunlit))
+    _, *sunlit, sky = np.count_nonzero(trend.weather[usable], axis=0) > 0
+    free = np.concatenate(([True] * _GAIN, [steady_gain, sky], sunlit, sunlit))
     guess, least, most = _PARAMETERS[free].T
     starts = np.concatenate([trend.starts(run) for run in runs])
     truth_c = trend.temp_c[starts[:, None] + np.arange(1, trend.ahead + 1)]
@@ -97,7 +98,7 @@ def _search(trend: Trend, steady_gain: bool) -> Found:
         errors = (np.vstack([predictor.ahead(run) for run in runs]) - truth_c).ravel()
         drift = np.concatenate([predictor.drift_k(run, gain_w) for run in runs])
         prior = PRIOR_K * (chosen - guess)
-        return np.concatenate((errors / len(errors) ** 0.5, DRIFT_WEIGHT * drift / len(drift) ** 0.5, prior))
+        return np.concatenate((errors / len(errors) ** 0.5, drift / len(drift) ** 0.5, prior))
 
     best = least_squares(residuals, guess, bounds=(least, most), ftol=1e-6, xtol=1e-6, max_nfev=100)
     independent = usable.sum() * trend.step_s / _ERROR_LASTS_S
