@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import inf
 
 from zonewatt.kpis import Scorecard
 from zonewatt.messages import (
@@ -20,6 +21,7 @@ from zonewatt.messages import (
     Summary,
     Tick,
 )
+from zonewatt.settings import caps_from
 from zonewatt.site import Site
 from zonewatt.timetable import Timetable
 from zonewatt_allocator.commands import Commands
@@ -56,6 +58,8 @@ class Hub:
         self.latest: Step | None = None
         self.summary: Summary | None = None
         self.pulse = Pulse()
+        #: How far the plant holds the cap below the settings, as a gateway with a cap point does.
+        self.limit_w = inf
         #: Why history is not being kept, if it is not.
         self.store_trouble: str | None = None
         self._commands = Commands(self.desk)
@@ -125,6 +129,9 @@ class Hub:
         if self.latest is None and self.allocator.meter:
             # Both were retained. A real building's next step may be a quarter of an hour away.
             self.latest = Step(tick, self.allocator.meter, {}, {})
+        if tick.revision == self.desk.settings.revision:
+            set_w = caps_from(self.site, self.timetable, self.desk.settings, tick.time)
+            self.limit_w = float(tick.cap_w.min(where=tick.cap_w < set_w, initial=inf))
         self.desk.tidy(tick.time, tick.revision)
 
     def _record(self, meter: Meter, now: float) -> None:

@@ -62,6 +62,15 @@ def test_the_building_shows_the_gateways_shadow_mode_and_notices(served):
     assert served.get("/building")["stale"] == "The next step is overdue."
 
 
+def test_the_cap_ahead_includes_a_limit_that_only_the_gateway_knows(served):
+    served.step()
+    tick = served.hub.latest.tick
+    served.hub.handle(replace(tick, step=1, cap_w=tick.cap_w - 500), 0.0)
+    assert set(served.get("/cap")["horizon_w"]) == {1000}
+    served.hub.handle(replace(tick, step=2), 0.0)
+    assert set(served.get("/cap")["horizon_w"]) == {1500}
+
+
 def test_metrics_agree_with_the_meter_and_leave_out_what_is_not_measured(served):
     assert ("zonewatt_power_watts",) not in metrics_of(served)
     meter = served.step(48)

@@ -25,6 +25,7 @@ class Scene:
     site: Site
     timetable: Timetable
     settings: Settings
+    limit_w: float
     #: When the open step began, and the zones that it does not wait for.
     time: datetime | None
     not_awaited: list[str]
@@ -62,6 +63,7 @@ class Allocator:
                 site=hub.site,
                 timetable=hub.timetable,
                 settings=hub.desk.settings,
+                limit_w=hub.limit_w,
                 time=hub.desk.time,
                 not_awaited=hub.allocator.tick.offline if hub.allocator.tick else [],
                 latest=hub.latest,

@@ -100,7 +100,7 @@ class PriorityView(BaseModel):
 
 class CapView(BaseModel):
     time: datetime = Field(description="When the next step begins")
-    cap_w: float = Field(description="For the next step, with any override and events")
+    cap_w: float = Field(description="For the next step, with any override, events and gateway's cap point")
     configured_cap_w: float = Field(description="The site file's, for the next step")
     override_w: float | None
     horizon_w: list[float]

@@ -38,7 +38,7 @@ def priority(scene: Scene, zone_id: str) -> models.PriorityView:
 
 def cap(scene: Scene) -> models.CapView:
     settings, time = scene.settings, _next_step(scene)
-    horizon_w = caps_from(scene.site, scene.timetable, settings, time).tolist()
+    horizon_w = np.minimum(caps_from(scene.site, scene.timetable, settings, time), scene.limit_w).tolist()
     return models.CapView(
         time=time,
         cap_w=horizon_w[0],
