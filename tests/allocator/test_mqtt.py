@@ -32,14 +32,14 @@ def check_against_asyncapi(url, seen):
         jsonschema_rs.validate(schema | {"components": document["components"]}, payload)
 
 
-def test_a_bms_commands_the_building_and_home_assistant_shows_it(processes, broker, tmp_path):
-    early = processes.subscriber(broker.url)
+def test_a_bms_commands_the_building_and_home_assistant_shows_it(processes, mosquitto, tmp_path):
+    early = processes.subscriber(mosquitto.url)
     early.client.publish(f"{ROOT}/cap/set", "1", qos=1, retain=True).wait_for_publish()
     settings = {"ZONEWATT_HOME_ASSISTANT": "1"}
-    building = RunningBuilding(processes, broker, write_site(tmp_path), ["a,b,c"], 0.2, settings)
+    building = RunningBuilding(processes, mosquitto, write_site(tmp_path), ["a,b,c"], 0.2, settings)
     building.wait_until_running()
     assert building.get("/cap")["override_w"] is None  # the retained command was an old one
-    bms = processes.subscriber(broker.url, "#")
+    bms = processes.subscriber(mosquitto.url, "#")
     room = wait_for(lambda: bms.latest.get(ROOM_C))["components"]
     whole = wait_for(lambda: bms.latest.get("homeassistant/device/zonewatt__test/config"))["components"]
 
@@ -78,6 +78,8 @@ def test_at_a_real_pace_restarts_lose_neither_the_picture_nor_the_forecast(proce
     building = RunningBuilding(processes, broker, write_site(tmp_path), ["a,b,c"], pace_s=900)
     building.wait_until_running()
     building.api.put("/forecast/outdoor_c", json=FORECAST).raise_for_status()
+    early = processes.subscriber(broker.url)
+    wait_for(lambda: early.latest.get(f"{ROOT}/forecast/outdoor_c"), "the forecast")
     before = building.get("/building")
     building.kill("allocator")
     building.start("allocator")

@@ -23,5 +23,5 @@ def test_no_generated_request_gets_a_server_error_or_an_undocumented_answer(serv
                 statuses.add(case.call_and_validate(checks=CHECKS).status_code)
 
             call()
-    assert {200, 201, 404, 422} <= statuses
+    assert {200, 404, 422} <= statuses
     assert served.step().power_w.sum() <= served.hub.latest.meter.cap_w

@@ -58,7 +58,7 @@ function tileOf(zone) {
   }
   const tile = tiles.get(zone.id);
   const { text, tone } = conditionOf(zone);
-  const rank = zone.override ? `P${zone.priority}, was P${zone.configured_priority}` : `P${zone.priority}`;
+  const rank = zone.override ? `P${zone.configured_priority}→P${zone.priority}` : `P${zone.priority}`;
   const texts = [zone.name, celsius(zone.temp_c), text, rank, watts(zone.power_w), zone.why];
   texts.forEach((each, place) => setText(tile.children[place], each));
   tile.className = `tile opens-room ${tone} ${zone.override ? "moved" : ""}`;

@@ -57,7 +57,7 @@ function showComfort({ building, zones }) {
     const note = ahead ? `Pre-${building.mode} ${count(ahead, "unoccupied room")}.` : "";
     if (blind) pronounce("comfort", "warn", `! No reading from ${count(blind, "occupied room")}`, note);
     else pronounce("comfort", "good", "✓ No room is out of band", note);
-    setText(worstFigure, `${occupied.length}`);
+    setText(worstFigure, occupied.length.toLocaleString("en"));
     return setText(worstWords, ` of ${count(zones.length, "room")} occupied`);
   }
   const distance = (zone) => Math.abs(zone.outside_band_k);
