@@ -126,7 +126,7 @@ class GatewayMachine:
         temp_c = np.array([sensors.value(points.temp, time) for points in zones])
         self._close_by = now + site.wait_s
         return self.conductor.open(
-            slot - self._first_slot, begins, forecast, temp_c, drawn_w, self._limit_w(time)
+            slot - self._first_slot, begins, forecast, temp_c, drawn_w, limit_w=self._limit_w(time)
         )
 
     def _troubles(self, time: datetime, drawn_w: Floats) -> list[str]:

@@ -83,7 +83,7 @@ class PlantMachine:
         weather = self._noise.forecast(step, self._weather.over(step, site.horizon_steps))
         forecast = Forecast.of(weather, self.conductor.timetable.prices(time, site.horizon_steps))
         sensed_c = self._noise.sensed(step, self._building.temp_c)
-        out = self.conductor.open(step, time, forecast, sensed_c, self._power_w)
+        out = self.conductor.open(step, time, forecast, sensed_c, self._power_w, first=step == 0)
         self._opened_at = now
         self.deadline = now + (LONELY_PACE_S if self.conductor.complete else site.wait_s)
         return out

@@ -110,7 +110,9 @@ class Conductor:
         forecast: Forecast,
         temp_c: Floats,
         last_w: Floats,
+        *,
         limit_w: float = np.inf,
+        first: bool = False,
     ) -> list[Message]:
         """Begin a step. `temp_c` is NaN where there is no reading; `limit_w` lowers the cap further."""
         site = self.site
@@ -125,7 +127,7 @@ class Conductor:
             overrides=overrides_at(site, self.settings, time),
             offline=[zone_id for zone_id in site.index if zone_id not in self._live],
             allocator_online=self._allocator_online,
-            first=self.tick is None,
+            first=first,
         )
         chain = chain_of(site, tick) if tick.strategy == "one-to-one" else []
         tick.reseed = chain != self._chain

@@ -96,7 +96,7 @@ class Tick(Stamped):
     #: Zones that nobody should wait for.
     offline: list[Id] = field(default_factory=list)
     allocator_online: bool = True
-    #: Whether the run starts here, with equal shares.
+    #: Whether a simulation starts here, with the paper's equal shares. A resumed or real one never does.
     first: bool = False
     #: Whether the chain starts anew here, since its order has changed.
     reseed: bool = False

@@ -3,12 +3,20 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from typing import Any
 
 from amqtt.broker import Broker
 
 from zonewatt.ports import listen
 
 HOST = "127.0.0.1"
+
+
+class _Broker(Broker):  # type: ignore[misc]
+    async def _publish_retained_messages_for_subscription(self, subscription: Any, session: Any) -> None:
+        # amqtt 0.12 sends each new client the retained messages of every other client's subscriptions.
+        if any(each is session for each, _ in self._subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
 
 
 def serve_broker(port: int, done: Callable[[], bool]) -> None:
@@ -20,7 +28,7 @@ def serve_broker(port: int, done: Callable[[], bool]) -> None:
 
 
 async def _serve(port: int, done: Callable[[], bool]) -> None:
-    broker = Broker(
+    broker = _Broker(
         {
             "listeners": {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}},
             "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
