@@ -1,0 +1,1 @@
+../../../../../plant-sim/Dockerfile

@@ -1,0 +1,197 @@
+"""The Compose file. It is written as text, since it is for people to read: comments, anchors, a line a room."""
+
+import json
+import re
+
+from zonewatt.messages import ALLOCATOR, GATEWAY, PLANT
+from zonewatt.site import BUILT_IN
+from zonewatt_workbench.compose.deployment import Deployment, inside, project_of
+from zonewatt_workbench.compose.rights import device_rules
+from zonewatt_workbench.compose.secure import ACL, CERT, KEY, LISTENERS, MOUNTED, PASSWORDS, TOKEN
+from zonewatt_zone.service import service_name
+
+#: Where a gateway on the host's network finds the services' listener.
+_FOR_GATEWAY = "127.0.0.1:${ZONEWATT_GATEWAY_PORT:-1885}"
+
+
+def compose_text(plan: Deployment) -> str:
+    name, building = (PLANT, _plant(plan)) if plan.site.gateway is None else (GATEWAY, _gateway(plan))
+    sections = [_shared(plan), "services:", _broker(plan), _allocator(plan), building, _zones(plan)]
+    sections.append(f"\nvolumes:\n  {ALLOCATOR}-data:\n  {name}-data:")
+    if plan.secrets:
+        sections.append("\nsecrets:")
+        sections += [f"  {f.path.name}: {{file: {_text(plan.relative(f.path))}}}" for f in plan.secrets]
+    return "\n".join(sections) + "\n"
+
+
+def _text(value: str) -> str:
+    """A string that YAML and Compose both take as it is."""
+    plain = value in BUILT_IN or re.fullmatch(r"\.|\.*/[\w./-]*", value, re.ASCII)
+    return value if plain else json.dumps(value.replace("$", "$$"), ensure_ascii=False)
+
+
+def _lines(*lines: str | bool) -> str:
+    """Those whose condition holds."""
+    return "\n".join(line for line in lines if isinstance(line, str))
+
+
+def _has(plan: Deployment, secret: str) -> bool:
+    return any(file.path.name == secret for file in plan.secrets)
+
+
+def _on_bacnet(plan: Deployment) -> bool:
+    return bool(plan.site.gateway and plan.site.gateway.bacnet)
+
+
+def _image(plan: Deployment, name: str) -> str:
+    return f"image: zonewatt-{name}:{plan.source.tag}"
+
+
+def _build(plan: Deployment, folder: str) -> str:
+    return f"build: {{context: {_text(plan.relative(plan.source.context))}, dockerfile: {folder}/Dockerfile}}"
+
+
+def _port(plan: Deployment, name: str, usual: int, inner: int) -> str:
+    """Only a secure deployment can be moved off loopback."""
+    host = "${ZONEWATT_BIND:-127.0.0.1}" if plan.secrets else "127.0.0.1"
+    return f'"{host}:${{ZONEWATT_{name}_PORT:-{usual}}}:{inner}"'
+
+
+def _secrets(account: str, *more: str) -> str:
+    return f"secrets: [{', '.join([f'{{source: {account}, target: mqtt-password}}', *more])}]"
+
+
+def _volumes(plan: Deployment, service: str) -> str:
+    mounts = [f"*file-{number}" for number in range(len(plan.mounts))]
+    return f"volumes: [{', '.join([f'{service}-data:/var/lib/zonewatt', *mounts])}]"
+
+
+def _shared(plan: Deployment) -> str:
+    secure, mounted = bool(plan.secrets), bool(plan.mounts)
+    return _lines(
+        "# Set the ${VARIABLES} in the shell or in a file named .env, and keep other changes in an override file.",
+        f"name: {project_of(plan.site)}",
+        "",
+        "x-container: &container",
+        "  pull_policy: never  # every image is built here",
+        "  restart: unless-stopped",
+        "  init: true",
+        "  read_only: true",
+        "  tmpfs: [/tmp]",
+        "  cap_drop: [ALL]",
+        '  security_opt: ["no-new-privileges:true"]',
+        '  logging: {driver: json-file, options: {max-size: 1m, max-file: "3"}}',
+        (secure or mounted)
+        and "  # It changes with the mounted files, so that `up` replaces the containers.",
+        (secure or mounted) and f'  labels: {{zonewatt.files: "{plan.fingerprint()}"}}',
+        "",
+        "x-environment: &environment",
+        *(f"  {name}: {_text(value)}" for name, value in plan.variables.items()),
+        "  ZONEWATT_STRATEGY: ${ZONEWATT_STRATEGY:-}",
+        "  ZONEWATT_BROKER: mqtt://broker:1883",
+        secure and f"  ZONEWATT_MQTT_PASSWORD_FILE: {MOUNTED}/mqtt-password",
+        "",
+        "x-service: &service",
+        "  <<: *container",
+        "  depends_on: [broker]  # any order works; this one lets the services say goodbye",
+        mounted and "  volumes:",
+        *(
+            f"    - &file-{number} {{type: bind, read_only: true, bind: {{create_host_path: false}},\n"
+            f"        source: {_text(plan.relative(path))}, target: {_text(inside(path))}}}"
+            for number, path in enumerate(plan.mounts)
+        ),
+        "",
+        "x-zone: &zone",
+        "  <<: *service",
+        f"  {_image(plan, 'zone')}",
+        "  environment:",
+        "    <<: *environment",
+        "    ZONEWATT_SOLVER: ${ZONEWATT_SOLVER:-daqp}",
+        "",
+    )
+
+
+def _broker(plan: Deployment) -> str:
+    secure, tls = bool(plan.secrets), _has(plan, CERT)
+    listeners = f"{{source: {LISTENERS}, target: /mosquitto/config/access/listeners.conf}}"
+    return _lines(
+        "  broker:",
+        "    <<: *container",
+        f"    {_image(plan, 'broker')}",
+        f"    build: {_text(plan.relative(plan.source.context / 'services/mosquitto'))}",
+        "    ports:",
+        f"      - {_port(plan, 'MQTT', 8883 if tls else 1883, 1884)}{'' if secure else '  # read-only'}",
+        bool(device_rules(plan.site)) and not secure and f"      - {_port(plan, 'DEVICE', 1884, 1885)}",
+        _on_bacnet(plan) and f'      - "{_FOR_GATEWAY}:1883"',
+        secure and "    secrets:",
+        *(f"      - {each}" for each in (listeners, PASSWORDS, ACL) if secure),
+        *(f"      - {each}" for each in (CERT, KEY) if tls),
+        "",
+    )
+
+
+def _allocator(plan: Deployment) -> str:
+    secure, tls = bool(plan.secrets), _has(plan, CERT)
+    return _lines(
+        *_service(plan, ALLOCATOR, "allocator", TOKEN, *((CERT, KEY) if tls else ())),
+        not secure and '      ZONEWATT_TRUSTED_NETWORK: "true"  # no token, since the port is on loopback',
+        secure and f"      ZONEWATT_API_TOKEN_FILE: {MOUNTED}/{TOKEN}",
+        secure and "      ZONEWATT_PRIVATE_READS: ${ZONEWATT_PRIVATE_READS:-false}",
+        tls and f"      ZONEWATT_HTTP_CERT_FILE: {MOUNTED}/{CERT}",
+        tls and f"      ZONEWATT_HTTP_KEY_FILE: {MOUNTED}/{KEY}",
+        f"    ports: [{_port(plan, 'HTTP', 8000, 8000)}]",
+        "",
+    )
+
+
+def _plant(plan: Deployment) -> str:
+    return _lines(
+        *_service(plan, PLANT, "plant-sim"),
+        "      ZONEWATT_PACE: ${ZONEWATT_PACE:-1}",
+        "      ZONEWATT_PLANT: ${ZONEWATT_PLANT:-rc}",
+        "",
+    )
+
+
+def _gateway(plan: Deployment) -> str:
+    on_host, own_broker = _on_bacnet(plan), bool(plan.site.gateway and plan.site.gateway.broker)
+    return _lines(
+        *_service(plan, GATEWAY, "gateway"),
+        "      ZONEWATT_LIVE: ${ZONEWATT_LIVE:-false}  # until it is true, nothing is written to the building",
+        own_broker and "      ZONEWATT_POINTS_PASSWORD: ${ZONEWATT_POINTS_PASSWORD:-}",
+        on_host and f"      ZONEWATT_BROKER: mqtt://{_FOR_GATEWAY}",
+        on_host and "    network_mode: host  # BACnet binds one of the host's own addresses",
+        own_broker and '    extra_hosts: ["host.docker.internal:host-gateway"]',
+        "    stop_grace_period: 20s  # to release every output",
+        "",
+    )
+
+
+def _service(plan: Deployment, name: str, folder: str, *secrets: str) -> list[str | bool]:
+    """A service that keeps state. It ends in its environment, to which the caller may add."""
+    secure = bool(plan.secrets)
+    return [
+        f"  {folder}:",
+        "    <<: *service",
+        f"    {_image(plan, name)}",
+        f"    {_build(plan, folder)}",
+        f"    {_volumes(plan, name)}",
+        secure and f"    {_secrets(name, *secrets)}",
+        "    environment:",
+        "      <<: *environment",
+        secure and f"      ZONEWATT_MQTT_USERNAME: {name}",
+    ]
+
+
+def _zones(plan: Deployment) -> str:
+    lines = ["  # The first builds the image that all of them run."]
+    for place, group in enumerate(plan.groups):
+        name = service_name(group)
+        command = f"--zone {','.join(group)}" + (f" --mqtt-username {name}" if plan.secrets else "")
+        keys = _lines(
+            f'<<: *zone, command: "{command}"',
+            bool(plan.secrets) and _secrets(name),
+            place == 0 and _build(plan, "zone-controller"),
+        )
+        lines.append(f"  {name}: {{" + keys.replace("\n", ",\n      ") + "}")
+    return "\n".join(lines)
