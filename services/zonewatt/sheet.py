@@ -18,7 +18,7 @@ from zonewatt.files import read_text
 MAX_BYTES = 128 * 2**20
 MAX_LINES_ABOVE_HEADER = 100
 _SEPARATORS = ",;\t|"
-_BRACKETED = re.compile(r"[(\[].*[)\]]")
+_BRACKETED = re.compile(r"[(\[][^()\[\]]*[)\]]")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _BY_DECIMAL_MARK = {
     mark: re.compile(
@@ -112,8 +112,7 @@ def _number(text: str, marks: Iterable[str]) -> float | None:
 
 def read_sheet(path: Path, wanted: Sequence[str]) -> Sheet:
     """Read a file whose header has the `wanted` columns."""
-    lines = read_text(path, MAX_BYTES).split("\n")
-    lines = [f"{line}\n" for line in lines]
+    lines = [f"{line}\n" for line in read_text(path, MAX_BYTES).split("\n")]
     start, separator = _find_header(path, lines, wanted)
     reader = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True, strict=True)
     records, line = {}, start + 1

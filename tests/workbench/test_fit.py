@@ -76,8 +76,16 @@ def test_a_site_tells_which_way_the_room_faces(fit, tmp_path):
 def test_the_wrong_mode_gives_no_model_and_says_what_to_check(fit, tmp_path):
     figures = fit(history(days=3), f"{COLUMNS} --mode cooling")
     assert (figures["supported"], figures["model_file"]) == (False, None)
-    assert "Check --mode" in figures["objections"][-1]
+    assert "Check --mode" in " ".join(figures["objections"])
     assert not list(tmp_path.glob("*.yaml"))
+
+
+def test_a_temperature_on_another_clock_is_pointed_out_and_can_be_moved(fit):
+    log = history(days=4)
+    log["room"] = np.append(log["room"][60:], [np.nan] * 60)
+    assert "add 5 to --temp-shift-h" in fit(log, ROOM)["objections"][-1]
+    moved = fit(log, f"{ROOM} --temp-shift-h 5")
+    assert moved["heat_loss_w_per_k"] == pytest.approx(logs.HEAT_LOSS_W_PER_K, rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +117,7 @@ def test_the_armadillo_house_has_its_published_heat_loss(fit):
     figures = fit(public_data("measured/armadillo.csv"), options)
     assert figures["heat_loss_w_per_k"] == pytest.approx(51.1, rel=0.15)
     assert figures["rmse_k"] < figures["persistence_rmse_k"]
-    assert figures["supported"]
+    assert figures["supported"] and figures["heat_loss_is_settled"]
 
 
 def test_a_lecture_room_logged_under_a_thermostat_is_said_to_support_no_model(fit):
@@ -120,6 +128,7 @@ def test_a_lecture_room_logged_under_a_thermostat_is_said_to_support_no_model(fi
     figures = fit(public_data("measured/robod-room1.csv"), options)
     assert figures["rmse_k"] > figures["persistence_rmse_k"]
     assert "does not beat persistence" in figures["objections"][0]
+    assert "add 8 to --temp-shift-h" in figures["objections"][-1]
     assert "Record" in figures["advice"]
 
 

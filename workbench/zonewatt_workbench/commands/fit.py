@@ -49,6 +49,9 @@ def fit(
         str | None, typer.Option(help="Of times that have no offset; else the site's.")
     ] = None,
     longest_gap_h: Annotated[float, typer.Option(help="Gaps up to this long are bridged.", min=0.25)] = 2.0,
+    temp_shift_h: Annotated[
+        float, typer.Option(help="Move the temperatures later by this.", min=-24, max=24)
+    ] = 0.0,
     out: Annotated[
         Path | None,
         typer.Option(help="The model file; the plot goes beside it.", show_default="LOG.model.yaml"),
@@ -81,7 +84,17 @@ def fit(
     from zonewatt_workbench.fit.verdict import judge
 
     layout = Layout(
-        temp, power, outdoor, solar, time, zone, temp_unit, power_unit, clock, 3600 * longest_gap_h
+        temp,
+        power,
+        outdoor,
+        solar,
+        time,
+        zone,
+        temp_unit,
+        power_unit,
+        clock,
+        3600 * longest_gap_h,
+        3600 * temp_shift_h,
     )
     trend = read_log(log, layout, cop if mode == "heating" else -cop)
     if building and room:

@@ -1,6 +1,7 @@
 """`init` and `check`: making a site file, and trying one."""
 
 from collections import Counter
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ import typer
 
 from zonewatt.errors import InputError
 from zonewatt.site import BUILT_IN
+from zonewatt.site.fitted import FittedModel
 from zonewatt_workbench.commands.options import SiteOptions
 
 TEMPLATE = Path(__file__).with_name("template.yaml")
@@ -47,3 +49,11 @@ def check(source: SiteOptions) -> None:
         f"  Weather  {site.weather or 'the built-in week'}: "
         f"{outdoor_c.min():.1f} to {outdoor_c.max():.1f} °C in the week from {site.start}"
     )
+    if series := site.tariff.prices:
+        first, last = (site.local(datetime.fromtimestamp(series.edges_s[n], UTC)) for n in (0, -1))
+        print(
+            f"  Prices   {series.path}: {min(series.prices):g} to {max(series.prices):g} a kWh, "
+            f"from {first:%F %R} to {last:%F %R}"
+        )
+    if fitted := sum(isinstance(zone.model, FittedModel) for zone in site.zones):
+        print(f"  Models   fitted for {fitted} of the zones")

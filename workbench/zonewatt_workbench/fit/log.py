@@ -42,6 +42,8 @@ class Layout:
     power_unit: str | None = None
     clock: tzinfo | None = None
     longest_gap_s: float = 7200.0
+    #: Added to the times of the room's temperature, if its logger kept another clock.
+    temp_shift_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ def read_log(path: Path, layout: Layout, heat_per_w: float) -> Trend:
     named = [layout.temp, layout.power, layout.outdoor, layout.solar, layout.time]
     columns = _Columns(read_sheet(path, [name for name in named if name]), layout)
     room, power = columns.room(), columns.power()
+    room = replace(room, seconds=room.seconds + layout.temp_shift_s)
     usual_s = float(np.median(np.diff(room.seconds)))
     step_s = next((step_s for step_s in (900, 1800) if usual_s < 1.4 * step_s), 3600)
     edges = np.arange(room.seconds[0], room.seconds[-1] + step_s + 1, step_s)

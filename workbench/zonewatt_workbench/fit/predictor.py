@@ -55,6 +55,11 @@ class Predictor:
             air_c.append(states[:, 0])
         return np.column_stack(air_c)
 
+    def k_per_w(self) -> float:
+        """How far one more watt moves the air, over the time that is predicted."""
+        steps = self._trend.ahead + 1
+        return float(_states(self._a, np.zeros(3), np.tile(self._b_heat, (steps, 1)))[-1, 0])
+
     def drift_k(self, run: slice, steady_gain_w: float) -> Floats:
         """The error of the model left to itself for a whole run, from the best first state of the mass."""
         a, temp_c = self._a[:2, :2], self._trend.temp_c[run]

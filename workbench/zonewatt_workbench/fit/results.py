@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime, tzinfo
 from io import StringIO
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ def figures_of(verdict: Verdict) -> dict[str, Any]:
     )
     figures = {
         "heat_loss_w_per_k": model.heat_loss_w_per_k,
+        "heat_loss_is_settled": verdict.heat_loss_is_settled,
         "time_constants_h": list(map(_rounded, time_constants_h(model))),
         "steady_gain_w": verdict.found.steady_gain_w,
         "rmse_k": verdict.rmse_k,
@@ -51,13 +53,14 @@ def sentences_of(figures: dict[str, Any], cop: float) -> list[str]:
         if cop == 1
         else f"{cop:g} times the logged power"
     )
+    doubt = "" if figures["heat_loss_is_settled"] else " (not settled within a factor of two)"
     return [
         *(
             ["The log does not support a model.", *figures["objections"], ADVICE]
             if figures["objections"]
             else []
         ),
-        f"Heat loss {figures['heat_loss_w_per_k']:,.1f} W/K, with time constants of {fast_h:.2f} h and "
+        f"Heat loss {figures['heat_loss_w_per_k']:,.1f} W/K{doubt}, with time constants of {fast_h:.2f} h and "
         f"{slow_h:.1f} h, fitted to {figures['fitted_days']:.1f} days.",
         f"Four hours ahead, on the next {figures['scored_days']:.1f} days, it is out by "
         f'{figures["rmse_k"]:.2f} K (RMSE), and "no change" by {figures["persistence_rmse_k"]:.2f} K.',
@@ -98,6 +101,13 @@ def plot_page(verdict: Verdict, log: Path, sentences: list[str], clock: tzinfo |
         x0=times[verdict.cut], x1=times[-1], fillcolor="#d3dae3", opacity=0.45, line_width=0, layer="below"
     )
     figure.update_xaxes(title_text=str(clock or "") if trend.dated else "days", row=len(panels))
+    if trend.dated:
+        # Weeks with no data would squeeze the rest.
+        gaps = [(one.stop, other.start) for one, other in pairwise(trend.runs())]
+        long = [
+            (times[start], times[end]) for start, end in gaps if (end - start) * trend.step_s > 7 * 86_400
+        ]
+        figure.update_xaxes(rangebreaks=[{"bounds": gap} for gap in long])
     figure.update_layout(
         template="plotly_white",
         height=680,

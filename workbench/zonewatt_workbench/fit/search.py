@@ -9,7 +9,7 @@ warm, so any model found is stable and conserves energy.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import approx_fprime, least_squares
 
 from zonewatt.horizon import Floats
 from zonewatt.site.fitted import MODEL_VERSION, Apertures, FittedModel
@@ -44,8 +44,9 @@ _GAIN, _SKY, _SUN = 5, 6, 7
 class Found:
     model: FittedModel
     steady_gain_w: float
-    #: Roughly the standard error of the heat loss's logarithm; infinite if it ran to a bound.
-    doubt: float
+    #: Rough standard errors of the logarithms of the heat loss, and of how far heat moves the air.
+    loss_doubt: float
+    power_doubt: float
     cost: float
 
 
@@ -100,8 +101,13 @@ def _search(trend: Trend, steady_gain: bool) -> Found:
         prior = PRIOR_K * (chosen - guess)
         return np.concatenate((errors / len(errors) ** 0.5, drift / len(drift) ** 0.5, prior))
 
-    best = least_squares(residuals, guess, bounds=(least, most), ftol=1e-6, xtol=1e-6, max_nfev=100)
+    def logarithms(chosen: Floats) -> Floats:
+        model, _ = unpack(chosen)
+        return np.log([model.heat_loss_w_per_k, Predictor(model, trend).k_per_w()])
+
+    best = least_squares(residuals, guess, bounds=(least, most), ftol=1e-5, xtol=1e-6, max_nfev=100)
     independent = usable.sum() * trend.step_s / _ERROR_LASTS_S
-    doubt = (2 * best.cost / independent * np.linalg.inv(best.jac.T @ best.jac)[0, 0]) ** 0.5
-    at_bound = min(best.x[0] - least[0], most[0] - best.x[0]) < 0.1
-    return Found(*unpack(best.x), np.inf if at_bound else float(doubt), float(best.cost))
+    covariance = 2 * best.cost / independent * np.linalg.inv(best.jac.T @ best.jac)
+    slopes = approx_fprime(best.x, logarithms, 1e-6)
+    loss_doubt, power_doubt = np.sqrt(np.diag(slopes @ covariance @ slopes.T)).tolist()
+    return Found(*unpack(best.x), loss_doubt, power_doubt, float(best.cost))

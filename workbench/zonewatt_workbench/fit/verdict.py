@@ -42,17 +42,37 @@ class Verdict:
         return self.rmse_k < self.persistence_rmse_k
 
     @property
+    def heat_loss_is_settled(self) -> bool:
+        """A room that stays near the outdoor temperature can be controlled well without it."""
+        return max(self.found.loss_doubt, self.found.power_doubt) <= MOST_DOUBT
+
+    @property
     def objections(self) -> list[str]:
         """Why the log does not support this model."""
         objections = []
         if not self.beats_persistence:
             objections.append('The model does not beat persistence: "no change" predicts at least as well.')
-        if self.found.doubt > MOST_DOUBT:
+        if self.found.power_doubt > MOST_DOUBT:
             objections.append(
-                "The log does not settle the heat loss within a factor of two: it shows too little of "
-                "what power does to the room. Check --mode and the power column."
+                "The log does not settle, within a factor of two, what power does to the room. "
+                "Check --mode and the power column."
+            )
+        if objections and (hours := _clock_error_h(self.trend)):
+            objections.append(
+                f"The temperature answers the power far better when moved by {hours:+d} h. If its logger "
+                f"kept another clock, add {hours} to --temp-shift-h."
             )
         return objections
+
+
+def _clock_error_h(trend: Trend) -> int:
+    """By how many hours to move the temperatures so that they rise as the heat does; 0 unless that is plain."""
+    hour = 3600 // trend.step_s
+    heat_w = np.convolve(trend.heat_w, np.ones(hour), "same")
+    warming, heating = (np.nan_to_num(each[hour:] - each[:-hour]) for each in (trend.temp_c, heat_w))
+    match = {hours: np.roll(warming, hours * hour) @ heating for hours in range(-12, 13)}
+    best = max(match, key=match.__getitem__)
+    return best if match[best] > 3 * abs(match[0]) else 0
 
 
 def judge(path: Path, trend: Trend) -> Verdict:
