@@ -123,16 +123,17 @@ def read_sheet(path: Path, wanted: Sequence[str]) -> Sheet:
     except csv.Error as error:
         raise InputError(f"{path}:{line}: not valid CSV, as when a quote is left open: {error}") from error
     header = records.pop(start + 1)
-    sheet = Sheet(path, separator, start + 1, header, {})
+    sheet = Sheet(path, separator, start + 1, header, records)
     for name in wanted:
         sheet.column(name)
     width = max(place for place, heading in enumerate(header) if heading) + 1
-    for line, cells in records.items():
+    for line, cells in list(records.items()):
         if any(cells[width:]):
             cause = f"more cells than the header has; a value with '{separator}' in it needs quotes"
             raise sheet.refusal(line, cause)
-        if any(cells) and cells != header:
-            sheet.rows[line] = (cells + [""] * len(header))[: len(header)]
+        if not any(cells) or cells == header:
+            del records[line]
+        cells[len(header) :] = [""] * (len(header) - len(cells))
     if not sheet.rows:
         raise sheet.refusal(start + 1, "there are no rows under the header")
     return sheet

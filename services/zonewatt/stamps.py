@@ -85,7 +85,9 @@ def _counted(sheet: Sheet, numbers: list[float], clock: tzinfo | None) -> Stamps
 
 
 def _moments(sheet: Sheet, texts: dict[int, str]) -> list[datetime]:
-    day_first, month_first = (_read_all(texts, order) for order in (True, False))
+    day_first = _read_all(texts, True)
+    year_first = all(text[:4].isdigit() for text in texts.values())
+    month_first = day_first if year_first else _read_all(texts, False)
     whole = [moments for moments in (day_first, month_first) if len(moments) == len(texts)]
     if not whole:
         line, text = list(texts.items())[max(len(day_first), len(month_first))]
@@ -154,11 +156,10 @@ def _date(text: str, day_first: bool) -> tuple[int, int, int]:
 
 
 def _on_clock(sheet: Sheet, moments: list[datetime], clock: tzinfo | None) -> list[float]:
-    rows = list(zip(sheet.rows, moments, strict=True))
-    newest_first = moments[0].replace(tzinfo=None) > moments[-1].replace(tzinfo=None)
-    seconds: dict[int, float] = {}
-    before = float("-inf")
-    for line, moment in reversed(rows) if newest_first else rows:
+    # Newest first is read from the end.
+    order = -1 if moments[0].replace(tzinfo=None) > moments[-1].replace(tzinfo=None) else 1
+    seconds: list[float] = []
+    for line, moment in zip(list(sheet.rows)[::order], moments[::order], strict=True):
         if clock is None and (moment.tzinfo is None) != (moments[0].tzinfo is None):
             raise sheet.refusal(line, "some times have an offset from UTC and some have none")
         early, late = (
@@ -170,5 +171,5 @@ def _on_clock(sheet: Sheet, moments: list[datetime], clock: tzinfo | None) -> li
                 f"the clocks in {clock} skip {moment:%Y-%m-%d %H:%M}; "
                 "if the times are on another clock, write its offset after each, as in +01:00",
             )
-        before = seconds[line] = late if early <= before else early
-    return [seconds[line] for line in sheet.rows]
+        seconds.append(late if seconds and early <= seconds[-1] else early)
+    return seconds[::order]

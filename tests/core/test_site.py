@@ -4,9 +4,9 @@ import re
 import pytest
 
 from tests.support.processes import run_zonewatt
-from tests.support.sites import site_data, write_site
+from tests.support.sites import ROOT, site_data, write_site
 from zonewatt.errors import InputError
-from zonewatt.site import BUILT_IN, document, files_of, load_site
+from zonewatt.site import BUILT_IN, Site, Zone, document, files_of, load_site
 from zonewatt_workbench.simulation import simulate
 
 SCHOOL = """\
@@ -65,6 +65,13 @@ def test_a_short_site_runs_within_its_cap(load):
     kpis = simulate(load(SCHOOL), days=1)
     assert 2400 < kpis.peak_w <= 2500
     assert kpis.comfort_index[1] < 0.1 < kpis.comfort_index[2]
+
+
+def test_the_reference_has_a_valid_example_and_every_key(load):
+    reference = (ROOT / "docs/site-file.md").read_text("utf-8")
+    assert load(reference.split("```")[1].removeprefix("yaml")).name == "school"
+    for key in [*Site.model_fields, *Zone.model_fields]:
+        assert f"| `{key}" in reference
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

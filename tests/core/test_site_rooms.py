@@ -71,6 +71,12 @@ def test_what_is_ambiguous_or_broken_is_refused(load, text, fault):
         load(text)
 
 
+def test_a_heading_with_dots_reaches_into_a_section(load):
+    headings = "points.temp.topic,points.output.topic,points.output.kind,points.output.release"
+    [zone] = load(f"id,priority,schedule,{headings}\na,1,always,Room/Temp,Room/Set,power,auto").zones
+    assert (zone.points.temp.topic, zone.points.output.release) == ("Room/Temp", "auto")
+
+
 def test_a_column_of_notes_is_left_out_aloud(load, caplog):
     assert load("id,priority,schedule,Remarks\na,1,always,painted").zones[0].id == "a"
     assert "left out: Remarks" in caplog.text

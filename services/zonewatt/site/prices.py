@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import UTC, datetime, tzinfo
 from itertools import pairwise
 from pathlib import Path
 
@@ -18,6 +18,10 @@ class PriceSeries:
     edges_s: tuple[float, ...]
     prices: tuple[float, ...]
 
+    @property
+    def span(self) -> list[datetime]:
+        return [datetime.fromtimestamp(self.edges_s[end], UTC) for end in (0, -1)]
+
 
 def read_prices(path: Path, clock: tzinfo, currency: str) -> PriceSeries:
     sheet = read_sheet(path, ["price"])
@@ -26,14 +30,22 @@ def read_prices(path: Path, clock: tzinfo, currency: str) -> PriceSeries:
     if not stamps.dated:
         raise sheet.refusal(sheet.header_line, "there is no column of dates and times; call it 'time'")
     prices, scale = sheet.numbers({place: (currency, "€", "$", "£", "¥")})[place], _scale(sheet, place)
-    rows: dict[float, tuple[int, float]] = {}
-    for (line, row), second, price in zip(sheet.rows.items(), stamps.seconds, prices, strict=True):
+    starts: list[float] = []
+    kept: list[float] = []
+    lines: list[int] = []
+    in_file = list(sheet.rows)
+    for index in sorted(range(len(prices)), key=stamps.seconds.__getitem__):
+        line, second, price = in_file[index], stamps.seconds[index], prices[index]
         if price is None or abs(price) > LARGEST_PRICE:
-            raise sheet.refusal(line, f"the price '{row[place]:.60}' is not a number within ±1e9")
-        first_line, first_price = rows.setdefault(second, (line, price))
-        if first_price != price:
-            raise sheet.refusal(line, f"line {first_line} has another price for the same time")
-    starts = sorted(rows)
+            raise sheet.refusal(
+                line, f"the price '{sheet.rows[line][place]:.60}' is not a number within ±1e9"
+            )
+        if starts[-1:] != [second]:
+            starts.append(second)
+            kept.append(price)
+            lines.append(line)
+        elif price != kept[-1]:
+            raise sheet.refusal(line, f"line {lines[-1]} has another price for the same time")
     if len(starts) < 2:
         raise sheet.refusal(sheet.header_line, "one price does not show how long it holds; give two or more")
     lengths = [end - start for start, end in pairwise(starts)]
@@ -41,9 +53,9 @@ def read_prices(path: Path, clock: tzinfo, currency: str) -> PriceSeries:
         usual = max(lengths[max(index - 1, 0) : index] + lengths[index + 1 : index + 2], default=length)
         if length > 1.5 * usual:
             cause = f"there is a gap: {length / 60:g} minutes since the price before, and not {usual / 60:g}"
-            raise sheet.refusal(rows[starts[index + 1]][0], cause)
+            raise sheet.refusal(lines[index + 1], cause)
     edges_s = (*starts, starts[-1] + lengths[-1])
-    return PriceSeries(path, edges_s, tuple(rows[start][1] / scale for start in starts))
+    return PriceSeries(path, edges_s, tuple(price / scale for price in kept))
 
 
 def _scale(sheet: Sheet, place: int) -> int:

@@ -155,7 +155,7 @@ class Site(Section):
     def _priced_from_the_start(self) -> Self:
         # A real building runs from now, whatever `start` says.
         if (series := self.tariff.prices) and not self.tariff.has_periods and not self.gateway:
-            first, last = (self.local(datetime.fromtimestamp(series.edges_s[n], UTC)) for n in (0, -1))
+            first, last = map(self.local, series.span)
             if not first <= self.time_of(0) < last:
                 cause = (
                     f"{series.path} runs from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, and the run "

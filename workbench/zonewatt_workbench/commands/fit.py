@@ -1,6 +1,7 @@
 """`fit`: a room's model from its trend log."""
 
 import json
+import math
 from pathlib import Path
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
@@ -22,14 +23,16 @@ def _column(help_text: str) -> typer.models.OptionInfo:
 def fit(
     log: Annotated[Path, typer.Argument(help="A CSV trend log of one room.")],
     temp: Annotated[str, _column("The room's temperature.")],
-    power: Annotated[str, _column("Its heating or cooling: heat, unless --cop or --site gives a COP.")],
+    power: Annotated[str, _column("Its heating or cooling power. Heat is this times the COP.")],
     outdoor: Annotated[str | None, _column("The outdoor temperature; else the weather of --site.")] = None,
     solar: Annotated[str | None, _column("The sun on level ground, in W/m².")] = None,
     time: Annotated[str | None, _column("Dates and times, or seconds; found if left out.")] = None,
     mode: Annotated[
         Literal["heating", "cooling"] | None, typer.Option(help="Else that of --site.", case_sensitive=False)
     ] = None,
-    temp_unit: Annotated[Literal["C", "F", "K"], typer.Option(case_sensitive=False)] = "C",
+    temp_unit: Annotated[
+        Literal["C", "F", "K"], typer.Option(help="Of both temperatures.", case_sensitive=False)
+    ] = "C",
     power_unit: Annotated[
         Literal["W", "kW", "kWh"] | None,
         typer.Option(
@@ -69,6 +72,8 @@ def fit(
     cop = 1.0 if cop is None else cop
     if not 0.1 <= cop <= 20:
         raise InputError(f"--cop: {cop:g} is not from 0.1 to 20")
+    if not math.isfinite(longest_gap_h + temp_shift_h):
+        raise InputError("--longest-gap-h and --temp-shift-h must be finite")
     if mode is None:
         raise InputError("--mode is required: heating or cooling")
     if not outdoor and (solar or not building):

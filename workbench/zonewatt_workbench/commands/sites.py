@@ -1,7 +1,6 @@
 """`init` and `check`: making a site file, and trying one."""
 
 from collections import Counter
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -50,7 +49,7 @@ def check(source: SiteOptions) -> None:
         f"{outdoor_c.min():.1f} to {outdoor_c.max():.1f} °C in the week from {site.start}"
     )
     if series := site.tariff.prices:
-        first, last = (site.local(datetime.fromtimestamp(series.edges_s[n], UTC)) for n in (0, -1))
+        first, last = map(site.local, series.span)
         print(
             f"  Prices   {series.path}: {min(series.prices):g} to {max(series.prices):g} a kWh, "
             f"from {first:%F %R} to {last:%F %R}"
