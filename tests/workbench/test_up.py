@@ -86,3 +86,15 @@ def test_a_broker_that_is_not_there_is_named_without_its_password(tmp_path):
     assert result.returncode == 2
     assert "Connection refused" in result.stderr
     assert "s3cret" not in result.stdout + result.stderr
+
+
+def test_a_new_client_gets_only_the_retained_messages_that_it_asked_for(processes, any_broker):
+    first = processes.subscriber(any_broker.url, "#")
+    for topic in ("other", "wanted"):
+        first.client.publish(topic, 1, retain=True)
+    wait_for(lambda: "wanted" in first.latest)
+    second = processes.subscriber(any_broker.url, "wanted")
+    wait_for(lambda: "wanted" in second.latest)
+    first.client.publish("wanted", 2)
+    wait_for(lambda: second.latest["wanted"] == 2)
+    assert second.seen == [("wanted", 1), ("wanted", 2)]
