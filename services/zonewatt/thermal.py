@@ -22,6 +22,7 @@ WEATHER = ("outdoor", "north", "east", "south", "west", "up", "sky")
 AIR_J_PER_K = 4.8e4
 SOLAR_ABSORPTANCE = 0.6
 WINDOW_W_PER_M2K = 1.6
+PANE_J_PER_M2K = 8400.0  # 4 mm of glass
 WINDOW_SOLAR_GAIN = 0.4  # head on
 OBLIQUE_SUN = 0.85  # the part of that which is left, over the angles that the sun really comes from
 EMISSIVITY = 0.9
@@ -107,15 +108,26 @@ def add_zone(network: Network, zone: Zone, surfaces: list[Surface], joined: Coll
         faces[_add_surface(network, zone, surface, area_m2, joined)] = area_m2
     shares = {room: 1.0}
     if zone.model == "standard":
+        if glass_m2 := sum(windows_m2.values()):
+            faces[_add_glass(network, zone.id, glass_m2)] = glass_m2
         shares = {face: area_m2 / sum(faces.values()) for face, area_m2 in faces.items()}
         for one, other in combinations(faces, 2):
             network.link(one, other, RADIANT_W_PER_M2K * faces[one] * shares[other])
-        # Glass holds no heat, and trades most of it with the faces by radiation.
-        for face, share in shares.items():
-            network.tie(face, "outdoor", WINDOW_W_PER_M2K * sum(windows_m2.values()) * share)
     for facing, window_m2 in windows_m2.items():
         for node, share in shares.items():
             network.feed(node, facing, WINDOW_SOLAR_GAIN * OBLIQUE_SUN * window_m2 * share)
+
+
+def _add_glass(network: Network, zone_id: str, area_m2: float) -> Hashable:
+    """All of a zone's windows, as one inner pane."""
+    pane, convection_w_per_m2k = ("glass", zone_id), 1 / _EAST_WEST.inner_m2k_per_w
+    network.add(pane, PANE_J_PER_M2K * area_m2)
+    network.link(air(zone_id), pane, convection_w_per_m2k * area_m2)
+    # A window's U-value includes its inner film, which the network has apart.
+    network.tie(
+        pane, "outdoor", area_m2 / (1 / WINDOW_W_PER_M2K - 1 / (convection_w_per_m2k + RADIANT_W_PER_M2K))
+    )
+    return pane
 
 
 def _add_surface(

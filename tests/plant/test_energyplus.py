@@ -25,7 +25,7 @@ ENERGYPLUS = Rig(plant="energyplus")
 def odd_zones():
     a, b, c = site_data()["zones"]
     return [
-        a | {"area_m2": 90, "above": "c", "window_ratio": 0.3},
+        a | {"area_m2": 90, "above": "c", "window_ratio": 0.9},
         b | {"walls": {"north": "a"}, "window_ratio": 0},
         c,
     ]

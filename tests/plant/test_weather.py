@@ -7,7 +7,8 @@ from tests.support.sites import make_site, public_data
 from tests.support.weather import epw_rows, temp_c, write_epw
 from zonewatt.errors import InputError
 from zonewatt.thermal import WEATHER
-from zonewatt_plant.weather import BUILT_IN_WEEKS, Weather
+from zonewatt_plant.built_in_week import BUILT_IN_WEEKS
+from zonewatt_plant.weather import Weather
 from zonewatt_workbench.simulation import simulate
 
 EAST, WEST, UP = (WEATHER.index(name) for name in ("east", "west", "up"))
@@ -61,8 +62,12 @@ def test_a_start_that_the_file_lacks_is_refused(tmp_path):
 
 def test_a_location_moves_the_sun_unless_it_is_far_from_the_files(tmp_path, caplog):
     path = write_epw(tmp_path, epw_rows("2001-07-08", 1))
-    assert Weather(make_site(weather=path, location={"latitude": 25, "longitude": 118})).longitude == 118
-    assert Weather(make_site(weather=path, location={"latitude": 52, "longitude": 13})).longitude == 119.3
+    assert (
+        Weather(make_site(weather=path, location={"latitude": 25, "longitude": 118})).place.longitude == 118
+    )
+    assert (
+        Weather(make_site(weather=path, location={"latitude": 52, "longitude": 13})).place.longitude == 119.3
+    )
     assert "far from the site's location" in caplog.text
 
 

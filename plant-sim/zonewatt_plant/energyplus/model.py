@@ -14,6 +14,7 @@ import numpy as np
 from zonewatt.geometry import HEIGHT_M, Surface, surfaces_of
 from zonewatt.horizon import Floats
 from zonewatt.site import Site, Zone
+from zonewatt.sun import GROUND_ALBEDO
 from zonewatt.thermal import (
     LAYERS,
     RADIANT_W_PER_M2K,
@@ -22,7 +23,6 @@ from zonewatt.thermal import (
     WINDOW_SOLAR_GAIN,
     WINDOW_W_PER_M2K,
 )
-from zonewatt_plant.weather import GROUND_ALBEDO
 
 Model = dict[str, dict[str, dict[str, Any]]]
 

@@ -25,8 +25,9 @@ def epw_text(weather: Weather, run_start: date, first: date, last: date, per_hou
         "wind_m_per_s",
     )
     columns = (records[name] for name in names)
+    place = weather.place
     lines = [
-        f"LOCATION,site,-,-,zonewatt,0,{weather.latitude},{weather.longitude},{weather.utc_offset_h},0",
+        f"LOCATION,site,-,-,zonewatt,0,{place.latitude},{place.longitude},{place.utc_offset_h},0",
         "DESIGN CONDITIONS,0",
         "TYPICAL/EXTREME PERIODS,0",
         "GROUND TEMPERATURES,0",

@@ -65,6 +65,9 @@ class _Loader:
         self._take_rooms(data)
         self._complete_zones(data)
         self._take_prices(data)
+        zones = data.get("zones")
+        if isinstance(zones, list) and any(keys_of(zone).get("points") for zone in zones):
+            data["gateway"] = data.get("gateway") or {}  # points alone make it a real building
         found = list(check_references(data))
         try:
             site = Site.model_validate(data)

@@ -123,7 +123,7 @@ class Site(Section):
     alpha: Annotated[float, Field(ge=1e-4, le=1e6)] = 100.0
     energy_cost: Annotated[Literal["quadratic", "linear"], AnyCase] = "quadratic"
     move_weight: Annotated[float, Field(ge=0, le=1e4)] = 10.0
-    margin_sigmas: Annotated[float, Field(ge=0, le=10)] = 1.0
+    margin_sigmas: Annotated[float, Field(ge=0, le=10)] = 1.5
     guard: bool = True
     cop: Cop = 1.0
     deadline_s: Annotated[float, Field(ge=0.1, le=3600)] | None = None

@@ -8,6 +8,7 @@ import typer
 from zonewatt.broker import Broker
 from zonewatt.errors import InputError
 from zonewatt.site import Site
+from zonewatt_gateway.field import Wiring
 from zonewatt_workbench.commands.options import (
     BrokerOptions,
     SiteOptions,
@@ -64,7 +65,6 @@ def gateway(
 
 def print_survey(site: Site, bus: BrokerOptions, wait_s: float) -> None:
     """Exits with 1 if any point fails."""
-    from zonewatt_gateway.field import Wiring
     from zonewatt_gateway.survey import survey
     from zonewatt_workbench.tables import print_table
 

@@ -9,7 +9,9 @@ import typer
 from zonewatt.errors import InputError
 from zonewatt.site import BUILT_IN
 from zonewatt.site.fitted import FittedModel
-from zonewatt_workbench.commands.options import SiteOptions
+from zonewatt_gateway.field import Wiring
+from zonewatt_workbench.commands.gateway import print_survey
+from zonewatt_workbench.commands.options import BrokerOptions, SiteOptions
 
 TEMPLATE = Path(__file__).with_name("template.yaml")
 
@@ -32,9 +34,19 @@ def init(
     print(f"Wrote {file}. Edit it, then try `zonewatt check {file}` and `zonewatt simulate {file}`.")
 
 
-def check(source: SiteOptions) -> None:
+def check(
+    source: SiteOptions,
+    bus: BrokerOptions,
+    points: Annotated[
+        bool, typer.Option("--points", help="Also read each of the gateway's points once.")
+    ] = False,
+    wait_s: Annotated[
+        float, typer.Option(min=0, max=86_400, help="How long --points waits for sensors.")
+    ] = 10,
+) -> None:
     """Check a site file and its weather, and say what they hold."""
     site = source.load()
+    wiring = Wiring.of(site) if site.gateway or points else None
     from zonewatt_plant.weather import Weather
 
     outdoor_c = Weather(site).over(0, site.steps_in(7))[:, 0]
@@ -56,3 +68,9 @@ def check(source: SiteOptions) -> None:
         )
     if fitted := sum(isinstance(zone.model, FittedModel) for zone in site.zones):
         print(f"  Models   fitted for {fitted} of the zones")
+    if wiring:
+        print(
+            f"  Points   {len(wiring.sensors)} to read and {len(wiring.outputs)} to write, through the gateway"
+        )
+    if points:
+        print_survey(site, bus, wait_s)

@@ -19,6 +19,7 @@ from zonewatt.messages import State, Summary
 from zonewatt.ports import listen
 from zonewatt.site import Site
 from zonewatt.topics import root_of, topic_of
+from zonewatt_gateway.field import Wiring
 from zonewatt_workbench.commands.gateway import LiveOption
 from zonewatt_workbench.commands.groups import as_variables
 from zonewatt_workbench.commands.options import (
@@ -127,8 +128,6 @@ def up(
 def _plant_for(site: Site, options: PlantOptions, live: bool, simulated_only: bool) -> str:
     """The command that stands for the building, once what it would refuse has been refused."""
     if site.gateway:
-        from zonewatt_gateway.field import Wiring
-
         if simulated_only:
             raise InputError(
                 "--steps and --out are for plant-sim; try a site with points in `zonewatt simulate`"

@@ -4,7 +4,7 @@ name: mixed
 timezone: Asia/Shanghai
 mode: cooling
 strategy: negotiated
-cap_w: 52500
+cap_w: 53000
 start: 2026-07-08
 tariff:
   currency: CNY

@@ -4,7 +4,7 @@ name: three-zone
 timezone: Asia/Shanghai
 mode: cooling
 strategy: one-to-one
-cap_w: 2660
+cap_w: 2750
 start: 2026-07-08
 tariff:
   currency: CNY

@@ -4,7 +4,7 @@ name: tower
 timezone: Asia/Shanghai
 mode: cooling
 strategy: multi-to-one
-cap_w: 21000
+cap_w: 21200
 start: 2026-07-08
 tariff:
   currency: CNY
