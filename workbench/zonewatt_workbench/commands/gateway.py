@@ -1,6 +1,8 @@
 """`gateway`, and the survey of points behind `check --points`."""
 
+import os
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -33,9 +35,8 @@ def points_broker(site: Site, bus: BrokerOptions) -> Broker:
         raise InputError(
             "gateway.broker: keep the password out of the site file; set ZONEWATT_POINTS_PASSWORD"
         )
-    return replace(
-        broker, password=secret("POINTS_PASSWORD"), ca_file=bus.mqtt_ca_file if broker.tls else None
-    )
+    ca_file = os.environ.get("ZONEWATT_POINTS_CA_FILE")
+    return replace(broker, password=secret("POINTS_PASSWORD"), ca_file=Path(ca_file) if ca_file else None)
 
 
 def gateway(

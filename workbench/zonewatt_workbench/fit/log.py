@@ -12,6 +12,7 @@ from scipy.ndimage import median_filter
 
 from zonewatt.horizon import Flags, Floats
 from zonewatt.sheet import Sheet, read_sheet
+from zonewatt.site.points import UNITS
 from zonewatt.stamps import read_stamps, time_columns
 from zonewatt.thermal import WEATHER
 from zonewatt_workbench.fit.trend import Trend
@@ -23,7 +24,6 @@ LONGEST_LOG_DAYS = 3660
 TOLERATED = 0.05
 SPIKE_K = 5.0
 _ROOM_C, _OUTDOOR_C, _SUN_W_PER_M2 = (-10.0, 50.0), (-60.0, 60.0), (-50.0, 1600.0)
-_TO_CELSIUS = {"C": (0.0, 1.0), "F": (32.0, 1 / 1.8), "K": (273.15, 1.0)}
 _POWER_UNITS = {"w": "W", "kw": "kW", "kwh": "kWh"}
 
 
@@ -185,8 +185,8 @@ class _Columns:
         return _Series(seconds, np.bincount(index, values) / counts)
 
     def _celsius(self, name: str, bounds: tuple[float, float]) -> Floats:
-        zero, scale = _TO_CELSIUS[self._layout.temp_unit]
-        values = (self._values(name) - zero) * scale
+        scale, offset = UNITS[self._layout.temp_unit]
+        values = scale * self._values(name) + offset
         advice = f"if the unit is not {self._layout.temp_unit}, declare it with --temp-unit C, F or K"
         return self._without(name, values, (values < bounds[0]) | (values > bounds[1]), advice)
 

@@ -1,0 +1,76 @@
+"""What releases have promised. The samples are never edited: a later format adds its own."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from paho.mqtt.client import topic_matches_sub
+
+from tests.released.surface import LISTED, surface
+from tests.support.allocator import serve
+from zonewatt.checkpoint import CheckpointFile
+from zonewatt.site import load_site
+from zonewatt.topics import TOPICS, decode, encode, topic_of
+from zonewatt_gateway.field import Wiring
+from zonewatt_workbench.simulation import simulate
+
+V1 = Path(__file__).with_name("v1")
+
+
+def test_every_released_name_is_still_there_and_every_new_one_is_listed():
+    listed, present = set(LISTED.read_text().splitlines()), surface()
+    assert listed - present == set(), "a released name has gone"
+    assert present - listed == set(), (
+        "add these with `python -m tests.released.surface >> tests/released/surface.txt`"
+    )
+
+
+def test_a_version_1_site_opens_with_its_rooms_prices_model_and_points_and_runs():
+    site, meters = load_site(V1 / "site.yaml"), []
+    assert [(zone.id, zone.priority, zone.area_m2) for zone in site.zones] == [
+        ("007", 2, 24.5),
+        ("lab", 1, 12),
+    ]
+    assert site.zone("lab").model.mass_j_per_k == 5e6
+    assert Wiring.of(site).outputs["lab output"].address == "192.0.2.21:47808 analog-value,4"
+    assert simulate(site, 0.5, on_step=meters.append).cap_exceeded_steps == 0
+    assert [(meters[step].price, meters[step].cap_w) for step in (0, 4, 40)] == [
+        (0.18, 1500),
+        (-0.01, 1500),
+        (0.3, 2500),
+    ]
+
+
+def test_a_version_1_database_opens_whole(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "allocator.sqlite3")) as db:
+        db.executescript((V1 / "allocator.sql").read_text())
+    with serve(load_site(V1 / "site.yaml"), tmp_path) as served:
+        site = served.site
+        assert served.get("/zones/007/priority")["override"]["reason"] == "exam"
+        assert (served.get("/cap")["override_w"], served.get("/cap/events")[0]["cap_w"]) == (1200, 400)
+        assert served.get("/strategy")["strategy"] == "multi-to-one"
+        assert len(served.get("/events")) == 4
+        history = list(served.hub.store.history(site.time_of(-1), site.time_of(9)))
+        assert [(zones, meter.cap_w) for zones, meter in history] == [
+            (["007", "lab"], 1500),
+            (["007", "lab"], 1200),
+        ]
+
+
+def test_a_version_1_checkpoint_resumes_with_its_clock_and_cap(tmp_path):
+    file = CheckpointFile(Path(shutil.copy(V1 / "plant.json", tmp_path)))
+    resumed = file.resume(load_site(V1 / "site.yaml"), wall_s=0)
+    assert (resumed.run, resumed.step, resumed.settings.cap_w) == (2, 2, 1200)
+
+
+@pytest.mark.parametrize(
+    "line", (V1 / "payloads.txt").read_text().splitlines(), ids=lambda line: line.split()[0]
+)
+def test_a_released_payload_is_still_understood_and_means_the_same(line):
+    site, (topic, payload) = load_site(V1 / "site.yaml"), line.split(" ", 1)
+    (kind,) = (kind for kind in TOPICS if topic_matches_sub(topic_of(site.name, kind), topic))
+    again = json.loads(encode(decode(site, kind, topic, payload.encode())))
+    assert json.loads(payload).items() <= again.items()
