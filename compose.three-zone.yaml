@@ -1,4 +1,4 @@
-# Written by `zonewatt compose`, checksum aa6d7663c4f8
+# Written by `zonewatt compose`, checksum 069a4044b562
 # Set the ${VARIABLES} in the shell or in a file named .env, and keep other changes in an override file.
 name: zonewatt-three-zone
 
@@ -43,6 +43,7 @@ services:
     volumes: [allocator-data:/var/lib/zonewatt]
     environment:
       <<: *environment
+      ZONEWATT_HOME_ASSISTANT: ${ZONEWATT_HOME_ASSISTANT:-false}
       ZONEWATT_TRUSTED_NETWORK: "true"  # no token, since the port is on loopback
     ports: ["127.0.0.1:${ZONEWATT_HTTP_PORT:-8000}:8000"]
 

@@ -134,6 +134,7 @@ def _allocator(plan: Deployment) -> str:
     secure, tls = bool(plan.secrets), _has(plan, CERT)
     return _lines(
         *_service(plan, ALLOCATOR, "allocator", TOKEN, *((CERT, KEY) if tls else ())),
+        "      ZONEWATT_HOME_ASSISTANT: ${ZONEWATT_HOME_ASSISTANT:-false}",
         not secure and '      ZONEWATT_TRUSTED_NETWORK: "true"  # no token, since the port is on loopback',
         secure and f"      ZONEWATT_API_TOKEN_FILE: {MOUNTED}/{TOKEN}",
         secure and "      ZONEWATT_PRIVATE_READS: ${ZONEWATT_PRIVATE_READS:-false}",
