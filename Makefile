@@ -8,7 +8,7 @@ run: .venv/installed
 	$(BIN)/zonewatt up $(SITE)
 
 test: .venv/installed
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3 --dist worksteal
 
 test-compose: .venv/installed
 	$(BIN)/pytest tests/compose

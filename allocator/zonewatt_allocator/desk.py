@@ -3,6 +3,7 @@
 A change is checked, then stored with its line in the log, and only then put in force.
 """
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -15,6 +16,8 @@ from zonewatt.messages import TEN_YEARS_S, CapEvent, Duration, Override, Reason,
 from zonewatt.site import Site
 from zonewatt.site.fields import BusStrategy, Priority, Watts
 from zonewatt_allocator.store import Event, Store
+
+log = logging.getLogger(__name__)
 
 MOST_CAP_EVENTS = 1000
 
@@ -155,7 +158,11 @@ class Desk:
             for each in settings.cap_events
             if each.end <= time
         ]
-        if events or revision_in_force > settings.revision:
+        if revision_in_force > settings.revision:
+            detail = "the plant had newer settings than this database has; the database's replace them"
+            log.warning("%s. If that is a surprise, check --state-dir", detail)
+            events.append(self._event("zonewatt", "settings_replaced", detail))
+        if events:
             self._commit(events, revision_in_force, overrides=overrides, cap_events=cap_events)
 
     def _next_step(self) -> datetime:

@@ -35,12 +35,11 @@ class AllocatorMachine:
         self.deadline: float | None = None
         self._negotiation = Negotiation(site)
         self._awaited: set[str] = set()
+        self._ticks_heard = 0
         self._retained: set[int] = set()
-        self._area_share = np.array([zone.area_m2 for zone in site.zones]) / sum(
-            z.area_m2 for z in site.zones
-        )
 
     def connected(self, now: float) -> Sequence[Message]:
+        self._ticks_heard = 0
         return [*self.change(self.settings), *self.rows.values()]
 
     def change(self, settings: Settings) -> list[Message]:
@@ -95,14 +94,16 @@ class AllocatorMachine:
     def _begin(self, tick: Tick, now: float) -> Sequence[Message]:
         before, self.tick, self._awaited = self.tick, tick, set()
         self.deadline = now + WAIT_SHARE * self._site.wait_s
+        self._ticks_heard += 1
         self._negotiation.abandon()
         if tick.strategy == "negotiated":
             return [*self._clear_rows({}), *self._negotiation.open(tick, self._asked_w(tick))]
         if tick.strategy != "multi-to-one":
             return self._clear_rows({})
         last = (tick.run, tick.step - 1)
-        if before and before.stamp == last:
-            # A plan that the plant already has may still be on its way here.
+        # A plan that the plant already has may still be on its way here; but not just after connecting,
+        # when the last tick was a retained one and its plans have gone by.
+        if before and before.stamp == last and (before.first or self._ticks_heard > 2):
             planned = {zone_id for zone_id, plan in self.plans.items() if plan.stamp >= last}
             self._awaited = self._site.index.keys() - planned - {*tick.offline, *before.offline}
         return [] if self._awaited else self._publish_rows()
@@ -123,7 +124,9 @@ class AllocatorMachine:
 
     def _asked_w(self, tick: Tick) -> Floats:
         """What each zone last asked for, or before any is known, a share by size."""
-        asked_w: Floats = self.meter.request_w if self.meter else self._area_share * tick.cap_w[0]
+        asked_w: Floats = (
+            self.meter.request_w if self.meter else np.array(self._site.area_shares) * tick.cap_w[0]
+        )
         return asked_w
 
     def _expected_w(self, tick: Tick) -> Floats:

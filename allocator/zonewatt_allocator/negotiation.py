@@ -24,7 +24,7 @@ FIRST_GUESS_W_PER_M2K = 12.0
 class Negotiation:
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._most_w = np.array([site.max_power_of(zone) for zone in site.zones])
+        self._most_w = self._max_power_w = np.array([site.max_power_of(zone) for zone in site.zones])
         self._tick: Tick | None = None
         self._bidders: set[str] = set()
         self._awaited: set[str] = set()
@@ -55,7 +55,7 @@ class Negotiation:
                 known[:, :-1] = known[:, 1:]
         else:
             self._forget()
-        self._most_w = np.array([site.max_power_of(zone) for zone in site.zones])
+        self._most_w = self._max_power_w.copy()
         for place in (site.index[zone_id] for zone_id in tick.offline if zone_id in site.index):
             # Its thermostat will ask for about the same again, at the zone's own priority.
             self._bids.offer_w[place], self._bids.demand_w[place] = np.inf, drawn_w[place]

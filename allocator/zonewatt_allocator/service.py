@@ -21,6 +21,8 @@ from zonewatt_allocator.hub import Hub
 from zonewatt_allocator.store import Store
 
 DATABASE = "allocator.sqlite3"
+#: Apart, so that what was tried on a simulation never carries into the real building.
+GATEWAY_DATABASE = "allocator-gateway.sqlite3"
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,9 @@ def serve_allocator(
 ) -> None:
     with (
         listen(http.host, http.port, "--http-port") as listener,
-        closing(Store(state_dir / DATABASE, site.name, list(site.index))) as store,
+        closing(
+            Store(state_dir / (GATEWAY_DATABASE if site.gateway else DATABASE), site.name, list(site.index))
+        ) as store,
     ):
         hub = Hub(site, store, home_assistant)
         bus = Bus(site, broker, hub, ALLOCATOR)

@@ -96,9 +96,9 @@ class BacnetDriver:
                 self._app.write_property(output.device, output.object, _PROPERTY, content, None, priority)
             )
         except _Failed as failure:
-            self._news.append(Written(output, str(failure)))
+            self._news.append(Written(output, value, str(failure), refused=str(failure) != _NO_ANSWER))
         else:
-            self._news.append(Written(output, None))
+            self._news.append(Written(output, value))
 
     def close(self) -> None:
         asyncio.run_coroutine_threadsafe(self._stop(), self._loop).result()

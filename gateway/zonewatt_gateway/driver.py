@@ -28,8 +28,11 @@ class Silence:
 @dataclass(frozen=True)
 class Written:
     output: Output
+    value: float | None
     #: None if the write was acknowledged.
-    failure: str | None
+    failure: str | None = None
+    #: Whether it is certain that a failed write changed nothing.
+    refused: bool = False
 
 
 News = deque[Reading | Silence | Written]

@@ -9,12 +9,11 @@ from zonewatt.horizon import Floats
 from zonewatt.messages import Forecast, ForecastFeed, ForecastSeries
 from zonewatt.site import Site
 from zonewatt.sun import GROUND_ALBEDO, Sun
-from zonewatt.timetable import Timetable
+from zonewatt.timetable import DAY_S, Timetable
 
 SKY_LOSS_W_PER_M2 = 50.0  # between an overcast sky's and a clear one's; no forecast gives it
 UNKNOWN_OUTDOOR_C = 20.0
 LONGEST_GAP_S = 6 * 3600
-_DAY_S = 86_400
 
 
 class _Memory:
@@ -24,14 +23,14 @@ class _Memory:
         self._values: dict[int, float] = {}
 
     def note(self, time_s: int, value: float) -> None:
-        self._values = {at: kept for at, kept in self._values.items() if at >= time_s - _DAY_S}
+        self._values = {at: kept for at, kept in self._values.items() if at >= time_s - DAY_S}
         if isfinite(value):
             self._values[time_s] = value
 
     def day_before(self, starts_s: list[int]) -> Floats:
         since_s = starts_s[0]
         return np.array(
-            [self._values.get(since_s - _DAY_S + (at - since_s) % _DAY_S, np.nan) for at in starts_s]
+            [self._values.get(since_s - DAY_S + (at - since_s) % DAY_S, np.nan) for at in starts_s]
         )
 
 

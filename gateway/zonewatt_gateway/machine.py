@@ -17,11 +17,11 @@ from zonewatt.conductor import Conductor
 from zonewatt.horizon import Floats
 from zonewatt.messages import ForecastFeed, Message, Summary
 from zonewatt.site import Site
-from zonewatt.site.points import Output
+from zonewatt_gateway.channel import Wish
 from zonewatt_gateway.driver import News, Written
 from zonewatt_gateway.field import Wiring
 from zonewatt_gateway.forecast import Forecaster
-from zonewatt_gateway.outputs import Outputs, Wish
+from zonewatt_gateway.outputs import Outputs, Writer
 from zonewatt_gateway.sensors import Sensors
 
 log = logging.getLogger(__name__)
@@ -39,25 +39,26 @@ class GatewayMachine:
         site: Site,
         wiring: Wiring,
         news: News,
-        write: Callable[[Output, float | None], None] | None,
+        write: Writer | None,
         clock: Callable[[], datetime],
         resume: Checkpoint,
         save: Callable[[Checkpoint], None],
         start_timeout_s: float,
     ) -> None:
+        """With no `write` it is in shadow mode: it decides all the same, and touches nothing."""
         self._site, self._wiring, self._news, self._clock, self._save = site, wiring, news, clock, save
-        self._shadow, self._start_timeout_s = write is None, start_timeout_s
+        self._write, self._shadow, self._start_timeout_s = write, write is None, start_timeout_s
         self.conductor = Conductor(site, resume.run, resume.settings)
-        self.sensors, self.outputs = Sensors(wiring), Outputs(site, wiring, write)
+        self.sensors, self.outputs = Sensors(wiring), Outputs(site, wiring, resume.held_w)
         self._forecaster = Forecaster(site, self.conductor.timetable)
         self._start_by: float | None = None
-        self._first_slot = 0
+        self._slot: int | None = None
         self._close_by: float | None = None  # set while plans are awaited
         self._notices: list[str] = []
         self._look_again_s = 0.0
         # It runs whether or not the broker is there.
         self.deadline: float | None = 0.0
-        self._checkpoint()
+        self.checkpoint()
 
     def connected(self, now: float) -> Sequence[Message]:
         return self.conductor.retained
@@ -68,7 +69,7 @@ class GatewayMachine:
             self._forecaster.take(message)
         self.conductor.handle(message)
         if self.conductor.settings is not settings:
-            self._checkpoint()
+            self.checkpoint()
         return self._close(now) if self._close_by is not None and self.conductor.complete else []
 
     def expire(self, now: float) -> Sequence[Message]:
@@ -76,16 +77,18 @@ class GatewayMachine:
         self._start_by = now + self._start_timeout_s if self._start_by is None else self._start_by
         heard = self.drain(now)
         tick, slot = self.conductor.tick, int(time.timestamp() // self._site.step_s)
-        if tick is None:
-            if now < self._start_by and not (self.conductor.all_present and self.sensors.all_heard):
-                return []
-            self._first_slot = slot
-        is_due = tick is None or slot - self._first_slot > tick.step
+        if (
+            tick is None
+            and now < self._start_by
+            and not (self.conductor.all_present and self.sensors.all_heard)
+        ):
+            return []
+        is_due = slot != self._slot  # so a clock that is set back does not stop the steps
         if self._close_by is not None and (is_due or now >= self._close_by or self.conductor.complete):
             return self._close(now)
         if is_due:
             return self._open(slot, time, now)
-        if self._close_by is None and (heard or now >= self._look_again_s):
+        if heard or now >= self._look_again_s:
             self._steer(time, now)
         return []
 
@@ -124,10 +127,10 @@ class GatewayMachine:
         drawn_w = np.where(np.isnan(measured_w), self.outputs.power_w, measured_w)
         self._tell([*self._troubles(time, drawn_w), *notices])
         temp_c = np.array([sensors.value(points.temp, time) for points in zones])
-        self._close_by = now + site.wait_s
-        return self.conductor.open(
-            slot - self._first_slot, begins, forecast, temp_c, drawn_w, limit_w=self._limit_w(time)
-        )
+        last = self.conductor.tick
+        step = last.step + max(slot - self._slot, 1) if last and self._slot is not None else 0
+        self._slot, self._close_by = slot, now + site.wait_s
+        return self.conductor.open(step, begins, forecast, temp_c, drawn_w, limit_w=self._limit_w(time))
 
     def _troubles(self, time: datetime, drawn_w: Floats) -> list[str]:
         troubles, last, cap = [], self.conductor.tick, self._wiring.gateway.cap
@@ -181,7 +184,13 @@ class GatewayMachine:
         measured_w = np.maximum(
             [self.sensors.value(points.power, time) for points in self._wiring.zones.values()], 0.0
         )
-        self.outputs.steer(min(float(self.conductor.tick.cap_w[0]), self._limit_w(time)), measured_w, now)
+        cap_w = min(float(self.conductor.tick.cap_w[0]), self._limit_w(time))
+        self.outputs.share(cap_w, measured_w, now)
+        if self._write and (writes := self.outputs.writes(cap_w, measured_w, now)):
+            self.checkpoint()  # first, so that a run which follows a crash knows what may stand in the devices
+            for output, value in writes:
+                self._write(output, value)
 
-    def _checkpoint(self) -> None:
-        self._save(Checkpoint(run=self.conductor.run, settings=self.conductor.settings))
+    def checkpoint(self) -> None:
+        conductor = self.conductor
+        self._save(Checkpoint(run=conductor.run, settings=conductor.settings, held_w=self.outputs.held_w))

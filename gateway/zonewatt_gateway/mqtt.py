@@ -55,11 +55,11 @@ class MqttDriver:
         self._sensors: dict[str, list[Point]] = defaultdict(list)
         for sensor in sensors:
             self._sensors[str(sensor.topic)].append(sensor)
-        self._heard: set[str] = set()
+        self._heard: dict[str, int] = {}
         self._complained = False
         # An acknowledgement can come before `publish` has returned its id.
         self._lock = threading.Lock()
-        self._sent: dict[int, Output] = {}
+        self._sent: dict[int, Written] = {}
         self._early: set[int] = set()
         self._client = client = new_client(broker)
         client.on_connect, client.on_message, client.on_publish = (
@@ -84,29 +84,29 @@ class MqttDriver:
             client.subscribe([(topic, 0) for topic in self._sensors])
 
     def _on_message(self, _client: Client, _user: Any, packet: MQTTMessage) -> None:
-        if packet.retain and packet.topic in self._heard:
+        if packet.retain and self._heard.get(packet.topic) == hash(bytes(packet.payload)):
             return  # the broker's old copy, after a reconnection, is no sign that the sensor lives
-        self._heard.add(packet.topic)
+        self._heard[packet.topic] = hash(bytes(packet.payload))
         for sensor in self._sensors.get(packet.topic, ()):
             if (value := value_in(packet.payload, sensor.field)) is not None:
                 self._news.append(Reading(sensor, value))
 
     def write(self, output: Output, value: float | None) -> None:
         if not self._client.is_connected():  # else it would be queued, and sent when long out of date
-            self._news.append(Written(output, "the points' broker is not connected"))
+            self._news.append(Written(output, value, "the points' broker is not connected", refused=True))
             return
         mid = self._client.publish(str(output.topic), payload_for(output, value), qos=1).mid
         with self._lock:
             if mid in self._early:
                 self._early.remove(mid)
-                self._news.append(Written(output, None))
+                self._news.append(Written(output, value))
             else:
-                self._sent[mid] = output
+                self._sent[mid] = Written(output, value)
 
     def _on_ack(self, _client: Client, _user: Any, mid: int, _reason: Any, _properties: Any) -> None:
         with self._lock:
             if mid in self._sent:
-                self._news.append(Written(self._sent.pop(mid), None))
+                self._news.append(self._sent.pop(mid))
             else:
                 self._early.add(mid)
 

@@ -16,11 +16,11 @@ from zonewatt.messages import GATEWAY
 from zonewatt.site import Site
 from zonewatt_gateway.field import Wiring, open_field
 from zonewatt_gateway.machine import GatewayMachine
+from zonewatt_gateway.release import release_all
 
 log = logging.getLogger(__name__)
 
 CHECKPOINT = "gateway.json"
-RELEASE_S = 4.0  # for each of two waits, within the ten seconds that Docker allows for a stop
 
 
 @dataclass(frozen=True)
@@ -52,20 +52,11 @@ def open_gateway(
         try:
             yield machine
         finally:
-            _settle(machine)  # so that no write still on its way can land after its release
-            machine.outputs.release_all(time.monotonic())
-            _settle(machine)
-        if stuck := machine.outputs.failures:
+            stuck = release_all(machine, write) if write else []
+        if stuck:
             raise ServiceError(
                 f"could not release the output of zone {', '.join(stuck)}; its last value stands"
             )
-
-
-def _settle(machine: GatewayMachine) -> None:
-    deadline = time.monotonic() + RELEASE_S
-    while machine.outputs.busy and time.monotonic() < deadline:
-        time.sleep(0.01)
-        machine.drain(time.monotonic())
 
 
 def serve_gateway(

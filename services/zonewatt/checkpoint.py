@@ -27,6 +27,8 @@ class Checkpoint:
     step: Count = 0
     building: list[Number] = field(default_factory=list)
     power_w: list[Number] = field(default_factory=list)
+    #: The gateway's: the most that its writes may have left each zone drawing.
+    held_w: dict[str, Number] = field(default_factory=dict)
 
 
 class CheckpointFile:
@@ -60,7 +62,8 @@ class CheckpointFile:
         """A full disk is logged, not raised: the building must go on under its cap."""
         try:
             content = adapter(Checkpoint).dump_json(checkpoint)
-            replace_file(self._path, content, durable=checkpoint.settings is not self._durable)
+            durable = checkpoint.settings is not self._durable or bool(checkpoint.held_w)
+            replace_file(self._path, content, durable=durable)
         except OSError as error:
             if not self._failing:
                 log.error(

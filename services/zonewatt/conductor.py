@@ -43,7 +43,9 @@ def known(values: Floats) -> list[float | None]:
 
 
 class Conductor:
-    subscriptions: frozenset[Subscription] = frozenset({(Plan, None), (Status, None), (Settings, None)})
+    subscriptions: frozenset[Subscription] = frozenset(
+        (kind, None) for kind in (Plan, Status, Settings, Tick)
+    )
 
     def __init__(self, site: Site, run: int, settings: Settings | None = None) -> None:
         self.site, self.run = site, run
@@ -86,6 +88,10 @@ class Conductor:
             self._heard_settings = True  # the allocator catches up when a tick shows it the revision
         elif isinstance(message, Status):
             self._note(message)
+        elif isinstance(message, Tick) and message.run > self.run:
+            # The zones follow the highest run, and would ignore ours for good.
+            log.warning("another plant or gateway is running this site on the same broker; stop one")
+            self.run = message.run + 1
 
     def _note(self, status: Status) -> None:
         if status.service == ALLOCATOR:

@@ -2,6 +2,7 @@
 
 import socket
 import time
+from collections.abc import Sequence
 from typing import Any
 
 from paho.mqtt.client import Client
@@ -31,8 +32,8 @@ def _no_delay(_client: Client, _user: Any, sock: Any) -> None:
     sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
-def refusal_of(broker: Broker) -> str | None:
-    """Try one connection, and say why it failed, if it did."""
+def refusal_of(broker: Broker, clear: Sequence[str] = ()) -> str | None:
+    """Try one connection, and say why it failed, if it did. It clears what is retained on `clear`."""
     client, answers = new_client(broker), []
     client.on_connect = lambda _client, _user, _flags, reason, _properties: answers.append(reason)
     try:
@@ -42,6 +43,8 @@ def refusal_of(broker: Broker) -> str | None:
     deadline = time.monotonic() + _ANSWER_S
     while not answers and time.monotonic() < deadline and client.loop(0.1) == 0:
         pass
+    for topic in clear:
+        client.publish(topic, retain=True)
     client.disconnect()
     if not answers:
         return "it does not answer as an MQTT broker"

@@ -81,3 +81,10 @@ def test_history_is_bounded_by_the_retention_and_outlives_a_change_of_zones(tmp_
     with open_store(tmp_path / "allocator.sqlite3") as store:
         zones, meter = list(store.history(first.site.time_of(0), last.time))[-1]
     assert (zones, meter.power_w.tolist()) == (["a", "b", "c"], last.power_w.tolist())
+
+
+def test_settings_that_a_new_database_replaces_are_logged_as_replaced(tmp_path):
+    with serve(make_site(), tmp_path) as served:
+        served.bus.publish([Settings(revision=9, cap_w=100)])
+        assert [served.step().cap_w for _ in range(2)] == [100, 1500]
+        assert [event["action"] for event in served.get("/events")] == ["settings_replaced"]

@@ -78,3 +78,11 @@ def test_settings_act_from_the_next_tick_and_an_older_revision_is_ignored(conduc
     assert conductor.close().cap_w == 1500
     opened = begin(conductor, 1)
     assert (opened.revision, opened.cap_w[0]) == (5, 200)
+
+
+def test_a_newer_run_on_the_same_broker_does_not_shut_this_one_out_for_good(conductor, caplog):
+    conductor.handle(begin(conductor, 0))
+    assert conductor.run == 1
+    conductor.handle(tick(SITE, 0, run=50))
+    assert begin(conductor, 1).run > 50
+    assert "another plant or gateway" in caplog.text

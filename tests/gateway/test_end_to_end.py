@@ -99,7 +99,9 @@ class Trial:
                 return (
                     summary
                     and summary["step"] == self.step - FIRST_STEP
-                    and self.machine.outputs.settled
+                    and all(
+                        each.failure or not (each.due or each.busy) for each in self.machine.outputs.channels
+                    )
                     and summary
                 )
 
@@ -146,7 +148,8 @@ def test_an_unreachable_device_delays_no_other_and_its_last_value_counts_against
                 np.array([rooms.power_w(zone, None) for zone in "abc"]), "abc" if step < 4 else "ac"
             )
             summary = trial.wait_for_writes()
-        assert trial.building.temp_c[0] < 24.2
+        left_w = CAP_W - trial.machine.outputs.held_w["b"]  # its last write may or may not have landed
+        assert trial.building.temp_c[0] < 24.2 or rooms.power_w("a", None) == pytest.approx(left_w, abs=1)
     assert rooms.power_w("b", None) > 100
     assert max(rooms.totals_w) <= CAP_W + 0.001
     assert "The point 'b output' cannot be written: no answer." in summary["notices"]

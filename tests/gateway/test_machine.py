@@ -13,6 +13,7 @@ from zonewatt_gateway.driver import News, Reading, Written
 from zonewatt_gateway.field import Wiring
 from zonewatt_gateway.machine import GatewayMachine
 from zonewatt_gateway.mqtt import payload_for, value_in
+from zonewatt_gateway.release import release_all
 from zonewatt_zone.machine import ZoneMachine
 
 CAP_POINT = {"topic": "others", "unit": "kW", "site_limit_w": 5000, "safe_w": 300, "stale_s": 1000}
@@ -31,18 +32,21 @@ def wired(temp=None, output=None, gateway=None, **changes):
 
 
 class Bench:
-    def __init__(self, site):
+    def __init__(self, site, resume=None):
+        self.saved, self.failing = [resume or Checkpoint()], {}
         self.site, self.wiring, self.news = site, Wiring.of(site), News()
         self.time, self.now, self.written = site.time_of(0) - site.step, 0.0, {}
         self.zones = ZoneMachine(site, site.index, "daqp", float)
         self.gateway = GatewayMachine(
-            site, self.wiring, self.news, self.write, lambda: self.time, Checkpoint(), id, 0
+            site, self.wiring, self.news, self.write, lambda: self.time, self.saved[0], self.saved.append, 0
         )
         self.gateway.handle(Status(service="zones", online=True, zones=list(site.index)), 0)
 
     def write(self, output, value):
-        self.written[output.topic[0]] = value
-        self.news.append(Written(output, None))
+        zone = output.topic[0]
+        if zone not in self.failing:
+            self.written[zone] = value
+        self.news.append(Written(output, value, *self.failing.get(zone, ())))
 
     def say(self, **payloads):
         for sensor in self.wiring.sensors.values():
@@ -208,3 +212,62 @@ def test_fields_in_json_are_read_and_written_by_their_path():
 def test_unsound_points_are_refused_with_the_cause(changes, cause):
     with pytest.raises((ValidationError, InputError), match=cause):
         Wiring.of(wired(**changes))
+
+
+def test_after_a_crash_what_an_unreachable_device_was_left_with_still_counts():
+    site = wired(cap_w=2000)
+    first = Bench(site)
+    first.step(a=15, b=40)
+    assert first.written["b"] > 900
+    second = Bench(wired(cap_w=1400), first.saved[-1])
+    second.failing["b"] = ["no answer"]
+    second.step(a=40, b=40)
+    assert second.written["a"] == pytest.approx(1400 - first.written["b"], abs=0.01)
+
+
+def test_a_refused_write_takes_no_power_from_the_others():
+    bench = Bench(wired(cap_w=2000))
+    bench.failing["b"] = ["write-access-denied", True]
+    bench.step(a=15, b=40)
+    bench.step(a=45, b=40)
+    assert bench.written["a"] == pytest.approx(1000, abs=0.01)
+    assert bench.gateway.outputs.held_w.keys() == {"a"}
+    assert "write-access-denied" in bench.notices
+
+
+def test_a_falling_cap_acts_even_while_plans_are_awaited():
+    bench = Bench(wired(gateway={"cap": CAP_POINT}, deadline_s=120))
+    bench.step(a=40, b=40, others=0)
+    bench.zones.handle = lambda *_: []  # the controllers are frozen
+    bench.step(a=40, b=40, others=4.9)
+    assert sum(bench.written.values()) == pytest.approx(100, abs=0.01)
+
+
+def test_a_clock_that_is_set_back_does_not_stop_the_steps():
+    bench = Bench(wired())
+    bench.step(a=40, b=40)
+    bench.time -= timedelta(hours=8)
+    for _ in range(3):
+        bench.step(a=15, b=15)
+    assert (bench.meter.step, bench.written) == (3, {"a": 0, "b": 0})
+
+
+def test_a_lost_release_is_sent_again_and_an_older_answer_is_not_taken_for_its():
+    bench, tries = Bench(wired()), []
+    bench.step(a=40, b=40)
+
+    def lossy(output, value):
+        tries.append(output.topic)
+        bench.news.append(Written(output, 1500.0 if tries == ["a/set"] else value))
+
+    assert release_all(bench.gateway, lossy) == []
+    assert tries == ["a/set", "b/set", "a/set"]
+    assert bench.saved[-1].held_w == {}
+
+
+def test_an_outputs_bound_is_its_zones_limit_so_the_rest_is_handed_on():
+    site = wired(output={"kind": "percent", "max": 40})
+    assert site.max_power_of(site.zone("a")) == 800
+    bench = Bench(site)
+    bench.step(a=40, b=40)
+    assert (bench.meter.request_w[0], bench.written["a"]) == pytest.approx((800, 40), abs=0.01)

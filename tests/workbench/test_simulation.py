@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.sites import make_site, public_data, site_data
+from zonewatt.errors import InputError
 from zonewatt.messages import Settings
 from zonewatt.site import load_site
 from zonewatt.site.fields import BusStrategy, Strategy
@@ -114,3 +115,10 @@ def test_reactive_starts_early_enough_to_be_in_band_when_people_arrive():
     meters = meters_of(load_site("three-zone", strategy="reactive", cap_w=6000), 3)
     assert all(meters[96 * day + 40].temp_c[0] < 24.2 for day in range(3))
     assert not any(meters[96 * day + 4].power_w.any() for day in range(3))
+
+
+def test_the_python_names_refuse_bad_input():
+    with pytest.raises(InputError, match="'RC' is not rc or energyplus"):
+        Rig(plant="RC")
+    with pytest.raises(InputError, match="days: -1"):
+        simulate(make_site(), -1)

@@ -20,7 +20,13 @@ def living(children):
 
 
 @pytest.mark.parametrize("strategy", ["one-to-one", "multi-to-one", "negotiated"])
-def test_a_run_over_the_bus_gives_the_powers_of_a_run_in_one_process(any_broker, strategy, tmp_path):
+def test_a_run_over_the_bus_gives_the_powers_of_a_run_in_one_process(
+    processes, any_broker, strategy, tmp_path
+):
+    leftover = json.dumps({"revision": 7, "cap_w": 0, "strategy": "decentralized"})
+    processes.subscriber(any_broker.url, "none").client.publish(
+        "zonewatt/three-zone/settings", leftover, 1, True
+    ).wait_for_publish(30)
     options = ("--strategy", strategy, "--cap-w", 1800, "--pace", 0, "--steps", 72, "--out", tmp_path / "out")
     result = run_zonewatt("up", "three-zone", *options, *ANY_PORTS, "--broker", any_broker.url, cwd=tmp_path)
     assert result.returncode == 0, result.stderr

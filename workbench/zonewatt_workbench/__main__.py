@@ -7,8 +7,10 @@ def main() -> None:
     # The matrices are tiny, so BLAS threads only get in each other's way. It reads these on import.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    from zonewatt_workbench.cli import run
-
+    try:
+        from zonewatt_workbench.cli import run
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None
     run()
 
 

@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ProcessPoolExecutor, wait
 from contextlib import closing, contextmanager
@@ -14,9 +15,10 @@ from typing import Any
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from zonewatt.messages import Meter
 from zonewatt.site import Site
 from zonewatt_workbench.recording import Recorder, Run
-from zonewatt_workbench.simulation import Rig, open_simulation
+from zonewatt_workbench.simulation import Rig, run_steps
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,12 @@ class Job:
     out: Path | None = None
 
     def run(self, stepped: Callable[[], None]) -> Run:
-        with (
-            closing(Recorder(self.site, self.out)) as recorder,
-            open_simulation(self.site, self.rig, self.steps) as simulation,
-        ):
-            for _ in range(self.steps):
-                recorder.add(simulation.step())
-                stepped()
+        def on_step(meter: Meter) -> None:
+            recorder.add(meter)
+            stepped()
+
+        with closing(Recorder(self.site, self.out)) as recorder:
+            run_steps(self.site, self.rig, self.steps, on_step)
         return recorder.result()
 
 
@@ -50,8 +51,15 @@ def progress_bar(title: str, steps: int) -> Iterator[Callable[[int], None]]:
 _shared: dict[str, Any] = {}
 
 
+def _end_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
+
+
 def _join_batch(steps_done: Any, cancelled: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     logging.disable(logging.WARNING)  # the parent has read the same files, and said it once
     _shared.update(steps_done=steps_done, cancelled=cancelled)
 
@@ -73,7 +81,10 @@ def run_all(title: str, jobs: list[Job]) -> list[Run]:
     ):
         # The joint problem takes far the longest, so it goes first.
         order = sorted(range(len(jobs)), key=lambda place: jobs[place].site.strategy != "centralized")
+        # Workers start here, and inherit this: Ctrl-C is the parent's to handle, even while they import.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
         futures = {place: pool.submit(jobs[place].run, _count_step) for place in order}
+        signal.signal(signal.SIGINT, handler)
         try:
             shown, pending = 0, set(futures.values())
             while pending:

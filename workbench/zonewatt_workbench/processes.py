@@ -32,7 +32,8 @@ class Children:
             del self.running[name]
         return codes
 
-    def stop(self, names: Iterable[str]) -> None:
+    def stop(self, names: Iterable[str]) -> list[int]:
+        """Returns their exit codes."""
         children = [self.running.pop(name) for name in list(names) if name in self.running]
         for child in children:
             child.terminate()
@@ -42,3 +43,4 @@ class Children:
                 child.wait(max(deadline - time.monotonic(), 0))
             child.kill()
             child.wait()
+        return [child.returncode for child in children]

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import get_args
 
 from zonewatt.checkpoint import Checkpoint
 from zonewatt.errors import InputError
@@ -23,6 +24,7 @@ from zonewatt_zone.machine import ZoneMachine
 from zonewatt_zone.problem import SolverName
 
 MOST_CENTRALIZED_ZONES = 200
+MOST_DAYS = 3660
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ class Rig:
     noise: Noise = field(default_factory=Noise)
     #: Each priority's weight under `centralized`, if not 1, 0.1, 0.01 and so on.
     theta: dict[int, float] | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in ((self.plant, get_args(PlantName)), (self.solver, get_args(SolverName))):
+            if name not in choices:
+                raise InputError(f"'{name}' is not {' or '.join(choices)}")
 
 
 class Simulation:
@@ -80,15 +87,28 @@ def _controllers(site: Site, rig: Rig) -> Machine:
     return ZoneMachine(site, site.index, rig.solver, time.perf_counter)
 
 
+def steps_for(site: Site, days: float, source: str = "--days") -> int:
+    if not 0 < days <= MOST_DAYS or site.steps_in(days) < 1:
+        raise InputError(f"{source}: {days:g} must be at least one step, and at most {MOST_DAYS}")
+    return site.steps_in(days)
+
+
+def run_steps(site: Site, rig: Rig | None, steps: int, on_step: Callable[[Meter], None]) -> None:
+    with open_simulation(site, rig, steps) as simulation:
+        for _ in range(steps):
+            on_step(simulation.step())
+
+
 def simulate(
     site: Site, days: float = 7, rig: Rig | None = None, on_step: Callable[[Meter], None] | None = None
 ) -> Kpis:
     """Run the site from its start, and score it. `on_step` sees the record of each step."""
-    scorecard, steps = Scorecard(site), site.steps_in(days)
-    with open_simulation(site, rig, steps) as simulation:
-        for _ in range(steps):
-            meter = simulation.step()
-            scorecard.add(meter)
-            if on_step:
-                on_step(meter)
+    scorecard = Scorecard(site)
+
+    def score(meter: Meter) -> None:
+        scorecard.add(meter)
+        if on_step:
+            on_step(meter)
+
+    run_steps(site, rig, steps_for(site, days, "days"), score)
     return scorecard.kpis()

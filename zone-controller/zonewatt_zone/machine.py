@@ -49,7 +49,6 @@ class ZoneMachine:
         self._site, self._timetable, self._stopwatch = site, Timetable(site), stopwatch
         self.controllers = controllers_for(site, zone_ids, solver_kind(solver))
         self._zones = {zone_id: _Zone(zone_id, each) for zone_id, each in self.controllers.items()}
-        self._total_m2 = sum(zone.area_m2 for zone in site.zones)
         self._mailbox = Mailbox()
         self._outlook: Outlook | None = None
         self._waiting: dict[str, _Zone] = {}
@@ -171,7 +170,7 @@ class ZoneMachine:
         last = zone.granted
         if last and last.run == tick.run and tick.step - last.step <= STALE_ALLOWANCE_STEPS:
             return np.minimum(shift(last.allowance_w, tick.step - last.step), tick.cap_w)
-        return tick.cap_w * (zone.controller.zone.area_m2 / self._total_m2)
+        return tick.cap_w * self._site.area_shares[self._site.index[zone.id]]
 
     def _bid(self, zone: _Zone, allowance: Allowance, offer_w: Floats) -> list[Message]:
         if allowance.round <= zone.answered_round:

@@ -113,6 +113,10 @@ class Output(Point):
     def own_unit(self) -> str:
         return self.unit or _OUTPUT_UNITS[self.kind][0]
 
+    def w_per_unit(self, rated_w: float) -> float:
+        """For a power or a percentage."""
+        return rated_w / 100 if self.kind == "percent" else UNITS[self.own_unit][0]
+
     @model_validator(mode="after")
     def _sound(self) -> Self:
         if self.own_unit not in _OUTPUT_UNITS[self.kind]:

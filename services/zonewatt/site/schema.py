@@ -189,10 +189,22 @@ class Site(Section):
     def cop_of(self, zone: Zone) -> float:
         return zone.cop or self.cop
 
-    def max_power_of(self, zone: Zone) -> float:
+    def rated_power_of(self, zone: Zone) -> float:
         if zone.max_power_w is None:
             return PAPER_MAX_POWER_W * zone.size / self.cop_of(zone)
         return zone.max_power_w
+
+    def max_power_of(self, zone: Zone) -> float:
+        """The most that the zone can be given: its rating, or less if its output is bounded."""
+        rated_w, output = self.rated_power_of(zone), zone.points and zone.points.output
+        if not output or output.kind == "setpoint" or output.max is None:
+            return rated_w
+        return min(rated_w, output.max * output.w_per_unit(rated_w))
+
+    @cached_property
+    def area_shares(self) -> list[float]:
+        total_m2 = sum(zone.area_m2 for zone in self.zones)
+        return [zone.area_m2 / total_m2 for zone in self.zones]
 
     def local(self, moment: datetime) -> datetime:
         """The moment with the site's fixed offset, so that sums and comparisons ignore clock changes."""

@@ -10,7 +10,6 @@ import typer
 
 from zonewatt.errors import InputError
 from zonewatt.kpis import theta_of
-from zonewatt.site import Site
 from zonewatt.site.fields import Strategy
 from zonewatt_workbench.commands.options import (
     JsonOption,
@@ -28,13 +27,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 DaysOption = Annotated[float, typer.Option(help="How long to run.")]
-MOST_DAYS = 3660
-
-
-def _steps(site: Site, days: float) -> int:
-    if not 0 < days <= MOST_DAYS or site.steps_in(days) < 1:
-        raise InputError(f"--days: {days:g} must be at least one step, and at most {MOST_DAYS}")
-    return site.steps_in(days)
 
 
 def _rig(plant: PlantOptions, solver: SolverOption) -> "Rig":
@@ -81,9 +73,10 @@ def simulate(
 ) -> None:
     """Run a site in one process, and score it."""
     site = source.load(strategy)
-    steps = _steps(site, days)
     from zonewatt_workbench.batch import Job, progress_bar
+    from zonewatt_workbench.simulation import steps_for
 
+    steps = steps_for(site, days)
     with progress_bar(site.name, steps) as advance:
         run = Job(site, _rig(plant_options, solver), steps, out).run(lambda: advance(1))
     present({site.strategy: run}, run.kpis.model_dump_json(indent=2), plant_options.plant, as_json, out)
@@ -103,7 +96,7 @@ def compare(
     """Run every strategy on a site, side by side."""
     from zonewatt_plant.weather import Weather
     from zonewatt_workbench.batch import Job, run_all
-    from zonewatt_workbench.simulation import MOST_CENTRALIZED_ZONES
+    from zonewatt_workbench.simulation import MOST_CENTRALIZED_ZONES, steps_for
 
     names = [name for each in strategy or () for name in each.split(",")] or list(get_args(Strategy))
     sites = {site.strategy: site for site in map(source.load, names)}
@@ -113,7 +106,7 @@ def compare(
         del sites["centralized"]
     Weather(site)
     check_out(out)
-    rig, steps = _rig(plant_options, solver), _steps(site, days)
+    rig, steps = _rig(plant_options, solver), steps_for(site, days)
     jobs = [Job(each, rig, steps, out and out / name) for name, each in sites.items()]
     runs: dict[str, Run] = dict(zip(sites, run_all(site.name, jobs), strict=True))
     kpis_json = json.dumps({name: run.kpis.model_dump() for name, run in runs.items()}, indent=2)
@@ -140,6 +133,7 @@ def pareto(
     from zonewatt_plant.weather import Weather
     from zonewatt_workbench.pareto import fronts
     from zonewatt_workbench.report.page import pareto_report
+    from zonewatt_workbench.simulation import steps_for
     from zonewatt_workbench.tables import print_table
 
     site = source.load(strategy)
@@ -152,7 +146,7 @@ def pareto(
     loose_w = sum(map(site.max_power_of, site.zones)) if loose_cap_w is None else loose_cap_w
     sites = {"loose": source.load(strategy, cap_w=loose_w), "tight": site}
     rig = replace(_rig(plant_options, solver), theta=dict(zip(levels, weights, strict=True)))
-    steps = _steps(site, days)
+    steps = steps_for(site, days)
     points = fronts(sites, sorted(_numbers("--alpha", alpha)), rig, steps)
     points_json = json.dumps([asdict(point) for point in points], indent=2)
     if as_json:

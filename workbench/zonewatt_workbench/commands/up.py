@@ -14,8 +14,9 @@ from typing import Annotated
 import typer
 
 from zonewatt.broker import Broker
+from zonewatt.connection import refusal_of
 from zonewatt.errors import InputError, ServiceError
-from zonewatt.messages import State, Summary
+from zonewatt.messages import Settings, State, Summary, Tick
 from zonewatt.ports import listen
 from zonewatt.site import Site
 from zonewatt.topics import root_of, topic_of
@@ -77,15 +78,18 @@ def up(
     broker = bus.address()
     if embedded and broker.port == http.http_port:
         raise InputError(f"--http-port and --mqtt-port are both {broker.port}")
-    if not embedded:
-        _check_broker(broker)
     http_of(http)
     plant = _plant_for(site, plant_options, live, simulated_only=bool(steps or out))
     check_out(out)
+    afresh = bool(steps and not state_dir)
+    # A run that starts afresh must not take its first step under the last run's settings.
+    leftovers = [topic_of(site.name, kind) for kind in (Settings, Tick) if afresh]
+    if not embedded and (refusal := refusal_of(broker, leftovers)):
+        raise InputError(f"--broker: {broker}: {refusal}")
 
     stopped, children = until_stopped(), Children()
     with ExitStack() as stack:
-        if steps and not state_dir:
+        if afresh:
             state_dir = Path(stack.enter_context(TemporaryDirectory(prefix="zonewatt-")))
         stack.callback(_stop, children)
         if embedded:
@@ -123,6 +127,8 @@ def up(
             flush=True,
         )
         _watch(children, stopped)
+        if any(code > 0 for code in children.stop(["plant"])):
+            raise typer.Exit(1)  # it has said what failed, such as the release of a point
 
 
 def _plant_for(site: Site, options: PlantOptions, live: bool, simulated_only: bool) -> str:
@@ -146,13 +152,6 @@ def _plant_for(site: Site, options: PlantOptions, live: bool, simulated_only: bo
 def _free_port(host: str, port: int, flag: str) -> int:
     with listen(host, port, flag) as listener:
         return int(listener.getsockname()[1])
-
-
-def _check_broker(broker: Broker) -> None:
-    from zonewatt.connection import refusal_of
-
-    if refusal := refusal_of(broker):
-        raise InputError(f"--broker: {broker}: {refusal}")
 
 
 def _await_broker(broker: Broker, children: Children, stopped: Callable[[], bool]) -> None:

@@ -1,0 +1,100 @@
+"""One zone's output: what to write for a power, and what the device may be drawing."""
+
+import logging
+from dataclasses import dataclass
+from math import floor, isnan
+
+from zonewatt.site import Site, Zone
+from zonewatt.site.points import UNITS, Output
+from zonewatt.thermostat import GAIN_W_PER_M2K
+from zonewatt_gateway.driver import Written
+
+log = logging.getLogger(__name__)
+
+ANSWER_S = 10.0  # a write with no answer for this long counts as failed
+RETRY_S = 5.0
+_IDLE_W = 1.0
+
+
+@dataclass(frozen=True)
+class Wish:
+    """What a step wants of a zone."""
+
+    priority: int
+    request_w: float
+    #: Where its plan ends the step; NaN without one.
+    temp_c: float
+    release: bool
+
+
+class Channel:
+    def __init__(self, site: Site, zone: Zone, output: Output, held_w: float) -> None:
+        self.zone, self.output, self._sign = zone, output, site.sign
+        self._w_per_k = GAIN_W_PER_M2K * zone.area_m2 / site.cop_of(zone)
+        self._w_per_unit = output.w_per_unit(site.rated_power_of(zone))
+        self.least_w = (output.min or 0.0) * self._w_per_unit if output.kind != "setpoint" else 0.0
+        #: The most that our writes, in this run or an earlier one, may have left it drawing.
+        self.held_w = self._held_before_w = held_w
+        #: The last value sent; None is a release.
+        self.sent: float | None = None
+        self._sent_w = 0.0
+        self._sent_at: float | None = None  # set while an answer is awaited
+        self._steered = False
+        self._retry_at = 0.0
+        self.failure: str | None = None
+        #: Whether it is to be written even if the value is the same.
+        self.due = True
+
+    @property
+    def busy(self) -> bool:
+        return self._sent_at is not None
+
+    def is_ready(self, now: float) -> bool:
+        return not self.busy and now >= self._retry_at
+
+    def reckoned_w(self, measured_w: float) -> float:
+        """The most that it may be drawing. Until a value of ours is acknowledged, it may run by itself."""
+        if self._steered and not self.failure:
+            return self.held_w
+        return max(self.held_w, self.zone.safe_power_w if isnan(measured_w) else measured_w)
+
+    def value_for(self, wish: Wish, power_w: float) -> float | None:
+        output = self.output
+        if wish.release:
+            return None
+        if output.kind != "setpoint":
+            # Rounded down, so that rounding never adds to the building's power.
+            return max(floor(1000 * power_w / (self._w_per_unit or 1.0) + 1e-9) / 1000, output.min or 0.0)
+        assert output.min is not None and output.max is not None
+        if power_w < _IDLE_W:
+            return output.min if self._sign > 0 else output.max
+        scale, offset = UNITS[output.own_unit]
+        temp_c = wish.temp_c - self._sign * (wish.request_w - power_w) / self._w_per_k
+        return min(max(round((temp_c - offset) / scale, 2), output.min), output.max)
+
+    def note_sent(self, value: float | None, power_w: float, now: float) -> None:
+        self.sent, self._sent_w, self._sent_at, self.due = (
+            value,
+            0.0 if value is None else power_w,
+            now,
+            False,
+        )
+        self._held_before_w, self.held_w = self.held_w, max(self.held_w, self._sent_w)
+        self._steered = self._steered and value is not None
+
+    def note_silence(self, now: float) -> None:
+        if self._sent_at is not None and now - self._sent_at > ANSWER_S:
+            self.failure = "no answer"
+
+    def take(self, written: Written, now: float) -> None:
+        if written.value != self.sent:
+            return  # a late answer to an earlier write
+        if written.failure and not self.failure:
+            log.warning("zone %s: cannot write %s: %s", self.zone.id, self.output.address, written.failure)
+        self._sent_at, self.failure = None, written.failure
+        if written.failure is None:
+            self.held_w, self._steered = self._sent_w, written.value is not None
+            return
+        self.due, self._retry_at = True, now + RETRY_S
+        if written.refused:
+            self.held_w = self._held_before_w
