@@ -33,4 +33,5 @@ constraints: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -c constraints.txt -e '.[dev,energyplus,bacnet]'
+	$(BIN)/python -m compileall -q */zonewatt*/
 	touch $@

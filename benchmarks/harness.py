@@ -36,15 +36,20 @@ def campus(folder: Path, zones: int) -> Path:
     return path
 
 
-def timed(*command: object) -> tuple[float, float, str]:
-    """Wall-clock seconds, peak resident MB and standard output."""
-    began = time.perf_counter()
-    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"{command} failed")
-    return time.perf_counter() - began, usage.ru_maxrss / 1024, output
+# A child starts with its parent's peak memory, so a small process stands between.
+_MEASURE = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e6)
+"""
+
+
+def timed(*command: object) -> tuple[float, ...]:
+    """Wall-clock seconds, and peak resident MB."""
+    return tuple(
+        map(float, subprocess.check_output([sys.executable, "-c", _MEASURE, *map(str, command)]).split())
+    )
 
 
 @contextmanager

@@ -51,7 +51,7 @@ def scale(folder: Path) -> None:
         runs = {
             zones: timed(
                 *ZONEWATT, "simulate", campus(folder, zones), "--strategy", strategy, "--days", SCALE_DAYS
-            )[:2]
+            )
             for zones in (4, 100, 1000, 10_000)
         }
         for zones in (100, 1000, 10_000):
