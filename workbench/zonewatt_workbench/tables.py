@@ -41,7 +41,11 @@ def print_table(headings: list[str], rows: list[list[str]], numeric: range | Non
         table.add_column(Text(heading), justify="right" if place in (numeric or range(1, 99)) else "left")
     for row in rows:
         table.add_row(*map(Text, row))
-    Console(width=250).print(table)
+    console = Console(width=250)
+    with console.capture() as drawn:
+        console.print(table)
+    for line in drawn.get().splitlines():
+        print(line.rstrip())  # padding would wrap on a narrow terminal
 
 
 def print_kpis(title: str, currency: str, runs: dict[str, Kpis]) -> None:
