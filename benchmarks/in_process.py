@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks.harness import ZONEWATT, campus, timed
 from zonewatt.site import load_site
 from zonewatt_workbench.simulation import open_simulation
-from zonewatt_zone.controller import controllers_for, response_of
+from zonewatt_zone.controller import response_of
 from zonewatt_zone.fast_solver import FastSolver
 from zonewatt_zone.plain_solver import PlainSolver
 
@@ -23,10 +23,9 @@ def solve(_folder: Path) -> None:
         for _ in range(site.steps_in(7)):
             building.step()
             problems.append(deepcopy(controller.problem))
-    fresh = controllers_for(site, ["502"], FastSolver)["502"]
     each_s = {}
     for kind in (FastSolver, PlainSolver):
-        solver = kind(response_of(site, fresh.zone, fresh.model), site.alpha, site.move_weight)
+        solver = kind(response_of(site, controller.zone, controller.model), site.alpha, site.move_weight)
         solver.solve(problems[0])
         began = time.perf_counter()
         for problem in problems:

@@ -186,6 +186,11 @@ class Site(Section):
     def zone(self, zone_id: str) -> Zone:
         return self.zones[self.index[zone_id]]
 
+    def groups_of(self, size: int) -> list[list[str]]:
+        """The zones' ids, packed `size` to a process."""
+        ids = list(self.index)
+        return [ids[first : first + size] for first in range(0, len(ids), size)]
+
     def cop_of(self, zone: Zone) -> float:
         return zone.cop or self.cop
 

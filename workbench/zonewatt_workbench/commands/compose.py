@@ -35,7 +35,7 @@ def compose(
     """Write a Docker Compose file that runs a site, with a container for each zone."""
     from zonewatt_gateway.field import Wiring
     from zonewatt_plant.weather import Weather
-    from zonewatt_workbench.compose.deployment import FOLDER, Deployment, groups_of, inside, mounts_of
+    from zonewatt_workbench.compose.deployment import FOLDER, Deployment, inside, mounts_of
     from zonewatt_workbench.compose.output import File, generated, write_all
     from zonewatt_workbench.compose.rights import rules_by_account
     from zonewatt_workbench.compose.secure import CERT, TOKEN, Tls, secret_files
@@ -56,7 +56,7 @@ def compose(
     for secret, flag, given in ((TOKEN, "--secure", secure), (CERT, "--tls-cert", tls_cert)):
         if f"  {secret}: ".encode() in before and not given:
             raise InputError(f"{out}: written with {flag}; give that again, or --force to go without")
-    groups = groups_of(site, zones_per_container)
+    groups = site.groups_of(zones_per_container)
     private = out.parent / FOLDER / site.name / "secrets"
     tls = Tls(tls_cert, tls_key) if tls_cert and tls_key else None
     variables = as_variables(

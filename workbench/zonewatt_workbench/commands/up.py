@@ -107,18 +107,12 @@ def up(
         variables = as_variables(source, plant_options, bus, http, state_dir=state_dir, **more)
         children.start("allocator", "allocator", variables)
         children.start("plant", plant, variables)
-        ids = list(site.index)
-        size = zones_per_process or math.ceil(len(ids) / MOST_ZONE_PROCESSES)
-        for first in range(0, len(ids), size):
-            children.start(
-                f"zone {ids[first]}",
-                "zone",
-                variables | as_variables(zone=",".join(ids[first : first + size])),
-            )
+        for group in site.groups_of(zones_per_process or math.ceil(len(site.zones) / MOST_ZONE_PROCESSES)):
+            children.start(f"zone {group[0]}", "zone", variables | as_variables(zone=",".join(group)))
         host = f"[{http.http_host}]" if ":" in http.http_host else http.http_host
         address = f"{'https' if http.http_cert_file else 'http'}://{host}:{http.http_port}"
         print(
-            f"Starting {site.name}: {len(ids)} zones, {site.strategy}. Ctrl-C stops it.\n"
+            f"Starting {site.name}: {len(site.zones)} zones, {site.strategy}. Ctrl-C stops it.\n"
             f"  Dashboard  {address}/\n"
             f"  API        {address}/api/v1/building  (all routes: {address}/docs)\n"
             f"  MQTT       {broker}  topics {root_of(site.name)}/#\n"

@@ -42,11 +42,6 @@ def project_of(site: Site) -> str:
     return f"zonewatt-{site.name.lower().replace('.', '-')}"
 
 
-def groups_of(site: Site, size: int) -> list[list[str]]:
-    ids = list(site.index)
-    return [ids[first : first + size] for first in range(0, len(ids), size)]
-
-
 def inside(path: Path) -> str:
     """Where a file is mounted: at its own path, so that relative and absolute references both resolve."""
     return str(PurePosixPath("/", *Path(os.path.normpath(path.absolute())).parts[1:]))
