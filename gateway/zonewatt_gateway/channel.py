@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 
 ANSWER_S = 10.0  # a write with no answer for this long counts as failed
 RETRY_S = 5.0
+FINEST_STEP = 0.001
 _IDLE_W = 1.0
 
 
@@ -25,6 +26,8 @@ class Wish:
     #: Where its plan ends the step; NaN without one.
     temp_c: float
     release: bool
+    #: Whether `temp_c` is the steering's set point, to be written as it is.
+    steered: bool = False
 
 
 class Channel:
@@ -64,13 +67,18 @@ class Channel:
             return None
         if output.kind != "setpoint":
             # Rounded down, so that rounding never adds to the building's power.
-            return max(floor(1000 * power_w / (self._w_per_unit or 1.0) + 1e-9) / 1000, output.min or 0.0)
+            step = output.step or FINEST_STEP
+            steps = floor(power_w / (self._w_per_unit or 1.0) / step + 1e-9)
+            return max(round(steps * step, 9), output.min or 0.0)
         assert output.min is not None and output.max is not None
-        if power_w < _IDLE_W:
+        if power_w < _IDLE_W and not wish.steered:
             return output.min if self._sign > 0 else output.max
         scale, offset = UNITS[output.own_unit]
         temp_c = wish.temp_c - self._sign * (wish.request_w - power_w) / self._w_per_k
-        return min(max(round((temp_c - offset) / scale, 2), output.min), output.max)
+        value, step = (temp_c - offset) / scale, output.step or 0.01
+        if not wish.steered:
+            value = round(value / step) * step
+        return min(max(round(value, 3), output.min), output.max)
 
     def note_sent(self, value: float | None, power_w: float, now: float) -> None:
         self.sent, self._sent_w, self._sent_at, self.due = (

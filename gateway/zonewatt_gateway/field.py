@@ -43,6 +43,7 @@ class Wiring:
             "outdoor": self.gateway.outdoor,
             "sun": self.gateway.sun,
             "cap": self.gateway.cap,
+            "meter": self.gateway.meter,
         }
         for zone_id, points in self.zones.items():
             named |= {f"{zone_id} temp": points.temp, f"{zone_id} power": points.power}

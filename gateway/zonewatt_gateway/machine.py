@@ -1,32 +1,33 @@
 """The gateway as a machine. It stands where plant-sim stands, on the building's real clock.
 
 Steps begin on whole multiples of the step, such as each quarter of an hour. Between them it goes on
-taking readings, and trims again at once if the cap's point falls or a device fails.
+taking readings, and trims again at once if the cap's point falls or a device fails. With a meter the
+steering sets the outputs, and a step is reported as it ends, when its mean is known.
 """
 
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from math import inf, isfinite, isnan, nan
+from math import inf, isfinite, isnan
 
 import numpy as np
 
 from zonewatt.checkpoint import Checkpoint
 from zonewatt.conductor import Conductor
 from zonewatt.horizon import Floats
-from zonewatt.messages import ForecastFeed, Message, Summary
+from zonewatt.messages import ForecastFeed, Message
 from zonewatt.site import Site
+from zonewatt.step.goals import Dials
+from zonewatt.step.loop import MeteredLoop
+from zonewatt.step.steering import Steering
 from zonewatt_gateway.channel import Wish
-from zonewatt_gateway.driver import News, Written
+from zonewatt_gateway.driver import News, Reading, Written
 from zonewatt_gateway.field import Wiring
 from zonewatt_gateway.forecast import Forecaster
 from zonewatt_gateway.outputs import Outputs, Writer
 from zonewatt_gateway.sensors import Sensors
 
-log = logging.getLogger(__name__)
-
-LOOK_S = 0.05
+LOOK_S, LOOK_AGAIN_S = 0.05, 1.0
 MOST_NOTICES = 20
 METER_TOLERANCE = 0.02
 
@@ -51,6 +52,13 @@ class GatewayMachine:
         self.conductor = Conductor(site, resume.run, resume.settings)
         self.sensors, self.outputs = Sensors(wiring), Outputs(site, wiring, resume.held_w)
         self._forecaster = Forecaster(site, self.conductor.timetable)
+        self._loop: MeteredLoop | None = None
+        if wiring.gateway.meter:
+            dials = Dials.of(site)
+            steering = Steering(site, dials, resume.steering, live=not self._shadow)
+            self._loop = MeteredLoop(self.conductor, dials, steering)
+        self._wishes: list[Wish] = []
+        self._report: list[Message] = []
         self._start_by: float | None = None
         self._slot: int | None = None
         self._close_by: float | None = None  # set while plans are awaited
@@ -61,7 +69,7 @@ class GatewayMachine:
         self.checkpoint()
 
     def connected(self, now: float) -> Sequence[Message]:
-        return self.conductor.retained
+        return [*self._report, *self.conductor.retained]
 
     def handle(self, message: Message, now: float) -> Sequence[Message]:
         settings = self.conductor.settings
@@ -88,7 +96,7 @@ class GatewayMachine:
             return self._close(now)
         if is_due:
             return self._open(slot, time, now)
-        if heard or now >= self._look_again_s:
+        if heard or now >= self._look_again_s or self._is_beat(time):
             self._steer(time, now)
         return []
 
@@ -101,6 +109,12 @@ class GatewayMachine:
                 self.outputs.take(news, now)
             else:
                 self.sensors.take(news, time)
+                if (
+                    self._loop
+                    and isinstance(news, Reading)
+                    and news.point == (meter := self._wiring.gateway.meter)
+                ):
+                    self._loop.metering.note(time.timestamp(), self.sensors.value(meter, time))
         return heard
 
     def _limit_w(self, time: datetime) -> float:
@@ -125,12 +139,24 @@ class GatewayMachine:
         forecast, notices = self._forecaster.over_horizon(begins, *outdoors)
         measured_w = np.maximum([sensors.mean(points.power, time) for points in zones], 0.0)
         drawn_w = np.where(np.isnan(measured_w), self.outputs.power_w, measured_w)
-        self._tell([*self._troubles(time, drawn_w), *notices])
-        temp_c = np.array([sensors.value(points.temp, time) for points in zones])
+        record = None
+        if self._loop:
+            own_w = np.where(self._loop.dials.is_thermostat, measured_w, drawn_w)
+            record = self._loop.record(begins.timestamp(), own_w)
+            drawn_w = record.power_w if record else drawn_w
+            notices = [*self._loop.notices(time.timestamp()), *notices]
+            self._loop.open(begins.timestamp())
+        self._notices = [*self._troubles(time, drawn_w), *notices]
+        self.conductor.tell(self._notices)
+        self._report = self.conductor.report(record, self._notices, shadow=self._shadow) if record else []
         last = self.conductor.tick
         step = last.step + max(slot - self._slot, 1) if last and self._slot is not None else 0
         self._slot, self._close_by = slot, now + site.wait_s
-        return self.conductor.open(step, begins, forecast, temp_c, drawn_w, limit_w=self._limit_w(time))
+        temp_c, limit_w = self._temp_c(time), self._limit_w(time)
+        return [*self._report, *self.conductor.open(step, begins, forecast, temp_c, drawn_w, limit_w=limit_w)]
+
+    def _temp_c(self, time: datetime) -> Floats:
+        return np.array([self.sensors.value(points.temp, time) for points in self._wiring.zones.values()])
 
     def _troubles(self, time: datetime, drawn_w: Floats) -> list[str]:
         troubles, last, cap = [], self.conductor.tick, self._wiring.gateway.cap
@@ -149,42 +175,54 @@ class GatewayMachine:
             troubles[MOST_NOTICES:] = [f"{len(troubles) - MOST_NOTICES} more points have faults."]
         return troubles
 
-    def _tell(self, notices: list[str]) -> None:
-        for notice in notices:
-            if notice not in self._notices:
-                log.warning("%s", notice)
-        self._notices = notices
-
     def _close(self, now: float) -> list[Message]:
         meter, self._close_by = self.conductor.close(), None
-        wishes = []
+        self._wishes, every_planned_c = [], self.conductor.planned_c().tolist()
         for place, (zone_id, points) in enumerate(self._wiring.zones.items()):
-            plan, fallback = self.conductor.plan_of(zone_id), meter.fallbacks.get(zone_id)
-            planned_c = float(plan.temp_c[0]) if plan and fallback != "solver_failed" else nan
+            planned_c, fallback = every_planned_c[place], meter.fallbacks.get(zone_id)
             # Without a plan the guard's thermostat can still steer a power, if there is a reading.
             steerable = isfinite(planned_c) or (
                 points.output.kind != "setpoint"
                 and fallback != "sensor_lost"
                 and isfinite(meter.temp_c[place])
             )
-            wishes.append(
+            self._wishes.append(
                 Wish(meter.priority[place], float(meter.request_w[place]), planned_c, not steerable)
             )
-        self.outputs.want(wishes)
+        if self._loop:
+            self._loop.aim(meter)
+        else:
+            self.outputs.want(self._wishes, [True] * len(self._wishes))
         self._steer(self._clock(), now)
-        out = self.conductor.report(replace(meter, power_w=self.outputs.power_w))
-        for summary in out:
-            if isinstance(summary, Summary):  # not sent yet, so still ours to change
-                summary.shadow, summary.notices = self._shadow, self._notices
-        return out
+        record = replace(meter, power_w=self.outputs.power_w)
+        return [] if self._loop else self.conductor.report(record, self._notices, shadow=self._shadow)
+
+    def _cap_w(self, time: datetime) -> float:
+        assert self.conductor.tick is not None
+        return min(float(self.conductor.tick.cap_w[0]), self._limit_w(time))
+
+    def _is_beat(self, time: datetime) -> bool:
+        return self._loop is not None and self._loop.is_due(time.timestamp(), self._cap_w(time))
+
+    def _turn(self, loop: MeteredLoop, time: datetime, cap_w: float) -> None:
+        again = loop.turn(time.timestamp(), self._temp_c(time), cap_w) | ~loop.dials.is_thermostat
+        columns = (self._wishes, loop.dials.is_thermostat, loop.last.setpoint_c.tolist(), loop.last.power_w)
+        wishes = [
+            Wish(wish.priority, 0.0, set_c, isnan(set_c), steered=True)
+            if is_thermostat
+            else replace(wish, request_w=float(power_w))
+            for wish, is_thermostat, set_c, power_w in zip(*columns, strict=True)
+        ]
+        self.outputs.want(wishes, again.tolist())
 
     def _steer(self, time: datetime, now: float) -> None:
-        assert self.conductor.tick is not None
-        self._look_again_s = now + 1.0
+        cap_w = self._cap_w(time)
+        if self._loop and self._is_beat(time):
+            self._turn(self._loop, time, cap_w)
+        self._look_again_s = now + LOOK_AGAIN_S
         measured_w = np.maximum(
             [self.sensors.value(points.power, time) for points in self._wiring.zones.values()], 0.0
         )
-        cap_w = min(float(self.conductor.tick.cap_w[0]), self._limit_w(time))
         self.outputs.share(cap_w, measured_w, now)
         if self._write and (writes := self.outputs.writes(cap_w, measured_w, now)):
             self.checkpoint()  # first, so that a run which follows a crash knows what may stand in the devices
@@ -193,4 +231,7 @@ class GatewayMachine:
 
     def checkpoint(self) -> None:
         conductor = self.conductor
-        self._save(Checkpoint(run=conductor.run, settings=conductor.settings, held_w=self.outputs.held_w))
+        held_w, learned = self.outputs.held_w, self._loop.steerer.learned if self._loop else []
+        self._save(
+            Checkpoint(run=conductor.run, settings=conductor.settings, held_w=held_w, steering=learned)
+        )

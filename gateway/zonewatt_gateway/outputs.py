@@ -4,7 +4,7 @@ A zone is raised only once the others' acknowledged values leave room for it. A 
 cannot steer, because it is released or its device does not answer, is counted before all the rest.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -42,11 +42,11 @@ class Outputs:
     def held_w(self) -> dict[str, float]:
         return {each.zone.id: each.held_w for each in self.channels if each.held_w}
 
-    def want(self, wishes: list[Wish]) -> None:
-        """A new step. Every point is written again, in case its device has restarted."""
+    def want(self, wishes: list[Wish], again: Iterable[bool]) -> None:
+        """Those in `again` are written even if they are the same, in case their devices have restarted."""
         self._wishes = wishes
-        for channel in self.channels:
-            channel.due = True
+        for channel, due in zip(self.channels, again, strict=True):
+            channel.due |= due
 
     def take(self, written: Written, now: float) -> None:
         self._by_output[written.output].take(written, now)

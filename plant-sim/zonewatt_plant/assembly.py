@@ -1,25 +1,50 @@
 """Putting a plant together from a run's options."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 
 from zonewatt.checkpoint import Checkpoint
+from zonewatt.conductor import Conductor
+from zonewatt.errors import InputError
 from zonewatt.messages import Meter
 from zonewatt.site import Site
-from zonewatt_plant.building import Building, PlantName
+from zonewatt_plant.building import Building, MeteredBuilding, PlantName
+from zonewatt_plant.drive import DirectDrive, Drive, SteeredDrive, SteererKind
 from zonewatt_plant.energyplus.building import EnergyPlusBuilding
 from zonewatt_plant.energyplus.engine import load_api
+from zonewatt_plant.imported.building import ImportedBuilding, thermostats_of
+from zonewatt_plant.imported.source import Source
 from zonewatt_plant.machine import Pacing, PlantMachine
 from zonewatt_plant.noise import Noise
 from zonewatt_plant.rc import RcBuilding
+from zonewatt_plant.thermostats import ThermostatBuilding, by_the_beat
 from zonewatt_plant.weather import Weather
 
+#: Within `--out`: an imported model as run, its weather, and EnergyPlus's own meter output.
+KEPT = "energyplus"
 
-def check_plant(site: Site, plant: PlantName) -> None:
-    """Raise what `open_plant` would about the weather or a missing extra."""
+
+def check_plant(site: Site, plant: PlantName = "rc", noise: Noise | None = None) -> list[Path]:
+    """Raise what `open_plant` would about its inputs. Returns the files that the site's model reads."""
+    _check_noise(site, noise or Noise())
     Weather(site)
+    if site.building:
+        source = Source(site.building.model)
+        thermostats_of(site, source)
+        return source.files
     if plant == "energyplus":
         load_api()
+    return []
+
+
+def _check_noise(site: Site, noise: Noise) -> None:
+    if noise.model and site.building:
+        raise InputError("--model-error is for the RC building, and this site has a model of its own")
+    if (noise.thermostat_lag_s or noise.setpoint_step_k) and not site.is_metered:
+        raise InputError(
+            "--thermostat-lag-s and --setpoint-step-k are for a site with `building` or `gateway.meter`"
+        )
 
 
 @contextmanager
@@ -31,10 +56,32 @@ def open_plant(
     resume: Checkpoint,
     on_step: Callable[[Meter], None],
     save: Callable[[Checkpoint], None] | None = None,
+    *,
+    out: Path | None = None,
+    steerer: SteererKind | None = None,
 ) -> Iterator[PlantMachine]:
-    weather = Weather(site)
-    building: Building = (
-        RcBuilding(site, weather, noise.network()) if plant == "rc" else EnergyPlusBuilding(site, weather)
-    )
-    with closing(building):
-        yield PlantMachine(site, building, weather, noise, pacing, resume, on_step, save)
+    _check_noise(site, noise)
+    weather, conductor = Weather(site), Conductor(site, resume.run, resume.settings)
+    drive: Drive
+    with ExitStack() as stack:
+        if site.is_metered:
+            metered = stack.enter_context(closing(_metered(site, plant, noise, weather, pacing, out)))
+            drive = SteeredDrive(conductor, metered, noise, resume, steerer)
+        else:
+            drive = DirectDrive(
+                site, stack.enter_context(closing(_drawn(site, plant, noise, weather))), resume
+            )
+        yield PlantMachine(conductor, drive, weather, noise, pacing, resume.step, on_step, save)
+
+
+def _drawn(site: Site, plant: PlantName, noise: Noise, weather: Weather) -> Building:
+    return RcBuilding(site, weather, noise.network()) if plant == "rc" else EnergyPlusBuilding(site, weather)
+
+
+def _metered(
+    site: Site, plant: PlantName, noise: Noise, weather: Weather, pacing: Pacing, out: Path | None
+) -> MeteredBuilding:
+    if site.building:
+        return ImportedBuilding(site, weather, pacing.steps, out and out / KEPT)
+    finer = by_the_beat(site)
+    return ThermostatBuilding(site, _drawn(finer, plant, noise, weather.for_steps_of(finer)))

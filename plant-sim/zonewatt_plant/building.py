@@ -32,6 +32,32 @@ class Building(Protocol):
     def close(self) -> None: ...
 
 
+class MeteredBuilding(Protocol):
+    """A building with thermostats and one meter. It advances by the steering's beat."""
+
+    #: What each thermostat held to in the last beat, if that is known.
+    setpoint_c: Floats
+
+    @property
+    def temp_c(self) -> Floats: ...
+
+    @property
+    def metered_w(self) -> float:
+        """The mean over the last beat."""
+
+    def warm_up(self, step: int) -> None:
+        """Run the days before this step under its own thermostats."""
+
+    def run(self, beat: int, setpoint_c: Floats, power_w: Floats) -> None:
+        """NaN leaves a thermostat to itself. `power_w` is for the zones that have none."""
+
+    def snapshot(self) -> list[float]: ...
+
+    def restore(self, snapshot: list[float]) -> bool: ...
+
+    def close(self) -> None: ...
+
+
 class Equipment:
     """Turns the power that zones draw into heat in a building."""
 

@@ -59,6 +59,8 @@ class Epw:
     #: (month, day) of each day in the file, in its order.
     days: list[tuple[int, int]]
     values: dict[str, Floats]
+    #: Its GROUND TEMPERATURES line, which only EnergyPlus reads.
+    ground: str
 
 
 def read_epw(path: Path) -> Epw:
@@ -72,7 +74,8 @@ def read_epw(path: Path) -> Epw:
         raise InputError(f"{path}:{rows[-1][0]}: there are no weather records after the header")
     per_hour, days = _calendar(path, records)
     values = {name: _column(path, records, column, per_hour) for name, column in COLUMNS.items()}
-    return Epw(path, latitude, longitude, utc_offset_h, 24 * per_hour, days, values)
+    ground = next((",".join(row) for _, row in rows[:first] if row[0].upper() == "GROUND TEMPERATURES"), "")
+    return Epw(path, latitude, longitude, utc_offset_h, 24 * per_hour, days, values, ground)
 
 
 Rows = list[tuple[int, list[str]]]

@@ -4,13 +4,10 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from zonewatt.checkpoint import Checkpoint
 from zonewatt.conductor import Conductor
 from zonewatt.messages import Forecast, Message, Meter
-from zonewatt.site import Site
-from zonewatt_plant.building import Building, Equipment
+from zonewatt_plant.drive import Drive
 from zonewatt_plant.noise import Noise
 from zonewatt_plant.weather import Weather
 
@@ -32,23 +29,20 @@ class PlantMachine:
 
     def __init__(
         self,
-        site: Site,
-        building: Building,
+        conductor: Conductor,
+        drive: Drive,
         weather: Weather,
         noise: Noise,
         pacing: Pacing,
-        resume: Checkpoint,
+        first_step: int,
         on_step: Callable[[Meter], None],
         save: Callable[[Checkpoint], None] | None = None,
     ) -> None:
-        self._site, self._building, self._weather, self._noise = site, building, weather, noise
+        self._site, self._drive, self._weather, self._noise = conductor.site, drive, weather, noise
         self._pacing, self._on_step, self._save = pacing, on_step, save
-        self.conductor = Conductor(site, resume.run, resume.settings)
-        self._equipment = Equipment(site, building)
-        self._step = resume.step
-        self._end = None if pacing.steps is None else resume.step + pacing.steps
-        restored = building.restore(resume.building) and len(resume.power_w) == len(site.zones)
-        self._power_w = np.array(resume.power_w) if restored else self._equipment.warm_up(resume.step)
+        self.conductor, self._step = conductor, first_step
+        self._end = None if pacing.steps is None else first_step + pacing.steps
+        self._beats = self._site.step_s // self._site.beat_s if self._site.is_metered else 1
         self._opened_at: float | None = None  # set while plans are awaited
         self.deadline: float | None = None
 
@@ -82,8 +76,8 @@ class PlantMachine:
         time = site.time_of(step)
         weather = self._noise.forecast(step, self._weather.over(step, site.horizon_steps))
         forecast = Forecast.of(weather, self.conductor.timetable.prices(time, site.horizon_steps))
-        sensed_c = self._noise.sensed(step, self._building.temp_c)
-        out = self.conductor.open(step, time, forecast, sensed_c, self._power_w, first=step == 0)
+        sensed_c = self._noise.sensed(step * self._beats, self._drive.temp_c)
+        out = self.conductor.open(step, time, forecast, sensed_c, self._drive.power_w, first=step == 0)
         self._opened_at = now
         self.deadline = now + (LONELY_PACE_S if self.conductor.complete else site.wait_s)
         return out
@@ -91,26 +85,21 @@ class PlantMachine:
     def _apply(self, now: float) -> list[Message]:
         assert self._opened_at is not None
         # The scores go by the room's real temperature, not the noisy sensor's.
-        meter = replace(self.conductor.close(), temp_c=self._building.temp_c)
-        self._power_w = meter.power_w
-        self._equipment.run(self._step, meter.power_w)
+        meter = self._drive.apply(replace(self.conductor.close(), temp_c=self._drive.temp_c))
         self._step += 1
         self.deadline = None if self.finished else max(now, self._opened_at + self._pacing.pace_s)
         self._opened_at = None
         self._checkpoint()
         self._on_step(meter)
-        return self.conductor.report(meter)
+        return self.conductor.report(meter, self._drive.notices)
 
     def _checkpoint(self) -> None:
         if self._save:
-            self._save(
-                Checkpoint(
-                    run=self.conductor.run,
-                    start=self._site.time_of(0),
-                    step_s=self._site.step_s,
-                    step=self._step,
-                    settings=self.conductor.settings,
-                    building=self._building.snapshot(),
-                    power_w=self._power_w.tolist(),
-                )
+            clock = Checkpoint(
+                run=self.conductor.run,
+                start=self._site.time_of(0),
+                step_s=self._site.step_s,
+                step=self._step,
+                settings=self.conductor.settings,
             )
+            self._save(self._drive.saved(clock))

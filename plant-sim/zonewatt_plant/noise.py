@@ -14,11 +14,12 @@ from zonewatt.network import Network
 
 _ERROR_LASTS_STEPS = 24
 _SUN_ERROR_PER_K = 0.15
+_METER_FLICKER = 1e-5
 
 
 @dataclass(frozen=True)
 class Noise:
-    """Each is a standard deviation."""
+    """The first three are standard deviations."""
 
     sensor_k: float = 0.0
     #: At the horizon's end; it grows from nothing. The sun is out by 15% for each kelvin.
@@ -26,11 +27,19 @@ class Noise:
     #: Of each capacity and conductance, as a fraction.
     model: float = 0.0
     seed: int = 0
+    #: Under the steering: the time constant with which thermostats follow their set points.
+    thermostat_lag_s: float = 0.0
+    #: Under the steering: the smallest change that a thermostat takes, if not the site's.
+    setpoint_step_k: float | None = None
 
     def sensed(self, step: int, temp_c: Floats) -> Floats:
         if not self.sensor_k:
             return temp_c
         return temp_c + np.random.default_rng([self.seed, 0, step]).normal(0, self.sensor_k, len(temp_c))
+
+    def metered(self, beat: int, power_w: float) -> float:
+        """A live meter's last digit is never still, which is how a frozen one is told from it."""
+        return power_w * (1 + _METER_FLICKER * (beat % 2 - 0.5))
 
     def forecast(self, step: int, weather: Floats) -> Floats:
         if not self.forecast_k:

@@ -26,8 +26,9 @@ def serve_plant(
     state_dir: Path,
     on_step: Callable[[Meter], None],
     done: Callable[[], bool],
+    out: Path | None = None,
 ) -> None:
     file = CheckpointFile(state_dir / CHECKPOINT)
     resume = file.resume(site, time.time())
-    with open_plant(site, plant, noise, pacing, resume, on_step, file.save) as machine:
+    with open_plant(site, plant, noise, pacing, resume, on_step, file.save, out=out) as machine:
         Bus(site, broker, machine, PLANT).run(lambda: done() or machine.finished)

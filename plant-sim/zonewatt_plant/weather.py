@@ -1,6 +1,7 @@
 """The weather at each step of a run, from an EPW file or the built-in week."""
 
 from collections.abc import Callable
+from copy import copy
 from datetime import datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -10,6 +11,7 @@ import numpy as np
 from zonewatt.horizon import Floats
 from zonewatt.site import Site
 from zonewatt_plant.built_in_week import BuiltInWeek
+from zonewatt_plant.bundled import weather_path
 from zonewatt_plant.epw import read_epw
 from zonewatt_plant.file_weather import FileWeather
 from zonewatt_plant.place import Records
@@ -30,13 +32,20 @@ class Weather:
         offsets = [(zoned + timedelta(days=days)).utcoffset() or timedelta() for days in (0, 120, 240)]
         self._saving_h = (offsets[0] - min(offsets)) / timedelta(hours=1)
         utc_offset_h = min(offsets) / timedelta(hours=1)
+        self.epw = read_epw(weather_path(site.weather)) if site.weather else None
+        own = site.weather if site.weather and site.weather.is_file() else self.epw and self.epw.path.name
+        self.name = str(own or "the built-in week")
         self._source = (
-            FileWeather(site, read_epw(site.weather), utc_offset_h)
-            if site.weather
-            else BuiltInWeek(site, utc_offset_h)
+            FileWeather(site, self.epw, utc_offset_h) if self.epw else BuiltInWeek(site, utc_offset_h)
         )
         self.place = self._source.place
         self._chunk: Callable[[int], Floats] = lru_cache(maxsize=3)(self._work_out)
+
+    def for_steps_of(self, site: Site) -> "Weather":
+        """The same weather for a site that differs in its step alone."""
+        other = copy(self)
+        other._site, other._chunk = site, lru_cache(maxsize=3)(other._work_out)
+        return other
 
     def over(self, step: int, steps: int) -> Floats:
         """A row for each step, with the columns of `thermal.WEATHER`."""

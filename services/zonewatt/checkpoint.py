@@ -29,6 +29,8 @@ class Checkpoint:
     power_w: list[Number] = field(default_factory=list)
     #: The gateway's: the most that its writes may have left each zone drawing.
     held_w: dict[str, Number] = field(default_factory=dict)
+    #: What the steering has learned of the building.
+    steering: list[Number] = field(default_factory=list)
 
 
 class CheckpointFile:

@@ -5,6 +5,7 @@ Whatever arrives or fails to, `close` returns powers that fit the tick's cap whi
 
 import logging
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import datetime
 from math import isfinite
 
@@ -63,6 +64,7 @@ class Conductor:
         self._chain: list[str] = []
         self._temp_c = self._last_w = np.zeros(len(site.zones))
         self._fallbacks: dict[str, Fallback] = {}
+        self._notices: Sequence[str] = ()
         #: What the broker should be retaining.
         self.retained: list[Message] = []
 
@@ -170,8 +172,10 @@ class Conductor:
             for zone_id, power_w, priority, low_c, high_c, neighbours in zip(*columns, strict=True)
         ]
 
-    def plan_of(self, zone_id: str) -> Plan | None:
-        return self._plans.get(zone_id)
+    def planned_c(self) -> Floats:
+        """Where each zone's plan ends the step. NaN for one with no solved plan."""
+        plans = map(self._plans.get, self.site.index)
+        return np.array([p.temp_c[0] if p and p.fallback != "solver_failed" else np.nan for p in plans])
 
     def close(self) -> Meter:
         """End the wait, and decide each zone's power. Zones that missed it are not waited for again."""
@@ -217,7 +221,14 @@ class Conductor:
             log.warning("zone %s: %s", names, f"on fallback ({fallback})" if fallback else "back to normal")
         self._fallbacks = fallbacks
 
-    def report(self, meter: Meter) -> list[Message]:
+    def tell(self, notices: Sequence[str]) -> None:
+        """Log those that are new."""
+        for notice in notices:
+            if notice not in self._notices:
+                log.warning("%s", notice)
+        self._notices = notices
+
+    def report(self, meter: Meter, notices: Sequence[str] = (), *, shadow: bool = False) -> list[Message]:
         """The messages that tell what the closed step came to."""
         assert self.tick is not None
         outside_k = self.timetable.zone_bands(meter.time).outside_k(meter.temp_c)
@@ -233,6 +244,10 @@ class Conductor:
             strategy=self.tick.strategy,
             zones_out_of_band=int((np.abs(outside_k) > OUT_OF_BAND_K).sum()),
             zones_on_fallback=len(meter.fallbacks),
+            shadow=shadow,
+            notices=list(notices),
+            metered=meter.metered,
         )
+        self.tell(notices)
         self.retained = [*self.retained, meter, summary]
         return [meter, summary]

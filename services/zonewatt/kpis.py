@@ -27,8 +27,10 @@ class Kpis(BaseModel):
     cost: float = Field(description="In the tariff's currency")
     peak_w: float
     cap_exceeded_steps: int
+    cap_overshoot: float = Field(0.0, description="The highest step over its cap, as a fraction, or 0")
     trimmed_steps: int = Field(description="Steps in which the guard cut a request")
     travel_kw: float = Field(description="Every zone's changes of power, summed")
+    writes_per_hour: float = Field(0.0, description="Under the steering: to the busiest thermostat")
     control_s: float = Field(description="Time spent estimating and solving, summed over zones")
 
 
@@ -50,8 +52,8 @@ class Scorecard:
         )
         self._last_w: Floats | None = None
         self._steps = self._exceeded = self._trimmed = 0
-        self._energy_kwh = np.zeros(len(site.zones))
-        self._cost = self._peak_w = self._control_s = 0.0
+        self._energy_kwh, self._writes = np.zeros((2, len(site.zones)))
+        self._cost = self._peak_w = self._control_s = self._overshoot = 0.0
 
     def add(self, meter: Meter) -> None:
         bands = self._timetable.zone_bands(meter.time)
@@ -68,7 +70,11 @@ class Scorecard:
         self._energy_kwh += energy_kwh
         self._cost += float(energy_kwh.sum()) * meter.price
         self._peak_w = max(self._peak_w, power_w)
-        self._exceeded += power_w > meter.cap_w + ROUNDING_W
+        if power_w > meter.cap_w + ROUNDING_W:
+            self._exceeded += 1
+            self._overshoot = max(self._overshoot, (power_w - meter.cap_w) / max(meter.cap_w, 1.0))
+        if meter.writes is not None:
+            self._writes += meter.writes
         self._trimmed += float(meter.request_w.sum()) > power_w + ROUNDING_W
         self._control_s += meter.control_s
 
@@ -101,7 +107,9 @@ class Scorecard:
             cost=self._cost,
             peak_w=self._peak_w,
             cap_exceeded_steps=self._exceeded,
+            cap_overshoot=self._overshoot,
             trimmed_steps=self._trimmed,
             travel_kw=float(self.travel_w.sum()) / 1000,
+            writes_per_hour=float(self._writes.max()) * 3600 / (self._site.step_s * max(self._steps, 1)),
             control_s=self._control_s,
         )

@@ -220,6 +220,8 @@ class Summary(Stamped):
     shadow: bool = False
     #: Sentences for the operator.
     notices: list[str] = field(default_factory=list)
+    #: Whether `power_w` is a meter's mean over the step, rather than what was allowed.
+    metered: bool = False
 
 
 @dataclass(slots=True, kw_only=True)
@@ -235,6 +237,11 @@ class Meter(Stamped):
     power_w: PowerSeries
     fallbacks: dict[Id, Fallback] = field(default_factory=dict)
     control_s: Annotated[Number, Field(ge=0)] = 0.0
+    #: Whether `power_w` adds up to a meter's mean over the step. How it is split is then an estimate.
+    metered: bool = False
+    #: Under the steering: each thermostat's mean set point over the step, and how often it was written.
+    setpoint_c: Readings | None = None
+    writes: Series | None = None
 
 
 @dataclass(slots=True, kw_only=True)

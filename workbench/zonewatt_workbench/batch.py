@@ -34,7 +34,7 @@ class Job:
             stepped()
 
         with closing(Recorder(self.site, self.out)) as recorder:
-            run_steps(self.site, self.rig, self.steps, on_step)
+            run_steps(self.site, self.rig, self.steps, on_step, self.out)
         return recorder.result()
 
 

@@ -19,13 +19,13 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Run a building": [up.up, runs.simulate, runs.compare, runs.pareto],
-    "Describe a building": [sites.init, sites.check, fit.fit, compose.compose],
+    "Describe a building": [sites.init, sites.import_, sites.check, fit.fit, compose.compose],
     "Operate a running building": [clients.status, clients.set_priority, clients.set_cap],
     "Run one service": [services.zone, services.allocator, services.plant, gateway.gateway, services.broker],
 }
 for panel, commands in COMMANDS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(expanded(command))
+        app.command(command.__name__.strip("_").replace("_", "-"), rich_help_panel=panel)(expanded(command))
 
 
 def _print_version(asked: bool) -> None:

@@ -67,7 +67,7 @@ class Recorder:
                 self._csv = csv.writer(
                     self._files.enter_context((self._out / "steps.csv").open("w", newline=""))
                 )
-                self._csv.writerow(STEPS_COLUMNS.split(","))
+                self._csv.writerow([*STEPS_COLUMNS.split(","), *["setpoint_c"] * self._site.is_metered])
             self._csv.writerows(self._rows(meter))
 
     def _rows(self, meter: Meter) -> Iterator[tuple[object, ...]]:
@@ -80,6 +80,7 @@ class Recorder:
             *map(known, (bands.low_c, bands.high_c, meter.temp_c.round(6), meter.request_w, meter.power_w)),
             repeat(meter.cap_w),
             repeat(meter.price),
+            *([] if meter.setpoint_c is None else [known(meter.setpoint_c)]),
         )
 
     def close(self) -> None:

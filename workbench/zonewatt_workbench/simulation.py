@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import get_args
 
 from zonewatt.checkpoint import Checkpoint
@@ -15,16 +16,25 @@ from zonewatt.site import Site
 from zonewatt_allocator.machine import AllocatorMachine
 from zonewatt_plant.assembly import open_plant
 from zonewatt_plant.building import PlantName
+from zonewatt_plant.drive import SteererKind
 from zonewatt_plant.machine import Pacing, PlantMachine
 from zonewatt_plant.noise import Noise
 from zonewatt_workbench.baselines.machine import BaselineMachine
 from zonewatt_workbench.baselines.reactive import Reactive
+from zonewatt_workbench.baselines.thermostats import DemandLimiter, FixedPrecool, Uncontrolled
 from zonewatt_workbench.memory_bus import MemoryBus
 from zonewatt_zone.machine import ZoneMachine
 from zonewatt_zone.problem import SolverName
 
 MOST_CENTRALIZED_ZONES = 200
 MOST_DAYS = 3660
+#: What stands in the steering's place on a metered site.
+STEERERS: dict[str, SteererKind] = {
+    "uncontrolled": Uncontrolled,
+    "reactive": DemandLimiter,
+    "precool": FixedPrecool,
+}
+METERED_ONLY = ("uncontrolled", "precool")
 
 
 @dataclass(frozen=True)
@@ -66,11 +76,23 @@ class Simulation:
 
 
 @contextmanager
-def open_simulation(site: Site, rig: Rig | None = None, steps: int | None = None) -> Iterator[Simulation]:
+def open_simulation(
+    site: Site, rig: Rig | None = None, steps: int | None = None, out: Path | None = None
+) -> Iterator[Simulation]:
+    """`out` is a folder for what an imported model leaves."""
     rig = rig or Rig()
+    check_strategy(site)
     meters: list[Meter] = []
-    with open_plant(site, rig.plant, rig.noise, Pacing(steps=steps), Checkpoint(), meters.append) as plant:
-        yield Simulation(site, plant, _controllers(site, rig), meters)
+    zones, steerer, pacing = _controllers(site, rig), STEERERS.get(site.strategy), Pacing(steps=steps)
+    with open_plant(
+        site, rig.plant, rig.noise, pacing, Checkpoint(), meters.append, out=out, steerer=steerer
+    ) as plant:
+        yield Simulation(site, plant, zones, meters)
+
+
+def check_strategy(site: Site) -> None:
+    if site.strategy in METERED_ONLY and not site.is_metered:
+        raise InputError(f"{site.strategy} is for a site with `building` or `gateway.meter`")
 
 
 def _controllers(site: Site, rig: Rig) -> Machine:
@@ -82,7 +104,7 @@ def _controllers(site: Site, rig: Rig) -> Machine:
         from zonewatt_workbench.baselines.centralized import Centralized  # CVXPY is slow to import
 
         return BaselineMachine(site, Centralized(site, rig.theta), time.perf_counter)
-    if site.strategy == "reactive":
+    if site.strategy in STEERERS:  # on a metered site, its watts count only for zones with no thermostat
         return BaselineMachine(site, Reactive(site), time.perf_counter)
     return ZoneMachine(site, site.index, rig.solver, time.perf_counter)
 
@@ -93,8 +115,10 @@ def steps_for(site: Site, days: float, source: str = "--days") -> int:
     return site.steps_in(days)
 
 
-def run_steps(site: Site, rig: Rig | None, steps: int, on_step: Callable[[Meter], None]) -> None:
-    with open_simulation(site, rig, steps) as simulation:
+def run_steps(
+    site: Site, rig: Rig | None, steps: int, on_step: Callable[[Meter], None], out: Path | None = None
+) -> None:
+    with open_simulation(site, rig, steps, out) as simulation:
         for _ in range(steps):
             on_step(simulation.step())
 

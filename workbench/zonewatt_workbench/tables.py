@@ -26,10 +26,13 @@ def kpi_rows(kpis: list[Kpis], currency: str) -> list[list[str]]:
         ("Peak (W)", "peak_w", ",.0f"),
         ("Steps", "steps", ","),
         ("Steps over the cap", "cap_exceeded_steps", ","),
+        ("Worst step over the cap", "cap_overshoot", ".1%"),
         ("Steps trimmed", "trimmed_steps", ","),
         ("Power travel (kW)", "travel_kw", ",.1f"),
         ("Control time (s)", "control_s", ",.2f"),
     ]
+    if any(k.writes_per_hour for k in kpis):
+        others.insert(-1, ("Writes an hour, busiest thermostat", "writes_per_hour", ".1f"))
     cells = [[label, *(format(getattr(k, key), spec) for k in kpis)] for label, key, spec in others]
     return rows[: len(levels)] + cells[:4] + rows[len(levels) :] + cells[4:]
 

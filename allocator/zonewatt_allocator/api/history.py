@@ -72,6 +72,7 @@ def _zone_rows(service: Allocator, scene: Scene, hours: float, only: str | None)
     for ids, meter in _steps(service, scene, hours):
         bands, time = scene.timetable.zone_bands(meter.time), meter.time.isoformat()
         low_c, high_c, temp_c = known(bands.low_c), known(bands.high_c), known(meter.temp_c)
+        setpoint_c = views.setpoints_of(meter)
         for place, zone_id in enumerate(ids):
             if only in (None, zone_id) and (own := site.index.get(zone_id)) is not None:
                 yield {
@@ -87,4 +88,5 @@ def _zone_rows(service: Allocator, scene: Scene, hours: float, only: str | None)
                     "power_w": float(meter.power_w[place]),
                     "cap_w": meter.cap_w,
                     "price": meter.price,
+                    "setpoint_c": setpoint_c[place],
                 }

@@ -16,7 +16,7 @@ _FALLBACKS: dict[Fallback, tuple[Limit, str]] = {
 
 def limit_of(zone: ZoneView, mode: str, higher_w: float, cap_w: float) -> tuple[Limit | None, str]:
     """`higher_w` is what all higher priorities drew in the step."""
-    if zone.fallback:
+    if zone.fallback and zone.setpoint_c is None:
         return _FALLBACKS[zone.fallback]
     power_w, outside_k = zone.power_w or 0.0, zone.outside_band_k or 0.0
     is_out = zone.out_of_band
@@ -25,6 +25,8 @@ def limit_of(zone: ZoneView, mode: str, higher_w: float, cap_w: float) -> tuple[
         state = f"{abs(outside_k):.1f} K too {'warm' if outside_k > 0 else 'cold'}"
     if is_out and (outside_k < 0) == (mode == "cooling"):
         return "mode", f"{state}, which {mode} cannot mend."
+    if zone.setpoint_c is not None:
+        return _steered(zone, state, higher_w, cap_w)
     if power_w >= zone.max_power_w - _NEAR_W:
         return "equipment", f"{state}. Its own equipment is at its most, {power_w:,.0f} W."
     trimmed = power_w < (zone.request_w or 0.0) - _NEAR_W
@@ -44,6 +46,26 @@ def limit_of(zone: ZoneView, mode: str, higher_w: float, cap_w: float) -> tuple[
     if not zone.occupied and power_w > _NEAR_W:
         return None, f"Unoccupied, and pre-{mode} for later. Nothing limits it."
     return None, f"{state}. Nothing limits it."
+
+
+def _steered(zone: ZoneView, state: str, higher_w: float, cap_w: float) -> tuple[Limit | None, str]:
+    """Its power is only a share of the meter's, so this goes by its set point."""
+    set_to = f"{zone.setpoint_c:.1f} °C"
+    if (zone.request_w or 0.0) > (zone.power_w or 0.0) + _NEAR_W:
+        turned = f"{state}. Its thermostat is turned back to {set_to}, to keep the {cap_w:,.0f} W cap"
+        return (
+            ("higher_priorities", f"{turned} for higher priorities.") if higher_w else ("cap", f"{turned}.")
+        )
+    if zone.fallback in ("no_sensor", "sensor_lost"):
+        return "sensor", f"Its sensor gives no reading. Its thermostat is set to {set_to}."
+    if zone.out_of_band:
+        return "equipment", f"{state}. Its thermostat is set to {set_to}, which the room has not reached."
+    if zone.fallback:
+        return (
+            "controller",
+            f"{state}. It has no fresh plan, so its thermostat just keeps the band: {set_to}.",
+        )
+    return None, f"{state}. Its thermostat is set to {set_to}, and nothing limits it."
 
 
 def _expects_shortfall(zone: ZoneView, mode: str) -> bool:

@@ -17,6 +17,7 @@ router = APIRouter(tags=["service"])
 #: Each metric's name after `zonewatt_`, the field that it shows, and its help.
 _BUILDING = {
     "power_watts": ("power_w", "Power applied in the last step"),
+    "metered": ("metered", "1 while that power is a meter's mean"),
     "request_watts": ("request_w", "Power asked for in the last step, before the guard"),
     "cap_watts": ("cap_w", "The cap in the last step"),
     "price": ("price", "The price of a kWh in the last step"),
@@ -30,6 +31,7 @@ _BUILDING = {
 _ZONE = {
     "zone_temperature_celsius": ("temp_c", "A zone's air temperature"),
     "zone_outside_band_kelvin": ("outside_band_k", "Above its band if positive, below if negative"),
+    "zone_setpoint_celsius": ("setpoint_c", "A zone's set point, under the steering"),
     "zone_power_watts": ("power_w", "A zone's power in the last step"),
     "zone_priority": ("priority", "A zone's priority, with any override"),
     "zone_online": ("online", "1 while a zone has a live controller"),

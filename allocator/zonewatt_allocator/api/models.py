@@ -40,6 +40,10 @@ class BuildingView(BaseModel):
         [], examples=[["No weather forecast: using the outdoor sensor and the day before"]]
     )
     power_w: float | None = Field(None, examples=[20_950])
+    metered: bool = Field(
+        False,
+        description="Whether that is a meter's mean. Its split among zones and levels is then an estimate",
+    )
     power_by_priority_w: dict[int, float] = Field({}, examples=[{1: 9100, 2: 8600, 3: 3250}])
     request_w: float | None = Field(None, description="What the zones asked for, before the guard")
     cap_w: float | None = Field(None, examples=[21_000])
@@ -81,6 +85,7 @@ class ZoneView(BaseModel):
     high_c: float | None = None
     outside_band_k: float | None = Field(None, description="Positive above the band, negative below")
     out_of_band: bool = Field(False, description="By more than a sensor's error")
+    setpoint_c: float | None = Field(None, description="Under the steering: its mean over the step")
     power_w: float | None = None
     request_w: float | None = None
     allowance_w: float | None = None
@@ -166,6 +171,7 @@ class BuildingRecord(BaseModel):
     cap_w: float
     price: float
     power_by_priority_w: dict[int, float]
+    metered: bool = False
 
 
 class ZoneRecord(BaseModel):
@@ -181,3 +187,4 @@ class ZoneRecord(BaseModel):
     power_w: float
     cap_w: float
     price: float
+    setpoint_c: float | None = None

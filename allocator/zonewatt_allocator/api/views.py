@@ -91,7 +91,7 @@ def building(scene: Scene, every_zone: list[models.ZoneView]) -> models.Building
         view.run, view.step, view.time = meter.run, meter.step, meter.time
         view.power_w, view.request_w = float(meter.power_w.sum()), float(meter.request_w.sum())
         view.cap_w, view.price, view.fallbacks = meter.cap_w, meter.price, meter.fallbacks
-        view.power_by_priority_w = power_by_priority(meter)
+        view.power_by_priority_w, view.metered = power_by_priority(meter), meter.metered
         view.outdoor_c = float(scene.latest.tick.forecast.outdoor_c[0])
         view.zones_out_of_band = sum(zone.out_of_band for zone in every_zone)
         starved = {meter.priority[site.index[zone.id]] for zone in every_zone if zone.starved}
@@ -138,7 +138,7 @@ class _Measurer:
         self._scene, self._step, meter = scene, step, step.meter
         bands = scene.timetable.zone_bands(meter.time)
         columns = (meter.temp_c, bands.low_c, bands.high_c, bands.outside_k(meter.temp_c))
-        self._readings = list(zip(*map(known, columns), strict=True))
+        self._readings = list(zip(*map(known, columns), setpoints_of(meter), strict=True))
         drawn_w = power_by_priority(meter)
         self._higher_w = dict(zip(drawn_w, accumulate(drawn_w.values(), initial=0.0), strict=False))
         self._bands_ahead: dict[str, tuple[list[float | None], list[float | None]]] = {}
@@ -147,7 +147,7 @@ class _Measurer:
         site, meter = self._scene.site, self._step.meter
         place = site.index[view.id]
         view.time, view.fallback = meter.time, meter.fallbacks.get(view.id)
-        view.temp_c, view.low_c, view.high_c, view.outside_band_k = self._readings[place]
+        view.temp_c, view.low_c, view.high_c, view.outside_band_k, view.setpoint_c = self._readings[place]
         view.occupied = view.low_c is not None
         view.power_w, view.request_w = float(meter.power_w[place]), float(meter.request_w[place])
         if plan := self._step.plans.get(view.id):
@@ -218,6 +218,10 @@ def allocation(scene: Scene) -> models.AllocationView:
     return view
 
 
+def setpoints_of(meter: Meter) -> list[float | None]:
+    return [None] * len(meter.priority) if meter.setpoint_c is None else known(meter.setpoint_c)
+
+
 def power_by_priority(meter: Meter) -> dict[int, float]:
     return {level: float(meter.power_w[places].sum()) for level, places in levels_of(meter.priority).items()}
 
@@ -229,4 +233,5 @@ def building_record(meter: Meter) -> models.BuildingRecord:
         cap_w=meter.cap_w,
         price=meter.price,
         power_by_priority_w=power_by_priority(meter),
+        metered=meter.metered,
     )

@@ -2,7 +2,7 @@
 
 import { follower } from "./api.js";
 import { colour, PLANNED_ALPHA, plot, timeAxis, title } from "./chart.js";
-import { byId } from "./dom.js";
+import { byId, setText } from "./dom.js";
 import { levelsOf, prioritiesIn } from "./levels.js";
 import { PastDay } from "./past-day.js";
 
@@ -11,6 +11,7 @@ const pastDay = new PastDay();
 export const showPower = follower(async (frame) => {
   const { building } = frame;
   if (!building.time) return;
+  setText(byId("power-title"), building.metered ? "Metered power, split by floor area" : "Power by priority");
   const axis = timeAxis(Date.parse(building.time), building.step_s);
   const past = await pastDay.upTo(building);
   const ahead = plansOf(frame, axis);

@@ -45,13 +45,17 @@ export function drawRoom(zone, records, building) {
     showlegend: !alpha,
   });
   const allowance = { name: "Allowance", yaxis: "y2", line: { color: colour("--bad"), width: 1.5 } };
+  const steered = past.some((each) => each.setpoint_c !== null);
+  const setpoint = { name: "Set point", line: { color: colour("--bad"), width: 1.5 } };
   const traces = [
     band,
     air(past, "Temperature", "solid"),
     air([past.at(-1), ...ahead], "Expected", "dot"),
     held(past, (each) => each.power_w, drawn(""), 0),
     held(ahead, (each) => each.power_w, drawn(PLANNED_ALPHA), 0),
-    held(ahead, (each) => each.allowance_w, allowance),
+    steered
+      ? held(past, (each) => each.setpoint_c, setpoint)
+      : held(ahead, (each) => each.allowance_w, allowance),
   ];
   return plot(byId("room-chart"), axis, traces, {
     split: 0.36,

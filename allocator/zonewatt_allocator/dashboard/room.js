@@ -23,9 +23,9 @@ export function showRoom(newest) {
     Temperature: celsius(zone.temp_c),
     Band: zone.occupied ? `${zone.low_c}–${zone.high_c} °C` : NONE,
     Priority: `${zone.priority}`,
-    Power: watts(zone.power_w),
-    Allowance: watts(zone.allowance_w),
-    Equipment: watts(zone.max_power_w),
+    ...(zone.setpoint_c === null
+      ? { Power: watts(zone.power_w), Allowance: watts(zone.allowance_w), Equipment: watts(zone.max_power_w) }
+      : { "Set point": celsius(zone.setpoint_c), "Power, estimated": watts(zone.power_w) }),
   });
   byId("undo").hidden = !zone.override;
   setText(byId("room-override"), zone.override ? `Overridden to ${describeOverride(zone)}` : "");

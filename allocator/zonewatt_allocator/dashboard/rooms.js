@@ -59,7 +59,8 @@ function tileOf(zone) {
   const tile = tiles.get(zone.id);
   const { text, tone } = conditionOf(zone);
   const rank = zone.override ? `P${zone.configured_priority}→P${zone.priority}` : `P${zone.priority}`;
-  const texts = [zone.name, celsius(zone.temp_c), text, rank, watts(zone.power_w), zone.why];
+  const output = zone.setpoint_c === null ? watts(zone.power_w) : `set ${celsius(zone.setpoint_c)}`;
+  const texts = [zone.name, celsius(zone.temp_c), text, rank, output, zone.why];
   texts.forEach((each, place) => setText(tile.children[place], each));
   tile.className = `tile opens-room ${tone} ${zone.override ? "moved" : ""}`;
   tile.style.setProperty("--heat", `${Math.min(Math.round(zone.outside_band_k) / HOTTEST_K, 1) * 100}%`);

@@ -23,9 +23,10 @@ function pronounce(card, tone, verdict, note) {
 }
 
 function showCap({ building, cap }, levels) {
-  const { power_w, cap_w, request_w, shadow, power_by_priority_w } = building;
+  const { power_w, cap_w, request_w, shadow, metered, power_by_priority_w } = building;
   const notes = [power_w > cap_w - 1 ? "All of it is in use." : `${power(cap_w - power_w)} to spare.`];
-  if (request_w > power_w + 1) notes.push(`The guard trimmed ${power(request_w - power_w)}.`);
+  if (request_w > power_w + 1)
+    notes.push(metered ? "Thermostats are turned back." : `The guard trimmed ${power(request_w - power_w)}.`);
   const next = cap.horizon_w.findIndex((each) => each !== cap_w);
   if (next >= 0) {
     const time = Date.parse(cap.time) + next * building.step_s * 1000;
@@ -33,9 +34,9 @@ function showCap({ building, cap }, levels) {
   }
   if (power_w > cap_w + ROUNDING_W)
     pronounce("cap", "bad", "✕ Over the cap", `By ${power(power_w - cap_w)}.`);
-  else pronounce("cap", "good", shadow ? "✓ The plan fits the cap" : "✓ The cap holds", notes.join(" "));
+  else pronounce("cap", "good", shadow && !metered ? "✓ The plan fits the cap" : "✓ The cap holds", notes.join(" "));
   const unit = cap_w >= 9999.5 ? kilowatts : power;
-  byId("cap-figure").replaceChildren(element("b", {}, unit(power_w)), ` of ${unit(cap_w)}`);
+  byId("cap-figure").replaceChildren(element("b", {}, unit(power_w)), ` ${metered ? "metered, " : ""}of ${unit(cap_w)}`);
   const percent = 100 / (Math.max(cap_w, power_w) || 1);
   const part = (level) =>
     `width: ${level.sum(power_by_priority_w) * percent}%; background: var(${level.colour})`;
@@ -54,7 +55,8 @@ function showComfort({ building, zones }) {
   if (!out.length) {
     const blind = occupied.filter((zone) => zone.temp_c === null).length;
     const ahead = zones.filter((zone) => !zone.occupied && zone.power_w > 1).length;
-    const note = ahead ? `Pre-${building.mode} ${count(ahead, "unoccupied room")}.` : "";
+    // A share of the one meter does not show that a room draws anything.
+    const note = ahead && !building.metered ? `Pre-${building.mode} ${count(ahead, "unoccupied room")}.` : "";
     if (blind) pronounce("comfort", "warn", `! No reading from ${count(blind, "occupied room")}`, note);
     else pronounce("comfort", "good", "✓ No room is out of band", note);
     setText(worstFigure, occupied.length.toLocaleString("en"));
@@ -85,7 +87,8 @@ function showLevels({ building, zones, outlook }, levels) {
     const state = ids.length ? `${starved ? "starved: " : ""}${suffering} of ${ids.length}` : NONE;
     const tone = starved ? "bad" : suffering ? "warn" : "";
     const drawn = level.sum(building.power_by_priority_w);
-    return [level.colour, level.label, (building.cap_w >= 9999.5 ? kilowatts : power)(drawn), state, tone];
+    const figure = (building.cap_w >= 9999.5 ? kilowatts : power)(drawn);
+    return [level.colour, level.label, building.metered ? `≈ ${figure}` : figure, state, tone];
   });
   fill(byId("level-rows"), rows, ([colour, label, drawn, state, className]) =>
     element(

@@ -1,5 +1,6 @@
 """The EnergyPlus building, which runs for as long as it is advanced."""
 
+import json
 from collections import deque
 from datetime import datetime, time, timedelta
 
@@ -8,8 +9,8 @@ import numpy as np
 from zonewatt.horizon import Floats
 from zonewatt.site import Site
 from zonewatt_plant.building import START_C, WARM_UP_DAYS
-from zonewatt_plant.energyplus.engine import Engine
-from zonewatt_plant.energyplus.model import build_model
+from zonewatt_plant.energyplus.engine import AIR, Engine, Taps
+from zonewatt_plant.energyplus.model import build_model, gains_name, terminal_name, zone_name
 from zonewatt_plant.energyplus.weather_file import epw_text
 from zonewatt_plant.weather import Weather
 
@@ -36,7 +37,7 @@ class EnergyPlusBuilding:
 
     def _step(self, engine: Engine, hvac_w: Floats, gains_w: Floats) -> None:
         for _ in range(self._site.step_s // 60 // self._own_min):
-            self.temp_c = engine.step(hvac_w, gains_w)
+            self.temp_c = engine.step(np.concatenate((hvac_w, gains_w)))
 
     def _start(self, step: int) -> Engine:
         self.close()
@@ -46,12 +47,17 @@ class EnergyPlusBuilding:
         self._ends = datetime.combine(last, time())
         per_hour = 60 // self._own_min
         model = build_model(self._site, first, last, per_hour)
-        self._engine = engine = Engine(
-            model, epw_text(self._weather, self._site.start, first, last, per_hour)
+        epw = epw_text(self._weather, self._site.start, first, last, per_hour)
+        places = range(len(self._site.zones))
+        loads = [*map(terminal_name, places), *map(gains_name, places)]
+        taps = Taps(
+            actuators=[("OtherEquipment", "Power Level", name) for name in loads],
+            variables=[(AIR, zone_name(place)) for place in places],
+            sets_heat=True,
         )
-        idle_w = np.zeros(len(self._site.zones))
+        self._engine = engine = Engine("in.epJSON", json.dumps(model), epw, taps)
         for _ in range((begins.hour * 60 + begins.minute) // self._own_min):  # it can start only at midnight
-            engine.step(idle_w, idle_w)
+            engine.step(np.zeros(len(loads)))
         for heat in self._recent:
             self._step(engine, *heat)
         return engine

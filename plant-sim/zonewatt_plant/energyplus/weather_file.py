@@ -10,7 +10,9 @@ import numpy as np
 from zonewatt_plant.weather import Weather
 
 
-def epw_text(weather: Weather, run_start: date, first: date, last: date, per_hour: int) -> str:
+def epw_text(
+    weather: Weather, run_start: date, first: date, last: date, per_hour: int, elevation_m: float = 0
+) -> str:
     count = ((last - first).days + 1) * 24 * per_hour
     records = weather.records(24 * (first - run_start).days + (np.arange(count) + 0.5) / per_hour)
     names = (
@@ -27,10 +29,10 @@ def epw_text(weather: Weather, run_start: date, first: date, last: date, per_hou
     columns = (records[name] for name in names)
     place = weather.place
     lines = [
-        f"LOCATION,site,-,-,zonewatt,0,{place.latitude},{place.longitude},{place.utc_offset_h},0",
+        f"LOCATION,site,-,-,zonewatt,0,{place.latitude},{place.longitude},{place.utc_offset_h},{elevation_m:.0f}",
         "DESIGN CONDITIONS,0",
         "TYPICAL/EXTREME PERIODS,0",
-        "GROUND TEMPERATURES,0",
+        (weather.epw and weather.epw.ground) or "GROUND TEMPERATURES,0",
         "HOLIDAYS/DAYLIGHT SAVINGS,Yes,0,0,0",
         "COMMENTS 1,",
         "COMMENTS 2,",

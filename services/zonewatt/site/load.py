@@ -42,7 +42,8 @@ def files_of(source: str | Path) -> list[Path]:
     """Every file that the site reads, itself first."""
     loader = _Loader(site_path(source), {})
     site = loader.load()
-    return [site_path(source), *([site.weather] if site.weather else []), *loader.files]
+    named = filter(None, (site.weather, site.building.model if site.building else None))
+    return [site_path(source), *named, *loader.files]
 
 
 class _Loader:
@@ -65,6 +66,8 @@ class _Loader:
         self._take_rooms(data)
         self._complete_zones(data)
         self._take_prices(data)
+        if isinstance(model := keys_of(data.get("building")).get("model"), str):
+            data["building"] = keys_of(data["building"]) | {"model": self._beside(model)}
         zones = data.get("zones")
         if isinstance(zones, list) and any(keys_of(zone).get("points") for zone in zones):
             data["gateway"] = data.get("gateway") or {}  # points alone make it a real building

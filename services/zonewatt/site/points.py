@@ -100,12 +100,20 @@ class CapSensor(PowerSensor):
     safe_w: Watts
 
 
+class MeterSensor(PowerSensor):
+    """All that counts against the cap."""
+
+    stale_s: Annotated[float, Field(gt=0, le=1e9)] = 960.0
+
+
 class Output(Point):
     kind: Annotated[Literal["power", "percent", "setpoint"], AnyCase]
     unit: Annotated[str, Unit] | None = None
     #: In the output's own unit.
     min: float | None = None
     max: float | None = None
+    #: The smallest change that the device takes.
+    step: Annotated[float, Field(ge=0.001)] | None = None
     #: What hands an MQTT device back to its own control. A BACnet point is released by writing null.
     release: str | None = None
 
@@ -161,3 +169,4 @@ class Gateway(Section):
     outdoor: TemperatureSensor | None = None
     sun: SunSensor | None = None
     cap: CapSensor | None = None
+    meter: MeterSensor | None = None

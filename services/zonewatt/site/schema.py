@@ -70,6 +70,11 @@ class Location(Section):
     longitude: Annotated[float, Field(ge=-180, le=180)]
 
 
+class Building(Section):
+    #: An EnergyPlus model with its own HVAC: a file, or the name of one that comes with EnergyPlus.
+    model: Path
+
+
 class Tariff(Section):
     currency: str = ""
     periods: Prices = Field(default=_all_day("price", 1), validate_default=True)
@@ -130,6 +135,7 @@ class Site(Section):
     coast_s: Annotated[float, Field(ge=0, le=1e7)] = 7200.0
     retention_days: Annotated[float, Field(gt=0, le=36_500)] = 30.0
     gateway: Gateway | None = None
+    building: Building | None = None
 
     @field_validator("version")
     @classmethod
@@ -174,9 +180,20 @@ class Site(Section):
         """Which way power moves a room's temperature."""
         return 1.0 if self.mode == "heating" else -1.0
 
-    @cached_property
+    @property
     def step(self) -> timedelta:
         return timedelta(seconds=self.step_s)
+
+    @property
+    def is_metered(self) -> bool:
+        """Whether the cap is held on one meter, by the steering."""
+        return bool(self.building or (self.gateway and self.gateway.meter))
+
+    @property
+    def beat_s(self) -> int:
+        """The steering's period: whole minutes, five at most, that divide a step in three or more."""
+        minutes = self.step_s // 60
+        return 60 * max((m for m in range(1, 6) if minutes % m == 0 and minutes >= 3 * m), default=1)
 
     @cached_property
     def wait_s(self) -> float:

@@ -34,7 +34,7 @@ def compose(
 ) -> None:
     """Write a Docker Compose file that runs a site, with a container for each zone."""
     from zonewatt_gateway.field import Wiring
-    from zonewatt_plant.weather import Weather
+    from zonewatt_plant.assembly import check_plant
     from zonewatt_workbench.compose.deployment import FOLDER, Deployment, inside, mounts_of
     from zonewatt_workbench.compose.output import File, generated, write_all
     from zonewatt_workbench.compose.rights import rules_by_account
@@ -45,12 +45,12 @@ def compose(
     if (tls_cert or tls_key) and not (tls_cert and tls_key and secure):
         raise InputError("TLS needs all of --secure, --tls-cert and --tls-key")
     site = source.load_for_bus(None)
+    site_file, *others = files_of(source.site)
     if site.gateway is None:
-        Weather(site)
+        others += check_plant(site)
     else:
         Wiring.of(site)
         points_broker(site, BrokerOptions())
-    site_file, *others = files_of(source.site)
     out = _file_for(site, out or Path())
     before = out.read_bytes() if out.is_file() and not force else b""
     for secret, flag, given in ((TOKEN, "--secure", secure), (CERT, "--tls-cert", tls_cert)):

@@ -67,7 +67,9 @@ def secret(name: str) -> str | None:
 @dataclass(frozen=True)
 class SiteOptions:
     site: SiteArgument = "tower"
-    weather: Annotated[Path | None, option("weather", "An EPW file, in place of the site's.")] = None
+    weather: Annotated[
+        Path | None, option("weather", "An EPW file or part of a bundled one's name, in place of the site's.")
+    ] = None
     start: Annotated[str | None, option("start", "The first day.", metavar="YYYY-MM-DD")] = None
     cap_w: Annotated[float | None, option("cap-w", "The cap, in place of the site's.")] = None
     no_guard: Annotated[bool, option("no-guard", "Apply requests untrimmed, as the paper does.")] = False
@@ -91,7 +93,9 @@ StrategyOption = Annotated[Strategy | None, option("strategy", "In place of the 
 
 @dataclass(frozen=True)
 class PlantOptions:
-    plant: Annotated[PlantName, option("plant", "What simulates the building.")] = "rc"
+    plant: Annotated[
+        PlantName, option("plant", "What simulates a site that has no `building` of its own.")
+    ] = "rc"
     sensor_noise_k: Annotated[float, option("sensor-noise-k", "Its standard deviation.", min=0, max=10)] = 0.0
     forecast_error_k: Annotated[
         float, option("forecast-error-k", "Its standard deviation at the horizon's end.", min=0, max=20)
@@ -102,12 +106,20 @@ class PlantOptions:
             "model-error", "How far the RC building's parts differ from the model: 0.2 is 20%.", min=0, max=1
         ),
     ] = 0.0
+    thermostat_lag_s: Annotated[
+        float,
+        option("thermostat-lag-s", "How slowly thermostats follow their set points.", min=0, max=86_400),
+    ] = 0.0
+    setpoint_step_k: Annotated[
+        float | None, option("setpoint-step-k", "The smallest change that they take.", min=0.01, max=5)
+    ] = None
     seed: Annotated[int, option("seed", "For the noise and the errors.", min=0)] = 0
 
     def noise(self) -> Noise:
         if self.model_error and self.plant != "rc":
             raise InputError("--model-error is for --plant rc; EnergyPlus differs from the model as it is")
-        return Noise(self.sensor_noise_k, self.forecast_error_k, self.model_error, self.seed)
+        errors = self.sensor_noise_k, self.forecast_error_k, self.model_error
+        return Noise(*errors, self.seed, self.thermostat_lag_s, self.setpoint_step_k)
 
 
 @dataclass(frozen=True)

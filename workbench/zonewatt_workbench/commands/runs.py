@@ -94,19 +94,22 @@ def compare(
     out: OutOption = None,
 ) -> None:
     """Run every strategy on a site, side by side."""
-    from zonewatt_plant.weather import Weather
+    from zonewatt_plant.assembly import check_plant
     from zonewatt_workbench.batch import Job, run_all
-    from zonewatt_workbench.simulation import MOST_CENTRALIZED_ZONES, steps_for
+    from zonewatt_workbench.simulation import METERED_ONLY, MOST_CENTRALIZED_ZONES, check_strategy, steps_for
 
-    names = [name for each in strategy or () for name in each.split(",")] or list(get_args(Strategy))
-    sites = {site.strategy: site for site in map(source.load, names)}
-    site = next(iter(sites.values()))
+    names = [name for each in strategy or () for name in each.split(",")]
+    site = source.load(names[0] if names else None)
+    names = names or [name for name in get_args(Strategy) if site.is_metered or name not in METERED_ONLY]
+    sites = {each.strategy: each for each in map(source.load, names)}
+    for each in sites.values():
+        check_strategy(each)
     if not strategy and len(site.zones) > MOST_CENTRALIZED_ZONES:
         log.warning("centralized is left out: it takes at most %d zones", MOST_CENTRALIZED_ZONES)
         del sites["centralized"]
-    Weather(site)
-    check_out(out)
     rig, steps = _rig(plant_options, solver), steps_for(site, days)
+    check_plant(site, rig.plant, rig.noise)
+    check_out(out)
     jobs = [Job(each, rig, steps, out and out / name) for name, each in sites.items()]
     runs: dict[str, Run] = dict(zip(sites, run_all(site.name, jobs), strict=True))
     kpis_json = json.dumps({name: run.kpis.model_dump() for name, run in runs.items()}, indent=2)

@@ -113,7 +113,9 @@ def plant(
 
     name, noise, pacing = plant_options.plant, plant_options.noise(), Pacing(pace, steps, start_timeout_s)
     with closing(Recorder(site, out)) as recorder:
-        serve_plant(site, bus.address(), name, noise, pacing, state_dir_for(site, state_dir), on_step, done)
+        serve_plant(
+            site, bus.address(), name, noise, pacing, state_dir_for(site, state_dir), on_step, done, out
+        )
     run = recorder.result()
     if run.kpis.steps:
         present({site.strategy: run}, run.kpis.model_dump_json(indent=2), name, False, out)

@@ -1,4 +1,4 @@
-"""`init` and `check`: making a site file, and trying one."""
+"""`init`, `import` and `check`: making a site file, and trying one."""
 
 from collections import Counter
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from zonewatt.errors import InputError
-from zonewatt.site import BUILT_IN
+from zonewatt.site import BUILT_IN, load_site
 from zonewatt.site.fitted import FittedModel
 from zonewatt_gateway.field import Wiring
 from zonewatt_workbench.commands.gateway import print_survey
@@ -23,15 +23,43 @@ def init(
     """Write a site file to start from."""
     if built_in is not None and built_in not in BUILT_IN:
         raise InputError(f"--from: '{built_in}' is not a built-in site ({', '.join(BUILT_IN)})")
-    file = file / "site.yaml" if file.is_dir() else file
+    file = _new_file(file)
+    _write(file, (BUILT_IN[built_in] if built_in else TEMPLATE).read_bytes())
+    print(f"Wrote {file}. Edit it, then try `zonewatt check {file}` and `zonewatt simulate {file}`.")
+
+
+def import_(
+    model: Annotated[
+        Path, typer.Argument(help="An IDF or epJSON file, or the name of one that comes with EnergyPlus.")
+    ],
+    weather: Annotated[Path, typer.Option(help="An EPW file, or part of the name of one, such as Phoenix.")],
+    out: Annotated[Path, typer.Option(help="The file to write.")] = Path("site.yaml"),
+    start: Annotated[str, typer.Option(help="The week's first day.", metavar="YYYY-MM-DD")] = "2026-07-12",
+) -> None:
+    """Write a site file for an EnergyPlus model, which then runs with its own HVAC."""
+    from zonewatt_workbench.importing.site_file import import_model
+
+    out = _new_file(out)
+    imported = import_model(model, weather, load_site(TEMPLATE, start=start).start, out)
+    _write(out, imported.text.encode())
+    print(f"Wrote {out}:", "\n".join(imported.remarks))
+    print(f"Set its priorities, then try `zonewatt compare {out} --out report` or `zonewatt up {out}`.")
+
+
+def _new_file(given: Path) -> Path:
+    file = given / "site.yaml" if given.is_dir() else given
+    if file.exists():
+        raise InputError(f"{file}: already exists, and is left as it is")
+    return file
+
+
+def _write(file: Path, content: bytes) -> None:
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
         with file.open("xb") as new:
-            new.write((BUILT_IN[built_in] if built_in else TEMPLATE).read_bytes())
+            new.write(content)
     except OSError as error:
-        cause = "already exists, and is left as it is" if file.exists() else error.strerror
-        raise InputError(f"{file}: {cause}") from error
-    print(f"Wrote {file}. Edit it, then try `zonewatt check {file}` and `zonewatt simulate {file}`.")
+        raise InputError(f"{file}: {error.strerror}") from error
 
 
 def check(
@@ -47,19 +75,26 @@ def check(
     """Check a site file and its weather, and say what they hold."""
     site = source.load()
     wiring = Wiring.of(site) if site.gateway or points else None
+    from zonewatt_plant.assembly import check_plant
     from zonewatt_plant.weather import Weather
 
-    outdoor_c = Weather(site).over(0, site.steps_in(7))[:, 0]
+    weather = Weather(site)
+    outdoor_c = weather.over(0, site.steps_in(7))[:, 0]
+    if site.building:
+        check_plant(site)
+    rated = f"of the {sum(map(site.max_power_of, site.zones)):,.0f} W that the zones can draw"
     levels = sorted(Counter(zone.priority for zone in site.zones).items())
     caps = sorted({period.cap_w for period in site.cap_w})
     print(
         f"{site.name} is a valid site: {site.mode}, {site.strategy}, in {site.timezone}.\n"
         f"  Zones    {len(site.zones)}: {', '.join(f'{count} at priority {level}' for level, count in levels)}\n"
         f"  Cap      {' to '.join(f'{cap_w:,.0f}' for cap_w in sorted({caps[0], caps[-1]}))} W, "
-        f"of the {sum(map(site.max_power_of, site.zones)):,.0f} W that the zones can draw\n"
-        f"  Weather  {site.weather or 'the built-in week'}: "
+        f"{'held on the meter' if site.is_metered else rated}\n"
+        f"  Weather  {weather.name}: "
         f"{outdoor_c.min():.1f} to {outdoor_c.max():.1f} °C in the week from {site.start}"
     )
+    if site.building:
+        print(f"  Model    {site.building.model.name}, with its own HVAC")
     if series := site.tariff.prices:
         first, last = map(site.local, series.span)
         print(

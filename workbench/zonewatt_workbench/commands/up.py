@@ -138,8 +138,7 @@ def _plant_for(site: Site, options: PlantOptions, live: bool, simulated_only: bo
 
     if live:
         raise InputError(f"--live is for a site with points, and {site.name} has none")
-    options.noise()
-    check_plant(site, options.plant)
+    check_plant(site, options.plant, options.noise())
     return "plant"
 
 

@@ -51,13 +51,19 @@ def temperatures(series: Series) -> go.Figure:
             showlegend=False,
         )
         figure.add_traces([band, air], rows=row, cols=1)
+        if series.setpoint_c is not None:
+            line = {"color": "#222", "width": 0.8, "shape": "hv"}
+            where = {"x": series.times, "y": series.setpoint_c[:, place], "row": row, "col": 1}
+            figure.add_scatter(name="set point", line=line, showlegend=row == 1, **where)
     return _styled(figure.update_yaxes(title_text="°C").update_xaxes(type="date"), 90 + 170 * len(worst))
 
 
 def power(series: Series) -> go.Figure:
     figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.78, 0.22], vertical_spacing=0.05)
     steps = {"x": series.times, "mode": "lines", "line_shape": "hv"}
-    for (label, places), colour in zip(series.groups.items(), COLOURS, strict=False):
+    # One meter does not say who drew what.
+    groups = {"metered": np.arange(len(series.site.zones))} if series.site.is_metered else series.groups
+    for (label, places), colour in zip(groups.items(), COLOURS, strict=False):
         kw = (series.power_w[:, places].sum(axis=1) / 1000).round(3)
         figure.add_scatter(y=kw, name=label, stackgroup="power", fillcolor=colour, line_width=0, **steps)
     figure.add_scatter(y=series.cap_w / 1000, name="cap", line={"color": "#222", "dash": "dash"}, **steps)

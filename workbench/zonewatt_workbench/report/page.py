@@ -43,8 +43,12 @@ def drawn(heading: str, note: str, figure: go.Figure, level: int = 2) -> str:
 
 def _setting(site: Site, plant: str, steps: int) -> str:
     building = "EnergyPlus" if plant == "energyplus" else "the RC building"
+    if site.building:
+        building = f"EnergyPlus's simulation of {site.building.model.name}"
     weather = site.weather.name if site.weather else "the built-in week"
     guard = "" if site.guard else " The guard was off."
+    if site.is_metered:
+        guard += " Power is the meter's; a zone's part of it is an estimate, by floor area."
     return f"{len(site.zones)} zones, {site.mode}, {steps:,} steps on {building}, with {weather} as weather.{guard}"
 
 
@@ -59,6 +63,7 @@ def _scores(runs: dict[str, Run], currency: str) -> str:
 
 
 def _over_time(series: Series, level: int) -> list[str]:
+    power = "The meter's mean over each step," if series.site.is_metered else "Stacked by priority"
     return [
         drawn(
             "Temperatures",
@@ -66,9 +71,7 @@ def _over_time(series: Series, level: int) -> list[str]:
             figures.temperatures(series),
             level,
         ),
-        drawn(
-            "Power", "Stacked by priority under the cap, with the price below.", figures.power(series), level
-        ),
+        drawn("Power", f"{power} under the cap, with the price below.", figures.power(series), level),
     ]
 
 

@@ -18,6 +18,9 @@ class Series:
             np.array([getattr(meter, name) for meter in run.meters])
             for name in ("temp_c", "power_w", "cap_w", "price")
         )
+        self.setpoint_c = (
+            np.array([meter.setpoint_c for meter in run.meters]) if run.site.is_metered else None
+        )
         timetable = Timetable(run.site)
         each = [timetable.zone_bands(meter.time) for meter in run.meters]
         self.bands = Bands(

@@ -48,19 +48,22 @@ def _when(series: Series) -> str:
 
 def _cap(series: Series) -> str:
     over_w = series.power_w.sum(axis=1) - series.cap_w
-    hours = (over_w > -0.01 * series.cap_w).sum() * series.site.step_s / 3600
+    near = 0.05 if series.site.is_metered else 0.01  # the steering keeps a margin
+    hours = (over_w > -near * series.cap_w).sum() * series.site.step_s / 3600
     if exceeded := series.kpis.cap_exceeded_steps:
         return f"Power went over the cap in {exceeded} of {series.kpis.steps} steps, by up to {over_w.max():,.0f} W."
     if hours:
-        return f"Power never went over the cap, and was within 1% of it for {hours:,.1f} hours."
+        return f"Power never went over the cap, and was within {near:.0%} of it for {hours:,.1f} hours."
     return f"Power peaked at {series.kpis.peak_w:,.0f} W, and never reached the cap."
 
 
 def rank(runs: dict[str, Series]) -> str:
-    order = sorted(runs, key=lambda name: runs[name].kpis.comfort_overall)
+    capped = [name for name in runs if name != "uncontrolled"]  # it ignores the cap, so it would always win
+    order = sorted(capped, key=lambda name: runs[name].kpis.comfort_overall)
     best, worst = (f"{name} ({runs[name].kpis.comfort_overall:.3f} K)" for name in (order[0], order[-1]))
     who = _who(runs[order[0]])
     return (
         f"Weighted by priority, discomfort (Ic0) was lowest under {best} and highest under {worst}. "
         f"Under {order[0]}, {who[0].lower()}{who[1:]} {_when(runs[order[0]])}"
+        + (f" {_cap(runs[order[0]])}" if runs[order[0]].site.is_metered else "")
     )

@@ -1,0 +1,157 @@
+"""The steering: set points that keep each step's mean on the meter within the cap, by priority.
+
+All that the zones want lies along one path: each priority's comfort in turn, and then each one's
+pre-cooling or pre-heating. Within a priority, rooms fall equally short in kelvin. In each beat the
+steering goes as far along the path as the rest of the step's energy allows. Temperatures are depths.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from math import isnan
+
+import numpy as np
+
+from zonewatt.guard import trim_to_cap
+from zonewatt.horizon import Floats
+from zonewatt.site import Site
+from zonewatt.step.beat import Beat, Turn
+from zonewatt.step.droop import Droop
+from zonewatt.step.goals import Dials, Goals
+from zonewatt.step.response import Response
+from zonewatt.step.storing import Storing
+
+#: It aims this part of the cap under it, and further by this many of its usual errors.
+MARGIN, MARGIN_ERRORS = 0.01, 1.5
+#: What an early beat has left is spent no faster than this, so that the next step starts near its cap.
+CATCH_UP = 1.03
+#: How much of a predicted surplus is handed out, and how much of a deficit is taken back.
+SURPLUS, DEFICIT = 0.7, 1.2
+#: Recent errors of this part of the cap halve what is handed out, which stills an oscillation.
+UNREST = 0.1
+#: A set point is never further than this beyond its room: it would do no more, and be slow to take back.
+REACH_K = 1.5
+#: The building is in use while this part of its floor is.
+IN_USE = 0.25
+#: A smaller droop is noise.
+LEAST_DROOP_K = 0.1
+_GOLDEN = 0.618034
+_PRECISION = 0.002
+
+#: Set points, and the power of the zones that have no thermostat.
+_Outputs = tuple[Floats, Floats]
+
+
+class Steering:
+    def __init__(self, site: Site, dials: Dials, learned: Sequence[float] = (), *, live: bool = True) -> None:
+        """Unless it is `live` its set points do not reach the building, and so it learns nothing."""
+        self._site, self._dials, self._live = site, dials, live
+        self._area_m2 = np.array([zone.area_m2 for zone in site.zones]) * dials.is_thermostat
+        self._rated_w = np.array([site.max_power_of(zone) for zone in site.zones])
+        self.response = Response(site, self._area_m2, learned)
+        self._droop, self._storing = Droop(dials.idle), Storing(site)
+        self._span_k = float((dials.deepest - dials.idle + dials.step_k).max())
+        # Each rounds at a point of its own, so that coarse thermostats do not all move at once.
+        self._lean: Floats = np.arange(1, len(site.zones) + 1) * _GOLDEN % 1
+        self._power_w = np.zeros(len(site.zones))
+        self._power_change_w = 0.0
+        self._was_known = False
+
+    @property
+    def learned(self) -> list[float]:
+        return self.response.learned
+
+    def turn(self, goals: Goals, beat: Beat) -> Turn:
+        sign, response = self._site.sign, self.response
+        self._droop.note(sign * beat.temp_c, response.pace.after(response.written))
+        measured, goals = sign * beat.temp_c + self._droop.k, self._with_droop(goals)
+        self._observe(goals, beat, measured)
+        goals, exhausted = self._storing.needed(goals), False
+        reach = np.nan_to_num(self._dials.nearest(measured + REACH_K), nan=np.inf)
+        if not self._site.guard:
+            setpoint, power_w = goals.planned, goals.request_w
+        elif isnan(beat.power_w):
+            setpoint, power_w = self._blind(goals, beat.cap_w)
+        else:
+            (setpoint, power_w), exhausted = self._steered(goals, beat, reach)
+            power_w = trim_to_cap(power_w, goals.priority, beat.cap_w)
+        response.written = np.where(self._dials.is_thermostat & self._live, setpoint, np.nan)
+        self._power_change_w, self._power_w = float((power_w - self._power_w).sum()), power_w
+        short_k = np.nan_to_num(np.maximum(np.minimum(goals.comfort, reach) - np.fmax(setpoint, measured), 0))
+        withheld_w = response.gain * self._area_m2 * short_k + goals.request_w - power_w
+        setpoint_c = np.where(self._dials.is_thermostat, sign * setpoint, np.nan)
+        return Turn(setpoint_c, power_w, withheld_w, exhausted)
+
+    def _with_droop(self, goals: Goals) -> Goals:
+        """The goals in each thermostat's own terms."""
+        dials = self._dials
+        droop_k = self._droop.k * (self._droop.k > LEAST_DROOP_K)
+        comfort, planned = (
+            dials.nearest(x + droop_k * (x > dials.idle)) for x in (goals.comfort, goals.planned)
+        )
+        return replace(goals, comfort=comfort, planned=planned)
+
+    def _observe(self, goals: Goals, beat: Beat, measured: Floats) -> None:
+        response, occupied = self.response, goals.due_h == 0
+        in_use = self._area_m2 @ occupied > IN_USE * self._area_m2.sum()
+        known = self._live and beat.fresh and not isnan(beat.power_w)
+        # Far under the cap the equipment runs in other ways than at it.
+        if known and self._was_known and max(beat.power_w, response.power_w) > beat.cap_w / 2:
+            response.learn(beat.power_w - self._power_change_w, fit=bool(in_use))
+        self._was_known = known
+        response.observe(measured, beat.power_w, occupied)
+        if in_use and known:
+            # What was shed is added, and what went into storing is taken off.
+            in_effect = response.pace.in_effect
+            short_k = np.nan_to_num(goals.comfort - np.minimum(measured, in_effect)) * occupied
+            short_k[(short_k > 0) & (in_effect >= goals.comfort)] = 0.0
+            self._storing.note(beat.power_w + (response.gain - response.rebound) * (self._area_m2 @ short_k))
+
+    def _blind(self, goals: Goals, cap_w: float) -> _Outputs:
+        """With no meter, every room that wants comfort is taken to draw its rating, and none stores any."""
+        dials = self._dials
+        asked_w = np.where(dials.is_thermostat, self._rated_w * (goals.comfort > dials.idle), goals.request_w)
+        given_w = trim_to_cap(asked_w, goals.priority, cap_w)
+        served = np.divide(given_w, asked_w, out=np.ones(len(asked_w)), where=asked_w > 0)
+        setpoint = dials.nearest(dials.idle + served * (goals.comfort - dials.idle), 0.0)
+        return setpoint, given_w * ~dials.is_thermostat
+
+    def _steered(self, goals: Goals, beat: Beat, reach: Floats) -> tuple[_Outputs, bool]:
+        """The furthest outputs on the path that fit, and whether even its start does not."""
+        along, length = self._path(goals, np.minimum(goals.planned, reach))
+        most_w = self._most_w(beat)
+
+        def fits(way: float) -> bool:
+            setpoint, power_w = along(way)
+            change_w = self.response.change_w(setpoint) + float((power_w - self._power_w).sum())
+            return beat.power_w + change_w <= most_w
+
+        if fits(length):
+            return along(length), False
+        low, high = 0.0, length
+        while high - low > _PRECISION:
+            middle = (low + high) / 2
+            low, high = (middle, high) if fits(middle) else (low, middle)
+        return along(low), low == 0
+
+    def _most_w(self, beat: Beat) -> float:
+        """The highest prediction that the coming beat may have."""
+        response = self.response
+        level_w = beat.cap_w * (1 - MARGIN) - MARGIN_ERRORS * response.error_w
+        aim_w = min((level_w - beat.gone * beat.step_w) / (1 - beat.gone), CATCH_UP * level_w)
+        held_w = beat.power_w + response.change_w(response.pace.in_effect)
+        gap_w = aim_w - held_w - max(response.drift_w, 0.0)
+        calm = 1 / (1 + response.unrest_w / (UNREST * beat.cap_w + 1e-9))
+        return held_w + gap_w * (DEFICIT if gap_w < 0 else SURPLUS * calm * beat.fresh)
+
+    def _path(self, goals: Goals, deepest: Floats) -> tuple[Callable[[float], _Outputs], float]:
+        """The outputs at each point of the path, and its length: 1 for each priority, twice."""
+        dials, span_k = self._dials, self._span_k
+        levels, rank = np.unique(goals.priority, return_inverse=True)
+
+        def along(way: float) -> _Outputs:
+            short = np.clip(rank + 1 - way, 0, 1)
+            short_of_plan = np.clip(len(levels) + rank + 1 - way, 0, 1)
+            depth = np.maximum(goals.comfort - span_k * short, goals.planned - span_k * short_of_plan)
+            return np.minimum(dials.nearest(depth, self._lean), deepest), goals.request_w * (1 - short)
+
+        return along, 2.0 * len(levels)

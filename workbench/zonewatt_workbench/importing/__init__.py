@@ -1,0 +1,1 @@
+"""`zonewatt import`: a site file for an EnergyPlus model, from a week of it under its own thermostats."""

@@ -1,0 +1,70 @@
+"""A zone's hours and band, from a week of its thermostat's set points.
+
+It is occupied while the set point is at its occupied level, but for the first hour, in which the
+equipment recovers from the night. The band is from the heating set point to just above the cooling one.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from zonewatt.horizon import Flags, Floats
+
+ABOVE_COOLING_K = 0.5
+RECOVERY_H = 1
+#: A set point that eases by less than this, as in a standby hour, is still an occupied one.
+STANDBY_K = 0.7
+#: Outside these a set point only switches the equipment off.
+ROOM_C = (1.0, 35.0)
+#: The width of the band of a zone that has only one set point.
+USUAL_BAND_K = 3.5
+_DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+@dataclass(frozen=True)
+class Hours:
+    low_c: float
+    high_c: float
+    #: From, to and days, as a site file writes them.
+    periods: tuple[tuple[str, str, str], ...]
+
+
+def hours_of(heating_c: Floats, cooling_c: Floats, mode: str, first_weekday: int) -> Hours | None:
+    """None if its thermostat never asks for the week's mode."""
+    heats, cools = ((ROOM_C[0] < each) & (each < ROOM_C[1]) for each in (heating_c, cooling_c))
+    depth_k = (
+        np.where(heats, heating_c, -np.inf) if mode == "heating" else np.where(cools, -cooling_c, -np.inf)
+    )
+    if not np.isfinite(depth_k.max()):
+        return None
+    held = depth_k >= depth_k.max() - STANDBY_K
+    low_c = float(np.median(heating_c[held & heats])) if (held & heats).any() else None
+    high_c = float(np.median(cooling_c[held & cools])) + ABOVE_COOLING_K if (held & cools).any() else None
+    if low_c is None or high_c is None:
+        low_c = (high_c or 0.0) - USUAL_BAND_K if low_c is None else low_c
+        high_c = low_c + USUAL_BAND_K
+    recovery = RECOVERY_H * len(held) // (7 * 24)
+    occupied = np.all([np.roll(held, steps) for steps in range(recovery + 1)], axis=0)
+    by_day = np.roll((occupied if occupied.any() else held).reshape(7, -1), first_weekday, axis=0)
+    return Hours(round(low_c, 1), round(high_c, 1), _periods(by_day))
+
+
+def _periods(by_day: Flags) -> tuple[tuple[str, str, str], ...]:
+    days: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for day, occupied in enumerate(by_day):
+        edges = np.flatnonzero(np.diff(occupied, prepend=False, append=False)) * 24 * 60 // len(occupied)
+        for start, end in edges.reshape(-1, 2).tolist():
+            days[start, end].append(day)
+    return tuple((_clock(start), _clock(end), _named(on)) for (start, end), on in days.items())
+
+
+def _clock(minutes: int) -> str:
+    return f"{minutes // 60:02}:{minutes % 60:02}"
+
+
+def _named(days: list[int]) -> str:
+    """Such as mon-fri; nothing for every day."""
+    runs = [[_DAYS[day] for _, day in run] for _, run in groupby(enumerate(days), lambda p: p[1] - p[0])]
+    return "" if len(days) == 7 else ",".join("-".join(dict.fromkeys((run[0], run[-1]))) for run in runs)

@@ -1,0 +1,182 @@
+"""The site file for a model. It is written as text, since it is for people to read and to edit."""
+
+import json
+import os
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from itertools import cycle
+from pathlib import Path
+from zoneinfo import ZoneInfo, available_timezones
+
+from zonewatt.errors import InputError
+from zonewatt.site import Site
+from zonewatt_plant.bundled import weather_path
+from zonewatt_plant.epw import read_epw
+from zonewatt_plant.imported.source import Source, safe_name
+from zonewatt_workbench.importing.hours import Hours, hours_of
+from zonewatt_workbench.importing.week import CAP_SHARE, Week, run_week
+
+#: A model does not say which rooms matter, so its thermostats take these in turn.
+PRIORITIES = (1, 2, 3, 3, 3)
+#: For the controllers' models of the rooms only: usual for a compressor, and for a resistance.
+COP = {"cooling": 3, "heating": 1}
+
+
+@dataclass(frozen=True)
+class Imported:
+    text: str
+    #: What the user should know, a line each.
+    remarks: list[str]
+
+
+def import_model(model: Path, weather: Path, start: date, out: Path) -> Imported:
+    """`out` is where the file will lie, since it names the other two from there."""
+    source, epw = Source(model), read_epw(weather_path(weather))
+    from zonewatt_workbench.importing.layout import positions_of  # it needs the extra, which Source checks
+
+    thermostats, timezone = source.thermostats(), _clock_for(epw.utc_offset_h)
+    holidays = len(source.objects("RunPeriodControl:SpecialDays"))
+    clock = {"version": 1, "name": "import", "timezone": timezone, "weather": epw.path, "start": start}
+    stand_in = {
+        "cap_w": 0,
+        "schedules": {"any": []},
+        "zones": [{"id": "any", "priority": 1, "schedule": "any"}],
+    }
+    week = run_week(
+        source, Site.model_validate(clock | stand_in), [each.zone for each in thermostats.values()]
+    )
+    hours = {
+        zone_id: found
+        for place, zone_id in enumerate(thermostats)
+        if (found := hours_of(week.heating_c[:, place], week.cooling_c[:, place], week.mode, start.weekday()))
+    }
+    unserved = {
+        zone_id for zone_id, flag in zip(thermostats, week.unserved, strict=True) if flag
+    } & hours.keys()
+    hours = {zone_id: each for zone_id, each in hours.items() if zone_id not in unserved}
+    _check_usable(source, week, len(thermostats), len(hours))
+    positions = positions_of(source, {thermostats[zone_id].zone.upper(): zone_id for zone_id in hours})
+    schedules = _named(list(hours.values()))
+    cap_w = float(f"{CAP_SHARE * week.peak_w:.4g}")
+
+    left_out: dict[str, list[str]] = defaultdict(list)
+    controlled = {each.zone: zone_id for zone_id, each in thermostats.items()}
+    for zone in source.objects("Zone"):
+        if zone.name not in controlled:
+            left_out["they have no thermostat"].append(zone.name)
+        elif controlled[zone.name] in unserved:
+            left_out[f"no equipment does their {week.mode}"].append(zone.name)
+        elif controlled[zone.name] not in hours:
+            left_out[f"their thermostats ask for no {week.mode}"].append(zone.name)
+    remarks = [f"Left out, since {why}: {', '.join(names)}." for why, names in left_out.items()]
+    if holidays:
+        remarks.append(f"Left out, since a site's hours repeat each week: the model's {holidays} holidays.")
+    if week.steerable_w < (1 - CAP_SHARE) * week.peak_w:
+        remarks.append(
+            f"At the peak only {week.steerable_w:,.0f} W goes to {week.mode} itself. Thermostats may not "
+            "be able to shed enough of the rest, such as fans, to keep this cap."
+        )
+
+    lines = [
+        f"# Written by `zonewatt import` from {_one_line(source.path.name)}.",
+        *(f"# {_one_line(remark)}" for remark in remarks),
+        "version: 1",
+        f"name: {_text(safe_name(out.stem if out.stem != 'site' else source.path.stem))}",
+        f"building: {{model: {_text(_reference(model, source.path, out))}}}",
+        f"weather: {_text(_reference(weather, epw.path, out))}",
+        f"location: {{latitude: {epw.latitude:g}, longitude: {epw.longitude:g}}}",
+        f"timezone: {timezone}  # UTC{epw.utc_offset_h:+g} all year, as in the weather file",
+        f"start: {start}",
+        f"mode: {week.mode}",
+        "strategy: negotiated",
+        f"cap_w: {cap_w:.0f}  # {CAP_SHARE:.0%} of the week's peak of {week.peak_w:,.0f} W under its own thermostats",
+        f"cop: {COP[week.mode]}  # a usual figure, for the controllers' models of the rooms",
+        "horizon_steps: 48  # 12 hours, so that a night's plan sees the afternoon",
+        "",
+        "schedules:  # from the thermostats, less the first hour, in which the rooms recover from the night",
+    ]
+    for each, name in schedules.items():
+        lines.append(f"  {name}:")
+        for begins, ends, days in each.periods:
+            when = f'from: "{begins}", to: "{ends}"' + (f", days: {_text(days)}" if days else "")
+            lines.append(f"    - {{{when}, low_c: {each.low_c:g}, high_c: {each.high_c:g}}}")
+    lines += [
+        "",
+        "zones:  # the priorities are dealt out in turn: set your own. The ids name the model's zones",
+    ]
+    for zone_id, priority in zip(hours, cycle(PRIORITIES)):
+        place, position = list(thermostats).index(zone_id), positions[zone_id]
+        name, copies = thermostats[zone_id].zone, week.copies[place]
+        walls = ", ".join(f"{side}: {_text(other)}" for side, other in sorted(position.walls.items()))
+        own = [
+            f"id: {_text(zone_id)}",
+            name != zone_id and f"name: {_text(name[:200])}",
+            f"priority: {priority}",
+            f"schedule: {schedules[hours[zone_id]]}",
+            f"area_m2: {max(week.area_m2[place] * copies, 0.1):.1f}",
+            f"floor: {position.floor}",
+        ]
+        around = [walls and f"walls: {{{walls}}}", position.above and f"above: {_text(position.above)}"]
+        parts = (", ".join(filter(None, keys)) for keys in (own, around))  # type: ignore[arg-type]
+        note = f"  # {copies:g} like zones" if copies > 1 else ""
+        lines.append("  - {" + ",\n     ".join(filter(None, parts)) + "}" + note)
+    summary = f"{len(hours)} zones, {week.mode} in the week from {start}, under a cap of {cap_w:,.0f} W."
+    return Imported("\n".join(lines) + "\n", [summary, *remarks])
+
+
+def _check_usable(source: Source, week: Week, thermostats: int, zones: int) -> None:
+    if not thermostats:
+        raise InputError(f"{source.path}: no zone has a ZoneControl:Thermostat, so there is nothing to steer")
+    if week.peak_w < 1:
+        raise InputError(
+            f"{source.path}: its HVAC draws no electricity in that week, so there is nothing to cap. "
+            "Ideal loads and district energy are not metered as electricity"
+        )
+    if not zones:
+        raise InputError(
+            f"{source.path}: no thermostat asks for {week.mode} in that week; try another --start"
+        )
+
+
+def _named(hours: list[Hours]) -> dict[Hours, str]:
+    names: dict[Hours, str] = {}
+    counts: dict[str, int] = defaultdict(int)
+    for each in dict.fromkeys(hours):
+        kind = "always" if each.periods == (("00:00", "24:00", ""),) else "open"
+        counts[kind] += 1
+        names[each] = kind if counts[kind] == 1 else f"{kind}-{counts[kind]}"
+    return names
+
+
+def _clock_for(utc_offset_h: float) -> str:
+    """A time zone that keeps this offset, if there is one all year."""
+    if utc_offset_h.is_integer():
+        return f"Etc/GMT{-utc_offset_h:+.0f}" if utc_offset_h else "UTC"  # its signs are the reverse of UTC's
+
+    def misses(name: str) -> int:
+        offsets = (datetime(2026, month, 1, tzinfo=ZoneInfo(name)).utcoffset() for month in (1, 7))
+        return sum(offset != timedelta(hours=utc_offset_h) for offset in offsets)
+
+    return min(sorted(available_timezones()), key=misses)
+
+
+def _reference(given: Path, found: Path, out: Path) -> str:
+    """A file by its way from the site file, and one that comes with EnergyPlus by its name."""
+    if given != found:
+        return found.stem
+    return Path(os.path.relpath(found.resolve(), out.parent.resolve())).as_posix()
+
+
+def _text(value: str) -> str:
+    plain = re.fullmatch(r"[A-Za-z][\w./-]*", value, re.ASCII) and value.lower() not in (
+        "null",
+        "true",
+        "false",
+    )
+    return value if plain else json.dumps(value, ensure_ascii=False)
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())

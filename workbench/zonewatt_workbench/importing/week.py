@@ -1,0 +1,87 @@
+"""What a model does in one week when left to itself.
+
+Set points and areas are taken from EnergyPlus as it runs, so no kind of schedule or multiplier is missed.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from zonewatt.errors import InputError
+from zonewatt.horizon import Flags, Floats
+from zonewatt.site import Site
+from zonewatt_plant.energyplus.engine import AIR, Stopped, Taps
+from zonewatt_plant.imported.preparation import HVAC_METERS
+from zonewatt_plant.imported.run import start_run
+from zonewatt_plant.imported.source import Source
+from zonewatt_plant.weather import Weather
+
+CAP_SHARE = 0.75
+#: A zone that falls this far short of its set point, and is never served, has no equipment for it.
+UNSERVED_K = 1.0
+_VARIABLES = (
+    "Zone Thermostat Heating Setpoint Temperature",
+    "Zone Thermostat Cooling Setpoint Temperature",
+    AIR,
+    "Zone Air System Sensible Heating Rate",
+    "Zone Air System Sensible Cooling Rate",
+)
+_COOLING = ["CoolingCoils:EnergyTransfer"]
+_HEATING = ["HeatingCoils:EnergyTransfer", "Baseboard:EnergyTransfer"]
+_SIZES = ("Zone Floor Area", "Zone Multiplier", "Zone List Multiplier")
+
+
+@dataclass(frozen=True)
+class Week:
+    #: A row for each step, and a column for each zone. A set point that a zone lacks reads 0.
+    heating_c: Floats
+    cooling_c: Floats
+    area_m2: Floats
+    #: How many like zones each one stands for.
+    copies: Floats
+    #: Whether it has a set point for the week's mode that no equipment answers.
+    unserved: Flags
+    #: The highest step's HVAC electricity, and the part of it that goes to heating or cooling itself.
+    peak_w: float
+    steerable_w: float
+    mode: Literal["cooling", "heating"]
+
+
+def run_week(source: Source, site: Site, zones: list[str]) -> Week:
+    """`site` gives only the weather, the clock and the start."""
+    meters, steps = [*HVAC_METERS, *_COOLING, *_HEATING], site.steps_in(7)
+    taps = Taps(
+        variables=[(variable, zone) for variable in _VARIABLES for zone in zones],
+        meters=meters,
+        constants=[(size, zone) for size in _SIZES for zone in zones],
+    )
+    engine, _ = start_run(source, site, Weather(site), taps, range(steps))
+    try:
+        readings = np.array([engine.step(np.empty(0)) for _ in range(steps * site.step_s // site.beat_s)])
+    except Stopped as error:
+        raise InputError(f"{source.path}: EnergyPlus stopped within the week: {error.causes[0]}") from error
+    finally:
+        engine.close()
+    by_step = readings.reshape(steps, -1, readings.shape[1])
+    variables, joules, sizes = np.split(by_step, np.cumsum([len(taps.variables), len(meters)]), axis=2)
+    heating_c, cooling_c, temp_c, heated_w, cooled_w = np.split(variables[:, -1], len(_VARIABLES), axis=1)
+    watts = dict(zip(meters, joules.mean(axis=1).T / site.beat_s, strict=True))
+    hvac_w = np.sum([watts[name] for name in HVAC_METERS], axis=0)
+    # A mild week has both, and the one that makes its peaks is the one to steer.
+    peaks = hvac_w >= CAP_SHARE * hvac_w.max()
+    heat_w, cold_w = (sum(watts[name][peaks].sum() for name in names) for names in (_HEATING, _COOLING))
+    heats = heat_w > cold_w
+    area_m2, *multipliers = sizes[0, 0].reshape(len(_SIZES), -1)
+    short_k, served_w = (heating_c - temp_c, heated_w) if heats else (temp_c - cooling_c, cooled_w)
+    short = short_k > UNSERVED_K
+    return Week(
+        heating_c,
+        cooling_c,
+        area_m2,
+        np.prod(multipliers, axis=0),
+        short.any(axis=0) & ((served_w * short).sum(axis=0) < area_m2 * short.sum(axis=0) * 0.5),
+        float(hvac_w.max()),
+        float(watts["Heating:Electricity" if heats else "Cooling:Electricity"][hvac_w.argmax()]),
+        "heating" if heats else "cooling",
+    )
