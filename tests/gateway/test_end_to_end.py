@@ -6,12 +6,16 @@ The clock is sped up by hand: it moves on a step as soon as the devices have bee
 import json
 import signal
 import threading
+import time
+from collections import defaultdict
 from contextlib import ExitStack, closing, contextmanager
 
 import numpy as np
 import pytest
 
 from tests.gateway.devices import BacnetRooms, MqttThermostats, free_udp_port
+from tests.gateway.shop import CAP_W as SHOP_CAP_W
+from tests.gateway.shop import Shop, shop_data
 from tests.support.processes import free_port, run_zonewatt, wait_for
 from tests.support.sites import site_data, write_site
 from zonewatt.broker import Broker
@@ -230,3 +234,37 @@ def test_check_lists_what_each_point_answers(processes, broker, rooms, thermosta
     assert "implausible" in lines["c temp"]
     assert "has not reported" in lines["c power"]
     assert rooms.totals_w == thermostats.written("c") == []
+
+
+def test_the_gateways_own_process_holds_a_metered_cap_through_mqtt_thermostats(processes, broker):
+    speed, shop, bus = 400, Shop(), processes.subscriber(broker.url, "#")
+    site = processes.folder / "site.yaml"
+    site.write_text(json.dumps(shop_data(meter={"stale_s": 3600})))
+    options = ("--broker", broker.url, "--http-port", 0, "--zones-per-process", 3, "--live")
+    up = processes.zonewatt("up", site, *options, env={"ZONEWATT_SPEED": str(speed)})
+    spent, last_s = defaultdict(lambda: np.zeros(2)), time.monotonic()
+
+    def live_a_moment():
+        """The rooms run on the wall clock, as fast as the gateway's."""
+        nonlocal last_s
+        seconds, last_s = speed * (time.monotonic() - last_s), time.monotonic()
+        step = bus.latest.get("zonewatt/test/tick", {}).get("step", -1)
+        power_w = shop.run(seconds, [bus.latest.get(f"{zone}/set") for zone in "abc"])
+        spent[step] += (power_w * seconds, seconds)
+        for topic, value in (*zip("abc", shop.temp_c, strict=True), ("meter", power_w / 1000)):
+            bus.client.publish(topic, f"{value:.4f}")
+        return step >= 12
+
+    wait_for(live_a_moment, "twelve steps", timeout_s=200)
+    temp_c, means_w = shop.temp_c, {step: joules / seconds for step, (joules, seconds) in spent.items()}
+    up.send_signal(signal.SIGTERM)
+    assert up.wait(60) == 0
+    steered_w = [watts for step, watts in means_w.items() if 3 <= step < 12]
+    assert means_w[-1] > 1.2 * SHOP_CAP_W
+    assert 0.85 * SHOP_CAP_W < np.mean(steered_w) <= SHOP_CAP_W
+    assert max(steered_w) <= 1.02 * SHOP_CAP_W
+    assert temp_c[0] < 24.1 < 25 < temp_c[2]
+    summary = bus.on("zonewatt/test/summary")[-1]
+    assert summary["metered"]
+    assert summary["power_w"] == pytest.approx(means_w[summary["step"]], rel=0.05)
+    wait_for(lambda: all(bus.latest[f"{zone}/set"] == b"auto" for zone in "abc"), "the release")

@@ -1,20 +1,18 @@
-"""The gateway's decisions, with real zone controllers in memory and the points' payloads as they arrive."""
+"""The gateway's decisions, on a building with no meter."""
 
 from datetime import timedelta
 
 import pytest
 from pydantic import ValidationError
 
+from tests.gateway.bench import Bench
 from tests.support.sites import make_site, site_data
-from zonewatt.checkpoint import Checkpoint
 from zonewatt.errors import InputError
-from zonewatt.messages import ForecastFeed, ForecastPoint, Meter, Status, Summary
-from zonewatt_gateway.driver import News, Reading, Written
+from zonewatt.messages import Status
+from zonewatt_gateway.driver import Written
 from zonewatt_gateway.field import Wiring
-from zonewatt_gateway.machine import GatewayMachine
 from zonewatt_gateway.mqtt import payload_for, value_in
 from zonewatt_gateway.release import release_all
-from zonewatt_zone.machine import ZoneMachine
 
 CAP_POINT = {"topic": "others", "unit": "kW", "site_limit_w": 5000, "safe_w": 300, "stale_s": 1000}
 
@@ -29,56 +27,6 @@ def wired(temp=None, output=None, gateway=None, **changes):
     return make_site(
         zones=zones, gateway=gateway or {}, **{"strategy": "decentralized", "cap_w": 3000} | changes
     )
-
-
-class Bench:
-    def __init__(self, site, resume=None):
-        self.saved, self.failing = [resume or Checkpoint()], {}
-        self.site, self.wiring, self.news = site, Wiring.of(site), News()
-        self.time, self.now, self.written = site.time_of(0) - site.step, 0.0, {}
-        self.zones = ZoneMachine(site, site.index, "daqp", float)
-        self.gateway = GatewayMachine(
-            site, self.wiring, self.news, self.write, lambda: self.time, self.saved[0], self.saved.append, 0
-        )
-        self.gateway.handle(Status(service="zones", online=True, zones=list(site.index)), 0)
-
-    def write(self, output, value):
-        zone = output.topic[0]
-        if zone not in self.failing:
-            self.written[zone] = value
-        self.news.append(Written(output, value, *self.failing.get(zone, ())))
-
-    def say(self, **payloads):
-        for sensor in self.wiring.sensors.values():
-            if sensor.topic in payloads:
-                self.news.append(
-                    Reading(sensor, value_in(str(payloads[sensor.topic]).encode(), sensor.field))
-                )
-
-    def settle(self):
-        for _ in range(4):
-            self.now += 1
-            queue = list(self.gateway.expire(self.now))
-            for message in queue:
-                queue += [*self.zones.handle(message, self.now), *self.gateway.handle(message, self.now)]
-                self.meter = message if isinstance(message, Meter) else getattr(self, "meter", None)
-                if isinstance(message, Summary):
-                    self.notices = " ".join(message.notices)
-
-    def step(self, **payloads):
-        self.time += self.site.step
-        self.say(**payloads)
-        self.settle()
-        return self.meter.fallbacks.get("a")
-
-    def feed(self, series, values, from_h=0):
-        times = (self.site.time_of(0) + timedelta(hours=from_h + hour) for hour in range(len(values)))
-        points = [ForecastPoint(time=time, value=value) for time, value in zip(times, values, strict=True)]
-        self.gateway.handle(ForecastFeed(series=series, points=points), self.now)
-
-    @property
-    def forecast(self):
-        return self.gateway.conductor.tick.forecast
 
 
 @pytest.mark.parametrize("bad", ["unavailable", "NaN", "", "null", "true", '{"a": 1}', "1e999", "[" * 9000])

@@ -16,8 +16,9 @@ from zonewatt.site import Site, Zone
 from zonewatt.site.points import UNITS
 
 USUAL_STEP_K = 0.1
-#: A simulated thermostat turns from just short of its band's far edge to this far outside the near one.
-FAR_EDGE_K, IDLE_K = 0.2, 4.5
+#: A simulated thermostat turns this far out of its band, and this far in, but short of the far edge.
+IDLE_K, STORING_K, FAR_EDGE_K = 4.5, 3.3, 0.2
+NO_BAND_C = 22.5
 #: Comfort is a set point this far inside the band.
 INSIDE_K = 0.1
 #: A room is brought back at this pace, to be in its band this long before people come.
@@ -62,11 +63,10 @@ def _dial(site: Site, zone: Zone) -> tuple[bool, float, float, float, float]:
         step_k = scale * (output.step or USUAL_STEP_K)
         return True, zero_c + scale * output.min, zero_c + scale * output.max, step_k, zero_c
     periods = site.schedules[zone.schedule]
-    low_c = min((period.low_c for period in periods), default=21.0)
-    high_c = max((period.high_c for period in periods), default=24.0)
-    inside_k = min(FAR_EDGE_K, (high_c - low_c) / 2)
-    ends = (low_c - IDLE_K, high_c - inside_k) if site.sign > 0 else (low_c + inside_k, high_c + IDLE_K)
-    return True, *ends, USUAL_STEP_K, 0.0
+    edges = [(p.low_c, p.high_c) if site.sign > 0 else (-p.high_c, -p.low_c) for p in periods]
+    near, far = np.array(edges or [(site.sign * NO_BAND_C,) * 2]).T
+    deepest = min(far.max() - min(FAR_EDGE_K, (far.max() - near.max()) / 2), near.max() + STORING_K)
+    return True, site.sign * (near.min() - IDLE_K), site.sign * deepest, USUAL_STEP_K, 0.0
 
 
 @dataclass(frozen=True)

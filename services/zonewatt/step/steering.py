@@ -21,13 +21,15 @@ from zonewatt.step.response import Response
 from zonewatt.step.storing import Storing
 
 #: It aims this part of the cap under it, and further by this many of its usual errors.
-MARGIN, MARGIN_ERRORS = 0.01, 1.5
+MARGIN, MARGIN_ERRORS = 0.01, 1.0
 #: What an early beat has left is spent no faster than this, so that the next step starts near its cap.
 CATCH_UP = 1.03
 #: How much of a predicted surplus is handed out, and how much of a deficit is taken back.
 SURPLUS, DEFICIT = 0.7, 1.2
 #: Recent errors of this part of the cap halve what is handed out, which stills an oscillation.
 UNREST = 0.1
+#: A step's last beat keeps this many recent errors in hand, since no later one can make up for it.
+LAST_CARE = 2.0
 #: A set point is never further than this beyond its room: it would do no more, and be slow to take back.
 REACH_K = 1.5
 #: The building is in use while this part of its floor is.
@@ -51,7 +53,7 @@ class Steering:
         self._droop, self._storing = Droop(dials.idle), Storing(site)
         self._span_k = float((dials.deepest - dials.idle + dials.step_k).max())
         # Each rounds at a point of its own, so that coarse thermostats do not all move at once.
-        self._lean: Floats = np.arange(1, len(site.zones) + 1) * _GOLDEN % 1
+        self._lean: Floats = np.arange(1, len(site.zones) + 1, dtype=float) * _GOLDEN % 1
         self._power_w = np.zeros(len(site.zones))
         self._power_change_w = 0.0
         self._was_known = False
@@ -137,7 +139,10 @@ class Steering:
         """The highest prediction that the coming beat may have."""
         response = self.response
         level_w = beat.cap_w * (1 - MARGIN) - MARGIN_ERRORS * response.error_w
-        aim_w = min((level_w - beat.gone * beat.step_w) / (1 - beat.gone), CATCH_UP * level_w)
+        left_w = (level_w - beat.gone * beat.step_w) / (1 - beat.gone)
+        if (1 - beat.gone) * self._site.step_s < 1.5 * self._site.beat_s:
+            left_w -= LAST_CARE * response.unrest_w
+        aim_w = min(left_w, CATCH_UP * level_w)
         held_w = beat.power_w + response.change_w(response.pace.in_effect)
         gap_w = aim_w - held_w - max(response.drift_w, 0.0)
         calm = 1 / (1 + response.unrest_w / (UNREST * beat.cap_w + 1e-9))

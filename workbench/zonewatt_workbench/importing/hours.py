@@ -10,7 +10,8 @@ from itertools import groupby
 
 import numpy as np
 
-from zonewatt.horizon import Flags, Floats
+from zonewatt.horizon import Flags
+from zonewatt_workbench.importing.week import Week
 
 ABOVE_COOLING_K = 0.5
 RECOVERY_H = 1
@@ -18,8 +19,7 @@ RECOVERY_H = 1
 STANDBY_K = 0.7
 #: Outside these a set point only switches the equipment off.
 ROOM_C = (1.0, 35.0)
-#: The width of the band of a zone that has only one set point.
-USUAL_BAND_K = 3.5
+BAND_C = (-40.0, 60.0)
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
@@ -31,20 +31,20 @@ class Hours:
     periods: tuple[tuple[str, str, str], ...]
 
 
-def hours_of(heating_c: Floats, cooling_c: Floats, mode: str, first_weekday: int) -> Hours | None:
-    """None if its thermostat never asks for the week's mode."""
+def hours_of(week: Week, place: int, first_weekday: int) -> Hours | None:
+    """None if the zone's thermostat never asks for the week's mode."""
+    heating_c, cooling_c, temp_c = (each[:, place] for each in (week.heating_c, week.cooling_c, week.temp_c))
     heats, cools = ((ROOM_C[0] < each) & (each < ROOM_C[1]) for each in (heating_c, cooling_c))
-    depth_k = (
-        np.where(heats, heating_c, -np.inf) if mode == "heating" else np.where(cools, -cooling_c, -np.inf)
-    )
-    if not np.isfinite(depth_k.max()):
+    asks, depth = (heats, heating_c) if week.mode == "heating" else (cools, -cooling_c)
+    if not asks.any():
         return None
-    held = depth_k >= depth_k.max() - STANDBY_K
-    low_c = float(np.median(heating_c[held & heats])) if (held & heats).any() else None
-    high_c = float(np.median(cooling_c[held & cools])) + ABOVE_COOLING_K if (held & cools).any() else None
-    if low_c is None or high_c is None:
-        low_c = (high_c or 0.0) - USUAL_BAND_K if low_c is None else low_c
-        high_c = low_c + USUAL_BAND_K
+    held = asks & (depth >= depth[asks].max() - STANDBY_K)
+    # Where it has only one set point, the band's other edge is put where the room never gets.
+    low_c = float(np.median(heating_c[held & heats])) if (held & heats).any() else np.floor(temp_c.min()) - 1
+    high_c = np.ceil(temp_c.max()) + 1
+    if (held & cools).any():
+        high_c = float(np.median(cooling_c[held & cools])) + ABOVE_COOLING_K
+    low_c, high_c = np.clip(sorted((low_c, high_c)), *BAND_C).tolist()
     recovery = RECOVERY_H * len(held) // (7 * 24)
     occupied = np.all([np.roll(held, steps) for steps in range(recovery + 1)], axis=0)
     by_day = np.roll((occupied if occupied.any() else held).reshape(7, -1), first_weekday, axis=0)

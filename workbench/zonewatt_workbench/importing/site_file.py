@@ -50,7 +50,7 @@ def import_model(model: Path, weather: Path, start: date, out: Path) -> Imported
     hours = {
         zone_id: found
         for place, zone_id in enumerate(thermostats)
-        if (found := hours_of(week.heating_c[:, place], week.cooling_c[:, place], week.mode, start.weekday()))
+        if (found := hours_of(week, place, start.weekday()))
     }
     unserved = {
         zone_id for zone_id, flag in zip(thermostats, week.unserved, strict=True) if flag

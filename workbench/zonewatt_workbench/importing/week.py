@@ -37,6 +37,7 @@ class Week:
     #: A row for each step, and a column for each zone. A set point that a zone lacks reads 0.
     heating_c: Floats
     cooling_c: Floats
+    temp_c: Floats
     area_m2: Floats
     #: How many like zones each one stands for.
     copies: Floats
@@ -78,6 +79,7 @@ def run_week(source: Source, site: Site, zones: list[str]) -> Week:
     return Week(
         heating_c,
         cooling_c,
+        temp_c,
         area_m2,
         np.prod(multipliers, axis=0),
         short.any(axis=0) & ((served_w * short).sum(axis=0) < area_m2 * short.sum(axis=0) * 0.5),
