@@ -19,7 +19,7 @@ from zonewatt_plant.weather import Weather
 
 CAP_SHARE = 0.75
 #: A zone that falls this far short of its set point, and is never served, has no equipment for it.
-UNSERVED_K = 1.0
+UNSERVED_K, UNSERVED_W_PER_M2 = 1.0, 0.5
 _VARIABLES = (
     "Zone Thermostat Heating Setpoint Temperature",
     "Zone Thermostat Cooling Setpoint Temperature",
@@ -74,15 +74,15 @@ def run_week(source: Source, site: Site, zones: list[str]) -> Week:
     heat_w, cold_w = (sum(watts[name][peaks].sum() for name in names) for names in (_HEATING, _COOLING))
     heats = heat_w > cold_w
     area_m2, *multipliers = sizes[0, 0].reshape(len(_SIZES), -1)
+    copies = np.prod(multipliers, axis=0)
     short_k, served_w = (heating_c - temp_c, heated_w) if heats else (temp_c - cooling_c, cooled_w)
-    short = short_k > UNSERVED_K
     return Week(
         heating_c,
         cooling_c,
         temp_c,
         area_m2,
-        np.prod(multipliers, axis=0),
-        short.any(axis=0) & ((served_w * short).sum(axis=0) < area_m2 * short.sum(axis=0) * 0.5),
+        copies,
+        (short_k.max(axis=0) > UNSERVED_K) & (served_w.max(axis=0) < UNSERVED_W_PER_M2 * area_m2),
         float(hvac_w.max()),
         float(watts["Heating:Electricity" if heats else "Cooling:Electricity"][hvac_w.argmax()]),
         "heating" if heats else "cooling",
