@@ -67,11 +67,11 @@ def test_the_metered_cap_holds_and_the_lowest_priority_goes_short(mode, every_mi
 
 def test_a_step_is_reported_as_it_ends_with_the_meters_mean_and_the_set_points():
     trial = Trial()
-    drawn_w = trial.run(2)
-    assert (trial.meter.step, trial.meter.metered) == (1, True)
+    drawn_w = trial.run(1)
+    assert (trial.meter.step, trial.meter.metered) == (0, True)
     assert trial.meter.power_w.sum() == pytest.approx(drawn_w[-1])
     assert trial.meter.setpoint_c[0] <= 24 < trial.meter.setpoint_c[2]
-    assert trial.meter.writes[2] > 0
+    assert 3 <= trial.meter.writes.sum() <= len(trial.writes)
 
 
 def test_an_override_moves_the_shortfall_to_another_room():

@@ -1,24 +1,24 @@
+import json
 import sys
 import threading
 from contextlib import closing
 from datetime import date
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
+from tests.support.models import needs_energyplus
 from tests.support.sites import make_site, public_data, site_data
 from zonewatt.errors import InputError, ServiceError
 from zonewatt.site import load_site
 from zonewatt_plant.assembly import check_plant
 from zonewatt_plant.energyplus.building import EnergyPlusBuilding
-from zonewatt_plant.energyplus.engine import Engine
+from zonewatt_plant.energyplus.engine import Engine, Taps
 from zonewatt_plant.energyplus.model import build_model
 from zonewatt_plant.energyplus.weather_file import epw_text
 from zonewatt_plant.weather import Weather
 from zonewatt_workbench.simulation import Rig, simulate
 
-needs_energyplus = pytest.mark.skipif(not find_spec("pyenergyplus"), reason="EnergyPlus has no wheel here")
 ENERGYPLUS = Rig(plant="energyplus")
 
 
@@ -81,11 +81,13 @@ def test_a_failure_is_reported_with_energypluss_own_errors():
     site, day = make_site([1]), date(2026, 7, 8)
     model = build_model(site, day, day, 4)
     del model["Material"]["east"]
-    with closing(Engine(model, epw_text(Weather(site), day, day, day, 4))) as engine:
-        with pytest.raises(ServiceError, match=r"Severe.*EAST"):
-            engine.step(np.zeros(1), np.zeros(1))
+    with closing(
+        Engine("in.epJSON", json.dumps(model), epw_text(Weather(site), day, day, day, 4), Taps())
+    ) as engine:
+        with pytest.raises(ServiceError, match=r"EnergyPlus stopped:\n.*EAST"):
+            engine.step(np.empty(0))
         with pytest.raises(ServiceError):
-            engine.step(np.zeros(1), np.zeros(1))
+            engine.step(np.empty(0))
 
 
 def test_without_the_extra_the_message_says_what_to_install(monkeypatch):

@@ -1,20 +1,20 @@
 """A model's file, read by idfkit, and the thermostats in it. The file itself is never written."""
 
+import json
 import logging
 import re
 import unicodedata
-from contextlib import closing, suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import numpy as np
-
 from zonewatt.errors import InputError
 from zonewatt.files import read_text
 from zonewatt_plant.bundled import model_path
-from zonewatt_plant.energyplus.engine import NO_EXTRA, Engine, Stopped, Taps, load_api
+from zonewatt_plant.energyplus.engine import NO_EXTRA, load_api
+from zonewatt_plant.imported.opinion import opinion_of
 
 MAX_BYTES = 256 * 2**20
 #: The objects that name a file of their own.
@@ -39,12 +39,6 @@ class Source:
         self.file_name = "in.epJSON" if self._is_json else "in.idf"
         #: An idfkit document. Changes to it stay in memory.
         self.document = self._parse()
-        own = _energyplus_version()
-        if self.document.version[:2] != own:
-            raise self._refused_as_it_is(
-                f"it is for EnergyPlus {_dotted(self.document.version[:2])}, and this is {_dotted(own)}; "
-                "upgrade it with EnergyPlus's IDFVersionUpdater"
-            )
         #: The other files that it reads.
         self.files: list[Path] = []
         for each in self.objects(*_WITH_FILES):
@@ -62,20 +56,34 @@ class Source:
             copy.write_text(self._text, encoding="utf-8")
             try:
                 if self._is_json:
+                    (version,) = json.loads(self._text)["Version"].values()
+                    self._check_version(str(version["version_identifier"]).split("."))
                     return idfkit.load_epjson(str(copy), strict=False)
+                self._check_version(idfkit.get_idf_version(copy))
                 return idfkit.parse_idf(copy, encoding="utf-8", strict=False)
-            except (idfkit.IdfKitError, ValueError, TypeError, AttributeError) as error:
-                cause = str(error).splitlines()[0].replace(str(copy), self.path.name)
-                raise self._refused_as_it_is(f"not a model that can be read: {cause}") from error
+            except (
+                idfkit.IdfKitError,
+                ValueError,
+                TypeError,
+                AttributeError,
+                KeyError,
+                RecursionError,
+            ) as error:
+                cause = f"it has no {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]
+                cause = cause.replace(str(copy), self.path.name)
+                raise self._refusal(f"not a model that can be read: {cause:.300}") from error
 
-    def _refused_as_it_is(self, cause: str) -> InputError:
-        """With what EnergyPlus itself says of the file. It has no weather, so it stops after reading it."""
-        with closing(Engine(self.file_name, self._text, "", Taps())) as engine:
-            with suppress(Stopped):
-                engine.step(np.empty(0))
-            said = [each for each in engine.logged("Warning", "Severe") if each.startswith("Version:")]
-            said += [each for each in engine.logged("Severe") if "weather" not in each.lower()]
-        return InputError("\n".join([f"{self.path}: {cause}", *(f"EnergyPlus says: {s}" for s in said[:1])]))
+    def _check_version(self, parts: Sequence[object]) -> None:
+        version = load_api().functional.ep_version()
+        own, given = f"{version.ep_version_major}.{version.ep_version_minor}", ".".join(map(str, parts[:2]))
+        if given != own:
+            raise self._refusal(
+                f"it is for EnergyPlus {given}, and this is {own}; EnergyPlus's IDFVersionUpdater upgrades a model"
+            )
+
+    def _refusal(self, cause: str) -> InputError:
+        said = opinion_of(self.file_name, self._text)
+        return InputError(f"{self.path}: {cause}" + (f"\nEnergyPlus says: {said}" if said else ""))
 
     def objects(self, *kinds: str) -> list[Any]:
         return [each for kind in kinds if kind in self.document for each in self.document[kind]]
@@ -116,12 +124,3 @@ def safe_name(name: str) -> str:
 def _id_for(zone: str, taken: set[str]) -> str:
     names = (safe_name(zone) + (f"-{count}" if count > 1 else "") for count in range(1, len(taken) + 2))
     return next(name for name in names if name.lower() not in taken)
-
-
-def _energyplus_version() -> tuple[int, ...]:
-    version = load_api().functional.ep_version()
-    return version.ep_version_major, version.ep_version_minor
-
-
-def _dotted(version: tuple[int, ...]) -> str:
-    return ".".join(map(str, version))

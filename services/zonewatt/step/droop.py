@@ -21,10 +21,13 @@ class Droop:
         self.k = np.zeros(len(idle))
         self._smooth = np.full(len(idle), np.nan)
 
-    def note(self, measured: Floats, in_effect: Floats) -> None:
-        news_k = in_effect - measured - self.k
+    def note(self, measured: Floats, in_effect: Floats, wanted: Floats) -> None:
+        gap_k = in_effect - measured
+        news_k = gap_k - self.k
         steady = (np.abs(measured - self._smooth) < STEADY_K) & (in_effect > self._idle + STEADY_K)
         counted_k = np.where(steady & (np.abs(news_k) < LARGEST_K), news_k, 0.0)
-        self.k = np.clip(self.k + counted_k / MEMORY_BEATS, 0.0, LARGEST_K)
+        # A room at the limit of its equipment looks the same, until it gets where it is wanted and goes on.
+        overshot = (measured > wanted) & (gap_k > -STEADY_K) & (news_k < 0)
+        self.k = np.clip(self.k + np.where(overshot, news_k / 2, counted_k / MEMORY_BEATS), 0.0, LARGEST_K)
         smooth = self._smooth + (measured - self._smooth) / STEADY_BEATS
         self._smooth = np.where(np.isnan(smooth), measured, smooth)

@@ -64,7 +64,7 @@ class Steering:
 
     def turn(self, goals: Goals, beat: Beat) -> Turn:
         sign, response = self._site.sign, self.response
-        self._droop.note(sign * beat.temp_c, response.pace.after(response.written))
+        self._droop.note(sign * beat.temp_c, response.pace.after(response.written), goals.planned)
         measured, goals = sign * beat.temp_c + self._droop.k, self._with_droop(goals)
         self._observe(goals, beat, measured)
         goals, exhausted = self._storing.needed(goals), False

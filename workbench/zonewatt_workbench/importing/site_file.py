@@ -36,7 +36,7 @@ def import_model(model: Path, weather: Path, start: date, out: Path) -> Imported
     source, epw = Source(model), read_epw(weather_path(weather))
     from zonewatt_workbench.importing.layout import positions_of  # it needs the extra, which Source checks
 
-    thermostats, timezone = source.thermostats(), _clock_for(epw.utc_offset_h)
+    thermostats, timezone = source.thermostats(), clock_for(epw.utc_offset_h)
     holidays = len(source.objects("RunPeriodControl:SpecialDays"))
     clock = {"version": 1, "name": "import", "timezone": timezone, "weather": epw.path, "start": start}
     stand_in = {
@@ -150,7 +150,7 @@ def _named(hours: list[Hours]) -> dict[Hours, str]:
     return names
 
 
-def _clock_for(utc_offset_h: float) -> str:
+def clock_for(utc_offset_h: float) -> str:
     """A time zone that keeps this offset, if there is one all year."""
     if utc_offset_h.is_integer():
         return f"Etc/GMT{-utc_offset_h:+.0f}" if utc_offset_h else "UTC"  # its signs are the reverse of UTC's
