@@ -6,6 +6,7 @@ import { celsius, count, watts } from "./format.js";
 import { roveAmong } from "./roving.js";
 
 const MOST_LISTED = 100;
+const LONGEST_NAME = 20;
 const HOTTEST_K = 8;
 const PARTS = ["name", "temp", "state", "rank", "power", "why"];
 const list = byId("room-list");
@@ -17,6 +18,8 @@ let zones = [];
 
 export function showRooms(frame) {
   zones = frame.zones.toSorted((a, b) => b.floor - a.floor || naturally(a.id, b.id));
+  const longest = zones.reduce((most, zone) => Math.max(most, zone.name.length), 0);
+  list.style.setProperty("--name-length", Math.min(longest, LONGEST_NAME));
   draw();
 }
 

@@ -21,7 +21,8 @@ RECENT_S = 30.0
 CAP_FALL = 0.95
 #: A set point that stands is written again this often, in case its device has restarted.
 REFRESH_S = 3600.0
-FLOOR_BEATS = 3
+#: The floor is named after this many beats over the cap with nothing left to shed, and for this long after.
+FLOOR_BEATS, FLOOR_STANDS_S = 3, 3600.0
 #: The meter must show something while this share of the floor is occupied, and no deeper than its set point.
 CALLING_SHARE, CALLING_K = 0.25, 0.05
 
@@ -39,7 +40,7 @@ class MeteredLoop:
         self._written_at_s = np.full(count, -inf)
         self._turns: list[Turn] = []
         self._writes = np.zeros(count)
-        self._exhausted_beats = 0
+        self._exhausted_beats, self._floor_until_s = 0, 0.0
         self._floor_w: float | None = None
 
     def open(self, time_s: float) -> None:
@@ -72,7 +73,7 @@ class MeteredLoop:
         turn = self.steerer.turn(
             self._goals, Beat(temp_c, power_w, fresh, cap_w, gone, metering.step_w(time_s))
         )
-        self._watch_floor(turn, power_w, cap_w)
+        self._watch_floor(time_s, turn, power_w, cap_w)
         same = (turn.setpoint_c == self.last.setpoint_c) & (time_s < self._written_at_s + REFRESH_S)
         write: Flags = ~(same | (np.isnan(turn.setpoint_c) & np.isnan(self.last.setpoint_c)))
         self._written_at_s[write] = time_s
@@ -81,11 +82,11 @@ class MeteredLoop:
         self._turns.append(turn)
         return write
 
-    def _watch_floor(self, turn: Turn, power_w: float, cap_w: float) -> None:
+    def _watch_floor(self, time_s: float, turn: Turn, power_w: float, cap_w: float) -> None:
         self._exhausted_beats = self._exhausted_beats + 1 if turn.exhausted and power_w > cap_w else 0
         if self._exhausted_beats > FLOOR_BEATS:
-            self._floor_w = self._floor_w or power_w
-        elif not power_w > cap_w:
+            self._floor_w, self._floor_until_s = self._floor_w or power_w, time_s + FLOOR_STANDS_S
+        elif self._floor_w and (cap_w > self._floor_w or time_s > self._floor_until_s):
             self._floor_w = None
 
     def notices(self, time_s: float) -> list[str]:
