@@ -7,10 +7,12 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.gateway.shop import shop_data
 from tests.support.allocator import serve
 from tests.support.processes import RunningBuilding
 from tests.support.sites import make_site, write_site
 from zonewatt.messages import Status
+from zonewatt.site import Site
 from zonewatt_allocator.api.access import Access
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -184,3 +186,17 @@ def test_the_api_docs_need_no_internet(page, served):
     with served.listening() as url:
         page.goto(f"{url}/docs")
         expect(page.get_by_text("Override Priority")).to_be_visible()
+
+
+def test_a_metered_building_shows_its_meter_and_each_rooms_set_point(page, tmp_path):
+    with serve(Site.model_validate(shop_data(cap_w=6000)), tmp_path) as served, served.listening() as url:
+        meter = served.step(48)
+        assert served.get("/building")["metered"]
+        assert served.get("/history?zone=c")[-1]["setpoint_c"] == meter.setpoint_c[2] > 25
+        assert served.get("/zones/c")["limited_by"] == "higher_priorities"
+        page.goto(url)
+        expect(page.locator("#cap-figure")).to_contain_text(f"{meter.power_w.sum():,.0f} W metered")
+        expect(tile(page, "a").locator(".power")).to_have_text(re.compile(r"set 2[23]\.\d °C"))
+        tile(page, "c").click()
+        expect(page.locator("#room-why")).to_contain_text("turned back")
+        assert trace(page, "room-chart", "Set point")["y"][-2] == meter.setpoint_c[2]

@@ -11,6 +11,7 @@ import httpx
 import pytest
 
 from tests.compose.stack import run
+from tests.support.models import office_site, office_text
 from tests.support.processes import ZONEWATT, wait_for
 from tests.support.sites import ROOT, write_site
 
@@ -82,3 +83,13 @@ def test_a_wheel_deploys_a_packed_site_with_its_files(stack, tmp_path):
     run(*command, **wheel)
     building.compose("up", "--detach")
     assert building.advance()["zones_online"] == 5
+
+
+def test_a_users_own_model_runs_in_its_container_with_a_bundled_weather_file(stack, tmp_path):
+    (tmp_path / "own.idf").write_text(office_text())
+    run(*ZONEWATT, "compose", office_site(tmp_path, building={"model": "own.idf"}), cwd=tmp_path)
+    building = stack(tmp_path / "compose.yaml")
+    building.compose("up", "--wait")
+    building.advance()
+    assert building.get("/building")["metered"]
+    assert 21.2 <= building.get("/zones/Core_ZN")["setpoint_c"] <= 29

@@ -90,6 +90,8 @@ def test_a_restarted_plant_goes_on_with_its_building_and_what_it_had_learned():
 def test_what_needs_thermostats_is_refused_on_a_site_without():
     with pytest.raises(InputError, match="precool is for a site with `building`"):
         simulate(make_site(strategy="precool"), 1)
+    with pytest.raises(InputError, match="centralized is for a site without `building`"):
+        simulate(metered(strategy="centralized"), 1)
     with pytest.raises(InputError, match="--thermostat-lag-s"):
         simulate(make_site(), 1, Rig(noise=IMPERFECT))
 

@@ -7,8 +7,8 @@ from tests.support.sites import make_site, public_data, site_data
 from zonewatt.errors import InputError
 from zonewatt.messages import Settings
 from zonewatt.site import load_site
-from zonewatt.site.fields import BusStrategy, Strategy
-from zonewatt_workbench.simulation import METERED_ONLY, Rig, open_simulation, simulate
+from zonewatt.site.fields import BusStrategy
+from zonewatt_workbench.simulation import Rig, open_simulation, simulate, strategies_for
 
 
 def meters_of(site, days=1, rig=None):
@@ -39,7 +39,7 @@ def test_as_published_the_chain_overshoots_and_with_the_guard_it_does_not():
     assert (guarded.cap_exceeded_steps, published.trimmed_steps) == (0, 0)
 
 
-@pytest.mark.parametrize("strategy", [name for name in get_args(Strategy) if name not in METERED_ONLY])
+@pytest.mark.parametrize("strategy", strategies_for(load_site("three-zone")))
 @pytest.mark.parametrize("mode", ["cooling", "heating"])
 def test_every_strategy_keeps_the_cap_and_all_but_equal_shares_serve_priority_1_first(strategy, mode):
     kpis = simulate(

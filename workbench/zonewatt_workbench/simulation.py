@@ -13,6 +13,7 @@ from zonewatt.kpis import Kpis, Scorecard
 from zonewatt.machine import Machine
 from zonewatt.messages import ALLOCATOR, Meter, Settings, Status
 from zonewatt.site import Site
+from zonewatt.site.fields import Strategy
 from zonewatt_allocator.machine import AllocatorMachine
 from zonewatt_plant.assembly import open_plant
 from zonewatt_plant.building import PlantName
@@ -34,7 +35,6 @@ STEERERS: dict[str, SteererKind] = {
     "reactive": DemandLimiter,
     "precool": FixedPrecool,
 }
-METERED_ONLY = ("uncontrolled", "precool")
 
 
 @dataclass(frozen=True)
@@ -90,9 +90,16 @@ def open_simulation(
         yield Simulation(site, plant, zones, meters)
 
 
+def strategies_for(site: Site) -> list[str]:
+    """`centralized` sets watts, and the other two need thermostats."""
+    unfit = ("centralized",) if site.is_metered else ("uncontrolled", "precool")
+    return [name for name in get_args(Strategy) if name not in unfit]
+
+
 def check_strategy(site: Site) -> None:
-    if site.strategy in METERED_ONLY and not site.is_metered:
-        raise InputError(f"{site.strategy} is for a site with `building` or `gateway.meter`")
+    if site.strategy not in strategies_for(site):
+        having = "without" if site.is_metered else "with"
+        raise InputError(f"{site.strategy} is for a site {having} `building` or `gateway.meter`")
 
 
 def _controllers(site: Site, rig: Rig) -> Machine:

@@ -4,13 +4,12 @@ import json
 import logging
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, get_args
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from zonewatt.errors import InputError
 from zonewatt.kpis import theta_of
-from zonewatt.site.fields import Strategy
 from zonewatt_workbench.commands.options import (
     JsonOption,
     OutOption,
@@ -96,15 +95,20 @@ def compare(
     """Run every strategy on a site, side by side."""
     from zonewatt_plant.assembly import check_plant
     from zonewatt_workbench.batch import Job, run_all
-    from zonewatt_workbench.simulation import METERED_ONLY, MOST_CENTRALIZED_ZONES, check_strategy, steps_for
+    from zonewatt_workbench.simulation import (
+        MOST_CENTRALIZED_ZONES,
+        check_strategy,
+        steps_for,
+        strategies_for,
+    )
 
     names = [name for each in strategy or () for name in each.split(",")]
     site = source.load(names[0] if names else None)
-    names = names or [name for name in get_args(Strategy) if site.is_metered or name not in METERED_ONLY]
+    names = names or strategies_for(site)
     sites = {each.strategy: each for each in map(source.load, names)}
     for each in sites.values():
         check_strategy(each)
-    if not strategy and len(site.zones) > MOST_CENTRALIZED_ZONES:
+    if not strategy and "centralized" in sites and len(site.zones) > MOST_CENTRALIZED_ZONES:
         log.warning("centralized is left out: it takes at most %d zones", MOST_CENTRALIZED_ZONES)
         del sites["centralized"]
     rig, steps = _rig(plant_options, solver), steps_for(site, days)
