@@ -16,8 +16,8 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b2430; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
 h1 { margin-bottom: 0 } h2 { margin-top: 2.5rem } h3 { margin-bottom: 0 }
 .lead { font-size: 1.15rem } .note { color: #556070; margin-top: .2rem }
-.wide { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .25rem .5rem; font-size: .9rem; text-align: right; border-bottom: 1px solid #e1e5ea; white-space: nowrap }
+.wide { overflow-x: auto } table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .5rem; text-align: right; border-bottom: 1px solid #e1e5ea; white-space: nowrap }
 th:first-child { text-align: left; padding-left: 0 } tbody th { font-weight: normal }
 """
 _IC = "Ic is the mean distance outside the comfort band while a zone is occupied."
