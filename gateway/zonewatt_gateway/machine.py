@@ -144,7 +144,8 @@ class GatewayMachine:
             own_w = np.where(self._loop.dials.is_thermostat, measured_w, drawn_w)
             record = self._loop.record(begins.timestamp(), own_w)
             drawn_w = record.power_w if record else drawn_w
-            notices = [*self._loop.notices(time.timestamp()), *notices]
+            obeyed = not (self._shadow or self.outputs.failures)
+            notices = [*self._loop.notices(time.timestamp(), obeyed=obeyed), *notices]
             self._loop.open(begins.timestamp())
         self._notices = [*self._troubles(time, drawn_w), *notices]
         self.conductor.tell(self._notices)

@@ -27,8 +27,8 @@ def model_path(given: Path) -> Path:
 
 
 def _find(given: Path, bundled: dict[str, Path], kind: str) -> Path:
-    """Any part of a name will do, if only one has it."""
-    if given.is_file():
+    """Any part of a name will do, if only one has it. With a folder, it can only be a file."""
+    if given.is_file() or given.parent != Path():
         return given
     part = _plain(given.name)
     found = [name for name, path in bundled.items() if part and part in _plain(path.name)]

@@ -25,8 +25,12 @@ class Trial(Bench):
 
     def run(self, steps):
         """Returns what each step really drew."""
+        self.pass_minutes(15 * steps)
+        return np.reshape(self._minutes_w[-15 * steps :], (steps, 15)).mean(axis=1)
+
+    def pass_minutes(self, count):
         outputs = [(zone.points.output.kind == "setpoint", zone.id) for zone in self.site.zones]
-        for _ in range(15 * steps):
+        for _ in range(count):
             self.say(**dict(zip("abc", self.shop.temp_c, strict=True)), **self.others)
             self.settle()
             setpoint_c = [self.written.get(zone) if turned else None for turned, zone in outputs]
@@ -36,8 +40,8 @@ class Trial(Bench):
             if len(self._minutes_w) % self.every_min == 0:
                 reading = self.reads(np.mean(self._minutes_w[-self.every_min :]))
                 self.say(**{} if reading is None else {"meter": reading})
+        self.say(**dict(zip("abc", self.shop.temp_c, strict=True)))
         self.settle()
-        return np.reshape(self._minutes_w[-15 * steps :], (steps, 15)).mean(axis=1)
 
     @property
     def short_k(self):
@@ -45,11 +49,11 @@ class Trial(Bench):
 
 
 def test_left_to_itself_the_shop_breaks_the_cap_and_shadow_mode_shows_it_and_writes_nothing():
-    trial = Trial(live=False)
+    trial = Trial(live=False, cap_w=1500)
     drawn_w = trial.run(8)
     assert drawn_w.min() > 1.2 * CAP_W
     assert trial.meter.power_w.sum() == pytest.approx(drawn_w[-1])
-    assert trial.writes == []
+    assert (trial.writes, "below what can be shed" in trial.notices) == ([], False)
     assert not any(trial.gateway._loop.steerer.learned)
 
 
@@ -174,3 +178,42 @@ def test_what_the_steering_has_learned_survives_a_restart():
     gains = [each.gateway._loop.steerer.response.gain for each in (first, second, Trial())]
     assert gains[1] == pytest.approx(gains[0], rel=0.02)
     assert gains[2] != pytest.approx(gains[0], rel=0.02)
+
+
+def test_with_no_meter_equals_that_do_not_all_fit_are_served_whole_or_not_at_all():
+    trial = Trial(cap_w=7600)
+    trial.gateway.handle(Settings(revision=1, overrides=dict.fromkeys("bc", Override(priority=1))), 0)
+    trial.reads = lambda _: None
+    trial.run(4)
+    assert sorted(value <= 24 for value in trial.written.values()) == [False, True, True]
+    assert trial.written["c"] == 30
+
+
+@pytest.mark.parametrize(
+    "reads", [lambda watts: round(watts / 1000, 1), lambda _: 2.4], ids=["coarse", "gas"]
+)
+def test_a_meter_that_is_still_for_a_good_reason_costs_no_comfort(reads):
+    trial = Trial(cap_w=8000)
+    trial.reads = reads
+    trial.run(1)
+    trial.writes.clear()  # those made before its first reading
+    trial.run(32)
+    assert max(value for _, value in trial.writes) <= 24
+
+
+def test_a_cap_that_falls_late_in_a_step_is_not_applied_to_what_was_already_drawn():
+    trial = Trial(cap_w=9000, gateway={"cap": {"topic": "limit", "safe_w": 0}})
+    trial.others = {"limit": 9000}
+    trial.run(4)
+    trial.pass_minutes(11)
+    trial.say(limit=5500)
+    trial.settle()
+    assert trial.written["a"] <= 24 < 26 < trial.written["c"]
+
+
+def test_a_meter_that_dies_as_the_clock_is_set_back_is_still_missed():
+    trial = Trial()
+    trial.run(4)
+    trial.time, trial.reads = trial.time - timedelta(hours=3), lambda _: None
+    trial.run(4)
+    assert "The meter is silent" in trial.notices

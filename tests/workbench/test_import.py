@@ -123,6 +123,7 @@ def test_a_model_that_energyplus_refuses_gets_its_cause_in_a_line_or_two(tmp_pat
         ("RefBldgSmalOffice", "Phoenix", f"did you mean '{OFFICE}'"),
         ("Hospital", "Phoenix", "several of EnergyPlus's models"),
         (OFFICE, "Atlantis", "not among EnergyPlus's weather files: USA_AZ_Phoenix"),
+        (f"moved/{OFFICE}.idf", "Phoenix", f"moved/{OFFICE}.idf: No such file"),
         ("absent.idf", "Phoenix", "absent.idf: No such file"),
     ],
 )

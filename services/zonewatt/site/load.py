@@ -67,7 +67,7 @@ class _Loader:
         self._complete_zones(data)
         self._take_prices(data)
         if isinstance(model := keys_of(data.get("building")).get("model"), str):
-            data["building"] = keys_of(data["building"]) | {"model": self._beside(model)}
+            data["building"] = keys_of(data["building"]) | {"model": self._file_or_name(model)}
         zones = data.get("zones")
         if isinstance(zones, list) and any(keys_of(zone).get("points") for zone in zones):
             data["gateway"] = data.get("gateway") or {}  # points alone make it a real building
@@ -80,12 +80,18 @@ class _Loader:
         self._problems.sort(key=lambda problem: self._document.line_of(problem.place))
         refuse([*map(self._describe, self._problems), *self._faults_elsewhere])
         if site.weather and "weather" not in self._changes:
-            return site.model_copy(update={"weather": self._beside(str(site.weather))})
+            return site.model_copy(update={"weather": self._file_or_name(str(site.weather))})
         return site
 
     def _beside(self, name: str) -> Path:
         # A site file that was written on Windows works anywhere.
         return self._document.path.parent / name.replace("\\", "/")
+
+    def _file_or_name(self, name: str) -> Path:
+        """A bare name that is no file here is left for plant-sim to find among those of EnergyPlus."""
+        path = self._beside(name)
+        is_file = path.exists() or path.name != name or path.suffix.lower() in (".epw", ".idf", ".epjson")
+        return path if is_file else Path(name)
 
     def _read(self, place: Place, name: str, reader: Callable[[Path], T], hint: str = "") -> T | None:
         path = self._beside(name)

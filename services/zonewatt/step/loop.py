@@ -14,7 +14,7 @@ from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Meter
 from zonewatt.step.beat import Beat, Steerer, Turn
 from zonewatt.step.goals import Dials, Goals, goals_of
-from zonewatt.step.metering import Metering
+from zonewatt.step.metering import Mean, Metering
 
 #: A reading this new, as a beat begins, is the last beat's. For an older one, up to half a beat is waited.
 RECENT_S = 30.0
@@ -42,12 +42,14 @@ class MeteredLoop:
         self._writes = np.zeros(count)
         self._exhausted_beats, self._floor_until_s = 0, 0.0
         self._floor_w: float | None = None
+        self._allowed = Mean(0.0, 0.0)
+        self._fault: str | None = None
 
     def open(self, time_s: float) -> None:
         """A step begins, on the building's clock. Its last goals stand until its own are known."""
         self.metering.begin_step(time_s)
         self._opened_at_s, self._meter, self._turns = time_s, None, []
-        self._writes = np.zeros(len(self._writes))
+        self._writes, self._allowed, self._fault = np.zeros(len(self._writes)), Mean(time_s, time_s), None
 
     def aim(self, meter: Meter) -> None:
         """The conductor has closed the step."""
@@ -70,11 +72,13 @@ class MeteredLoop:
         power_w = metering.end_beat(time_s, calling=float(self._shares @ calling) > CALLING_SHARE)
         fresh = metering.read_at_s > self._turned_at_s
         gone = min((time_s - self._opened_at_s) / site.step_s, 1 - site.beat_s / site.step_s / 2)
-        turn = self.steerer.turn(
-            self._goals, Beat(temp_c, power_w, fresh, cap_w, gone, metering.step_w(time_s))
-        )
+        # What was drawn under an earlier cap in this step is judged against that one.
+        self._allowed.add(time_s, cap_w if self._cap_w == inf else self._cap_w)
+        step_w = metering.step_w(time_s) + cap_w - self._allowed.until(time_s, cap_w)
+        turn = self.steerer.turn(self._goals, Beat(temp_c, power_w, fresh, cap_w, gone, step_w))
+        self._fault = metering.fault(time_s) or self._fault
         self._watch_floor(time_s, turn, power_w, cap_w)
-        same = (turn.setpoint_c == self.last.setpoint_c) & (time_s < self._written_at_s + REFRESH_S)
+        same = (turn.setpoint_c == self.last.setpoint_c) & (abs(time_s - self._written_at_s) < REFRESH_S)
         write: Flags = ~(same | (np.isnan(turn.setpoint_c) & np.isnan(self.last.setpoint_c)))
         self._written_at_s[write] = time_s
         self._writes += write
@@ -85,16 +89,19 @@ class MeteredLoop:
     def _watch_floor(self, time_s: float, turn: Turn, power_w: float, cap_w: float) -> None:
         self._exhausted_beats = self._exhausted_beats + 1 if turn.exhausted and power_w > cap_w else 0
         if self._exhausted_beats > FLOOR_BEATS:
-            self._floor_w, self._floor_until_s = self._floor_w or power_w, time_s + FLOOR_STANDS_S
+            self._floor_until_s = time_s + FLOOR_STANDS_S
+            if abs(power_w - (self._floor_w or 0.0)) > power_w / 10:  # or it would be a new notice each step
+                self._floor_w = power_w
         elif self._floor_w and (cap_w > self._floor_w or time_s > self._floor_until_s):
             self._floor_w = None
 
-    def notices(self, time_s: float) -> list[str]:
-        if fault := self.metering.fault(time_s):
+    def notices(self, time_s: float, *, obeyed: bool = True) -> list[str]:
+        """For the step so far. Unless the set points are `obeyed`, the meter does not show the floor."""
+        if fault := self.metering.fault(time_s) or self._fault:
             return [
                 f"The meter {fault}. Until it is mended, only the rooms whose ratings fit the cap are served."
             ]
-        if self._floor_w:
+        if self._floor_w and obeyed:
             return [
                 f"The cap is below what can be shed: with every thermostat turned back, the building draws "
                 f"about {self._floor_w:,.0f} W, for fans and other loads that no set point stops."

@@ -56,7 +56,7 @@ class Steering:
         self._lean: Floats = np.arange(1, len(site.zones) + 1, dtype=float) * _GOLDEN % 1
         self._power_w = np.zeros(len(site.zones))
         self._power_change_w = 0.0
-        self._was_known = False
+        self._was_known = self._withheld = False
 
     @property
     def learned(self) -> list[float]:
@@ -80,6 +80,7 @@ class Steering:
         self._power_change_w, self._power_w = float((power_w - self._power_w).sum()), power_w
         short_k = np.nan_to_num(np.maximum(np.minimum(goals.comfort, reach) - np.fmax(setpoint, measured), 0))
         withheld_w = response.gain * self._area_m2 * short_k + goals.request_w - power_w
+        self._withheld = bool(withheld_w.any())
         setpoint_c = np.where(self._dials.is_thermostat, sign * setpoint, np.nan)
         return Turn(setpoint_c, power_w, withheld_w, exhausted)
 
@@ -96,8 +97,9 @@ class Steering:
         response, occupied = self.response, goals.due_h == 0
         in_use = self._area_m2 @ occupied > IN_USE * self._area_m2.sum()
         known = self._live and beat.fresh and not isnan(beat.power_w)
-        # Far under the cap the equipment runs in other ways than at it.
-        if known and self._was_known and max(beat.power_w, response.power_w) > beat.cap_w / 2:
+        # Far under the cap the equipment runs in other ways than at it, which matters only if rooms went short.
+        matters = self._withheld or max(beat.power_w, response.power_w) > beat.cap_w / 2
+        if known and self._was_known and matters:
             response.learn(beat.power_w - self._power_change_w, fit=bool(in_use))
         self._was_known = known
         response.observe(measured, beat.power_w, occupied)
@@ -109,13 +111,16 @@ class Steering:
             self._storing.note(beat.power_w + (response.gain - response.rebound) * (self._area_m2 @ short_k))
 
     def _blind(self, goals: Goals, cap_w: float) -> _Outputs:
-        """With no meter, every room that wants comfort is taken to draw its rating, and none stores any."""
-        dials = self._dials
-        asked_w = np.where(dials.is_thermostat, self._rated_w * (goals.comfort > dials.idle), goals.request_w)
-        given_w = trim_to_cap(asked_w, goals.priority, cap_w)
-        served = np.divide(given_w, asked_w, out=np.ones(len(asked_w)), where=asked_w > 0)
-        setpoint = dials.nearest(dials.idle + served * (goals.comfort - dials.idle), 0.0)
-        return setpoint, given_w * ~dials.is_thermostat
+        """With no meter, a thermostat is served whole, if its rating fits, or else idles. None stores any."""
+        dials, released = self._dials, self._dials.is_thermostat & np.isnan(goals.comfort)
+        setpoint, power_w = np.where(released, np.nan, dials.idle), np.zeros(len(released))
+        left_w = max(cap_w - self._rated_w @ released, 0.0)
+        for place in np.argsort(goals.priority, kind="stable"):
+            power_w[place] = min(goals.request_w[place], left_w)
+            left_w -= power_w[place]
+            if goals.comfort[place] > dials.idle[place] and self._rated_w[place] <= left_w:
+                setpoint[place], left_w = goals.comfort[place], left_w - self._rated_w[place]
+        return setpoint, power_w
 
     def _steered(self, goals: Goals, beat: Beat, reach: Floats) -> tuple[_Outputs, bool]:
         """The furthest outputs on the path that fit, and whether even its start does not."""

@@ -61,7 +61,7 @@ def compose(
     tls = Tls(tls_cert, tls_key) if tls_cert and tls_key else None
     variables = as_variables(
         site=source.site if site_file in BUILT_IN.values() else inside(site_file),
-        weather=source.weather and inside(source.weather),
+        weather=inside(source.weather) if source.weather and source.weather.exists() else source.weather,
         start=source.start,
         cap_w=source.cap_w,
         no_guard=source.no_guard or None,
