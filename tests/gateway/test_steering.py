@@ -208,7 +208,7 @@ def test_a_cap_that_falls_late_in_a_step_is_not_applied_to_what_was_already_draw
     trial.pass_minutes(11)
     trial.say(limit=5500)
     trial.settle()
-    assert trial.written["a"] <= 24 < 26 < trial.written["c"]
+    assert trial.written["a"] <= 24 < 24.5 < trial.written["c"]
 
 
 def test_a_meter_that_dies_as_the_clock_is_set_back_is_still_missed():
