@@ -1,4 +1,4 @@
-# Written by `zonewatt compose`, checksum ca5bd5b02176
+# Written by `zonewatt compose`, checksum 5a15bd64432d
 # Set the ${VARIABLES} in the shell or in a file named .env, and keep other changes in an override file.
 name: zonewatt-tower
 
@@ -39,7 +39,7 @@ services:
   allocator:
     <<: *service
     image: zonewatt-allocator:local
-    build: {context: ., dockerfile: allocator/Dockerfile}
+    build: {context: ., args: {COMMAND: allocator}}
     volumes: [allocator-data:/var/lib/zonewatt]
     environment:
       <<: *environment
@@ -50,7 +50,7 @@ services:
   plant-sim:
     <<: *service
     image: zonewatt-plant:local
-    build: {context: ., dockerfile: plant-sim/Dockerfile}
+    build: {context: ., args: {COMMAND: plant, EXTRA: energyplus}}
     volumes: [plant-data:/var/lib/zonewatt]
     environment:
       <<: *environment
@@ -59,7 +59,7 @@ services:
 
   # The first builds the image that all of them run.
   zone-101: {<<: *zone, command: "--zone 101",
-      build: {context: ., dockerfile: zone-controller/Dockerfile}}
+      build: {context: ., args: {COMMAND: zone}}}
   zone-102: {<<: *zone, command: "--zone 102"}
   zone-103: {<<: *zone, command: "--zone 103"}
   zone-104: {<<: *zone, command: "--zone 104"}

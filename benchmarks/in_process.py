@@ -8,9 +8,9 @@ from pathlib import Path
 from benchmarks.harness import ZONEWATT, campus, timed
 from zonewatt.site import load_site
 from zonewatt_workbench.simulation import open_simulation
-from zonewatt_zone.controller import response_of
-from zonewatt_zone.fast_solver import FastSolver
-from zonewatt_zone.plain_solver import PlainSolver
+from zonewatt_zone.mpc.controller import response_of
+from zonewatt_zone.solvers.fast import FastSolver
+from zonewatt_zone.solvers.plain import PlainSolver
 
 SCALE_DAYS = 0.5
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import psutil
 
 from benchmarks.harness import ZONEWATT, campus, mosquitto, running
-from zonewatt.broker import Broker
-from zonewatt.connection import new_client
+from zonewatt.bus.broker import Broker
+from zonewatt.bus.connection import new_client
+from zonewatt.bus.topics import topic_of
 from zonewatt.messages import Summary
 from zonewatt.site import BUILT_IN
-from zonewatt.topics import topic_of
 
 
 class Watch:

@@ -21,15 +21,15 @@ from zonewatt.messages import (
     Summary,
     Tick,
 )
-from zonewatt.settings import caps_from
 from zonewatt.site import Site
-from zonewatt.timetable import Timetable
-from zonewatt_allocator.commands import Commands
-from zonewatt_allocator.desk import Desk
-from zonewatt_allocator.discovery import devices_of
-from zonewatt_allocator.machine import AllocatorMachine
+from zonewatt.step.settings import caps_from
+from zonewatt.step.timetable import Timetable
+from zonewatt_allocator.allocation.machine import AllocatorMachine
+from zonewatt_allocator.operator.commands import Commands
+from zonewatt_allocator.operator.desk import Desk
+from zonewatt_allocator.operator.home_assistant import devices_of
+from zonewatt_allocator.operator.store import Store, StoreError
 from zonewatt_allocator.pulse import Pulse
-from zonewatt_allocator.store import Store, StoreError
 
 log = logging.getLogger(__name__)
 
@@ -80,12 +80,13 @@ class Hub:
         return self.allocator.expire(now)
 
     def handle(self, message: Message, now: float) -> Sequence[Message]:
-        tick, meter = self.allocator.tick, self.allocator.meter
+        heard = self.allocator.heard
+        tick, meter = heard.tick, heard.meter
         self._outbox += self.allocator.handle(message, now)
         try:
-            if isinstance(message, Tick) and self.allocator.tick is not tick:
+            if isinstance(message, Tick) and heard.tick is not tick:
                 self._begin(message, now)
-            elif isinstance(message, Meter) and self.allocator.meter is not meter:
+            elif isinstance(message, Meter) and heard.meter is not meter:
                 self._record(message, now)
             else:
                 self._take(message)
@@ -126,22 +127,22 @@ class Hub:
 
     def _begin(self, tick: Tick, now: float) -> None:
         self.pulse = self.pulse.beat(now)
-        if self.latest is None and self.allocator.meter:
+        if self.latest is None and self.allocator.heard.meter:
             # Both were retained. A real building's next step may be a quarter of an hour away.
-            self.latest = Step(tick, self.allocator.meter, {}, {})
+            self.latest = Step(tick, self.allocator.heard.meter, {}, {})
         if tick.revision == self.desk.settings.revision:
             set_w = caps_from(self.site, self.timetable, self.desk.settings, tick.time)
             self.limit_w = float(tick.cap_w.min(where=tick.cap_w < set_w, initial=inf))
         self.desk.tidy(tick.time, tick.revision)
 
     def _record(self, meter: Meter, now: float) -> None:
-        allocator = self.allocator
+        heard = self.allocator.heard
         if self.latest and self.latest.meter.run != meter.run:
             self.scorecard = Scorecard(self.site)
-        if allocator.tick:
-            plans = {zone_id: plan for zone_id, plan in allocator.plans.items() if plan.stamp == meter.stamp}
-            took_s = self.pulse.age_s(now) if allocator.tick.stamp == meter.stamp else None
-            self.latest = Step(allocator.tick, meter, plans, allocator.rows, took_s)
+        if heard.tick:
+            plans = {zone_id: plan for zone_id, plan in heard.plans.items() if plan.stamp == meter.stamp}
+            took_s = self.pulse.age_s(now) if heard.tick.stamp == meter.stamp else None
+            self.latest = Step(heard.tick, meter, plans, self.allocator.strategy.rows, took_s)
         self.scorecard.add(meter)
         self.store.record(meter, self.site.retention_days * 86_400)
         self.store_trouble = None

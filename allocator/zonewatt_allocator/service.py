@@ -8,17 +8,17 @@ from pathlib import Path
 
 import uvicorn
 
-from zonewatt.broker import Broker
-from zonewatt.bus import Bus
+from zonewatt.bus.broker import Broker
+from zonewatt.bus.ports import listen
+from zonewatt.bus.shell import Bus
 from zonewatt.errors import InputError
 from zonewatt.messages import ALLOCATOR
-from zonewatt.ports import listen
 from zonewatt.site import Site
 from zonewatt_allocator.api.access import Access
 from zonewatt_allocator.api.app import create_app
 from zonewatt_allocator.api.context import Allocator
 from zonewatt_allocator.hub import Hub
-from zonewatt_allocator.store import Store
+from zonewatt_allocator.operator.store import Store
 
 DATABASE = "allocator.sqlite3"
 #: Apart, so that what was tried on a simulation never carries into the real building.

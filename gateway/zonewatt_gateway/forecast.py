@@ -7,9 +7,9 @@ import numpy as np
 
 from zonewatt.horizon import Floats
 from zonewatt.messages import Forecast, ForecastFeed, ForecastSeries
+from zonewatt.physics.sun import GROUND_ALBEDO, Sun
 from zonewatt.site import Site
-from zonewatt.sun import GROUND_ALBEDO, Sun
-from zonewatt.timetable import DAY_S, Timetable
+from zonewatt.step.timetable import DAY_S, Timetable
 
 SKY_LOSS_W_PER_M2 = 50.0  # between an overcast sky's and a clear one's; no forecast gives it
 UNKNOWN_OUTDOOR_C = 20.0

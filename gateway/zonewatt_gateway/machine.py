@@ -8,24 +8,24 @@ steering sets the outputs, and a step is reported as it ends, when its mean is k
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from math import inf, isfinite, isnan
 
 import numpy as np
 
-from zonewatt.checkpoint import Checkpoint
-from zonewatt.conductor import Conductor
 from zonewatt.horizon import Floats
 from zonewatt.messages import ForecastFeed, Message
 from zonewatt.site import Site
-from zonewatt.step.goals import Dials
-from zonewatt.step.loop import MeteredLoop
-from zonewatt.step.steering import Steering
-from zonewatt_gateway.channel import Wish
-from zonewatt_gateway.driver import News, Reading, Written
-from zonewatt_gateway.field import Wiring
+from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.conductor import Conductor
+from zonewatt.step.steering.loop import MeteredLoop
+from zonewatt.step.steering.path import Steering
+from zonewatt_gateway.field.driver import News, Reading, Written
+from zonewatt_gateway.field.sensors import Sensors
+from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.forecast import Forecaster
-from zonewatt_gateway.outputs import Outputs, Writer
-from zonewatt_gateway.sensors import Sensors
+from zonewatt_gateway.outputs.bank import Outputs, Writer
+from zonewatt_gateway.outputs.channel import Wish
 
 LOOK_S, LOOK_AGAIN_S = 0.05, 1.0
 MOST_NOTICES = 20
@@ -52,11 +52,8 @@ class GatewayMachine:
         self.conductor = Conductor(site, resume.run, resume.settings)
         self.sensors, self.outputs = Sensors(wiring), Outputs(site, wiring, resume.held_w)
         self._forecaster = Forecaster(site, self.conductor.timetable)
-        self._loop: MeteredLoop | None = None
-        if wiring.gateway.meter:
-            dials = Dials.of(site)
-            steering = Steering(site, dials, resume.steering, live=not self._shadow)
-            self._loop = MeteredLoop(self.conductor, dials, steering)
+        steering = partial(Steering, learned=resume.steering, live=not self._shadow)
+        self._loop = MeteredLoop(self.conductor, steering) if wiring.gateway.meter else None
         self._wishes: list[Wish] = []
         self._report: list[Message] = []
         self._start_by: float | None = None
@@ -72,11 +69,9 @@ class GatewayMachine:
         return [*self._report, *self.conductor.retained]
 
     def handle(self, message: Message, now: float) -> Sequence[Message]:
-        settings = self.conductor.settings
         if isinstance(message, ForecastFeed):
             self._forecaster.take(message)
-        self.conductor.handle(message)
-        if self.conductor.settings is not settings:
+        if self.conductor.handle(message):
             self.checkpoint()
         return self._close(now) if self._close_by is not None and self.conductor.complete else []
 
@@ -96,24 +91,21 @@ class GatewayMachine:
             return self._close(now)
         if is_due:
             return self._open(slot, time, now)
-        if heard or now >= self._look_again_s or self._is_beat(time):
+        is_beat = self._loop and self._loop.is_due(time.timestamp(), self._cap_w(time))
+        if heard or now >= self._look_again_s or is_beat:
             self._steer(time, now)
         return []
 
     def drain(self, now: float) -> bool:
         """Take in the drivers' news, and say whether there was any."""
-        heard, time = bool(self._news), self._clock()
+        heard, time, meter = bool(self._news), self._clock(), self._wiring.gateway.meter
         for _ in range(len(self._news)):
             news = self._news.popleft()
             if isinstance(news, Written):
                 self.outputs.take(news, now)
             else:
                 self.sensors.take(news, time)
-                if (
-                    self._loop
-                    and isinstance(news, Reading)
-                    and news.point == (meter := self._wiring.gateway.meter)
-                ):
+                if self._loop and isinstance(news, Reading) and news.point == meter:
                     self._loop.metering.note(time.timestamp(), self.sensors.value(meter, time))
         return heard
 
@@ -128,16 +120,13 @@ class GatewayMachine:
         return max(value_w if point.site_limit_w is None else point.site_limit_w - value_w, 0.0)
 
     def _open(self, slot: int, time: datetime, now: float) -> list[Message]:
-        site, sensors, gateway, zones = (
-            self._site,
-            self.sensors,
-            self._wiring.gateway,
-            self._wiring.zones.values(),
-        )
+        site, sensors, gateway = self._site, self.sensors, self._wiring.gateway
         begins = site.local(datetime.fromtimestamp(slot * site.step_s, UTC))
         outdoors = (sensors.value(sensor, time) for sensor in (gateway.outdoor, gateway.sun))
         forecast, notices = self._forecaster.over_horizon(begins, *outdoors)
-        measured_w = np.maximum([sensors.mean(points.power, time) for points in zones], 0.0)
+        measured_w = np.maximum(
+            [sensors.mean(points.power, time) for points in self._wiring.zones.values()], 0.0
+        )
         drawn_w = np.where(np.isnan(measured_w), self.outputs.power_w, measured_w)
         record = None
         if self._loop:
@@ -168,10 +157,8 @@ class GatewayMachine:
         for name, fault in self.sensors.faults(time).items():
             instead = f": using the safe cap of {cap.safe_w:,.0f} W" if cap and name == "cap" else ""
             troubles.append(f"The point '{name}' {fault}{instead}.")
-        troubles += [
-            f"The point '{zone} output' cannot be written: {why}."
-            for zone, why in self.outputs.failures.items()
-        ]
+        for zone, why in self.outputs.failures.items():
+            troubles.append(f"The point '{zone} output' cannot be written: {why}.")
         if len(troubles) > MOST_NOTICES:
             troubles[MOST_NOTICES:] = [f"{len(troubles) - MOST_NOTICES} more points have faults."]
         return troubles
@@ -182,14 +169,10 @@ class GatewayMachine:
         for place, (zone_id, points) in enumerate(self._wiring.zones.items()):
             planned_c, fallback = every_planned_c[place], meter.fallbacks.get(zone_id)
             # Without a plan the guard's thermostat can still steer a power, if there is a reading.
-            steerable = isfinite(planned_c) or (
-                points.output.kind != "setpoint"
-                and fallback != "sensor_lost"
-                and isfinite(meter.temp_c[place])
-            )
-            self._wishes.append(
-                Wish(meter.priority[place], float(meter.request_w[place]), planned_c, not steerable)
-            )
+            has_reading = fallback != "sensor_lost" and isfinite(meter.temp_c[place])
+            steerable = isfinite(planned_c) or (points.output.kind != "setpoint" and has_reading)
+            request_w = float(meter.request_w[place])
+            self._wishes.append(Wish(meter.priority[place], request_w, planned_c, not steerable))
         if self._loop:
             self._loop.aim(meter)
         else:
@@ -201,9 +184,6 @@ class GatewayMachine:
     def _cap_w(self, time: datetime) -> float:
         assert self.conductor.tick is not None
         return min(float(self.conductor.tick.cap_w[0]), self._limit_w(time))
-
-    def _is_beat(self, time: datetime) -> bool:
-        return self._loop is not None and self._loop.is_due(time.timestamp(), self._cap_w(time))
 
     def _turn(self, loop: MeteredLoop, time: datetime, cap_w: float) -> None:
         again = loop.turn(time.timestamp(), self._temp_c(time), cap_w) | ~loop.dials.is_thermostat
@@ -218,7 +198,7 @@ class GatewayMachine:
 
     def _steer(self, time: datetime, now: float) -> None:
         cap_w = self._cap_w(time)
-        if self._loop and self._is_beat(time):
+        if self._loop and self._loop.is_due(time.timestamp(), cap_w):
             self._turn(self._loop, time, cap_w)
         self._look_again_s = now + LOOK_AGAIN_S
         measured_w = np.maximum(
@@ -231,8 +211,5 @@ class GatewayMachine:
                 self._write(output, value)
 
     def checkpoint(self) -> None:
-        conductor = self.conductor
-        held_w, learned = self.outputs.held_w, self._loop.steerer.learned if self._loop else []
-        self._save(
-            Checkpoint(run=conductor.run, settings=conductor.settings, held_w=held_w, steering=learned)
-        )
+        learned = self._loop.steerer.learned if self._loop else []
+        self._save(self.conductor.checkpoint(held_w=self.outputs.held_w, steering=learned))

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from zonewatt_gateway.machine import GatewayMachine
-from zonewatt_gateway.outputs import Writer
+from zonewatt_gateway.outputs.bank import Writer
 
 SETTLE_S = 2.0
 AGAIN_S = 1.0

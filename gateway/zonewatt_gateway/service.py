@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from zonewatt.broker import Broker
-from zonewatt.bus import Bus
-from zonewatt.checkpoint import CheckpointFile
+from zonewatt.bus.broker import Broker
+from zonewatt.bus.shell import Bus
 from zonewatt.errors import ServiceError
 from zonewatt.messages import GATEWAY
 from zonewatt.site import Site
-from zonewatt_gateway.field import Wiring, open_field
+from zonewatt.step.checkpoint import CheckpointFile
+from zonewatt_gateway.field.wiring import Wiring, open_field
 from zonewatt_gateway.machine import GatewayMachine
 from zonewatt_gateway.release import release_all
 

@@ -2,24 +2,27 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 
-from zonewatt.checkpoint import Checkpoint
-from zonewatt.conductor import Conductor
 from zonewatt.errors import InputError
 from zonewatt.messages import Meter
 from zonewatt.site import Site
-from zonewatt_plant.building import Building, MeteredBuilding, PlantName
-from zonewatt_plant.drive import DirectDrive, Drive, SteeredDrive, SteererKind
-from zonewatt_plant.energyplus.building import EnergyPlusBuilding
-from zonewatt_plant.energyplus.engine import load_api
-from zonewatt_plant.imported.building import ImportedBuilding, thermostats_of
-from zonewatt_plant.imported.source import Source
+from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.conductor import Conductor
+from zonewatt.step.steering.loop import MeteredLoop, SteererKind
+from zonewatt.step.steering.path import Steering
+from zonewatt_plant.buildings.building import Building, MeteredBuilding, PlantName
+from zonewatt_plant.buildings.energyplus.building import EnergyPlusBuilding
+from zonewatt_plant.buildings.energyplus.engine import load_api
+from zonewatt_plant.buildings.imported.building import ImportedBuilding, thermostats_of
+from zonewatt_plant.buildings.imported.source import Source
+from zonewatt_plant.buildings.rc import RcBuilding
+from zonewatt_plant.buildings.thermostats import ThermostatBuilding, by_the_beat
+from zonewatt_plant.drive import DirectDrive, Drive, SteeredDrive
 from zonewatt_plant.machine import Pacing, PlantMachine
 from zonewatt_plant.noise import Noise
-from zonewatt_plant.rc import RcBuilding
-from zonewatt_plant.thermostats import ThermostatBuilding, by_the_beat
-from zonewatt_plant.weather import Weather
+from zonewatt_plant.weather.series import Weather
 
 #: Within `--out`: an imported model as run, its weather, and EnergyPlus's own meter output.
 KEPT = "energyplus"
@@ -62,16 +65,17 @@ def open_plant(
 ) -> Iterator[PlantMachine]:
     _check_noise(site, noise)
     weather, conductor = Weather(site), Conductor(site, resume.run, resume.settings)
+    steering = partial(Steering, learned=resume.steering)
     drive: Drive
     with ExitStack() as stack:
         if site.is_metered:
             metered = stack.enter_context(closing(_metered(site, plant, noise, weather, pacing, out)))
-            drive = SteeredDrive(conductor, metered, noise, resume, steerer)
+            loop = MeteredLoop(conductor, steerer or steering, noise.setpoint_step_k)
+            drive = SteeredDrive(site, metered, noise, resume, loop)
         else:
-            drive = DirectDrive(
-                site, stack.enter_context(closing(_drawn(site, plant, noise, weather))), resume
-            )
-        yield PlantMachine(conductor, drive, weather, noise, pacing, resume.step, on_step, save)
+            drawn = stack.enter_context(closing(_drawn(site, plant, noise, weather)))
+            drive = DirectDrive(site, drawn, noise, resume)
+        yield PlantMachine(conductor, drive, weather, pacing, resume.step, on_step, save)
 
 
 def _drawn(site: Site, plant: PlantName, noise: Noise, weather: Weather) -> Building:

@@ -4,12 +4,11 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from zonewatt.checkpoint import Checkpoint
-from zonewatt.conductor import Conductor
 from zonewatt.messages import Forecast, Message, Meter
+from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.conductor import Conductor
 from zonewatt_plant.drive import Drive
-from zonewatt_plant.noise import Noise
-from zonewatt_plant.weather import Weather
+from zonewatt_plant.weather.series import Weather
 
 log = logging.getLogger(__name__)
 
@@ -32,17 +31,15 @@ class PlantMachine:
         conductor: Conductor,
         drive: Drive,
         weather: Weather,
-        noise: Noise,
         pacing: Pacing,
         first_step: int,
         on_step: Callable[[Meter], None],
         save: Callable[[Checkpoint], None] | None = None,
     ) -> None:
-        self._site, self._drive, self._weather, self._noise = conductor.site, drive, weather, noise
+        self._site, self._drive, self._weather = conductor.site, drive, weather
         self._pacing, self._on_step, self._save = pacing, on_step, save
         self.conductor, self._step = conductor, first_step
         self._end = None if pacing.steps is None else first_step + pacing.steps
-        self._beats = self._site.step_s // self._site.beat_s if self._site.is_metered else 1
         self._opened_at: float | None = None  # set while plans are awaited
         self.deadline: float | None = None
 
@@ -56,9 +53,7 @@ class PlantMachine:
         return self.conductor.retained
 
     def handle(self, message: Message, now: float) -> Sequence[Message]:
-        settings = self.conductor.settings
-        self.conductor.handle(message)
-        if self.conductor.settings is not settings:
+        if self.conductor.handle(message):
             self._checkpoint()
         if self.conductor.tick is None and self.deadline is not None and self.conductor.all_present:
             self.deadline = now
@@ -74,9 +69,9 @@ class PlantMachine:
             if not self.conductor.all_present:
                 log.warning("starting without the allocator or some zones; they can join at any time")
         time = site.time_of(step)
-        weather = self._noise.forecast(step, self._weather.over(step, site.horizon_steps))
+        weather = self._drive.noise.forecast(step, self._weather.over(step, site.horizon_steps))
         forecast = Forecast.of(weather, self.conductor.timetable.prices(time, site.horizon_steps))
-        sensed_c = self._noise.sensed(step * self._beats, self._drive.temp_c)
+        sensed_c = self._drive.sensed_c(step * site.step_s // self._drive.beat_s)
         out = self.conductor.open(step, time, forecast, sensed_c, self._drive.power_w, first=step == 0)
         self._opened_at = now
         self.deadline = now + (LONELY_PACE_S if self.conductor.complete else site.wait_s)
@@ -85,7 +80,7 @@ class PlantMachine:
     def _apply(self, now: float) -> list[Message]:
         assert self._opened_at is not None
         # The scores go by the room's real temperature, not the noisy sensor's.
-        meter = self._drive.apply(replace(self.conductor.close(), temp_c=self._drive.temp_c))
+        meter = self._drive.apply(replace(self.conductor.close(), temp_c=self._drive.building.temp_c))
         self._step += 1
         self.deadline = None if self.finished else max(now, self._opened_at + self._pacing.pace_s)
         self._opened_at = None
@@ -95,11 +90,7 @@ class PlantMachine:
 
     def _checkpoint(self) -> None:
         if self._save:
-            clock = Checkpoint(
-                run=self.conductor.run,
-                start=self._site.time_of(0),
-                step_s=self._site.step_s,
-                step=self._step,
-                settings=self.conductor.settings,
-            )
-            self._save(self._drive.saved(clock))
+            site, drive = self._site, self._drive
+            clock = {"start": site.time_of(0), "step_s": site.step_s, "step": self._step}
+            state = {"building": drive.building.snapshot(), "power_w": drive.power_w.tolist()}
+            self._save(self.conductor.checkpoint(**clock, **state, steering=drive.learned()))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonewatt.horizon import Floats
-from zonewatt.network import Network
+from zonewatt.physics.network import Network
 
 _ERROR_LASTS_STEPS = 24
 _SUN_ERROR_PER_K = 0.15

@@ -4,13 +4,13 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from zonewatt.broker import Broker
-from zonewatt.bus import Bus
-from zonewatt.checkpoint import CheckpointFile
+from zonewatt.bus.broker import Broker
+from zonewatt.bus.shell import Bus
 from zonewatt.messages import PLANT, Meter
 from zonewatt.site import Site
+from zonewatt.step.checkpoint import CheckpointFile
 from zonewatt_plant.assembly import open_plant
-from zonewatt_plant.building import PlantName
+from zonewatt_plant.buildings.building import PlantName
 from zonewatt_plant.machine import Pacing
 from zonewatt_plant.noise import Noise
 

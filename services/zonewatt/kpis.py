@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from zonewatt.horizon import Floats
 from zonewatt.messages import Meter
 from zonewatt.site import Site
-from zonewatt.timetable import Timetable
+from zonewatt.step.timetable import Timetable
 
 ROUNDING_W = 1e-3
 

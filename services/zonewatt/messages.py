@@ -74,7 +74,7 @@ class Forecast:
 
     @classmethod
     def of(cls, weather: Floats, price: Floats) -> "Forecast":
-        """From a row for each step, with the columns of `thermal.WEATHER`."""
+        """From a row for each step, with the columns of `rooms.WEATHER`."""
         columns: dict[str, Any] = dict(zip(cls.__slots__, [*weather.T, price], strict=True))
         return cls(**columns)
 
@@ -100,6 +100,11 @@ class Tick(Stamped):
     first: bool = False
     #: Whether the chain starts anew here, since its order has changed.
     reseed: bool = False
+
+    @property
+    def terms(self) -> object:
+        """What decides who gets an allowance from whom."""
+        return self.strategy, self.overrides, self.offline
 
 
 @dataclass(slots=True, kw_only=True)

@@ -4,8 +4,8 @@ import heapq
 from dataclasses import replace
 from itertools import count
 
+from zonewatt.bus.topics import TOPICS, decode, encode, key_of, topic_of
 from zonewatt.messages import Cleared, Status
-from zonewatt.topics import TOPICS, decode, encode, key_of, topic_of
 
 LATENCY_S = 0.02
 LONGEST_DELAY_S = 4.0

@@ -11,17 +11,19 @@ import numpy as np
 
 from tests.chaos.network import LONGEST_DELAY_S, Network, Node
 from tests.support.sites import make_site
-from zonewatt.checkpoint import Checkpoint
 from zonewatt.messages import Settings
-from zonewatt.network import Network as Thermal
+from zonewatt.physics.network import Network as Thermal
 from zonewatt.site.fields import BusStrategy
-from zonewatt_allocator.desk import CapChange, NotNow, PriorityChange, StrategyChange
+from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.conductor import Conductor
 from zonewatt_allocator.hub import Hub
-from zonewatt_allocator.store import Store
+from zonewatt_allocator.operator.desk import CapChange, NotNow, PriorityChange, StrategyChange
+from zonewatt_allocator.operator.store import Store
+from zonewatt_plant.buildings.rc import RcBuilding
+from zonewatt_plant.drive import DirectDrive
 from zonewatt_plant.machine import Pacing, PlantMachine
 from zonewatt_plant.noise import Noise
-from zonewatt_plant.rc import RcBuilding
-from zonewatt_plant.weather import Weather
+from zonewatt_plant.weather.series import Weather
 from zonewatt_zone.machine import ZoneMachine
 
 STRATEGIES = get_args(BusStrategy)
@@ -34,16 +36,19 @@ class Violation(AssertionError):
     pass
 
 
+def plant_of(site, weather, pacing, resume, on_step, save):
+    drive = DirectDrive(site, RcBuilding(site, weather, Thermal()), Noise(), resume)
+    conductor = Conductor(site, resume.run, resume.settings)
+    return PlantMachine(conductor, drive, weather, pacing, resume.step, on_step, save)
+
+
 @cache
 def hot_morning(strategy, guard):
     site = make_site(
         [1, 2, 2, 3], strategy=strategy, guard=guard, cap_w=SITE_CAP_W, horizon_steps=6, deadline_s=2
     )
     weather, saved = Weather(site), []
-    building = RcBuilding(site, weather, Thermal())
-    PlantMachine(site, building, weather, Noise(), Pacing(), Checkpoint(step=230), None, saved.append).expire(
-        0
-    )
+    plant_of(site, weather, Pacing(), Checkpoint(step=230), None, saved.append).expire(0)
     return site, weather, saved[0]
 
 
@@ -68,10 +73,8 @@ class Trial:
 
     def make_plant(self):
         self.disk = replace(self.disk, run=self.disk.run + 1)
-        building = RcBuilding(self.site, self.weather, Thermal())
-        save = partial(setattr, self, "disk")
-        return PlantMachine(
-            self.site, building, self.weather, Noise(), self.pacing, self.disk, self.check, save
+        return plant_of(
+            self.site, self.weather, self.pacing, self.disk, self.check, partial(setattr, self, "disk")
         )
 
     def note_settings(self, message):

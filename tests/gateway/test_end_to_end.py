@@ -18,16 +18,16 @@ from tests.gateway.shop import CAP_W as SHOP_CAP_W
 from tests.gateway.shop import Shop, shop_data
 from tests.support.processes import free_port, run_zonewatt, wait_for
 from tests.support.sites import site_data, write_site
-from zonewatt.broker import Broker
-from zonewatt.bus import Bus
+from zonewatt.bus.broker import Broker
+from zonewatt.bus.shell import Bus
 from zonewatt.errors import ServiceError
 from zonewatt.messages import GATEWAY
-from zonewatt.network import Network
+from zonewatt.physics.network import Network
 from zonewatt.site import load_site
 from zonewatt_gateway.service import Operation, open_gateway
-from zonewatt_plant.building import Equipment
-from zonewatt_plant.rc import RcBuilding
-from zonewatt_plant.weather import Weather
+from zonewatt_plant.buildings.building import Equipment
+from zonewatt_plant.buildings.rc import RcBuilding
+from zonewatt_plant.weather.series import Weather
 
 CAP_W, FIRST_STEP = 2200, 32
 

@@ -9,9 +9,9 @@ from tests.gateway.bench import Bench
 from tests.support.sites import make_site, site_data
 from zonewatt.errors import InputError
 from zonewatt.messages import Status
-from zonewatt_gateway.driver import Written
-from zonewatt_gateway.field import Wiring
-from zonewatt_gateway.mqtt import payload_for, value_in
+from zonewatt_gateway.field.driver import Written
+from zonewatt_gateway.field.mqtt import payload_for, value_in
+from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.release import release_all
 
 CAP_POINT = {"topic": "others", "unit": "kW", "site_limit_w": 5000, "safe_w": 300, "stale_s": 1000}

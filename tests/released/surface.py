@@ -10,11 +10,11 @@ from pydantic import BaseModel
 
 from tests.support.allocator import serve
 from tests.support.sites import make_site
+from zonewatt.bus.topics import TOPICS, adapter, topic_of
 from zonewatt.site import Site
-from zonewatt.topics import TOPICS, adapter, topic_of
 from zonewatt_workbench.cli import app
-from zonewatt_workbench.pareto import Point
-from zonewatt_workbench.recording import STEPS_COLUMNS
+from zonewatt_workbench.runs.pareto import Point
+from zonewatt_workbench.runs.recording import STEPS_COLUMNS
 
 LISTED = Path(__file__).with_name("surface.txt")
 PYTHON = {

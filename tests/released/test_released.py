@@ -11,10 +11,10 @@ from paho.mqtt.client import topic_matches_sub
 
 from tests.released.surface import LISTED, surface
 from tests.support.allocator import serve
-from zonewatt.checkpoint import CheckpointFile
+from zonewatt.bus.topics import TOPICS, decode, encode, topic_of
 from zonewatt.site import load_site
-from zonewatt.topics import TOPICS, decode, encode, topic_of
-from zonewatt_gateway.field import Wiring
+from zonewatt.step.checkpoint import CheckpointFile
+from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_workbench.simulation import simulate
 
 V1 = Path(__file__).with_name("v1")

@@ -9,19 +9,19 @@ import uvicorn
 from fastapi.testclient import TestClient
 
 from tests.support.processes import wait_for
-from zonewatt.broker import Broker
-from zonewatt.bus import Bus
-from zonewatt.checkpoint import Checkpoint
+from zonewatt.bus.broker import Broker
+from zonewatt.bus.memory import MemoryBus
+from zonewatt.bus.shell import Bus
 from zonewatt.messages import ALLOCATOR, Status
+from zonewatt.step.checkpoint import Checkpoint
 from zonewatt_allocator.api.access import Access
 from zonewatt_allocator.api.app import create_app
 from zonewatt_allocator.api.context import Allocator
 from zonewatt_allocator.hub import Hub
-from zonewatt_allocator.store import Store
+from zonewatt_allocator.operator.store import Store
 from zonewatt_plant.assembly import open_plant
 from zonewatt_plant.machine import Pacing
 from zonewatt_plant.noise import Noise
-from zonewatt_workbench.memory_bus import MemoryBus
 from zonewatt_zone.machine import ZoneMachine
 
 

@@ -13,8 +13,8 @@ import time
 import httpx
 import pytest
 
-from zonewatt.broker import Broker
-from zonewatt.connection import new_client
+from zonewatt.bus.broker import Broker
+from zonewatt.bus.connection import new_client
 
 ZONEWATT = [sys.executable, "-m", "zonewatt_workbench"]
 MOSQUITTO = shutil.which("mosquitto", path=os.environ["PATH"] + os.pathsep + "/usr/sbin")

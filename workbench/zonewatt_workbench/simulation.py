@@ -7,25 +7,25 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import get_args
 
-from zonewatt.checkpoint import Checkpoint
+from zonewatt.bus.machine import Machine
+from zonewatt.bus.memory import MemoryBus
 from zonewatt.errors import InputError
 from zonewatt.kpis import Kpis, Scorecard
-from zonewatt.machine import Machine
 from zonewatt.messages import ALLOCATOR, Meter, Settings, Status
 from zonewatt.site import Site
 from zonewatt.site.fields import Strategy
-from zonewatt_allocator.machine import AllocatorMachine
+from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.steering.loop import SteererKind
+from zonewatt_allocator.allocation.machine import AllocatorMachine
 from zonewatt_plant.assembly import open_plant
-from zonewatt_plant.building import PlantName
-from zonewatt_plant.drive import SteererKind
+from zonewatt_plant.buildings.building import PlantName
 from zonewatt_plant.machine import Pacing, PlantMachine
 from zonewatt_plant.noise import Noise
 from zonewatt_workbench.baselines.machine import BaselineMachine
 from zonewatt_workbench.baselines.reactive import Reactive
 from zonewatt_workbench.baselines.thermostats import DemandLimiter, FixedPrecool, Uncontrolled
-from zonewatt_workbench.memory_bus import MemoryBus
 from zonewatt_zone.machine import ZoneMachine
-from zonewatt_zone.problem import SolverName
+from zonewatt_zone.solvers import SolverName
 
 MOST_CENTRALIZED_ZONES = 200
 MOST_DAYS = 3660

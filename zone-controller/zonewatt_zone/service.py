@@ -3,12 +3,12 @@
 import time
 from collections.abc import Callable
 
-from zonewatt.broker import Broker
-from zonewatt.bus import Bus
+from zonewatt.bus.broker import Broker
+from zonewatt.bus.shell import Bus
 from zonewatt.errors import InputError, did_you_mean
 from zonewatt.site import Site
 from zonewatt_zone.machine import ZoneMachine
-from zonewatt_zone.problem import SolverName
+from zonewatt_zone.solvers import SolverName
 
 
 def service_name(zone_ids: list[str]) -> str:

@@ -9,14 +9,14 @@ from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
 
-from zonewatt.topics import cause_of
+from zonewatt.bus.topics import cause_of
 from zonewatt_allocator.api import asyncapi, forecasts, history, metrics, reading, settings, stream
 from zonewatt_allocator.api.access import Access, Gate
 from zonewatt_allocator.api.context import Allocator, Service
 from zonewatt_allocator.api.models import Health, Problem
 from zonewatt_allocator.api.pages import add_dashboard
-from zonewatt_allocator.desk import NotFound, NotNow, Refused
-from zonewatt_allocator.store import StoreError
+from zonewatt_allocator.operator.desk import NotFound, NotNow, Refused
+from zonewatt_allocator.operator.store import StoreError
 
 _STATUS = {NotFound: 404, NotNow: 409, Refused: 422, StoreError: 507}
 _PROBLEMS: dict[int | str, dict[str, Any]] = {

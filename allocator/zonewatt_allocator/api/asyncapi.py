@@ -8,7 +8,7 @@ from typing import Any
 from fastapi import APIRouter
 from pydantic import TypeAdapter
 
-from zonewatt.topics import TOPICS, adapter, topic_of
+from zonewatt.bus.topics import TOPICS, adapter, topic_of
 
 router = APIRouter(tags=["service"])
 

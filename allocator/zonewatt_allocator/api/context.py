@@ -10,10 +10,10 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from zonewatt.bus import Bus
+from zonewatt.bus.shell import Bus
 from zonewatt.messages import Settings, Status, Summary
 from zonewatt.site import Site
-from zonewatt.timetable import Timetable
+from zonewatt.step.timetable import Timetable
 from zonewatt_allocator.hub import Hub, Step
 from zonewatt_allocator.pulse import Pulse
 
@@ -65,7 +65,7 @@ class Allocator:
                 settings=hub.desk.settings,
                 limit_w=hub.limit_w,
                 time=hub.desk.time,
-                not_awaited=hub.allocator.tick.offline if hub.allocator.tick else [],
+                not_awaited=hub.allocator.heard.tick.offline if hub.allocator.heard.tick else [],
                 latest=hub.latest,
                 summary=hub.summary,
                 services=dict(hub.services),

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 
-from zonewatt.conductor import known
 from zonewatt.messages import Meter
+from zonewatt.step.conductor import known
 from zonewatt_allocator.api import models, views
 from zonewatt_allocator.api.context import Allocator, Scene, Service
 from zonewatt_allocator.api.spreadsheet import CsvResponse
-from zonewatt_allocator.store import Event
+from zonewatt_allocator.operator.store import Event
 
 router = APIRouter(tags=["history"])
 

@@ -1,7 +1,7 @@
 """What limits a zone, as a name and as a sentence for the operator."""
 
-from zonewatt.conductor import OUT_OF_BAND_K
 from zonewatt.messages import Fallback
+from zonewatt.step.conductor import OUT_OF_BAND_K
 from zonewatt_allocator.api.models import Limit, ZoneView
 
 _NEAR_W = 1.0

@@ -8,7 +8,7 @@ from fastapi import APIRouter
 from zonewatt.messages import CapEvent
 from zonewatt_allocator.api import models, views
 from zonewatt_allocator.api.context import Service, Who
-from zonewatt_allocator.desk import CapChange, NewCapEvent, PriorityChange, StrategyChange
+from zonewatt_allocator.operator.desk import CapChange, NewCapEvent, PriorityChange, StrategyChange
 
 router = APIRouter(tags=["settings"])
 

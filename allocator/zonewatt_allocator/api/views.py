@@ -6,14 +6,13 @@ from itertools import accumulate
 
 import numpy as np
 
-from zonewatt.conductor import OUT_OF_BAND_K, known
 from zonewatt.messages import GATEWAY, PLANT, Meter
-from zonewatt.settings import caps_from, chain_of
+from zonewatt.step.conductor import OUT_OF_BAND_K, known
+from zonewatt.step.settings import caps_from, chain_of, levels_of
 from zonewatt_allocator.api import models
 from zonewatt_allocator.api.context import Scene
 from zonewatt_allocator.api.limits import limit_of
 from zonewatt_allocator.hub import Step
-from zonewatt_allocator.rows import levels_of
 
 
 def _next_step(scene: Scene) -> datetime:
@@ -141,7 +140,7 @@ class _Measurer:
         self._readings = list(zip(*map(known, columns), setpoints_of(meter), strict=True))
         drawn_w = power_by_priority(meter)
         self._higher_w = dict(zip(drawn_w, accumulate(drawn_w.values(), initial=0.0), strict=False))
-        self._bands_ahead: dict[str, tuple[list[float | None], list[float | None]]] = {}
+        self._ahead = scene.timetable.zone_bands_ahead(meter.time + scene.site.step, scene.site.horizon_steps)
 
     def fill(self, view: models.ZoneView) -> None:
         site, meter = self._scene.site, self._step.meter
@@ -151,29 +150,19 @@ class _Measurer:
         view.occupied = view.low_c is not None
         view.power_w, view.request_w = float(meter.power_w[place]), float(meter.request_w[place])
         if plan := self._step.plans.get(view.id):
-            low_c, high_c = self._ahead(site.zones[place].schedule)
             view.allowance_w = float(plan.allowance_w[0])
             view.plan = models.PlanView(
                 power_w=plan.power_w.tolist(),
                 temp_c=known(plan.temp_c),
                 allowance_w=plan.allowance_w.tolist(),
-                low_c=low_c,
-                high_c=high_c,
+                low_c=known(self._ahead.low_c[:, place]),
+                high_c=known(self._ahead.high_c[:, place]),
             )
         view.out_of_band = abs(view.outside_band_k or 0.0) > OUT_OF_BAND_K
         view.limited_by, view.why = limit_of(
             view, site.mode, self._higher_w[meter.priority[place]], meter.cap_w
         )
         view.starved = view.out_of_band and view.limited_by in ("cap", "higher_priorities")
-
-    def _ahead(self, schedule: str) -> tuple[list[float | None], list[float | None]]:
-        if schedule not in self._bands_ahead:
-            site = self._scene.site
-            bands = self._scene.timetable.bands(
-                schedule, self._step.meter.time + site.step, site.horizon_steps
-            )
-            self._bands_ahead[schedule] = known(bands.low_c), known(bands.high_c)
-        return self._bands_ahead[schedule]
 
 
 def outlook(scene: Scene) -> models.OutlookView:

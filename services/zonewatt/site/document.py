@@ -14,7 +14,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.reader import ReaderError
 
 from zonewatt.errors import InputError
-from zonewatt.files import read_text
+from zonewatt.reading.files import read_text
 from zonewatt.site.problems import Place, Problem
 
 MAX_BYTES = 16 * 2**20

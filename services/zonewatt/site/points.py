@@ -71,6 +71,10 @@ class Point(Section):
         return self
 
     @property
+    def protocol(self) -> str:
+        return "mqtt" if self.topic else "bacnet"
+
+    @property
     def address(self) -> str:
         return " ".join(filter(None, (self.topic, self.field, self.device, self.object)))
 

@@ -6,9 +6,9 @@ from datetime import UTC, datetime, tzinfo
 from itertools import pairwise
 from pathlib import Path
 
-from zonewatt.sheet import Sheet, read_sheet
+from zonewatt.reading.sheets import Sheet, read_sheet
+from zonewatt.reading.times import read_stamps, time_columns
 from zonewatt.site.periods import LARGEST_PRICE
-from zonewatt.stamps import read_stamps, time_columns
 
 
 @dataclass(frozen=True)

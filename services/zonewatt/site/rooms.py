@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from zonewatt.sheet import Sheet, key_of, read_sheet
+from zonewatt.reading.sheets import Sheet, key_of, read_sheet
 from zonewatt.site.document import Document
 from zonewatt.site.fields import SIDES
 from zonewatt.site.schema import Zone

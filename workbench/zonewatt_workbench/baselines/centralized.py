@@ -14,11 +14,12 @@ from zonewatt.horizon import Floats
 from zonewatt.kpis import theta_of
 from zonewatt.messages import State, Tick
 from zonewatt.site import Site
-from zonewatt.timetable import Timetable
-from zonewatt_zone.controller import controllers_for, response_of
-from zonewatt_zone.outlook import Outlook
-from zonewatt_zone.plain_solver import solved
-from zonewatt_zone.problem import Problem, SolverError, solver_kind
+from zonewatt.step.timetable import Timetable
+from zonewatt_zone.mpc.controller import controllers_for, response_of
+from zonewatt_zone.mpc.outlook import Outlook
+from zonewatt_zone.mpc.problem import Problem, SolverError
+from zonewatt_zone.solvers import solver_kind
+from zonewatt_zone.solvers.plain import solved
 
 BLOCK_S = 7200
 

@@ -5,11 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
+from zonewatt.bus.machine import Machine
+from zonewatt.bus.topics import Subscription
 from zonewatt.horizon import Floats
 from zonewatt.messages import Fallback, Message, Plan, State, Tick
 from zonewatt.site import Site
-from zonewatt.topics import Subscription
-from zonewatt_zone.problem import SolverError
+from zonewatt_zone.mpc.problem import SolverError
 
 
 class Baseline(Protocol):
@@ -17,7 +18,7 @@ class Baseline(Protocol):
         """Each zone's power for this step."""
 
 
-class BaselineMachine:
+class BaselineMachine(Machine):
     subscriptions: frozenset[Subscription] = frozenset({(Tick, None), (State, None)})
     deadline = None
 
@@ -25,12 +26,6 @@ class BaselineMachine:
         self._site, self._baseline, self._stopwatch = site, baseline, stopwatch
         self._tick: Tick | None = None
         self._states: list[State] = []
-
-    def connected(self, now: float) -> Sequence[Message]:
-        return []
-
-    def expire(self, now: float) -> Sequence[Message]:
-        return []
 
     def handle(self, message: Message, now: float) -> Sequence[Message]:
         # In memory, nothing is lost or reordered: a tick, then the states in the zones' order.

@@ -10,8 +10,8 @@ from zonewatt.guard import trim_to_cap
 from zonewatt.horizon import Floats
 from zonewatt.messages import State, Tick
 from zonewatt.site import Site
-from zonewatt.thermostat import Thermostats
-from zonewatt.timetable import Bands, Timetable
+from zonewatt.step.thermostat import Thermostats
+from zonewatt.step.timetable import Bands, Timetable
 
 FIRST_H_PER_K = 0.5
 H_PER_K_RANGE = (0.2, 2.0)
@@ -44,10 +44,7 @@ class Reactive:
 
     def _coming_bands(self, tick: Tick) -> tuple[Floats, Bands]:
         """Each zone's next band within the horizon, and the hours from this step's end until it holds."""
-        site, upcoming = self._site, {}
-        for name in site.schedules:
-            bands = self._timetable.bands(name, tick.time + site.step, site.horizon_steps)
-            first = int(bands.occupied.argmax())
-            upcoming[name] = first * site.step_s / 3600, bands.low_c[first], bands.high_c[first]
-        in_h, low_c, high_c = np.array([upcoming[zone.schedule] for zone in site.zones]).T
-        return in_h, Bands(low_c, high_c, np.isfinite(low_c))
+        site = self._site
+        bands = self._timetable.zone_bands_ahead(tick.time + site.step, site.horizon_steps)
+        first = bands.occupied.argmax(axis=0)
+        return first * site.step_s / 3600, bands[first, np.arange(len(first))]

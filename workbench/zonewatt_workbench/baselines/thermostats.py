@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from zonewatt.horizon import Floats
 from zonewatt.site import Site
-from zonewatt.step.beat import Beat, Turn
-from zonewatt.step.goals import IDLE_K, Dials, Goals
-from zonewatt.step.steering import Steering
-from zonewatt.timetable import Timetable
+from zonewatt.step.steering.beat import Beat, Steerer, Turn
+from zonewatt.step.steering.goals import IDLE_K, Dials, Goals
+from zonewatt.step.steering.path import Steering
+from zonewatt.step.timetable import Timetable
 
 #: The limiter's stages of 1 K: each priority has this many, lowest priority first.
 STAGES = 5
@@ -20,24 +19,22 @@ INSIDE_K, SETBACK_K = 0.5, 2.2
 PRECOOL_H, PRECOOL_UNTIL_H = 5, 12
 
 
-class Uncontrolled:
+class Uncontrolled(Steerer):
     """`uncontrolled`: the building's own thermostats, with no cap."""
 
     def __init__(self, site: Site, _dials: Dials) -> None:
         self._count = len(site.zones)
-        self.learned: list[float] = []
 
     def turn(self, goals: Goals, _beat: Beat) -> Turn:
         return Turn(np.full(self._count, np.nan), goals.request_w, np.zeros(self._count))
 
 
-class DemandLimiter:
+class DemandLimiter(Steerer):
     """`reactive`: near the cap it adds a stage in each beat, and well under it takes half a stage off."""
 
     def __init__(self, site: Site, dials: Dials) -> None:
         self._site, self._dials, self._timetable = site, dials, Timetable(site)
         self._stage = 0.0
-        self.learned: list[float] = []
 
     def turn(self, goals: Goals, beat: Beat) -> Turn:
         site, dials = self._site, self._dials
@@ -47,7 +44,11 @@ class DemandLimiter:
         elif beat.power_w < RESTORE_UNDER * beat.cap_w:
             self._stage = max(self._stage - 0.5, 0.0)
         shed_k = np.clip(self._stage - STAGES * (len(levels) - 1 - rank), 0, STAGES)
-        edge = _edges(site, self._timetable, goals, 1)
+        edge = (
+            self._timetable.zone_bands_ahead(goals.time, site.steps_in(1 / 24) + 1)
+            .depth(site.sign)
+            .max(axis=0)
+        )
         inside_k, setback = (
             (INSIDE_K, dials.idle + IDLE_K - SETBACK_K) if site.sign < 0 else (0.0, dials.idle)
         )
@@ -65,12 +66,3 @@ class FixedPrecool(Steering):
         storing = (goals.due_h <= PRECOOL_H) & (goals.time.hour < PRECOOL_UNTIL_H)
         planned = np.where(storing, np.maximum(self._dials.deepest, goals.comfort), goals.comfort)
         return super().turn(replace(goals, planned=planned, dearer_later=True), beat)
-
-
-def _edges(site: Site, timetable: Timetable, goals: Goals, hours: int) -> Floats:
-    """Each zone's deepest edge of a band within these hours; minus infinity if it stays empty."""
-    ahead = {
-        name: timetable.bands(name, goals.time, site.steps_in(hours / 24) + 1) for name in site.schedules
-    }
-    edges = {name: (each.low_c if site.sign > 0 else -each.high_c).max() for name, each in ahead.items()}
-    return np.array([edges[zone.schedule] for zone in site.zones])

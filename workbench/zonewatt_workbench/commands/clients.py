@@ -63,7 +63,7 @@ def _when(text: str) -> str:
 
 def status(api: Api, as_json: JsonOption = False) -> None:
     """Show a running building and its zones."""
-    from zonewatt_workbench.tables import print_table
+    from zonewatt_workbench.report.tables import print_table
 
     building, zones = api.call("GET", "/building"), api.call("GET", "/zones")
     if as_json:

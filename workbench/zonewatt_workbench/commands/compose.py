@@ -10,7 +10,7 @@ from zonewatt.errors import InputError
 from zonewatt.site import BUILT_IN, Site, files_of
 from zonewatt_workbench.commands.gateway import points_broker
 from zonewatt_workbench.commands.groups import as_variables
-from zonewatt_workbench.commands.options import BrokerOptions, SiteOptions
+from zonewatt_workbench.commands.options import BrokerOptions, SiteOptions, for_the_bus
 
 
 def compose(
@@ -33,7 +33,7 @@ def compose(
     ] = False,
 ) -> None:
     """Write a Docker Compose file that runs a site, with a container for each zone."""
-    from zonewatt_gateway.field import Wiring
+    from zonewatt_gateway.field.wiring import Wiring
     from zonewatt_plant.assembly import check_plant
     from zonewatt_workbench.compose.deployment import FOLDER, Deployment, inside, mounts_of
     from zonewatt_workbench.compose.output import File, generated, write_all
@@ -44,7 +44,7 @@ def compose(
 
     if (tls_cert or tls_key) and not (tls_cert and tls_key and secure):
         raise InputError("TLS needs all of --secure, --tls-cert and --tls-key")
-    site = source.load_for_bus(None)
+    site = for_the_bus(source.load())
     site_file, *others = files_of(source.site)
     if site.gateway is None:
         others += check_plant(site)

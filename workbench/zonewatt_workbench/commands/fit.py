@@ -12,7 +12,7 @@ from zonewatt.errors import InputError, did_you_mean
 from zonewatt.site import Site, Zone, load_site
 from zonewatt.site.schema import timezone_named
 from zonewatt_workbench.commands.options import JsonOption
-from zonewatt_workbench.recording import writing_to
+from zonewatt_workbench.runs.recording import writing_to
 
 
 def _column(help_text: str) -> typer.models.OptionInfo:

@@ -7,20 +7,18 @@ from typing import Annotated
 
 import typer
 
-from zonewatt.broker import Broker
+from zonewatt.bus.broker import Broker
 from zonewatt.errors import InputError
 from zonewatt.site import Site
-from zonewatt_gateway.field import Wiring
+from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_workbench.commands.options import (
     BrokerOptions,
-    SiteOptions,
-    StateOption,
-    StrategyOption,
+    ServiceOptions,
+    StartTimeoutOption,
     option,
     secret,
-    state_dir_for,
 )
-from zonewatt_workbench.lifetime import start_service
+from zonewatt_workbench.local.lifetime import start_service
 
 LiveOption = Annotated[
     bool, option("live", "Let the gateway write to the building. Without it, it only watches.")
@@ -40,34 +38,27 @@ def points_broker(site: Site, bus: BrokerOptions) -> Broker:
 
 
 def gateway(
-    source: SiteOptions,
+    source: ServiceOptions,
     bus: BrokerOptions,
-    strategy: StrategyOption = None,
     live: LiveOption = False,
     speed: Annotated[
         float, option("speed", "Run the clock this many times too fast, for virtual devices.", min=1, max=1e5)
     ] = 1.0,
-    start_timeout_s: Annotated[
-        float,
-        option("start-timeout-s", "How long to wait for services and sensors before the first step.", min=0),
-    ] = 60.0,
-    state_dir: StateOption = None,
+    start_timeout_s: StartTimeoutOption = 60.0,
 ) -> None:
     """Run the gateway: a real building's points in plant-sim's place. Shadow mode is the default."""
     done = start_service("gateway")
-    site = source.load_for_bus(strategy)
+    site, state_dir = source.open()
     from zonewatt_gateway.service import Operation, serve_gateway
 
     operation = Operation(live, speed, start_timeout_s)
-    serve_gateway(
-        site, bus.address(), points_broker(site, bus), operation, state_dir_for(site, state_dir), done
-    )
+    serve_gateway(site, bus.address(), points_broker(site, bus), operation, state_dir, done)
 
 
 def print_survey(site: Site, bus: BrokerOptions, wait_s: float) -> None:
     """Exits with 1 if any point fails."""
-    from zonewatt_gateway.survey import survey
-    from zonewatt_workbench.tables import print_table
+    from zonewatt_gateway.field.survey import survey
+    from zonewatt_workbench.report.tables import print_table
 
     findings = survey(Wiring.of(site), points_broker(site, bus), wait_s)
     rows = [[each.name, each.address, "ok" if each.ok else "FAILED", each.detail] for each in findings]

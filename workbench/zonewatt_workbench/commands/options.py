@@ -8,14 +8,14 @@ from typing import Annotated, Any, get_args
 
 import typer
 
-from zonewatt.broker import Broker
+from zonewatt.bus.broker import Broker
 from zonewatt.errors import InputError
-from zonewatt.files import read_text
+from zonewatt.reading.files import read_text
 from zonewatt.site import Site, load_site
 from zonewatt.site.fields import Baseline, Strategy
-from zonewatt_plant.building import PlantName
+from zonewatt_plant.buildings.building import PlantName
 from zonewatt_plant.noise import Noise
-from zonewatt_zone.problem import SolverName
+from zonewatt_zone.solvers import SolverName
 
 
 def _finite(value: Any) -> Any:
@@ -44,14 +44,9 @@ PaceOption = Annotated[
     float, option("pace", "Seconds from one step to the next; 0 is flat out.", min=0, max=86_400)
 ]
 StepsOption = Annotated[int | None, option("steps", "Stop after this many steps.", min=1)]
-StateOption = Annotated[
-    Path | None,
-    option("state-dir", "Where settings, history and the clock are kept.", show_default=".zonewatt/SITE"),
+StartTimeoutOption = Annotated[
+    float, option("start-timeout-s", "How long to wait for the others before the first step.", min=0)
 ]
-
-
-def state_dir_for(site: Site, given: Path | None) -> Path:
-    return given or Path(".zonewatt", site.name)
 
 
 def secret(name: str) -> str | None:
@@ -79,16 +74,29 @@ class SiteOptions:
         changes = {"weather": self.weather, "start": self.start, "cap_w": self.cap_w, "guard": guard}
         return load_site(self.site, strategy=strategy, **changes | more)
 
-    def load_for_bus(self, strategy: str | None) -> Site:
-        site = self.load(strategy)
-        if site.strategy in get_args(Baseline):
-            raise InputError(
-                f"the strategy {site.strategy} runs in one process only; use `zonewatt simulate`"
-            )
-        return site
-
 
 StrategyOption = Annotated[Strategy | None, option("strategy", "In place of the site's.")]
+
+
+def for_the_bus(site: Site) -> Site:
+    if site.strategy in get_args(Baseline):
+        raise InputError(f"the strategy {site.strategy} runs in one process only; use `zonewatt simulate`")
+    return site
+
+
+@dataclass(frozen=True)
+class ServiceOptions(SiteOptions):
+    """Of a service that runs the whole site, and keeps state."""
+
+    strategy: StrategyOption = None
+    state_dir: Annotated[
+        Path | None,
+        option("state-dir", "Where settings, history and the clock are kept.", show_default=".zonewatt/SITE"),
+    ] = None
+
+    def open(self) -> tuple[Site, Path]:
+        site = for_the_bus(self.load(self.strategy))
+        return site, self.state_dir or Path(".zonewatt", site.name)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,7 +18,7 @@ from zonewatt_workbench.commands.options import (
     SolverOption,
     StrategyOption,
 )
-from zonewatt_workbench.recording import Run, check_out, write_results, writing_to
+from zonewatt_workbench.runs.recording import Run, check_out, write_results, writing_to
 
 if TYPE_CHECKING:
     from zonewatt_workbench.simulation import Rig
@@ -28,10 +28,15 @@ log = logging.getLogger(__name__)
 DaysOption = Annotated[float, typer.Option(help="How long to run.")]
 
 
-def _rig(plant: PlantOptions, solver: SolverOption) -> "Rig":
-    from zonewatt_workbench.simulation import Rig
+@dataclass(frozen=True)
+class RunOptions(PlantOptions):
+    solver: SolverOption = "daqp"
+    as_json: JsonOption = False
 
-    return Rig(plant.plant, solver, plant.noise())
+    def rig(self) -> "Rig":
+        from zonewatt_workbench.simulation import Rig
+
+        return Rig(self.plant, self.solver, self.noise())
 
 
 def _numbers(flag: str, text: str) -> list[float]:
@@ -48,7 +53,7 @@ def _numbers(flag: str, text: str) -> list[float]:
 
 def present(runs: dict[str, Run], kpis_json: str, plant: str, as_json: bool, out: Path | None) -> None:
     """Print the scores, and write the files that `--out` asks for."""
-    from zonewatt_workbench.tables import print_kpis
+    from zonewatt_workbench.report.tables import print_kpis
 
     site = next(iter(runs.values())).site
     if as_json:
@@ -63,38 +68,34 @@ def present(runs: dict[str, Run], kpis_json: str, plant: str, as_json: bool, out
 
 def simulate(
     source: SiteOptions,
-    plant_options: PlantOptions,
+    options: RunOptions,
     strategy: StrategyOption = None,
-    solver: SolverOption = "daqp",
     days: DaysOption = 7,
-    as_json: JsonOption = False,
     out: OutOption = None,
 ) -> None:
     """Run a site in one process, and score it."""
     site = source.load(strategy)
-    from zonewatt_workbench.batch import Job, progress_bar
+    from zonewatt_workbench.runs.batch import Job, progress_bar
     from zonewatt_workbench.simulation import steps_for
 
     steps = steps_for(site, days)
     with progress_bar(site.name, steps) as advance:
-        run = Job(site, _rig(plant_options, solver), steps, out).run(lambda: advance(1))
-    present({site.strategy: run}, run.kpis.model_dump_json(indent=2), plant_options.plant, as_json, out)
+        run = Job(site, options.rig(), steps, out).run(lambda: advance(1))
+    present({site.strategy: run}, run.kpis.model_dump_json(indent=2), options.plant, options.as_json, out)
 
 
 def compare(
     source: SiteOptions,
-    plant_options: PlantOptions,
+    options: RunOptions,
     strategy: Annotated[
         list[str] | None, typer.Option(help="Only these; repeat it, or use commas.", show_default="all")
     ] = None,
-    solver: SolverOption = "daqp",
     days: DaysOption = 7,
-    as_json: JsonOption = False,
     out: OutOption = None,
 ) -> None:
     """Run every strategy on a site, side by side."""
     from zonewatt_plant.assembly import check_plant
-    from zonewatt_workbench.batch import Job, run_all
+    from zonewatt_workbench.runs.batch import Job, run_all
     from zonewatt_workbench.simulation import (
         MOST_CENTRALIZED_ZONES,
         check_strategy,
@@ -111,20 +112,19 @@ def compare(
     if not strategy and "centralized" in sites and len(site.zones) > MOST_CENTRALIZED_ZONES:
         log.warning("centralized is left out: it takes at most %d zones", MOST_CENTRALIZED_ZONES)
         del sites["centralized"]
-    rig, steps = _rig(plant_options, solver), steps_for(site, days)
+    rig, steps = options.rig(), steps_for(site, days)
     check_plant(site, rig.plant, rig.noise)
     check_out(out)
     jobs = [Job(each, rig, steps, out and out / name) for name, each in sites.items()]
     runs: dict[str, Run] = dict(zip(sites, run_all(site.name, jobs), strict=True))
     kpis_json = json.dumps({name: run.kpis.model_dump() for name, run in runs.items()}, indent=2)
-    present(runs, kpis_json, plant_options.plant, as_json, out)
+    present(runs, kpis_json, options.plant, options.as_json, out)
 
 
 def pareto(
     source: SiteOptions,
-    plant_options: PlantOptions,
+    options: RunOptions,
     strategy: StrategyOption = None,
-    solver: SolverOption = "daqp",
     days: DaysOption = 3,
     alpha: Annotated[str, typer.Option(help="The values of alpha.")] = "0.01,0.03,0.1,0.3,1,10,100",
     theta: Annotated[
@@ -133,30 +133,29 @@ def pareto(
     loose_cap_w: Annotated[
         float | None, typer.Option(min=0, max=1e12, help="--cap-w is the tight one.", show_default="no cap")
     ] = None,
-    as_json: JsonOption = False,
     out: Annotated[Path | None, typer.Option(help="A folder for pareto.json and report.html.")] = None,
 ) -> None:
     """Trace comfort against energy over alpha, for each priority and scheme, under a loose and a tight cap."""
-    from zonewatt_plant.weather import Weather
-    from zonewatt_workbench.pareto import fronts
+    from zonewatt_plant.assembly import check_plant
     from zonewatt_workbench.report.page import pareto_report
+    from zonewatt_workbench.report.tables import print_table
+    from zonewatt_workbench.runs.pareto import fronts
     from zonewatt_workbench.simulation import steps_for
-    from zonewatt_workbench.tables import print_table
 
     site = source.load(strategy)
     levels = theta_of(site)
     weights = _numbers("--theta", theta) if theta else list(levels.values())
     if len(weights) != len(levels):
         raise InputError(f"--theta: give one weight for each of the site's {len(levels)} priorities")
-    Weather(site)
+    check_plant(site, options.plant, options.noise())
     check_out(out)
     loose_w = sum(map(site.max_power_of, site.zones)) if loose_cap_w is None else loose_cap_w
     sites = {"loose": source.load(strategy, cap_w=loose_w), "tight": site}
-    rig = replace(_rig(plant_options, solver), theta=dict(zip(levels, weights, strict=True)))
+    rig = replace(options.rig(), theta=dict(zip(levels, weights, strict=True)))
     steps = steps_for(site, days)
     points = fronts(sites, sorted(_numbers("--alpha", alpha)), rig, steps)
     points_json = json.dumps([asdict(point) for point in points], indent=2)
-    if as_json:
+    if options.as_json:
         print(points_json)
     else:
         headings = ["cap", "strategy", "alpha", *(f"priority {level}: K, kWh" for level in levels)]

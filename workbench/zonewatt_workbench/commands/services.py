@@ -14,19 +14,17 @@ from zonewatt_workbench.commands.options import (
     HttpOptions,
     PaceOption,
     PlantOptions,
+    ServiceOptions,
     SiteArgument,
-    SiteOptions,
     SolverOption,
-    StateOption,
+    StartTimeoutOption,
     StepsOption,
-    StrategyOption,
     option,
     secret,
-    state_dir_for,
 )
 from zonewatt_workbench.commands.runs import present
-from zonewatt_workbench.lifetime import start_service
-from zonewatt_workbench.recording import Recorder
+from zonewatt_workbench.local.lifetime import start_service
+from zonewatt_workbench.runs.recording import Recorder
 
 if TYPE_CHECKING:
     from zonewatt_allocator.service import Http
@@ -66,34 +64,25 @@ def http_of(options: HttpOptions) -> "Http":
 
 
 def allocator(
-    source: SiteOptions,
+    source: ServiceOptions,
     bus: BrokerOptions,
     http: HttpOptions,
-    strategy: StrategyOption = None,
-    state_dir: StateOption = None,
 ) -> None:
     """Run the allocator, with its REST API and dashboard."""
     done = start_service("allocator")
     from zonewatt_allocator.service import serve_allocator
 
-    site = source.load_for_bus(strategy)
-    serve_allocator(
-        site, bus.address(), http_of(http), state_dir_for(site, state_dir), http.home_assistant, done
-    )
+    site, state_dir = source.open()
+    serve_allocator(site, bus.address(), http_of(http), state_dir, http.home_assistant, done)
 
 
 def plant(
-    source: SiteOptions,
+    source: ServiceOptions,
     plant_options: PlantOptions,
     bus: BrokerOptions,
-    strategy: StrategyOption = None,
     pace: PaceOption = 1.0,
     steps: StepsOption = None,
-    start_timeout_s: Annotated[
-        float,
-        option("start-timeout-s", "How long to wait for the other services before the first step.", min=0),
-    ] = 120.0,
-    state_dir: StateOption = None,
+    start_timeout_s: StartTimeoutOption = 120.0,
     out: Annotated[Path | None, option("out", "A folder for kpis.json, steps.csv and report.html.")] = None,
 ) -> None:
     """Run plant-sim: the simulated building, its clock and the guard."""
@@ -101,7 +90,7 @@ def plant(
     from zonewatt_plant.machine import Pacing
     from zonewatt_plant.service import serve_plant
 
-    site = source.load_for_bus(strategy)
+    site, state_dir = source.open()
     told_at = -PROGRESS_EVERY_S
 
     def on_step(meter: Meter) -> None:
@@ -113,9 +102,7 @@ def plant(
 
     name, noise, pacing = plant_options.plant, plant_options.noise(), Pacing(pace, steps, start_timeout_s)
     with closing(Recorder(site, out)) as recorder:
-        serve_plant(
-            site, bus.address(), name, noise, pacing, state_dir_for(site, state_dir), on_step, done, out
-        )
+        serve_plant(site, bus.address(), name, noise, pacing, state_dir, on_step, done, out)
     run = recorder.result()
     if run.kpis.steps:
         present({site.strategy: run}, run.kpis.model_dump_json(indent=2), name, False, out)
@@ -124,6 +111,6 @@ def plant(
 def broker(mqtt_port: MqttPortOption = 1883) -> None:
     """Run the embedded MQTT broker, on loopback."""
     done = start_service("broker")
-    from zonewatt_workbench.embedded_broker import serve_broker
+    from zonewatt_workbench.local.embedded_broker import serve_broker
 
     serve_broker(mqtt_port, done)

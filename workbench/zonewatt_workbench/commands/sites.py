@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from zonewatt.errors import InputError
-from zonewatt.site import BUILT_IN, load_site
+from zonewatt.site import BUILT_IN
 from zonewatt.site.fitted import FittedModel
-from zonewatt_gateway.field import Wiring
+from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_workbench.commands.gateway import print_survey
 from zonewatt_workbench.commands.options import BrokerOptions, SiteOptions
 
@@ -40,9 +40,9 @@ def import_(
     from zonewatt_workbench.importing.site_file import import_model
 
     out = _new_file(out)
-    imported = import_model(model, weather, load_site(TEMPLATE, start=start).start, out)
-    _write(out, imported.text.encode())
-    print(f"Wrote {out}:", "\n".join(imported.remarks))
+    text, remarks = import_model(model, weather, start, out)
+    _write(out, text.encode())
+    print(f"Wrote {out}:", "\n".join(remarks))
     print(f"Set its priorities, then try `zonewatt compare {out} --out report` or `zonewatt up {out}`.")
 
 
@@ -76,7 +76,7 @@ def check(
     site = source.load()
     wiring = Wiring.of(site) if site.gateway or points else None
     from zonewatt_plant.assembly import check_plant
-    from zonewatt_plant.weather import Weather
+    from zonewatt_plant.weather.series import Weather
 
     weather = Weather(site)
     outdoor_c = weather.over(0, site.steps_in(7))[:, 0]

@@ -13,14 +13,14 @@ from typing import Annotated
 
 import typer
 
-from zonewatt.broker import Broker
-from zonewatt.connection import refusal_of
+from zonewatt.bus.broker import Broker
+from zonewatt.bus.connection import refusal_of
+from zonewatt.bus.ports import listen
+from zonewatt.bus.topics import root_of, topic_of
 from zonewatt.errors import InputError, ServiceError
 from zonewatt.messages import Settings, State, Summary, Tick
-from zonewatt.ports import listen
 from zonewatt.site import Site
-from zonewatt.topics import root_of, topic_of
-from zonewatt_gateway.field import Wiring
+from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_workbench.commands.gateway import LiveOption
 from zonewatt_workbench.commands.groups import as_variables
 from zonewatt_workbench.commands.options import (
@@ -29,17 +29,14 @@ from zonewatt_workbench.commands.options import (
     OutOption,
     PaceOption,
     PlantOptions,
-    SiteOptions,
+    ServiceOptions,
     SolverOption,
-    StateOption,
     StepsOption,
-    StrategyOption,
-    state_dir_for,
 )
 from zonewatt_workbench.commands.services import MqttPortOption, http_of
-from zonewatt_workbench.lifetime import until_stopped
-from zonewatt_workbench.processes import Children
-from zonewatt_workbench.recording import check_out
+from zonewatt_workbench.local.lifetime import until_stopped
+from zonewatt_workbench.local.processes import Children
+from zonewatt_workbench.runs.recording import check_out
 
 log = logging.getLogger(__name__)
 
@@ -48,11 +45,10 @@ BROKER_START_S = 30.0
 
 
 def up(
-    source: SiteOptions,
+    source: ServiceOptions,
     plant_options: PlantOptions,
     bus: BrokerOptions,
     http: HttpOptions,
-    strategy: StrategyOption = None,
     solver: SolverOption = "daqp",
     mqtt_port: MqttPortOption = 1883,
     pace: PaceOption = 1.0,
@@ -61,7 +57,6 @@ def up(
         int | None,
         typer.Option(min=1, help="For large sites.", show_default=f"1, up to {MOST_ZONE_PROCESSES} zones"),
     ] = None,
-    state_dir: StateOption = None,
     out: OutOption = None,
     live: LiveOption = False,
 ) -> None:
@@ -70,7 +65,7 @@ def up(
     It goes on from where the last run stopped. With --steps and no --state-dir, it starts afresh and
     keeps nothing. A site with points gets the gateway in place of plant-sim.
     """
-    site = source.load_for_bus(strategy)
+    site, state_dir = source.open()
     http = replace(http, http_port=_free_port(http.http_host, http.http_port, "--http-port"))
     embedded = bus.broker is None
     if embedded:
@@ -81,7 +76,7 @@ def up(
     http_of(http)
     plant = _plant_for(site, plant_options, live, simulated_only=bool(steps or out))
     check_out(out)
-    afresh = bool(steps and not state_dir)
+    afresh = bool(steps and not source.state_dir)
     # A run that starts afresh must not take its first step under the last run's settings.
     leftovers = [topic_of(site.name, kind) for kind in (Settings, Tick) if afresh]
     if not embedded and (refusal := refusal_of(broker, leftovers)):
@@ -95,16 +90,8 @@ def up(
         if embedded:
             children.start("broker", "broker", as_variables(mqtt_port=broker.port))
             _await_broker(broker, children, stopped)
-        state_dir = state_dir_for(site, state_dir)
-        more = {
-            "strategy": strategy,
-            "solver": solver,
-            "pace": pace,
-            "steps": steps,
-            "out": out,
-            "live": live,
-        }
-        variables = as_variables(source, plant_options, bus, http, state_dir=state_dir, **more)
+        variables = as_variables(source, plant_options, bus, http, state_dir=state_dir, solver=solver)
+        variables |= as_variables(pace=pace, steps=steps, out=out, live=live)
         children.start("allocator", "allocator", variables)
         children.start("plant", plant, variables)
         for group in site.groups_of(zones_per_process or math.ceil(len(site.zones) / MOST_ZONE_PROCESSES)):

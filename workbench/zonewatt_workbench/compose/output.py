@@ -9,7 +9,7 @@ from hashlib import sha256
 from pathlib import Path
 
 from zonewatt.errors import InputError
-from zonewatt.files import replace_file
+from zonewatt.reading.files import replace_file
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from zonewatt.bus.topics import TOPICS, root_of, topic_of
 from zonewatt.errors import InputError
 from zonewatt.messages import ALLOCATOR, GATEWAY, PLANT, Status
 from zonewatt.site import Site
-from zonewatt.topics import TOPICS, root_of, topic_of
-from zonewatt_gateway.field import Wiring
+from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_zone.service import service_name
 
 BMS = "bms"

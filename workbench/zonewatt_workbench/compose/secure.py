@@ -11,7 +11,7 @@ from hashlib import pbkdf2_hmac, sha256
 from pathlib import Path
 
 from zonewatt.errors import InputError
-from zonewatt.files import read_text
+from zonewatt.reading.files import read_text
 from zonewatt_workbench.compose.output import File, generated
 from zonewatt_workbench.compose.rights import acl_of
 

@@ -1,7 +1,4 @@
-"""What the images are built from: the checkout, or anywhere else a copy of the installed zonewatt.
-
-`recipes` holds links to the checkout's build files. A wheel holds the files themselves.
-"""
+"""What the images are built from: the checkout, or anywhere else a copy of the installed zonewatt."""
 
 import tomllib
 from dataclasses import dataclass
@@ -10,7 +7,9 @@ from pathlib import Path
 
 from zonewatt_workbench.compose.output import File, digest_of
 
-RECIPES = Path(__file__).with_name("recipes")
+_INSTALLED, _CHECKOUT = Path(__file__).parents[2:4]
+#: Where the build files are. A wheel carries them in a folder of its own.
+RECIPES = _CHECKOUT if _INSTALLED.name == "workbench" else _INSTALLED / "zonewatt_recipes"
 
 
 @dataclass(frozen=True)
@@ -22,21 +21,22 @@ class Source:
 
 def source_for(folder: Path, copies: Path) -> Source:
     """For a Compose file in `folder`. A copy is named for its content, so an upgrade builds new images."""
-    recipes = _contents(RECIPES, Path())
-    if all((folder / name).is_file() for name in recipes):
+    project = tomllib.loads((RECIPES / "pyproject.toml").read_text())
+    wheel = project["tool"]["hatch"]["build"]["targets"]["wheel"]
+    if all((folder / name).exists() for name in wheel["force-include"]):
         return Source(folder, "local", [])
-    project = tomllib.loads(recipes[Path("pyproject.toml")].decode())
-    contents = dict(recipes)
-    for package in map(Path, project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]):
-        contents |= _contents(Path(str(files(package.name))), package)
+    origins = {Path(name): RECIPES / name for name in wheel["force-include"]}
+    origins |= {package: Path(str(files(package.name))) for package in map(Path, wheel["packages"])}
+    contents = {
+        place / path.relative_to(origin): path.read_bytes()
+        for place, origin in origins.items()
+        for path in sorted([origin, *origin.rglob("*")])
+        if path.is_file() and path.parent.name != "__pycache__"
+    }
     tag = f"{project['project']['version']}-{digest_of(contents.values())}"
     context = copies / f"source-{tag}"
     return Source(context, tag, [File(context / name, each, once=True) for name, each in contents.items()])
 
 
-def _contents(folder: Path, place: Path) -> dict[Path, bytes]:
-    return {
-        place / path.relative_to(folder): path.read_bytes()
-        for path in sorted(folder.rglob("*"))
-        if path.is_file() and path.parent.name != "__pycache__"
-    }
+def build_arguments(service_folder: str) -> dict[str, str]:
+    return tomllib.loads((RECIPES / service_folder / "image.toml").read_text())

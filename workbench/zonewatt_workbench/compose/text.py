@@ -8,6 +8,7 @@ from zonewatt.site import BUILT_IN
 from zonewatt_workbench.compose.deployment import Deployment, inside, project_of
 from zonewatt_workbench.compose.rights import device_rules
 from zonewatt_workbench.compose.secure import ACL, CERT, KEY, LISTENERS, MOUNTED, PASSWORDS, TOKEN
+from zonewatt_workbench.compose.source import build_arguments
 from zonewatt_zone.service import service_name
 
 #: Where a gateway on the host's network finds the services' listener.
@@ -48,7 +49,8 @@ def _image(plan: Deployment, name: str) -> str:
 
 
 def _build(plan: Deployment, folder: str) -> str:
-    return f"build: {{context: {_text(plan.relative(plan.source.context))}, dockerfile: {folder}/Dockerfile}}"
+    arguments = ", ".join(map(": ".join, build_arguments(folder).items()))
+    return f"build: {{context: {_text(plan.relative(plan.source.context))}, args: {{{arguments}}}}}"
 
 
 def _port(plan: Deployment, name: str, usual: int, inner: int) -> str:

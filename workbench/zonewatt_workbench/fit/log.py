@@ -11,10 +11,10 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from zonewatt.horizon import Flags, Floats
-from zonewatt.sheet import Sheet, read_sheet
+from zonewatt.physics.rooms import WEATHER
+from zonewatt.reading.sheets import Sheet, read_sheet
+from zonewatt.reading.times import read_stamps, time_columns
 from zonewatt.site.points import UNITS
-from zonewatt.stamps import read_stamps, time_columns
-from zonewatt.thermal import WEATHER
 from zonewatt_workbench.fit.trend import Trend
 
 log = logging.getLogger(__name__)

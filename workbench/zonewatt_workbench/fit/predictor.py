@@ -4,11 +4,11 @@ import numpy as np
 from scipy.signal import lfilter
 
 from zonewatt.horizon import Floats
-from zonewatt.network import Network
+from zonewatt.physics.network import Network
+from zonewatt.physics.rooms import WEATHER, add_fitted, heat
 from zonewatt.site.fitted import FittedModel
-from zonewatt.thermal import WEATHER, add_fitted, heat
 from zonewatt_workbench.fit.trend import Trend
-from zonewatt_zone.model import discretised, kalman_gain, size_of
+from zonewatt_zone.mpc.model import discretised, kalman_gain, size_of
 
 
 def network_of(model: FittedModel) -> Network:

@@ -10,8 +10,8 @@ import numpy as np
 from plotly.subplots import make_subplots
 from ruamel.yaml import YAML
 
+from zonewatt.physics.rooms import WEATHER
 from zonewatt.site.fitted import FittedModel
-from zonewatt.thermal import WEATHER
 from zonewatt_workbench.fit.predictor import time_constants_h
 from zonewatt_workbench.fit.verdict import ADVICE, Verdict
 from zonewatt_workbench.report.figures import COLOURS

@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 import numpy as np
 
 from zonewatt.errors import InputError
+from zonewatt.physics.rooms import WEATHER
 from zonewatt.site import Site, Zone
-from zonewatt.thermal import WEATHER
-from zonewatt.timetable import Timetable
-from zonewatt_plant.weather import Weather
+from zonewatt.step.timetable import Timetable
+from zonewatt_plant.weather.series import Weather
 from zonewatt_workbench.fit.log import Layout
 from zonewatt_workbench.fit.trend import Trend
 

@@ -28,7 +28,7 @@ class Trend:
     heat_w: Floats
     #: From its occupants, where that is known.
     gains_w: Floats
-    #: The columns of `thermal.WEATHER`.
+    #: The columns of `rooms.WEATHER`.
     weather: Floats
 
     @property

@@ -14,7 +14,7 @@ import numpy as np
 from zonewatt.horizon import Floats
 from zonewatt.site.fields import SIDES
 from zonewatt.site.references import OPPOSITE
-from zonewatt_plant.imported.source import Source
+from zonewatt_plant.buildings.imported.source import Source
 
 SAME_FLOOR_M = 1.0
 

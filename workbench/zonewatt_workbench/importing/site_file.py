@@ -4,17 +4,16 @@ import json
 import os
 import re
 from collections import defaultdict
-from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from itertools import cycle
 from pathlib import Path
 from zoneinfo import ZoneInfo, available_timezones
 
 from zonewatt.errors import InputError
-from zonewatt.site import Site
+from zonewatt.site import BUILT_IN, load_site
+from zonewatt_plant.buildings.imported.source import Source, safe_name
 from zonewatt_plant.bundled import weather_path
-from zonewatt_plant.epw import read_epw
-from zonewatt_plant.imported.source import Source, safe_name
+from zonewatt_plant.weather.epw import read_epw
 from zonewatt_workbench.importing.hours import Hours, hours_of
 from zonewatt_workbench.importing.week import CAP_SHARE, Week, run_week
 
@@ -24,52 +23,29 @@ PRIORITIES = (1, 2, 3, 3, 3)
 COP = {"cooling": 3, "heating": 1}
 
 
-@dataclass(frozen=True)
-class Imported:
-    text: str
-    #: What the user should know, a line each.
-    remarks: list[str]
-
-
-def import_model(model: Path, weather: Path, start: date, out: Path) -> Imported:
-    """`out` is where the file will lie, since it names the other two from there."""
+def import_model(model: Path, weather: Path, start: str, out: Path) -> tuple[str, list[str]]:
+    """The file's text, and lines for the user. It will lie at `out`, and names the other two from there."""
     source, epw = Source(model), read_epw(weather_path(weather))
     from zonewatt_workbench.importing.layout import positions_of  # it needs the extra, which Source checks
 
-    thermostats, timezone = source.thermostats(), clock_for(epw.utc_offset_h)
-    holidays = len(source.objects("RunPeriodControl:SpecialDays"))
-    clock = {"version": 1, "name": "import", "timezone": timezone, "weather": epw.path, "start": start}
-    stand_in = {
-        "cap_w": 0,
-        "schedules": {"any": []},
-        "zones": [{"id": "any", "priority": 1, "schedule": "any"}],
-    }
-    week = run_week(
-        source, Site.model_validate(clock | stand_in), [each.zone for each in thermostats.values()]
+    thermostats, holidays = source.thermostats(), len(source.objects("RunPeriodControl:SpecialDays"))
+    clock = load_site(
+        BUILT_IN["three-zone"], timezone=clock_for(epw.utc_offset_h), weather=epw.path, start=start
     )
-    hours = {
-        zone_id: found
-        for place, zone_id in enumerate(thermostats)
-        if (found := hours_of(week, place, start.weekday()))
-    }
-    unserved = {
-        zone_id for zone_id, flag in zip(thermostats, week.unserved, strict=True) if flag
-    } & hours.keys()
-    hours = {zone_id: each for zone_id, each in hours.items() if zone_id not in unserved}
+    zones = [each.zone for each in thermostats.values()]
+    week, hours, left_out = run_week(source, clock, zones), {}, defaultdict(list)
+    for name in (zone.name for zone in source.objects("Zone") if zone.name not in zones):
+        left_out["they have no thermostat"].append(name)
+    for place, zone_id in enumerate(thermostats):
+        if not (found := hours_of(week, place, clock.start.weekday())):
+            left_out[f"their thermostats ask for no {week.mode}"].append(zones[place])
+        elif week.unserved[place]:
+            left_out[f"no equipment does their {week.mode}"].append(zones[place])
+        else:
+            hours[zone_id] = found
     _check_usable(source, week, len(thermostats), len(hours))
     positions = positions_of(source, {thermostats[zone_id].zone.upper(): zone_id for zone_id in hours})
-    schedules = _named(list(hours.values()))
-    cap_w = float(f"{CAP_SHARE * week.peak_w:.4g}")
-
-    left_out: dict[str, list[str]] = defaultdict(list)
-    controlled = {each.zone: zone_id for zone_id, each in thermostats.items()}
-    for zone in source.objects("Zone"):
-        if zone.name not in controlled:
-            left_out["they have no thermostat"].append(zone.name)
-        elif controlled[zone.name] in unserved:
-            left_out[f"no equipment does their {week.mode}"].append(zone.name)
-        elif controlled[zone.name] not in hours:
-            left_out[f"their thermostats ask for no {week.mode}"].append(zone.name)
+    schedules, cap_w = _named(list(hours.values())), float(f"{CAP_SHARE * week.peak_w:.4g}")
     remarks = [f"Left out, since {why}: {', '.join(names)}." for why, names in left_out.items()]
     if holidays:
         remarks.append(f"Left out, since a site's hours repeat each week: the model's {holidays} holidays.")
@@ -87,8 +63,8 @@ def import_model(model: Path, weather: Path, start: date, out: Path) -> Imported
         f"building: {{model: {_text(_reference(model, source.path, out))}}}",
         f"weather: {_text(_reference(weather, epw.path, out))}",
         f"location: {{latitude: {epw.latitude:g}, longitude: {epw.longitude:g}}}",
-        f"timezone: {timezone}  # UTC{epw.utc_offset_h:+g} all year, as in the weather file",
-        f"start: {start}",
+        f"timezone: {clock.timezone}  # UTC{epw.utc_offset_h:+g} all year, as in the weather file",
+        f"start: {clock.start}",
         f"mode: {week.mode}",
         "strategy: negotiated",
         f"cap_w: {cap_w:.0f}  # {CAP_SHARE:.0%} of the week's peak of {week.peak_w:,.0f} W under its own thermostats",
@@ -102,10 +78,7 @@ def import_model(model: Path, weather: Path, start: date, out: Path) -> Imported
         for begins, ends, days in each.periods:
             when = f'from: "{begins}", to: "{ends}"' + (f", days: {_text(days)}" if days else "")
             lines.append(f"    - {{{when}, low_c: {each.low_c:g}, high_c: {each.high_c:g}}}")
-    lines += [
-        "",
-        "zones:  # the priorities are dealt out in turn: set your own. The ids name the model's zones",
-    ]
+    lines += ["", "zones:  # priorities are dealt out in turn: set your own. The ids are the model's"]
     for zone_id, priority in zip(hours, cycle(PRIORITIES)):
         place, position = list(thermostats).index(zone_id), positions[zone_id]
         name, copies = thermostats[zone_id].zone, week.copies[place]
@@ -122,8 +95,10 @@ def import_model(model: Path, weather: Path, start: date, out: Path) -> Imported
         parts = (", ".join(filter(None, keys)) for keys in (own, around))  # type: ignore[arg-type]
         note = f"  # {copies:g} like zones" if copies > 1 else ""
         lines.append("  - {" + ",\n     ".join(filter(None, parts)) + "}" + note)
-    summary = f"{len(hours)} zones, {week.mode} in the week from {start}, under a cap of {cap_w:,.0f} W."
-    return Imported("\n".join(lines) + "\n", [summary, *remarks])
+    summary = (
+        f"{len(hours)} zones, {week.mode} in the week from {clock.start}, under a cap of {cap_w:,.0f} W."
+    )
+    return "\n".join(lines) + "\n", [summary, *remarks]
 
 
 def _check_usable(source: Source, week: Week, thermostats: int, zones: int) -> None:

@@ -11,11 +11,11 @@ import numpy as np
 from zonewatt.errors import InputError
 from zonewatt.horizon import Flags, Floats
 from zonewatt.site import Site
-from zonewatt_plant.energyplus.engine import AIR, Stopped, Taps
-from zonewatt_plant.imported.preparation import HVAC_METERS
-from zonewatt_plant.imported.run import start_run
-from zonewatt_plant.imported.source import Source
-from zonewatt_plant.weather import Weather
+from zonewatt_plant.buildings.energyplus.engine import AIR, Stopped, Taps
+from zonewatt_plant.buildings.imported.preparation import HVAC_METERS
+from zonewatt_plant.buildings.imported.run import start_run
+from zonewatt_plant.buildings.imported.source import Source
+from zonewatt_plant.weather.series import Weather
 
 CAP_SHARE = 0.75
 #: A zone that falls this far short of its set point, and is never served, has no equipment for it.
@@ -61,7 +61,7 @@ def run_week(source: Source, site: Site, zones: list[str]) -> Week:
     try:
         readings = np.array([engine.step(np.empty(0)) for _ in range(steps * site.step_s // site.beat_s)])
     except Stopped as error:
-        raise InputError(f"{source.path}: EnergyPlus stopped within the week: {error.causes[0]}") from error
+        raise InputError(f"{source.path}: EnergyPlus stopped within the week: {error.args[0]}") from error
     finally:
         engine.close()
     by_step = readings.reshape(steps, -1, readings.shape[1])

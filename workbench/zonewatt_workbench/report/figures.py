@@ -6,8 +6,8 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from zonewatt_workbench.pareto import Point
 from zonewatt_workbench.report.series import Series
+from zonewatt_workbench.runs.pareto import Point
 
 #: Okabe and Ito's colours, which stay distinct to the colour-blind.
 COLOURS = ("#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#D55E00")

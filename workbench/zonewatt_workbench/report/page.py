@@ -6,11 +6,11 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from zonewatt.site import Site
-from zonewatt_workbench.pareto import Point
-from zonewatt_workbench.recording import Run
 from zonewatt_workbench.report import figures, story
 from zonewatt_workbench.report.series import Series
-from zonewatt_workbench.tables import kpi_rows
+from zonewatt_workbench.report.tables import kpi_rows
+from zonewatt_workbench.runs.pareto import Point
+from zonewatt_workbench.runs.recording import Run
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b2430; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
@@ -64,13 +64,9 @@ def _scores(runs: dict[str, Run], currency: str) -> str:
 
 def _over_time(series: Series, level: int) -> list[str]:
     power = "The meter's mean over each step," if series.site.is_metered else "Stacked by priority"
+    worst = "The least comfortable zone of each priority."
     return [
-        drawn(
-            "Temperatures",
-            "The least comfortable zone of each priority.",
-            figures.temperatures(series),
-            level,
-        ),
+        drawn("Temperatures", worst, figures.temperatures(series), level),
         drawn("Power", f"{power} under the cap, with the price below.", figures.power(series), level),
     ]
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from zonewatt.horizon import Floats
-from zonewatt.timetable import Bands, Timetable
-from zonewatt_workbench.recording import Run
+from zonewatt.step.timetable import Bands, Timetable
+from zonewatt_workbench.runs.recording import Run
 
 MOST_GROUPS = 6
 

@@ -1,0 +1,187 @@
+"""The operator's desk: every change of settings passes through here, whether by REST or by MQTT.
+
+A change is checked, then stored with its line in the log, and only then put in force.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Annotated, Any
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+from zonewatt.errors import did_you_mean
+from zonewatt.messages import TEN_YEARS_S, CapEvent, Duration, Override, Reason, Settings
+from zonewatt.site import Site
+from zonewatt.site.fields import BusStrategy, Priority, Watts
+from zonewatt_allocator.operator.store import Event, Store
+
+log = logging.getLogger(__name__)
+
+MOST_CAP_EVENTS = 1000
+
+
+class Refused(Exception):
+    """The change cannot be made as asked."""
+
+
+class NotFound(Refused):
+    pass
+
+
+class NotNow(Refused):
+    """It could be made at another time."""
+
+
+class Change(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+    reason: Annotated[Reason, Field(description="For the log of changes")] = ""
+
+
+class PriorityChange(Change):
+    priority: Annotated[Priority, Field(description="1 is served first", examples=[1])]
+    duration_s: Annotated[Duration | None, Field(examples=[3600])] = None
+
+
+class CapChange(Change):
+    cap_w: Annotated[Watts, Field(examples=[20_000])]
+
+
+class NewCapEvent(CapChange):
+    start: Annotated[
+        AwareDatetime | None,
+        Field(
+            strict=False,
+            description="With an offset; the next step if left out",
+            examples=["2026-07-10T14:00+08:00"],
+        ),
+    ] = None
+    duration_s: Annotated[Duration, Field(examples=[7200])]
+
+
+class StrategyChange(Change):
+    strategy: Annotated[BusStrategy, Field(examples=["negotiated"])]
+
+
+class Desk:
+    def __init__(self, site: Site, store: Store, announce: Callable[[Settings], None]) -> None:
+        self._site, self._store, self._announce = site, store, announce
+        #: When the open step began, in the building's time.
+        self.time: datetime | None = None
+
+    @property
+    def settings(self) -> Settings:
+        return self._store.settings
+
+    def check_zone(self, zone_id: str) -> None:
+        if zone_id not in self._site.index:
+            raise NotFound(f"there is no zone '{zone_id:.80}'{did_you_mean(zone_id[:80], self._site.index)}")
+
+    def override(self, zone_id: str, change: PriorityChange, who: str) -> None:
+        self.check_zone(zone_id)
+        until = None if change.duration_s is None else self._after(self._next_step(), change.duration_s)
+        overrides = self.settings.overrides | {
+            zone_id: Override(priority=change.priority, until=until, reason=change.reason)
+        }
+        detail = f"priority {change.priority}" + (f" until {until:%a %d %b %H:%M}" if until else "")
+        self._commit([self._event(who, "set_priority", detail, zone_id, change.reason)], overrides=overrides)
+
+    def end_override(self, zone_id: str, who: str, reason: str = "") -> None:
+        if zone_id not in self.settings.overrides:
+            self.check_zone(zone_id)
+            return
+        overrides = {key: each for key, each in self.settings.overrides.items() if key != zone_id}
+        event = self._event(who, "clear_priority", "back to the site file's priority", zone_id, reason)
+        self._commit([event], overrides=overrides)
+
+    def set_cap(self, change: CapChange, who: str) -> None:
+        event = self._event(who, "set_cap", f"cap {change.cap_w:,.0f} W", reason=change.reason)
+        self._commit([event], cap_w=change.cap_w)
+
+    def clear_cap(self, who: str, reason: str = "") -> None:
+        if self.settings.cap_w is not None:
+            event = self._event(who, "clear_cap", "back to the site file's cap", reason=reason)
+            self._commit([event], cap_w=None)
+
+    def add_cap_event(self, new: NewCapEvent, who: str) -> CapEvent:
+        next_step = self._next_step()
+        start = new.start or next_step
+        if abs((start - next_step).total_seconds()) > TEN_YEARS_S:
+            raise Refused(f"start is over ten years from the building's time, {next_step.isoformat()}")
+        end = self._after(start, new.duration_s)
+        if end <= next_step:
+            raise Refused(f"the event would be over before the building's next step, {next_step.isoformat()}")
+        if len(self.settings.cap_events) >= MOST_CAP_EVENTS:
+            raise NotNow(f"there are already {MOST_CAP_EVENTS} cap events, which is the limit")
+        # Revisions never repeat, so neither do ids.
+        cap_event = CapEvent(
+            id=self.settings.revision + 1,
+            cap_w=new.cap_w,
+            start=self._site.local(start),
+            end=end,
+            reason=new.reason,
+        )
+        event = self._event(who, "add_cap_event", _describe(cap_event), reason=new.reason)
+        self._commit([event], cap_events=[*self.settings.cap_events, cap_event])
+        return cap_event
+
+    def cancel_cap_event(self, event_id: int, who: str) -> None:
+        gone = next((each for each in self.settings.cap_events if each.id == event_id), None)
+        if gone is None:
+            raise NotFound(f"there is no cap event {event_id}; it may have ended")
+        kept = [each for each in self.settings.cap_events if each is not gone]
+        self._commit([self._event(who, "cancel_cap_event", f"cancelled: {_describe(gone)}")], cap_events=kept)
+
+    def set_strategy(self, change: StrategyChange, who: str) -> None:
+        event = self._event(who, "set_strategy", f"strategy {change.strategy}", reason=change.reason)
+        self._commit([event], strategy=change.strategy)
+
+    def clear_strategy(self, who: str) -> None:
+        if self.settings.strategy is not None:
+            self._commit(
+                [self._event(who, "clear_strategy", "back to the site file's strategy")], strategy=None
+            )
+
+    def tidy(self, time: datetime, revision_in_force: int) -> None:
+        """At each step: drop what has ended, and outbid a revision that this database never had."""
+        self.time, settings = time, self.settings
+        overrides = {
+            key: each for key, each in settings.overrides.items() if not each.until or each.until > time
+        }
+        cap_events = [each for each in settings.cap_events if each.end > time]
+        events = [
+            self._event("zonewatt", "priority_expired", "the override has ended", zone_id)
+            for zone_id in sorted(settings.overrides.keys() - overrides.keys())
+        ] + [
+            self._event("zonewatt", "cap_event_ended", f"ended: {_describe(each)}")
+            for each in settings.cap_events
+            if each.end <= time
+        ]
+        if revision_in_force > settings.revision:
+            detail = "the plant had newer settings than this database has; the database's replace them"
+            log.warning("%s. If that is a surprise, check --state-dir", detail)
+            events.append(self._event("zonewatt", "settings_replaced", detail))
+        if events:
+            self._commit(events, revision_in_force, overrides=overrides, cap_events=cap_events)
+
+    def _next_step(self) -> datetime:
+        """When a change made now takes effect."""
+        if self.time is None:
+            raise NotNow("the building has not started yet, so it has no time to count from; try again soon")
+        return self._after(self.time, self._site.step_s)
+
+    def _after(self, time: datetime, seconds: float) -> datetime:
+        return self._site.local(time + timedelta(seconds=seconds))
+
+    def _event(self, who: str, action: str, detail: str, zone: str | None = None, reason: str = "") -> Event:
+        return Event(time=self.time, who=who, action=action, detail=detail, zone=zone, reason=reason)
+
+    def _commit(self, events: list[Event], above: int = 0, **changes: Any) -> None:
+        settings = replace(self.settings, revision=max(self.settings.revision, above) + 1, **changes)
+        self._store.save(settings, events)
+        self._announce(settings)
+
+
+def _describe(event: CapEvent) -> str:
+    return f"cap {event.cap_w:,.0f} W from {event.start:%a %d %b %H:%M} to {event.end:%a %d %b %H:%M}"

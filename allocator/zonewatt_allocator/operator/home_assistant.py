@@ -1,0 +1,99 @@
+"""The building and its rooms as Home Assistant devices. They read and write the topics that any BMS uses."""
+
+import re
+from importlib.metadata import version
+from typing import Any
+
+from zonewatt import messages as m
+from zonewatt.bus.topics import topic_of
+from zonewatt.site import Site
+from zonewatt.site.fields import MAX_POWER_W
+from zonewatt.site.schema import Zone
+
+Component = dict[str, Any]
+
+_WATTS = {"device_class": "power", "unit_of_measurement": "W"}
+_CELSIUS = {"device_class": "temperature", "unit_of_measurement": "°C", "suggested_display_precision": 1}
+
+
+def devices_of(site: Site) -> list[m.Discovery]:
+    origin, building = {"name": "zonewatt", "sw_version": version("zonewatt")}, _device_id(site.name)
+    devices = [({"identifiers": building, "name": site.name, "model": "Building"}, _building(site))]
+    for zone in site.zones:
+        names = {"identifiers": _device_id(site.name, zone.id), "name": zone.name or f"Room {zone.id}"}
+        devices.append((names | {"model": "Room", "via_device": building}, _room(site, zone)))
+    return [
+        m.Discovery(
+            device=device | {"manufacturer": "zonewatt"},
+            origin=origin,
+            components={
+                key: each | {"unique_id": f"{device['identifiers']}__{key}"}
+                for key, each in components.items()
+            },
+        )
+        for device, components in devices
+    ]
+
+
+def _device_id(*names: str) -> str:
+    """Home Assistant takes no '.' in an id. Escaping '_' as well keeps different names different."""
+    return "__".join(
+        re.sub(r"[._]", lambda mark: f"_{ord(mark[0]):x}", name) for name in ("zonewatt", *names)
+    )
+
+
+def _building(site: Site) -> dict[str, Component]:
+    summary, command = topic_of(site.name, m.Summary), topic_of(site.name, m.CapCommand)
+    return {
+        "power": _sensor(site, "Power", summary, "power_w") | _WATTS | {"suggested_display_precision": 0},
+        "out_of_band": _sensor(site, "Rooms out of band", summary, "zones_out_of_band"),
+        "cap": _number(site, "Cap", command, 0, MAX_POWER_W) | _reading(summary, "cap_w") | _WATTS,
+        "clear_cap": _button(site, "Reset cap", command),
+    }
+
+
+def _room(site: Site, zone: Zone) -> dict[str, Component]:
+    state, command = (topic_of(site.name, kind, zone.id) for kind in (m.State, m.PriorityCommand))
+    priority = _reading(topic_of(site.name, m.Settings), f"priorities['{zone.id}']")
+    return {
+        "temperature": _sensor(site, "Temperature", state, "temp_c") | _CELSIUS,
+        "power": _sensor(site, "Power", state, "power_w") | _WATTS | {"suggested_display_precision": 0},
+        "priority": _number(site, "Priority", command, 1, 1_000_000) | priority,
+        "clear_priority": _button(site, "Reset priority", command),
+        "controller": {
+            "platform": "binary_sensor",
+            "name": "Controller",
+            "device_class": "connectivity",
+            "entity_category": "diagnostic",
+            "state_topic": topic_of(site.name, m.Tick),
+            "value_template": f"{{{{ 'OFF' if '{zone.id}' in value_json.offline else 'ON' }}}}",
+            **_while_online(site, m.PLANT, m.GATEWAY),
+        },
+    }
+
+
+def _sensor(site: Site, name: str, topic: str, field: str) -> Component:
+    sensor = {"platform": "sensor", "name": name, "state_class": "measurement"}
+    return sensor | _reading(topic, field) | _while_online(site, m.PLANT, m.GATEWAY)
+
+
+def _number(site: Site, name: str, command: str, least: float, most: float) -> Component:
+    return _control(site, "number", name, command) | {"min": least, "max": most, "mode": "box"}
+
+
+def _button(site: Site, name: str, command: str) -> Component:
+    return _control(site, "button", name, command) | {"payload_press": "null"}
+
+
+def _control(site: Site, platform: str, name: str, command: str) -> Component:
+    return {"platform": platform, "name": name, "command_topic": command} | _while_online(site, m.ALLOCATOR)
+
+
+def _reading(topic: str, field: str) -> Component:
+    return {"state_topic": topic, "value_template": f"{{{{ value_json.{field} }}}}"}
+
+
+def _while_online(site: Site, *services: str) -> Component:
+    template = "{{ 'online' if value_json.online else 'offline' }}"
+    topics = [{"topic": topic_of(site.name, m.Status, each), "value_template": template} for each in services]
+    return {"availability": topics, "availability_mode": "any"}

@@ -1,0 +1,1 @@
+"""The building's points, and a driver for each protocol."""

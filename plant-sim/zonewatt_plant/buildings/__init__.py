@@ -1,0 +1,1 @@
+"""What can stand for the building: an RC network, EnergyPlus boxes, or an imported model."""

@@ -1,0 +1,86 @@
+"""An imported model as plant-sim's building: set points go in, and temperatures and one meter come out."""
+
+from pathlib import Path
+
+import numpy as np
+
+from zonewatt.errors import InputError, did_you_mean
+from zonewatt.horizon import Floats
+from zonewatt.site import Site
+from zonewatt_plant.buildings.building import MeteredBuilding
+from zonewatt_plant.buildings.energyplus.engine import AIR, Engine, Taps
+from zonewatt_plant.buildings.imported.preparation import HVAC_METERS
+from zonewatt_plant.buildings.imported.run import start_run
+from zonewatt_plant.buildings.imported.source import Source, Thermostat
+from zonewatt_plant.weather.series import Weather
+
+#: EnergyPlus needs an end date. An endless run starts again after this long, with a new warm-up.
+DAYS_A_RUN = 366
+#: A cooling set point below the heating one is fatal, so the other one is pushed this far ahead of ours.
+DEAD_BAND_K = 0.2
+
+
+def thermostats_of(site: Site, source: Source) -> list[Thermostat]:
+    """Each zone's. Those of the model that the site does not name run by themselves."""
+    known = source.thermostats()
+    by_id = {zone_id.lower(): each for zone_id, each in known.items()}
+    for zone_id in site.index:
+        if zone_id.lower() not in by_id:
+            hint = did_you_mean(zone_id, known)
+            raise InputError(f"zone '{zone_id}' is not a zone with a thermostat in {source.path}{hint}")
+    return [by_id[zone_id.lower()] for zone_id in site.index]
+
+
+class ImportedBuilding(MeteredBuilding):
+    def __init__(self, site: Site, weather: Weather, steps: int | None, keep: Path | None) -> None:
+        """`keep` is a folder for the model as run, its weather and EnergyPlus's own meter output."""
+        assert site.building is not None
+        self._site, self._weather, self._keep = site, weather, keep
+        self._steps = steps or site.steps_in(DAYS_A_RUN)
+        self._source = Source(site.building.model)
+        thermostats = thermostats_of(site, self._source)
+        ours, other = ("Heating", "Cooling")[:: int(site.sign)]
+        schedules = [getattr(each, other.lower()) for each in thermostats]
+        self._dual = np.flatnonzero([bool(name) for name in schedules])
+        zones = [each.zone for each in thermostats]
+        self._taps = Taps(
+            actuators=[
+                *(("Zone Temperature Control", f"{ours} Setpoint", zone) for zone in zones),
+                *(("Zone Temperature Control", f"{other} Setpoint", zones[place]) for place in self._dual),
+            ],
+            variables=[
+                *((AIR, zone) for zone in zones),
+                *((f"Zone Thermostat {ours} Setpoint Temperature", zone) for zone in zones),
+                *(("Schedule Value", schedules[place]) for place in self._dual),
+            ],
+            meters=HVAC_METERS,
+        )
+        self._engine: Engine | None = None
+        self._beats_left = 0
+
+    def warm_up(self, step: int) -> None:
+        self.close()
+        site, steps = self._site, range(step, step + self._steps)
+        self._engine, readings = start_run(self._source, site, self._weather, self._taps, steps, self._keep)
+        self._beats_left = len(steps) * site.step_s // site.beat_s
+        self._take(readings)
+
+    def run(self, beat: int, setpoint_c: Floats, power_w: Floats) -> None:
+        site = self._site
+        if not self._beats_left:
+            self.warm_up(beat * site.beat_s // site.step_s)
+        assert self._engine is not None
+        self._beats_left -= 1
+        ahead_c = setpoint_c[self._dual] + site.sign * DEAD_BAND_K
+        other_c = (np.maximum if site.sign > 0 else np.minimum)(self._other_c, ahead_c)
+        self._take(self._engine.step(np.concatenate((setpoint_c, other_c))))
+
+    def _take(self, readings: Floats) -> None:
+        ends = [len(self._site.zones), 2 * len(self._site.zones), -len(HVAC_METERS)]
+        self.temp_c, self.setpoint_c, self._other_c, joules = np.split(readings, ends)
+        self.metered_w = float(joules.sum()) / self._site.beat_s
+
+    def close(self) -> None:
+        if self._engine:
+            engine, self._engine = self._engine, None
+            engine.close(self._keep)

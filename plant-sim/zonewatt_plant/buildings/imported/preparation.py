@@ -1,0 +1,61 @@
+"""The model as it is run. Its building and its HVAC stay as they are; only these change:
+
+- its design days, to the weather's, and its location with them;
+- its run period and time step, to the run's and the steering's;
+- its holidays, which go, and its daylight saving, which becomes the site's, so that the two clocks agree;
+- its reports, to the meters that count against the cap.
+"""
+
+from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+from zonewatt.site import Site
+from zonewatt_plant.buildings.energyplus.model import run_period
+from zonewatt_plant.buildings.imported.sizing import Climate
+from zonewatt_plant.buildings.imported.source import Source
+
+#: What counts against the cap. Most models lack some of them.
+HVAC_METERS = [f"{use}:Electricity" for use in ("Cooling", "Heating", "Fans", "Pumps", "HeatRejection")]
+_REPLACED = (
+    "SizingPeriod:",
+    "RunPeriod",
+    "Site:Location",
+    "Timestep",
+    "Output",
+    "UtilityCost:",
+    "LifeCycleCost:",
+)
+
+
+def prepare(source: Source, site: Site, climate: Climate, first: date, last: date, *, report: bool) -> None:
+    """With `report`, EnergyPlus writes the meters at each of its steps."""
+    document, per_hour = source.document, 3600 // site.beat_s
+    for each in source.objects(*(kind for kind in document.keys() if kind.startswith(_REPLACED))):  # noqa: SIM118
+        document.removeidfobject(each)
+    for name, fields in climate.design_days().items():
+        document.add("SizingPeriod:DesignDay", name, **fields)
+    document.add("Timestep", number_of_timesteps_per_hour=per_hour)
+    document.add("RunPeriod", "Run", **run_period(first, last))
+    if saving := _daylight_saving(site):
+        document.add("RunPeriodControl:DaylightSavingTime", **saving)
+    for control in source.objects("SimulationControl"):
+        control.run_simulation_for_sizing_periods = "No"
+        control.run_simulation_for_weather_file_run_periods = "Yes"
+    files = {field.name: "No" for field in document.describe("OutputControl:Files").fields}
+    document.add(
+        "OutputControl:Files",
+        **files | dict.fromkeys(("output_csv", "output_mtr"), "Yes" if report else "No"),
+    )
+    for meter in HVAC_METERS if report else ():
+        document.add("Output:Meter:MeterFileOnly", key_name=meter, reporting_frequency="Timestep")
+
+
+def _daylight_saving(site: Site) -> dict[str, str]:
+    """Its first and last day in the year of the start, if the site's clock has any."""
+    days = [date(site.start.year, 1, 1) + timedelta(days=count) for count in range(365)]
+    offsets = [datetime.combine(day, time(12), ZoneInfo(site.timezone)).utcoffset() for day in days]
+    standard = min(offset or timedelta() for offset in offsets)
+    saving = [offset != standard for offset in offsets]
+    starts = [day for place, day in enumerate(days) if saving[place] and not saving[place - 1]]
+    ends = [days[place - 1] for place in range(365) if saving[place - 1] and not saving[place]]
+    return {"start_date": f"{starts[0]:%m/%d}", "end_date": f"{ends[0]:%m/%d}"} if starts else {}

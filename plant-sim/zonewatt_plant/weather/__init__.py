@@ -1,0 +1,1 @@
+"""A run's weather, from an EPW file or the built-in week."""

@@ -1,0 +1,1 @@
+"""How messages travel: the topics, and the shells that join a machine to MQTT or to others in memory."""

@@ -1,0 +1,51 @@
+"""A paho client set up for a broker: credentials, TLS, quick reconnection and no Nagle delay."""
+
+import socket
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+from zonewatt.bus.broker import Broker
+from zonewatt.errors import InputError
+
+KEEPALIVE_S = 20
+_ANSWER_S = 5.0
+
+
+def new_client(broker: Broker, client_id: str = "") -> Client:
+    client = Client(CallbackAPIVersion.VERSION2, client_id)
+    client.username_pw_set(broker.username, broker.password)
+    if broker.tls:
+        try:
+            client.tls_set(str(broker.ca_file) if broker.ca_file else None)
+        except OSError as error:
+            raise InputError(f"{broker.ca_file}: not a usable CA certificate: {error}") from error
+    client.reconnect_delay_set(1, 2)
+    client.on_socket_open = _no_delay
+    return client
+
+
+def _no_delay(_client: Client, _user: Any, sock: Any) -> None:
+    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def refusal_of(broker: Broker, clear: Sequence[str] = ()) -> str | None:
+    """Try one connection, and say why it failed, if it did. It clears what is retained on `clear`."""
+    client, answers = new_client(broker), []
+    client.on_connect = lambda _client, _user, _flags, reason, _properties: answers.append(reason)
+    try:
+        client.connect(broker.host, broker.port)
+    except (OSError, ValueError) as error:
+        return getattr(error, "strerror", None) or str(error)
+    deadline = time.monotonic() + _ANSWER_S
+    while not answers and time.monotonic() < deadline and client.loop(0.1) == 0:
+        pass
+    for topic in clear:
+        client.publish(topic, retain=True)
+    client.disconnect()
+    if not answers:
+        return "it does not answer as an MQTT broker"
+    return str(answers[0]) if answers[0].is_failure else None

@@ -1,0 +1,194 @@
+"""The shell that joins a machine to an MQTT broker.
+
+The machine is only ever called under one lock. No payload and no exception ends a thread: bad
+payloads are counted and dropped, and a lost connection is retried for as long as the service runs.
+"""
+
+import logging
+import secrets
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence, Set
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+
+from zonewatt.bus.broker import Broker
+from zonewatt.bus.connection import KEEPALIVE_S, new_client
+from zonewatt.bus.health import Heartbeat
+from zonewatt.bus.machine import Machine
+from zonewatt.bus.topics import TOPICS, PayloadError, Subscription, decode, encode, key_of, refusal, topic_of
+from zonewatt.errors import InputError, ServiceError
+from zonewatt.messages import Cleared, Message, Status, Tick
+from zonewatt.site import Site
+
+log = logging.getLogger(__name__)
+
+_IDLE_S = 0.25
+
+
+class Bus:
+    def __init__(
+        self, site: Site, broker: Broker, machine: Machine, service: str, zones: Sequence[str] = ()
+    ) -> None:
+        self.site, self.broker, self._machine = site, broker, machine
+        #: Payloads refused, by kind of message.
+        self.dropped: Counter[str] = Counter()
+        #: Set while the broker has acknowledged the connection and its subscriptions.
+        self.ready = threading.Event()
+        self._status = Status(service=service, online=True, zones=list(zones), instance=secrets.token_hex(4))
+        self._heartbeat = Heartbeat(zones)
+        self._lock = threading.RLock()
+        self._wake = threading.Event()
+        self._wake_at = 0.0
+        self._subscribed: Set[Subscription] = frozenset()
+        self._first_subscribe: int | None = None
+        self._complaint = ""
+        self._failure: InputError | ServiceError | None = None
+        self._client = self._new_client()
+
+    def _new_client(self) -> Client:
+        client = new_client(self.broker, f"{self._status.service}-{self._status.instance}")
+        will = encode(replace(self._status, online=False))
+        client.will_set(topic_of(self.site.name, Status, self._status.service), will, qos=1, retain=True)
+        client.on_connect = self._on_connect
+        client.on_connect_fail = lambda *_: self._complain(f"cannot connect to {self.broker}")
+        client.on_subscribe = self._on_subscribe
+        client.on_disconnect = self._on_disconnect
+        for kind in TOPICS:
+            client.message_callback_add(topic_of(self.site.name, kind), partial(self._on_message, kind))
+        return client
+
+    def run(self, done: Callable[[], bool]) -> None:
+        """Serve until `done()`, then say goodbye. An error of our own kinds ends it too."""
+        self._client.connect_async(self.broker.host, self.broker.port, KEEPALIVE_S)
+        self._client.loop_start()
+        try:
+            while not done() and not self._failure:
+                self._wake.clear()
+                self._turn(self._expire)
+                self._wake.wait(max(self._wake_at - time.monotonic(), 0))
+        finally:
+            self._leave()
+        if self._failure:
+            raise self._failure
+
+    @contextmanager
+    def paused(self) -> Iterator[Callable[[Sequence[Message]], None]]:
+        """Let another thread use the machine, and publish what comes of it."""
+        with self._lock:
+            yield self._send
+
+    def _expire(self, now: float) -> Sequence[Message]:
+        self._wake_at = now + _IDLE_S
+        if self.ready.is_set():
+            self._heartbeat.beat(now)
+        deadline = self._machine.deadline
+        return self._machine.expire(now) if deadline is not None and deadline <= now else []
+
+    def _turn(self, act: Callable[[float], Sequence[Message]]) -> None:
+        with self._lock:
+            try:
+                self._send(act(time.monotonic()))
+            except (InputError, ServiceError) as error:
+                self._failure = error
+            except Exception:
+                # paho would end its network thread and still report a connection.
+                log.exception("%s met an unexpected error, and carries on", self._status.service)
+                return
+            deadline = self._machine.deadline
+            if deadline is not None and deadline < self._wake_at:
+                self._wake_at = deadline
+                self._wake.set()
+
+    def _send(self, messages: Sequence[Message]) -> None:
+        if not self.ready.is_set():
+            return  # `connected` says again whatever still matters
+        self._resubscribe()
+        for message in messages:
+            if isinstance(message, Cleared):
+                self._client.publish(topic_of(self.site.name, message.kind, message.key), retain=True)
+            else:
+                topic = TOPICS[type(message)]
+                name = topic_of(self.site.name, type(message), key_of(message))
+                self._client.publish(name, encode(message), topic.qos, topic.retain)
+
+    def _resubscribe(self) -> None:
+        wanted = self._machine.subscriptions
+        if wanted is self._subscribed:
+            return
+        if gone := self._subscribed - wanted:
+            self._client.unsubscribe([topic_of(self.site.name, *each) for each in gone])
+        if new := wanted - self._subscribed:
+            self._subscribe(new)
+        self._subscribed = wanted
+
+    def _subscribe(self, wanted: Set[Subscription]) -> int | None:
+        filters = sorted((topic_of(self.site.name, kind, key), TOPICS[kind].qos) for kind, key in wanted)
+        return self._client.subscribe(filters)[1]
+
+    def _on_connect(self, _client: Client, _user: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        if reason.is_failure:
+            self._complain(f"{self.broker} refused the connection: {reason}")
+            return
+        with self._lock:
+            self._subscribed = self._machine.subscriptions
+            self._first_subscribe = self._subscribe({*self._subscribed, (Status, self._status.service)})
+
+    def _on_subscribe(self, _client: Client, _user: Any, mid: int, reasons: Any, _properties: Any) -> None:
+        if any(reason.is_failure for reason in reasons):
+            log.error("%s refused a subscription; check its access rules", self.broker)
+        if mid == self._first_subscribe:
+            log.info("connected to %s", self.broker)
+            self._first_subscribe, self._complaint = None, ""
+            self.ready.set()
+            self._turn(lambda now: [self._status, *self._machine.connected(now)])
+
+    def _on_disconnect(self, _client: Client, _user: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        if self.ready.is_set() and reason.is_failure:
+            self._complain(f"lost the connection to {self.broker}")
+        self.ready.clear()
+
+    def _complain(self, complaint: str) -> None:
+        if complaint != self._complaint:
+            log.warning("%s; retrying", complaint)
+        self._complaint = complaint
+
+    def _on_message(self, kind: type, _client: Client, _user: Any, packet: MQTTMessage) -> None:
+        if not packet.payload:
+            return  # a retained message was cleared
+        if packet.retain and TOPICS[kind].result:
+            log.warning("ignored an old command that the broker retains on %.200r", packet.topic)
+            return
+        try:
+            message = decode(self.site, kind, packet.topic, packet.payload)
+        except PayloadError as error:
+            self.dropped[kind.__name__] += 1
+            count = self.dropped[kind.__name__]
+            if count.bit_count() == 1:  # ever less often, so that a flood cannot fill the log
+                log.warning("dropped a payload on %.200r (%d of its kind): %s", packet.topic, count, error)
+            answer = refusal(self.site.name, kind, packet.topic, packet.payload, str(error))
+            self._turn(lambda _now: answer)
+            return
+        if isinstance(message, Tick):
+            self._heartbeat.note(message)
+        self._turn(partial(self._machine.handle, message))
+        if isinstance(message, Status) and message.service == self._status.service and not message.online:
+            # A late will, from an earlier connection or a twin, must not stand for this process.
+            self._turn(lambda _now: [self._status])
+
+    def _leave(self) -> None:
+        with self._lock:
+            connected = self.ready.is_set()
+            self.ready.clear()
+        if connected:
+            topic = topic_of(self.site.name, Status, self._status.service)
+            goodbye = self._client.publish(topic, encode(replace(self._status, online=False)), 1, True)
+            if goodbye.rc == 0:
+                goodbye.wait_for_publish(2)
+        self._client.disconnect()
+        self._client.loop_stop()

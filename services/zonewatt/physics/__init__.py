@@ -1,0 +1,1 @@
+"""Rooms as thermal networks, what surrounds them, and the sun."""

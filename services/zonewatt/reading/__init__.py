@@ -1,0 +1,1 @@
+"""What people's files say: text, sheets and times."""

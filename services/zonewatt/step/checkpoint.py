@@ -1,0 +1,76 @@
+"""What plant-sim and the gateway keep on disk, so that a lowered cap and the clock outlive them."""
+
+import logging
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
+
+from pydantic import AwareDatetime, ValidationError
+
+from zonewatt.bus.topics import adapter
+from zonewatt.errors import InputError
+from zonewatt.messages import Count, Number, Settings
+from zonewatt.reading.files import replace_file
+from zonewatt.site import Site
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Checkpoint:
+    version: Literal[1] = 1
+    run: Count = 1
+    settings: Settings = field(default_factory=Settings)
+    #: A simulation's clock: `step` is the next to be applied, counted in `step_s` from `start`.
+    start: AwareDatetime | None = None
+    step_s: int | None = None
+    step: Count = 0
+    building: list[Number] = field(default_factory=list)
+    power_w: list[Number] = field(default_factory=list)
+    #: The gateway's: the most that its writes may have left each zone drawing.
+    held_w: dict[str, Number] = field(default_factory=dict)
+    #: What the steering has learned of the building.
+    steering: list[Number] = field(default_factory=list)
+
+
+class CheckpointFile:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._durable: Settings | None = None
+        self._failing = False
+
+    def resume(self, site: Site, wall_s: float) -> Checkpoint:
+        """Where a new run takes over. The wall clock keeps run ids rising even if the file is lost."""
+        least_run = int(wall_s * 1000)
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            if not self._path.exists():
+                return Checkpoint(run=least_run)
+            saved: Checkpoint = adapter(Checkpoint).validate_json(self._path.read_bytes())
+        except OSError as error:
+            raise InputError(f"{self._path}: {error.strerror}; choose another --state-dir") from error
+        except ValidationError as error:
+            raise InputError(
+                f"{self._path}: damaged, or from a newer zonewatt, and left as it is. It holds the last "
+                "cap; move it away to start from the site file"
+            ) from error
+        run = max(saved.run + 1, least_run)
+        if saved.start and (saved.start, saved.step_s) != (site.time_of(0), site.step_s):
+            log.warning("the site's start or step has changed, so the clock starts again")
+            return Checkpoint(run=run, settings=saved.settings)
+        return replace(saved, run=run)
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        """A full disk is logged, not raised: the building must go on under its cap."""
+        try:
+            content = adapter(Checkpoint).dump_json(checkpoint)
+            durable = checkpoint.settings is not self._durable or bool(checkpoint.held_w)
+            replace_file(self._path, content, durable=durable)
+        except OSError as error:
+            if not self._failing:
+                log.error(
+                    "%s: cannot save (%s); a restart would use older settings", self._path, error.strerror
+                )
+            self._failing = True
+        else:
+            self._durable, self._failing = checkpoint.settings, False

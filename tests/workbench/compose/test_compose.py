@@ -1,0 +1,140 @@
+"""`zonewatt compose`, as far as it can be tried without Docker. `tests/compose` runs what it writes."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from paho.mqtt.client import topic_matches_sub
+from ruamel.yaml import YAML
+
+from tests.support.processes import run_zonewatt
+from tests.support.sites import ROOT, make_site, write_site
+from zonewatt.bus.topics import TOPICS, topic_of
+from zonewatt_workbench.compose.rights import rules_by_account
+
+
+def compose(folder, *arguments, code=0):
+    done = run_zonewatt("compose", *arguments, cwd=folder)
+    assert done.returncode == code, done.stderr
+    return done.stdout + done.stderr
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def services(folder):
+    return YAML(typ="safe").load(folder / "compose.yaml")["services"]
+
+
+def test_the_checked_in_files_are_its_output(tmp_path):
+    compose(tmp_path, "tower", "--out", "elsewhere")
+    shutil.copytree(next(tmp_path.glob("elsewhere/deploy/source-*")), tmp_path, dirs_exist_ok=True)
+    for site, file in (("tower", "compose.yaml"), ("three-zone", "compose.three-zone.yaml")):
+        compose(tmp_path, site)
+        assert (tmp_path / file).read_text() == (ROOT / file).read_text(), f"run `zonewatt compose {site}`"
+
+
+def test_outside_the_checkout_it_copies_every_build_file(tmp_path):
+    compose(tmp_path, "three-zone")
+    wanted = [ROOT / "Dockerfile", *ROOT.glob("*/image.toml"), *ROOT.glob("services/mosquitto/*")]
+    copied = contents(next(tmp_path.glob("deploy/source-*")))
+    assert {path.relative_to(ROOT): path.read_bytes() for path in wanted}.items() <= copied.items()
+    assert services(tmp_path)["plant-sim"]["build"]["args"] == {"COMMAND": "plant", "EXTRA": "energyplus"}
+
+
+def test_an_edited_file_is_left_alone_unless_forced(tmp_path):
+    file = tmp_path / "compose.yaml"
+    compose(tmp_path, "three-zone")
+    assert "Replaced compose.yaml" in compose(tmp_path, "three-zone", "--zones-per-container", 2)
+    file.write_text(file.read_text() + "# mine\n")
+    before = contents(tmp_path)
+    assert "compose.yaml: edited" in compose(tmp_path, "three-zone", "--secure", code=2)
+    assert contents(tmp_path) == before
+    compose(tmp_path, "three-zone", "--force")
+    assert "# mine" not in file.read_text()
+
+
+def test_secrets_are_kept_private_and_out_of_git(tmp_path):
+    folder = tmp_path / "deploy/three-zone/secrets"
+    compose(tmp_path, "three-zone", "--secure")
+    (folder / "bms").write_text("my own\n")
+    first = contents(folder)
+    compose(tmp_path, "three-zone", "--secure", "--force")
+    assert [name for name, content in contents(folder).items() if content != first[name]] == [
+        Path("broker-passwords")
+    ]
+    assert len(set(first.values())) == len(first)
+    assert folder.stat().st_mode & 0o777 == 0o700
+    git = "git init -q && git status --short --untracked-files=all"
+    untracked = subprocess.check_output(git, shell=True, cwd=tmp_path, text=True)
+    assert "compose.yaml" in untracked
+    assert "secrets/" not in untracked
+
+    assert "written with --secure" in compose(tmp_path, "three-zone", code=2)
+    (folder / "bms").write_text("")
+    assert "bms: empty" in compose(tmp_path, "three-zone", "--secure", code=2)
+
+
+def test_a_large_site_is_packed(tmp_path):
+    zones = [{"id": f"{number:04}", "priority": 1, "schedule": "always"} for number in range(1001)]
+    compose(tmp_path, write_site(tmp_path, zones=zones), "--zones-per-container", 50)
+    groups = [
+        each["command"].split()[1].split(",") for each in services(tmp_path).values() if "command" in each
+    ]
+    assert [len(group) for group in groups] == [50] * 20 + [1]
+    assert [zone for group in groups for zone in group] == [zone["id"] for zone in zones]
+
+
+def wired(topic="rooms/a", **gateway):
+    points = {"temp": {"topic": topic}, "output": {"topic": "rooms/a/set", "kind": "power", "release": "off"}}
+    return {"priorities": (1,), "zone": {"points": points}, "gateway": gateway}
+
+
+@pytest.mark.parametrize(("broker", "ports"), [(None, 2), ("mqtt://192.0.2.1", 1)])
+def test_the_gateway_takes_the_plants_place(tmp_path, broker, ports):
+    compose(tmp_path, write_site(tmp_path, **wired(broker=broker)))
+    assert len(services(tmp_path)["broker"]["ports"]) == ports
+    assert "plant-sim" not in services(tmp_path)
+    assert services(tmp_path)["gateway"]["environment"]["ZONEWATT_LIVE"] == "${ZONEWATT_LIVE:-false}"
+
+
+@pytest.mark.parametrize("kind", TOPICS, ids=lambda kind: kind.__name__)
+def test_only_a_topics_sender_may_write_it(kind):
+    topic = TOPICS[kind]
+    name = topic_of("test", kind, "zone-a" if topic.sender == "any" else "b")
+    writers = {
+        account
+        for account, rules in rules_by_account(make_site(), [["a", "b"], ["c"]]).items()
+        if any("write" in access and topic_matches_sub(rule, name) for access, rule in map(str.split, rules))
+    }
+    sender = "zone-a" if topic.sender in ("zone", "any") else topic.sender
+    assert writers == ({sender, "allocator"} if topic.relayed else {sender})
+
+
+@pytest.mark.parametrize(
+    ("changes", "flags", "cause"),
+    [
+        ({"weather": "lost.epw"}, [], "lost.epw"),
+        ({"strategy": "centralized"}, [], "one process only"),
+        ({}, ["--tls-cert", "site.yaml", "--tls-key", "site.yaml"], "--secure"),
+        ({"gateway": {}}, [], "needs `points`"),
+        (wired("zonewatt/a"), [], "a temp: devices may not use zonewatt/a"),
+        (wired(broker="mqtt://me:word@192.0.2.1"), [], "keep the password out"),
+        ({}, ["--secure", "--tls-cert", "site.yaml"], "--tls-key"),
+        ({}, ["--secure", "--tls-cert", "site.yaml", "--tls-key", "site.yaml"], "not a PEM certificate"),
+        ({}, ["--secure", "--tls-cert", "lost.pem", "--tls-key", "site.yaml"], "lost.pem: No such file"),
+        ({}, ["--out", "site.yaml"], "not written by `zonewatt compose`"),
+        ({}, ["--out", "site.yaml/compose.yaml"], "Not a directory"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(tmp_path, changes, flags, cause):
+    write_site(tmp_path, **changes)
+    assert cause in compose(tmp_path, "site.yaml", *flags, code=2)
+    assert list(contents(tmp_path)) == [Path("site.yaml")]
+
+
+def test_a_file_that_the_containers_could_not_read_is_refused(tmp_path):
+    write_site(tmp_path).chmod(0o600)
+    assert "chmod o+r" in compose(tmp_path, "site.yaml", code=2)

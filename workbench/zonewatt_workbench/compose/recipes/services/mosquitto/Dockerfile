@@ -1,1 +1,0 @@
-../../../../../../services/mosquitto/Dockerfile

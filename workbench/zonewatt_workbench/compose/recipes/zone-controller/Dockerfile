@@ -1,1 +1,0 @@
-../../../../../zone-controller/Dockerfile

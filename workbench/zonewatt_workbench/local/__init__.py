@@ -1,0 +1,1 @@
+"""A building as processes on this machine."""

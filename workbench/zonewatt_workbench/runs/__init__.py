@@ -1,0 +1,1 @@
+"""Simulations in numbers, and what they leave behind."""

@@ -1,0 +1,1 @@
+"""One zone's model predictive controller, whatever the strategy."""
