@@ -140,7 +140,9 @@ class _Measurer:
         self._readings = list(zip(*map(known, columns), setpoints_of(meter), strict=True))
         drawn_w = power_by_priority(meter)
         self._higher_w = dict(zip(drawn_w, accumulate(drawn_w.values(), initial=0.0), strict=False))
-        self._ahead = scene.timetable.zone_bands_ahead(meter.time + scene.site.step, scene.site.horizon_steps)
+        ends, steps = meter.time + scene.site.step, scene.site.horizon_steps
+        ahead = {name: scene.timetable.bands(name, ends, steps) for name in scene.site.schedules}
+        self._ahead = {name: (known(each.low_c), known(each.high_c)) for name, each in ahead.items()}
 
     def fill(self, view: models.ZoneView) -> None:
         site, meter = self._scene.site, self._step.meter
@@ -150,13 +152,14 @@ class _Measurer:
         view.occupied = view.low_c is not None
         view.power_w, view.request_w = float(meter.power_w[place]), float(meter.request_w[place])
         if plan := self._step.plans.get(view.id):
+            low_c, high_c = self._ahead[site.zones[place].schedule]
             view.allowance_w = float(plan.allowance_w[0])
             view.plan = models.PlanView(
                 power_w=plan.power_w.tolist(),
                 temp_c=known(plan.temp_c),
                 allowance_w=plan.allowance_w.tolist(),
-                low_c=known(self._ahead.low_c[:, place]),
-                high_c=known(self._ahead.high_c[:, place]),
+                low_c=low_c,
+                high_c=high_c,
             )
         view.out_of_band = abs(view.outside_band_k or 0.0) > OUT_OF_BAND_K
         view.limited_by, view.why = limit_of(
