@@ -209,6 +209,18 @@ class Settings:
 
 
 @dataclass(slots=True, kw_only=True)
+class Notice:
+    """Something that the operator should know, for as long as it stands."""
+
+    kind: Annotated[str, Field(max_length=40, examples=["sensor_stuck"])]
+    #: None if it is about the whole building.
+    zone: Id | None = None
+    #: In the building's time.
+    since: AwareDatetime
+    text: str
+
+
+@dataclass(slots=True, kw_only=True)
 class Summary(Stamped):
     """The building over the step that starts at `time`."""
 
@@ -227,6 +239,8 @@ class Summary(Stamped):
     notices: list[str] = field(default_factory=list)
     #: Whether `power_w` is a meter's mean over the step, rather than what was allowed.
     metered: bool = False
+    #: The same notices, each with its kind, its zone and its beginning.
+    notice_details: list[Notice] = field(default_factory=list)
 
 
 @dataclass(slots=True, kw_only=True)

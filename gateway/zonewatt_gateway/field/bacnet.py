@@ -17,7 +17,8 @@ from bacpypes3.pdu import IPv4Address
 from bacpypes3.primitivedata import Null
 
 from zonewatt.errors import InputError
-from zonewatt.site.points import Bacnet, Output, Point
+from zonewatt.site.bacnet import Bacnet
+from zonewatt.site.points import Output, Point
 from zonewatt_gateway.field.driver import News, Reading, Silence, Written
 
 _PROPERTY = "present-value"

@@ -12,9 +12,17 @@ from zonewatt.site.points import Output, Point
 
 @dataclass(frozen=True)
 class Reading:
+    """Of an output, it is what stands in the device, and was read after every write's answer so far."""
+
     point: Point
-    #: In the point's own unit; or what the point said in place of a number.
+    #: In the point's own unit, or the number of a state; or what the point said in place of a number.
     value: float | str
+    #: What the device calls its unit, if it says: a key of `UNITS`, or else the device's own word.
+    unit: str | None = None
+    #: Whether it is a copy that the broker had kept, of any age.
+    retained: bool = False
+    #: What its `time_field` says.
+    stamp: str | None = None
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,15 @@ class Silence:
 
 
 @dataclass(frozen=True)
+class Flaw:
+    """In place of a reading: the point answers, and is not fit for its use."""
+
+    point: Point
+    #: It follows the point's name: "is out of service".
+    cause: str
+
+
+@dataclass(frozen=True)
 class Written:
     output: Output
     value: float | None
@@ -33,9 +50,11 @@ class Written:
     failure: str | None = None
     #: Whether it is certain that a failed write changed nothing.
     refused: bool = False
+    #: What stood in the device just after, if it can be read back.
+    in_effect: float | None = None
 
 
-News = deque[Reading | Silence | Written]
+News = deque[Reading | Silence | Flaw | Written]
 
 
 class Driver(Protocol):

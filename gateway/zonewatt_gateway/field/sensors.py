@@ -7,7 +7,7 @@ import numpy as np
 
 from zonewatt.site.points import UNITS, CapSensor, Point, Sensor
 from zonewatt.step.checks import ANY, OUTDOOR_C, POWER_W, ROOM_C, SUN_W_PER_M2, Checks
-from zonewatt_gateway.field.driver import Reading, Silence
+from zonewatt_gateway.field.driver import Flaw, Reading, Silence
 from zonewatt_gateway.field.wiring import Wiring
 
 
@@ -32,8 +32,8 @@ class Sensors:
     def all_heard(self) -> bool:
         return bool(np.isfinite(self._checks.read_at_s).all())
 
-    def take(self, news: Reading | Silence, time: datetime) -> None:
-        if isinstance(news, Silence):
+    def take(self, news: Reading | Silence | Flaw, time: datetime) -> None:
+        if not isinstance(news, Reading):
             self._faults[news.point] = f"gives {news.cause}"
             return
         place = self._places[news.point]

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from zonewatt.bus.broker import Broker
 from zonewatt.site.points import Point
-from zonewatt_gateway.field.driver import Reading, Silence, Written
+from zonewatt_gateway.field.driver import Flaw, Reading, Silence, Written
 from zonewatt_gateway.field.sensors import Sensors
 from zonewatt_gateway.field.wiring import Wiring, open_field
 
@@ -23,7 +23,7 @@ def survey(wiring: Wiring, broker: Broker, wait_s: float) -> list[Finding]:
     """MQTT sensors cannot be asked, so it waits up to `wait_s` for them to speak."""
     named: dict[str, Point] = {**wiring.sensors, **wiring.outputs}
     read = [*wiring.sensors.values(), *(output for output in wiring.outputs.values() if output.device)]
-    answers: dict[Point, Reading | Silence] = {}
+    answers: dict[Point, Reading | Silence | Flaw] = {}
     with open_field(wiring, broker, read) as field:
         deadline = time.monotonic() + wait_s
         while len(answers) < len(set(read)) and time.monotonic() < deadline:

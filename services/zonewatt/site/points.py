@@ -1,14 +1,13 @@
 """How the gateway reaches a real building: its own settings, and each zone's points."""
 
 import re
-from ipaddress import IPv4Address, IPv4Interface
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from zonewatt.site.bacnet import Bacnet, Device, Object
 from zonewatt.site.fields import AnyCase, Section, Watts
 
-BACNET_PORT = 47808
 #: Each unit's scale and offset to the °C, W or W/m² that zonewatt works in.
 UNITS = {
     "C": (1.0, 0.0),
@@ -33,23 +32,6 @@ def _topic(topic: str) -> str:
     return topic
 
 
-def _with_port(text: str, kind: type[IPv4Address], example: str) -> str:
-    host, _, port = text.partition(":")
-    try:
-        if 0 < (number := int(port or BACNET_PORT)) < 65536:
-            return f"{kind(host)}:{number}"
-    except ValueError:
-        pass
-    raise ValueError(f"'{text}' is not an address such as {example} or {example}:{BACNET_PORT}")
-
-
-def _object(text: str) -> str:
-    match = re.fullmatch(r"analog[- ]?(input|output|value) ?[,: ] ?(\d{1,7})", text.strip().lower())
-    if not match or int(match[2]) >= 2**22:
-        raise ValueError(f"'{text}' is not an analog object such as 'analog-input,3' or 'analog-value,12'")
-    return f"analog-{match[1]},{int(match[2])}"
-
-
 Unit = BeforeValidator(_unit)
 
 
@@ -58,17 +40,26 @@ class Point(Section):
 
     topic: Annotated[str, AfterValidator(_topic)] | None = None
     field: str | None = None
-    device: (
-        Annotated[str, AfterValidator(lambda text: _with_port(text, IPv4Address, "192.0.2.20"))] | None
-    ) = None
-    object: Annotated[str, AfterValidator(_object)] | None = None
+    device: Device | None = None
+    object: Object | None = None
+    #: For a binary or multi-state object: what each of its states stands for, in the point's unit.
+    states: Annotated[tuple[float, ...], Field(min_length=2, max_length=64)] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         on_mqtt, on_bacnet = bool(self.topic or self.field), bool(self.device or self.object)
         if on_mqtt == on_bacnet or not (self.topic or (self.device and self.object)):
             raise ValueError("a point has either a `topic`, or a `device` and an `object`")
+        if self.states and self.first_state is None:
+            raise ValueError("`states` is for a binary or multi-state object")
+        if self.states and self.first_state == 0 and len(self.states) != 2:
+            raise ValueError("a binary object has two `states`: what inactive and active stand for")
         return self
+
+    @property
+    def first_state(self) -> int | None:
+        """The number of its first state, if it has states."""
+        return {"binary": 0, "multi": 1}.get((self.object or "").split("-")[0])
 
     @property
     def protocol(self) -> str:
@@ -118,7 +109,7 @@ class Output(Point):
     max: float | None = None
     #: The smallest change that the device takes.
     step: Annotated[float, Field(ge=0.001)] | None = None
-    #: What hands an MQTT device back to its own control. A BACnet point is released by writing null.
+    #: What hands the device back to its own control. A BACnet point with a priority array needs none.
     release: str | None = None
 
     @property
@@ -143,10 +134,12 @@ class Output(Point):
             raise ValueError(f"a set point needs `min` and `max`, as room temperatures in {self.own_unit}")
         if self.kind != "setpoint" and any(b < 0 or (self.kind == "percent" and b > 100) for b in bounds):
             raise ValueError("`min` and `max` cannot be negative, nor over 100 for a percentage")
-        if (self.release is None) == bool(self.topic):
-            raise ValueError("an MQTT output, and no other, needs `release`: the value that hands it back")
+        if self.topic and self.release is None:
+            raise ValueError("an MQTT output needs `release`: the value that hands it back")
+        if self.object and self.release is not None and not re.fullmatch(r"-?\d+(\.\d+)?", self.release):
+            raise ValueError(f"the `release` of a BACnet output is a number, not '{self.release}'")
         if self.object and "input" in self.object:
-            raise ValueError("an analog-input cannot be written")
+            raise ValueError(f"{self.object} is an input, and cannot be written")
         return self
 
 
@@ -154,16 +147,6 @@ class Points(Section):
     temp: TemperatureSensor
     output: Output
     power: PowerSensor | None = None
-
-
-class Bacnet(Section):
-    #: The gateway's own address on the BACnet network.
-    address: Annotated[str, AfterValidator(lambda text: _with_port(text, IPv4Interface, "192.0.2.10/24"))]
-    device_id: Annotated[int, Field(ge=0, lt=2**22 - 1)] = 599
-    #: By convention 1 to 8 are for life safety, critical equipment and operators.
-    priority: Annotated[int, Field(ge=1, le=16)] = 12
-    poll_s: Annotated[float, Field(gt=0, le=3600)] = 30.0
-    timeout_s: Annotated[float, Field(ge=0.05, le=60)] = 3.0
 
 
 class Gateway(Section):
