@@ -18,7 +18,7 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 
 from zonewatt.bus.broker import Broker
-from zonewatt.bus.connection import KEEPALIVE_S, new_client
+from zonewatt.bus.connection import KEEPALIVE_S, NO_ANSWER, cause_of_failure, new_client
 from zonewatt.bus.health import Heartbeat
 from zonewatt.bus.machine import Machine
 from zonewatt.bus.topics import TOPICS, PayloadError, Subscription, decode, encode, key_of, refusal, topic_of
@@ -48,6 +48,8 @@ class Bus:
         self._subscribed: Set[Subscription] = frozenset()
         self._first_subscribe: int | None = None
         self._complaint = ""
+        #: Whether the broker has said yes or no on this connection.
+        self._answered = False
         self._failure: InputError | ServiceError | None = None
         self._client = self._new_client()
 
@@ -56,7 +58,9 @@ class Bus:
         will = encode(replace(self._status, online=False))
         client.will_set(topic_of(self.site.name, Status, self._status.service), will, qos=1, retain=True)
         client.on_connect = self._on_connect
-        client.on_connect_fail = lambda *_: self._complain(f"cannot connect to {self.broker}")
+        client.on_connect_fail = lambda *_: self._complain(
+            f"cannot connect to {self.broker}: {cause_of_failure()}"
+        )
         client.on_subscribe = self._on_subscribe
         client.on_disconnect = self._on_disconnect
         for kind in TOPICS:
@@ -132,6 +136,7 @@ class Bus:
         return self._client.subscribe(filters)[1]
 
     def _on_connect(self, _client: Client, _user: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        self._answered = True
         if reason.is_failure:
             self._complain(f"{self.broker} refused the connection: {reason}")
             return
@@ -151,6 +156,9 @@ class Bus:
     def _on_disconnect(self, _client: Client, _user: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if self.ready.is_set() and reason.is_failure:
             self._complain(f"lost the connection to {self.broker}")
+        elif not self._answered and reason.is_failure:
+            self._complain(f"cannot connect to {self.broker}: {NO_ANSWER}")
+        self._answered = False
         self.ready.clear()
 
     def _complain(self, complaint: str) -> None:
