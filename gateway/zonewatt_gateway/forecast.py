@@ -9,7 +9,8 @@ from zonewatt.horizon import Floats
 from zonewatt.messages import Forecast, ForecastFeed, ForecastSeries
 from zonewatt.physics.sun import GROUND_ALBEDO, Sun
 from zonewatt.site import Site
-from zonewatt.step.timetable import DAY_S, Timetable
+from zonewatt.step.notices import Trouble
+from zonewatt.step.timetable import DAY_S, Timetable, step_means
 
 SKY_LOSS_W_PER_M2 = 50.0  # between an overcast sky's and a clear one's; no forecast gives it
 UNKNOWN_OUTDOOR_C = 20.0
@@ -59,14 +60,14 @@ class Forecaster:
 
     def over_horizon(
         self, time: datetime, outdoor_c: float, sun_w_per_m2: float
-    ) -> tuple[Forecast, list[str]]:
+    ) -> tuple[Forecast, list[Trouble]]:
         """The forecast from `time`, given the sensors' readings or NaN; and what the operator should know."""
         site = self._site
         starts_s = [int(time.timestamp()) + step * site.step_s for step in range(site.horizon_steps)]
         middles_s = np.array(starts_s) + site.step_s / 2
-        fed_c, fed_sun, fed_price = (
-            self._fed(name, middles_s) for name in ("outdoor_c", "sun_w_per_m2", "price")
-        )
+        fed_c, fed_sun = self._fed("outdoor_c", middles_s), self._fed("sun_w_per_m2", middles_s)
+        each_minute = self._fed("price", np.arange(starts_s[0], starts_s[-1] + site.step_s, 60.0))
+        fed_price = each_minute.reshape(len(starts_s), -1)
 
         now_c = outdoor_c if isfinite(outdoor_c) else float(fed_c[0])
         self._outdoor.note(starts_s[0], now_c)
@@ -78,7 +79,8 @@ class Forecaster:
         guess_c = self._last_outdoor_c + np.nan_to_num(before_c - before_c[0])
         air_c = np.where(np.isnan(fed_c), guess_c, fed_c)
         ghi = np.where(np.isnan(fed_sun), np.nan_to_num(self._sun.day_before(starts_s)), fed_sun)
-        price = np.where(np.isnan(fed_price), self._timetable.prices(time, len(starts_s)), fed_price)
+        tariff = self._timetable.prices(time, len(starts_s))
+        price = step_means(np.where(np.isnan(fed_price), tariff[:, None], fed_price))
 
         instead = (
             "the outdoor sensor and the day before" if isfinite(now_c) else f"a steady {guess_c[0]:.0f} °C"
@@ -100,12 +102,9 @@ class Forecaster:
         sun = Sun(time, hours, location.latitude, location.longitude)
         return sun.on_facades(ghi, *sun.split(ghi))
 
-    def _notice(self, what: str, fed: Floats, instead: str) -> str | None:
-        missing_h = np.isnan(fed).sum() * self._site.step_s / 3600
+    def _notice(self, what: str, fed: Floats, instead: str) -> Trouble | None:
+        missing_h = np.isnan(fed).mean() * len(fed) * self._site.step_s / 3600
+        text = f"The {what} forecast leaves out {missing_h:.3g} of the hours ahead: using {instead}."
         if np.isnan(fed).all():
-            return f"No {what} forecast for the coming hours: using {instead}."
-        return (
-            f"The {what} forecast leaves out {missing_h:g} of the hours ahead: using {instead}."
-            if missing_h
-            else None
-        )
+            text = f"No {what} forecast for the coming hours: using {instead}."
+        return Trouble("no_forecast", None, text, what) if missing_h else None

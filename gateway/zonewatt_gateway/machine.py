@@ -9,26 +9,27 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
-from math import inf, isfinite, isnan
+from math import inf
 
 import numpy as np
 
 from zonewatt.horizon import Floats
-from zonewatt.messages import ForecastFeed, Message
+from zonewatt.messages import ForecastFeed, Hold, Message, Meter
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor
+from zonewatt.step.notices import Trouble
 from zonewatt.step.steering.loop import MeteredLoop
 from zonewatt.step.steering.path import Steering
-from zonewatt_gateway.field.driver import News, Reading, Written
-from zonewatt_gateway.field.sensors import Sensors
+from zonewatt.step.steering.unmetered import Unmetered
+from zonewatt_gateway.field.driver import News, Written
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.forecast import Forecaster
 from zonewatt_gateway.outputs.bank import Outputs, Writer
-from zonewatt_gateway.outputs.channel import Wish
+from zonewatt_gateway.outputs.wishes import Wishes
+from zonewatt_gateway.senses import Senses
 
 LOOK_S, LOOK_AGAIN_S = 0.05, 1.0
-MOST_NOTICES = 20
 METER_TOLERANCE = 0.02
 
 
@@ -50,17 +51,20 @@ class GatewayMachine:
         self._site, self._wiring, self._news, self._clock, self._save = site, wiring, news, clock, save
         self._write, self._shadow, self._start_timeout_s = write, write is None, start_timeout_s
         self.conductor = Conductor(site, resume.run, resume.settings)
-        self.sensors, self.outputs = Sensors(wiring), Outputs(site, wiring, resume.held_w)
+        self.outputs = Outputs(site, wiring, resume.held_w)
+        self.senses = Senses(site, wiring, self.conductor.timetable, self.outputs, resume)
         self._forecaster = Forecaster(site, self.conductor.timetable)
-        steering = partial(Steering, learned=resume.steering, live=not self._shadow)
+        steering = partial(
+            Steering, learned=resume.steering, live=not self._shadow, drawn_w=self.outputs.power_w
+        )
         self._loop = MeteredLoop(self.conductor, steering) if wiring.gateway.meter else None
-        self._wishes: list[Wish] = []
+        self._unmetered, self._wishes = Unmetered(self.conductor), Wishes(site, self.outputs.channels)
+        self._holds: dict[str, Hold] = {}
         self._report: list[Message] = []
         self._start_by: float | None = None
         self._slot: int | None = None
         self._close_by: float | None = None  # set while plans are awaited
-        self._notices: list[str] = []
-        self._look_again_s = 0.0
+        self._look_again_s, self._beat, self._has_read, self._looked_at = 0.0, -inf, True, clock()
         # It runs whether or not the broker is there.
         self.deadline: float | None = 0.0
         self.checkpoint()
@@ -83,7 +87,7 @@ class GatewayMachine:
         if (
             tick is None
             and now < self._start_by
-            and not (self.conductor.all_present and self.sensors.all_heard)
+            and not (self.conductor.all_present and self.senses.sensors.all_heard)
         ):
             return []
         is_due = slot != self._slot  # so a clock that is set back does not stop the steps
@@ -91,125 +95,139 @@ class GatewayMachine:
             return self._close(now)
         if is_due:
             return self._open(slot, time, now)
-        is_beat = self._loop and self._loop.is_due(time.timestamp(), self._cap_w(time))
-        if heard or now >= self._look_again_s or is_beat:
+        is_beat = self._beat != time.timestamp() // self._site.beat_s
+        is_turn = self._loop and self._loop.is_due(time.timestamp(), self._cap_w())
+        if heard or now >= self._look_again_s or is_beat or is_turn:
+            self._look(time)
             self._steer(time, now)
         return []
 
     def drain(self, now: float) -> bool:
         """Take in the drivers' news, and say whether there was any."""
-        heard, time, meter = bool(self._news), self._clock(), self._wiring.gateway.meter
+        heard, time, sensors, gateway = (
+            bool(self._news),
+            self._clock(),
+            self.senses.sensors,
+            self._wiring.gateway,
+        )
         for _ in range(len(self._news)):
             news = self._news.popleft()
-            if isinstance(news, Written):
+            self._has_read |= not isinstance(news, Written)
+            if isinstance(news, Written) or news.point in self.outputs.by_point:
                 self.outputs.take(news, now)
-            else:
-                self.sensors.take(news, time)
-                if self._loop and isinstance(news, Reading) and news.point == meter:
-                    self._loop.metering.note(time.timestamp(), self.sensors.value(meter, time))
+            elif sensors.take(news, time) and self._loop and news.point == gateway.meter:
+                self._loop.metering.note(time.timestamp(), sensors.value(gateway.meter, time))
         return heard
 
-    def _limit_w(self, time: datetime) -> float:
-        """The cap that follows a point, if the site has one."""
-        point = self._wiring.gateway.cap
-        if point is None:
-            return inf
-        value_w = self.sensors.value(point, time)
-        if isnan(value_w):
-            return point.safe_w
-        return max(value_w if point.site_limit_w is None else point.site_limit_w - value_w, 0.0)
+    def _look(self, time: datetime) -> None:
+        senses = self.senses
+        if self._has_read or time != self._looked_at:
+            senses.look(time)
+        self._has_read, self._looked_at = False, time
+        if (holds := senses.holds()) != self._holds:
+            changed = [holds.get(zone_id) != self._holds.get(zone_id) for zone_id in self._site.index]
+            self._holds = holds
+            self._want(changed)
+        if self._beat != (beat := time.timestamp() // self._site.beat_s):
+            self._beat = beat
+            self._unmetered.note(senses.watch.temp_c, senses.driven.setpoint_c)
+            self.conductor.notices.post(self._site.local(time), senses.troubles(time))
 
     def _open(self, slot: int, time: datetime, now: float) -> list[Message]:
-        site, sensors, gateway = self._site, self.sensors, self._wiring.gateway
+        site, senses, gateway = self._site, self.senses, self._wiring.gateway
         begins = site.local(datetime.fromtimestamp(slot * site.step_s, UTC))
-        outdoors = (sensors.value(sensor, time) for sensor in (gateway.outdoor, gateway.sun))
-        forecast, notices = self._forecaster.over_horizon(begins, *outdoors)
-        measured_w = np.maximum(
-            [sensors.mean(points.power, time) for points in self._wiring.zones.values()], 0.0
+        outdoors = (senses.sensors.value(sensor, time) for sensor in (gateway.outdoor, gateway.sun))
+        forecast, troubles = self._forecaster.over_horizon(begins, *outdoors)
+        self._look(time)
+        senses.watch.outdoor_c = float(forecast.outdoor_c[0])
+        measured_w, reckoned_w, aired = senses.end_step(time)
+        drawn_w, is_thermostat = (
+            np.where(np.isnan(measured_w), reckoned_w, measured_w),
+            self.outputs.is_thermostat,
         )
-        drawn_w = np.where(np.isnan(measured_w), self.outputs.power_w, measured_w)
         record = None
         if self._loop:
-            own_w = np.where(self._loop.dials.is_thermostat, measured_w, drawn_w)
-            record = self._loop.record(begins.timestamp(), own_w)
+            record = self._loop.record(begins.timestamp(), np.where(is_thermostat, measured_w, drawn_w))
             drawn_w = record.power_w if record else drawn_w
-            obeyed = not (self._shadow or self.outputs.failures)
-            notices = [*self._loop.notices(time.timestamp(), obeyed=obeyed), *notices]
+            obeyed = not (self._shadow or any(each.failure for each in self.outputs.channels))
+            troubles = [*self._loop.troubles(time.timestamp(), obeyed=obeyed), *troubles]
             self._loop.open(begins.timestamp())
-        self._notices = [*self._troubles(time, drawn_w), *notices]
-        self.conductor.tell(self._notices)
-        self._report = self.conductor.report(record, self._notices, shadow=self._shadow) if record else []
+        self.conductor.notices.post(
+            site.local(time), [*self._over_cap(drawn_w), *troubles, *senses.troubles(time)]
+        )
+        self._report = self.conductor.report(record, shadow=self._shadow) if record else []
         last = self.conductor.tick
         step = last.step + max(slot - self._slot, 1) if last and self._slot is not None else 0
         self._slot, self._close_by = slot, now + site.wait_s
-        temp_c, limit_w = self._temp_c(time), self._limit_w(time)
-        return [*self._report, *self.conductor.open(step, begins, forecast, temp_c, drawn_w, limit_w=limit_w)]
+        # What a thermostat drew, with no meter of any kind, is only the model's own guess.
+        guessed = is_thermostat & np.isnan(measured_w) & (self._loop is None)
+        opened = self.conductor.open(
+            step,
+            begins,
+            forecast,
+            senses.watch.temp_c,
+            drawn_w,
+            limit_w=senses.cap.now_w,
+            holds=self._holds,
+            unlearned={site.zones[place].id for place in np.flatnonzero(aired | guessed)},
+        )
+        self.checkpoint()
+        return [*self._report, *opened]
 
-    def _temp_c(self, time: datetime) -> Floats:
-        return np.array([self.sensors.value(points.temp, time) for points in self._wiring.zones.values()])
-
-    def _troubles(self, time: datetime, drawn_w: Floats) -> list[str]:
-        troubles, last, cap = [], self.conductor.tick, self._wiring.gateway.cap
-        if last and not self._shadow and drawn_w.sum() > last.cap_w[0] * (1 + METER_TOLERANCE) + 1:
-            troubles.append(
-                f"In the last step the zones drew {drawn_w.sum():,.0f} W, over the {last.cap_w[0]:,.0f} W cap."
-            )
-        for name, fault in self.sensors.faults(time).items():
-            instead = f": using the safe cap of {cap.safe_w:,.0f} W" if cap and name == "cap" else ""
-            troubles.append(f"The point '{name}' {fault}{instead}.")
-        for zone, why in self.outputs.failures.items():
-            troubles.append(f"The point '{zone} output' cannot be written: {why}.")
-        if len(troubles) > MOST_NOTICES:
-            troubles[MOST_NOTICES:] = [f"{len(troubles) - MOST_NOTICES} more points have faults."]
-        return troubles
+    def _over_cap(self, drawn_w: Floats) -> list[Trouble]:
+        last = self.conductor.tick
+        if self._shadow or last is None or drawn_w.sum() <= last.cap_w[0] * (1 + METER_TOLERANCE) + 1:
+            return []
+        text = f"In the last step the zones drew {drawn_w.sum():,.0f} W, over the {last.cap_w[0]:,.0f} W cap."
+        return [Trouble("over_cap", None, text)]
 
     def _close(self, now: float) -> list[Message]:
-        meter, self._close_by = self.conductor.close(), None
-        self._wishes, every_planned_c = [], self.conductor.planned_c().tolist()
-        for place, (zone_id, points) in enumerate(self._wiring.zones.items()):
-            planned_c, fallback = every_planned_c[place], meter.fallbacks.get(zone_id)
-            # Without a plan the guard's thermostat can still steer a power, if there is a reading.
-            has_reading = fallback != "sensor_lost" and isfinite(meter.temp_c[place])
-            steerable = isfinite(planned_c) or (points.output.kind != "setpoint" and has_reading)
-            request_w = float(meter.request_w[place])
-            self._wishes.append(Wish(meter.priority[place], request_w, planned_c, not steerable))
+        meter, self._close_by, time = self.conductor.close(), None, self._clock()
+        planned_c = self.conductor.planned_c()
+        self._look(time)
+        self.senses.begin_step()
+        self.senses.watch.expect(planned_c, meter.request_w)
+        self._wishes.plan(meter, planned_c, self._setpoints_c(meter))
         if self._loop:
             self._loop.aim(meter)
         else:
-            self.outputs.want(self._wishes, [True] * len(self._wishes))
-        self._steer(self._clock(), now)
+            self._wishes.round()
+            self._want([True] * len(planned_c))
+        self._steer(time, now)
         record = replace(meter, power_w=self.outputs.power_w)
-        return [] if self._loop else self.conductor.report(record, self._notices, shadow=self._shadow)
+        return [] if self._loop else self.conductor.report(record, shadow=self._shadow)
 
-    def _cap_w(self, time: datetime) -> float:
+    def _setpoints_c(self, meter: Meter) -> Floats:
+        if self._loop:
+            return self._loop.last.setpoint_c
+        return (
+            self._unmetered.setpoints_c(meter) if self.outputs.is_thermostat.any() else meter.temp_c * np.nan
+        )
+
+    def _want(self, again: list[bool]) -> None:
+        if wishes := self._wishes.under(self._holds, metered=self._loop is not None):
+            self.outputs.want(wishes, again)
+
+    def _cap_w(self) -> float:
         assert self.conductor.tick is not None
-        return min(float(self.conductor.tick.cap_w[0]), self._limit_w(time))
-
-    def _turn(self, loop: MeteredLoop, time: datetime, cap_w: float) -> None:
-        again = loop.turn(time.timestamp(), self._temp_c(time), cap_w) | ~loop.dials.is_thermostat
-        columns = (self._wishes, loop.dials.is_thermostat, loop.last.setpoint_c.tolist(), loop.last.power_w)
-        wishes = [
-            Wish(wish.priority, 0.0, set_c, isnan(set_c), steered=True)
-            if is_thermostat
-            else replace(wish, request_w=float(power_w))
-            for wish, is_thermostat, set_c, power_w in zip(*columns, strict=True)
-        ]
-        self.outputs.want(wishes, again.tolist())
+        return min(float(self.conductor.tick.cap_w[0]), self.senses.cap.steady_w)
 
     def _steer(self, time: datetime, now: float) -> None:
-        cap_w = self._cap_w(time)
-        if self._loop and self._loop.is_due(time.timestamp(), cap_w):
-            self._turn(self._loop, time, cap_w)
+        cap_w, loop, time_s = self._cap_w(), self._loop, time.timestamp()
+        if loop and loop.is_due(time_s, cap_w):
+            again = loop.turn(time_s, self.senses.watch.temp_c, cap_w) | ~loop.dials.is_thermostat
+            self._wishes.steer(loop.last)
+            self._wishes.round()
+            self._want(again.tolist())
         self._look_again_s = now + LOOK_AGAIN_S
-        measured_w = np.maximum(
-            [self.sensors.value(points.power, time) for points in self._wiring.zones.values()], 0.0
-        )
-        self.outputs.share(cap_w, measured_w, now)
-        if self._write and (writes := self.outputs.writes(cap_w, measured_w, now)):
+        measured_w = self.senses.measured_w(time)
+        overdrawn_w = self.senses.overdrawn_w(measured_w)
+        self.outputs.share(cap_w, measured_w, overdrawn_w, now)
+        if self._write and (writes := self.outputs.writes(cap_w, measured_w, overdrawn_w, now, time_s)):
             self.checkpoint()  # first, so that a run which follows a crash knows what may stand in the devices
             for output, value in writes:
                 self._write(output, value)
 
     def checkpoint(self) -> None:
-        learned = self._loop.steerer.learned if self._loop else []
-        self._save(self.conductor.checkpoint(held_w=self.outputs.held_w, steering=learned))
+        learned, kept = self._loop.steerer.learned if self._loop else [], self.senses.watch.kept
+        self._save(self.conductor.checkpoint(held_w=self.outputs.held_w, steering=learned, watch=kept))

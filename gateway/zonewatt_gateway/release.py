@@ -20,8 +20,9 @@ def release_all(machine: GatewayMachine, write: Writer) -> list[str]:
             time.sleep(0.01)
             machine.drain(time.monotonic())
 
-    channels = unreleased = machine.outputs.channels
+    channels = machine.outputs.channels
     wait(SETTLE_S, lambda: not any(each.busy for each in channels))  # or a write could land after its release
+    unreleased = [each for each in channels if not each.is_released]
     for _ in range(TRIES):
         for channel in unreleased:
             channel.note_sent(None, 0.0, time.monotonic())

@@ -44,7 +44,7 @@ def open_gateway(
 ) -> Iterator[GatewayMachine]:
     wiring, file = Wiring.of(site), CheckpointFile(state_dir / CHECKPOINT)
     resume = file.resume(site, time.time())
-    with open_field(wiring, points_broker, list(wiring.sensors.values()), operation.speed) as field:
+    with open_field(wiring, points_broker, operation.speed) as field:
         write = field.write if operation.live else None
         machine = GatewayMachine(
             site, wiring, field.news, write, clock, resume, file.save, operation.start_timeout_s

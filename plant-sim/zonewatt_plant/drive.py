@@ -7,11 +7,14 @@ from math import exp
 import numpy as np
 
 from zonewatt.horizon import Floats
-from zonewatt.messages import Meter
+from zonewatt.messages import Forecast, Hold, Meter
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.checks import ANY, ROOM_C, Checks
+from zonewatt.step.notices import Trouble
 from zonewatt.step.steering.loop import MeteredLoop
+from zonewatt.step.timetable import Timetable
+from zonewatt.step.watch.rooms import Driven, RoomWatch
 from zonewatt_plant.buildings.building import Building, Equipment, MeteredBuilding, Simulated
 from zonewatt_plant.noise import Noise
 
@@ -22,7 +25,7 @@ class Drive(ABC):
 
     def __init__(self, site: Site, building: Simulated, noise: Noise) -> None:
         self.site, self.building, self.noise = site, building, noise
-        self.notices: list[str] = []
+        self.troubles: list[Trouble] = []
         self.beat_s = site.beat_s if site.is_metered else site.step_s
         # The paper's kind of site may have any temperature, such as a cold store's.
         self._checks = Checks([ROOM_C if site.is_metered else ANY] * len(site.zones), [0.0] * len(site.zones))
@@ -31,6 +34,10 @@ class Drive(ABC):
         return self._checks.take(
             slice(None), beat * self.beat_s, self.noise.sensed(beat, self.building.temp_c)
         )
+
+    def holds(self, forecast: Forecast) -> dict[str, Hold]:
+        """A step begins."""
+        return {}
 
     @abstractmethod
     def apply(self, meter: Meter) -> Meter:
@@ -60,12 +67,25 @@ class SteeredDrive(Drive):
         self, site: Site, building: MeteredBuilding, noise: Noise, resume: Checkpoint, loop: MeteredLoop
     ) -> None:
         super().__init__(site, building, noise)
-        self._loop = loop
+        self._loop, self._watch = loop, RoomWatch(site, Timetable(site))
         self._pace = 1 - exp(-site.beat_s / noise.thermostat_lag_s) if noise.thermostat_lag_s else 1.0
         if not building.restore(resume.building):
             building.warm_up(resume.step)
         loop.metering.note(site.time_of(resume.step).timestamp(), building.metered_w)
         self.power_w = building.metered_w * np.array(site.area_shares)
+
+    def sensed_c(self, beat: int) -> Floats:
+        last, time_s = self._loop.last, self.site.time_of(0).timestamp() + beat * self.beat_s
+        driven = Driven(np.where(self._loop.dials.is_thermostat, np.nan, last.power_w), last.setpoint_c)
+        count = len(self.site.zones)
+        self._watch.look(
+            time_s, super().sensed_c(beat), np.full(count, time_s), driven, np.zeros(count, bool)
+        )
+        return self._watch.temp_c
+
+    def holds(self, forecast: Forecast) -> dict[str, Hold]:
+        self._watch.outdoor_c = float(forecast.outdoor_c[0])
+        return self._watch.holds
 
     def apply(self, meter: Meter) -> Meter:
         site, loop, building = self.site, self._loop, self.building
@@ -85,7 +105,7 @@ class SteeredDrive(Drive):
             setpoints_c.append(np.where(np.isnan(written_c), building.setpoint_c, written_c))
         record = loop.record(time_s, np.mean(own_w, axis=0), float(np.mean(totals_w)))
         assert record is not None
-        self.power_w, self.notices = record.power_w, loop.notices(time_s)
+        self.power_w, self.troubles = record.power_w, [*loop.troubles(time_s), *self._watch.troubles()]
         # A thermostat that runs by itself has a set point too.
         return replace(record, setpoint_c=np.mean(setpoints_c, axis=0).round(2))
 

@@ -71,8 +71,11 @@ class PlantMachine:
         time = site.time_of(step)
         weather = self._drive.noise.forecast(step, self._weather.over(step, site.horizon_steps))
         forecast = Forecast.of(weather, self.conductor.timetable.prices(time, site.horizon_steps))
-        sensed_c = self._drive.sensed_c(step * site.step_s // self._drive.beat_s)
-        out = self.conductor.open(step, time, forecast, sensed_c, self._drive.power_w, first=step == 0)
+        drive = self._drive
+        sensed_c = drive.sensed_c(step * site.step_s // drive.beat_s)
+        out = self.conductor.open(
+            step, time, forecast, sensed_c, drive.power_w, first=step == 0, holds=drive.holds(forecast)
+        )
         self._opened_at = now
         self.deadline = now + (LONELY_PACE_S if self.conductor.complete else site.wait_s)
         return out
@@ -86,7 +89,8 @@ class PlantMachine:
         self._opened_at = None
         self._checkpoint()
         self._on_step(meter)
-        return self.conductor.report(meter, self._drive.notices)
+        self.conductor.notices.post(meter.time, self._drive.troubles)
+        return self.conductor.report(meter)
 
     def _checkpoint(self) -> None:
         if self._save:

@@ -47,6 +47,9 @@ _Whole = BeforeValidator(lambda value: int(value) if type(value) is float and va
 
 #: Why a zone's power did not come from a fresh allowance and a solved plan.
 Fallback = Literal["no_plan", "no_allowance", "no_sensor", "sensor_lost", "solver_failed"]
+#: Why a zone does not plan: its window is open, another hand holds its output, its sensor misleads, it
+#: does not answer its output, or it is being tried to see whether it does.
+HoldCause = Literal["window", "outranked", "sensor", "no_response", "trial"]
 
 
 @dataclass(slots=True, kw_only=True)
@@ -108,6 +111,14 @@ class Tick(Stamped):
 
 
 @dataclass(slots=True, kw_only=True)
+class Hold:
+    """In place of a plan, the zone is reckoned to draw `power_w`."""
+
+    cause: HoldCause
+    power_w: Watts
+
+
+@dataclass(slots=True, kw_only=True)
 class State(Stamped):
     """A zone at the start of a step, and the power that it drew over the step before."""
 
@@ -120,6 +131,9 @@ class State(Stamped):
     low_c: Temperature | None
     high_c: Temperature | None
     neighbours_c: dict[Id, Temperature | None]
+    hold: Hold | None = None
+    #: Whether the step before may teach the room's model. Not if it was aired, or its power is a guess.
+    learn: bool = True
 
 
 @dataclass(slots=True, kw_only=True)
@@ -261,6 +275,7 @@ class Meter(Stamped):
     #: Under the steering: each thermostat's mean set point over the step, and how often it was written.
     setpoint_c: Readings | None = None
     writes: Series | None = None
+    holds: dict[Id, HoldCause] = field(default_factory=dict)
 
 
 @dataclass(slots=True, kw_only=True)

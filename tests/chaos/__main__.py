@@ -1,4 +1,4 @@
-"""`python -m tests.chaos N` runs N seeds on every core."""
+"""`python -m tests.chaos N` runs N seeds of each kind of trial, on every core."""
 
 import logging
 import os
@@ -7,10 +7,14 @@ from multiprocessing import get_context
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.chaos.trial import violation_in
+from tests.chaos import field, trial
 
-seeds = range(int(sys.argv[1]))
+seeds, failed = range(int(sys.argv[1])), False
 with get_context("spawn").Pool(initializer=logging.disable) as pool:
-    violations = list(filter(None, pool.imap(violation_in, seeds, 20)))
-print(*violations, f"{len(seeds) - len(violations)} passed, {len(violations)} failed", sep="\n")
-sys.exit(bool(violations))
+    for name, kind in {"bus": trial, "gateway": field}.items():
+        violations = list(filter(None, pool.imap(kind.violation_in, seeds, 20)))
+        print(
+            *violations, f"{name}: {len(seeds) - len(violations)} passed, {len(violations)} failed", sep="\n"
+        )
+        failed |= bool(violations)
+sys.exit(failed)

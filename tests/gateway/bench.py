@@ -5,7 +5,7 @@ from datetime import timedelta
 from zonewatt.messages import ForecastFeed, ForecastPoint, Meter, Status, Summary
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt_gateway.field.driver import News, Reading, Written
-from zonewatt_gateway.field.mqtt import value_in
+from zonewatt_gateway.field.payloads import value_in
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.machine import GatewayMachine
 from zonewatt_zone.machine import ZoneMachine

@@ -116,7 +116,7 @@ class Trial:
         self.report(zones)
         sensors = [self.site.zone(zone).points.temp for zone in zones]
         expected_c = [self.building.temp_c[self.site.index[zone]] for zone in zones]
-        read = lambda: [self.machine.sensors.value(sensor, self.clock()) for sensor in sensors]  # noqa: E731
+        read = lambda: [self.machine.senses.sensors.value(sensor, self.clock()) for sensor in sensors]  # noqa: E731
         wait_for(lambda: np.allclose(read(), expected_c, rtol=0, atol=1e-4), "the readings")
         self.step += 1
 

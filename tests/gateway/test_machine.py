@@ -10,7 +10,7 @@ from tests.support.sites import make_site, site_data
 from zonewatt.errors import InputError
 from zonewatt.messages import Status
 from zonewatt_gateway.field.driver import Written
-from zonewatt_gateway.field.mqtt import payload_for, value_in
+from zonewatt_gateway.field.payloads import payload_for, value_in
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.release import release_all
 
@@ -165,7 +165,7 @@ def test_unsound_points_are_refused_with_the_cause(changes, cause):
 def test_after_a_crash_what_an_unreachable_device_was_left_with_still_counts():
     site = wired(cap_w=2000)
     first = Bench(site)
-    first.step(a=15, b=40)
+    first.step(a=40, b=40)
     assert first.written["b"] > 900
     second = Bench(wired(cap_w=1400), first.saved[-1])
     second.failing["b"] = ["no answer"]
@@ -176,8 +176,8 @@ def test_after_a_crash_what_an_unreachable_device_was_left_with_still_counts():
 def test_a_refused_write_takes_no_power_from_the_others():
     bench = Bench(wired(cap_w=2000))
     bench.failing["b"] = ["write-access-denied", True]
-    bench.step(a=15, b=40)
-    bench.step(a=45, b=40)
+    bench.step(a=40, b=40)
+    bench.step(a=41, b=40)
     assert bench.written["a"] == pytest.approx(1000, abs=0.01)
     assert bench.gateway.outputs.held_w.keys() == {"a"}
     assert "write-access-denied" in bench.notices
@@ -195,9 +195,9 @@ def test_a_clock_that_is_set_back_does_not_stop_the_steps():
     bench = Bench(wired())
     bench.step(a=40, b=40)
     bench.time -= timedelta(hours=8)
-    for _ in range(3):
-        bench.step(a=15, b=15)
-    assert (bench.meter.step, bench.written) == (3, {"a": 0, "b": 0})
+    for temp_c in (39, 38, 37):
+        bench.step(a=temp_c, b=temp_c)
+    assert (bench.meter.step, bench.meter.temp_c[0]) == (3, 37)
 
 
 def test_a_lost_release_is_sent_again_and_an_older_answer_is_not_taken_for_its():

@@ -1,6 +1,6 @@
 """What limits a zone, as a name and as a sentence for the operator."""
 
-from zonewatt.messages import Fallback
+from zonewatt.messages import Fallback, HoldCause
 from zonewatt.step.conductor import OUT_OF_BAND_K
 from zonewatt_allocator.api.models import Limit, ZoneView
 
@@ -9,13 +9,24 @@ _FALLBACKS: dict[Fallback, tuple[Limit, str]] = {
     "no_plan": ("controller", "Its controller sent no plan, so a plain thermostat runs it."),
     "solver_failed": ("controller", "Its solver failed, so a plain thermostat runs it."),
     "no_allowance": ("controller", "No fresh allowance reached it, so it uses its last, or a share by size."),
-    "no_sensor": ("sensor", "Its sensor gives no reading, so it runs on its model for now."),
+    "no_sensor": ("sensor", "Its sensor gives no reading to believe, so it runs on its model for now."),
     "sensor_lost": ("sensor", "Its sensor is dead, so it is held at its safe power."),
+}
+_HOLDS: dict[HoldCause, tuple[Limit, str]] = {
+    "window": ("equipment", "Its window is open, so it is paused."),
+    "outranked": ("equipment", "An operator or the device holds its output, so it is counted first."),
+    "sensor": ("sensor", "Its sensor is not believed, so it is left to itself."),
+    "no_response": ("equipment", "It does not answer its output, so it is left to itself."),
+    "trial": ("equipment", "Its power is changed for up to half an hour, to see whether it answers."),
 }
 
 
-def limit_of(zone: ZoneView, mode: str, higher_w: float, cap_w: float) -> tuple[Limit | None, str]:
+def limit_of(
+    zone: ZoneView, hold: HoldCause | None, mode: str, higher_w: float, cap_w: float
+) -> tuple[Limit | None, str]:
     """`higher_w` is what all higher priorities drew in the step."""
+    if hold:
+        return _HOLDS[hold]
     if zone.fallback and zone.setpoint_c is None:
         return _FALLBACKS[zone.fallback]
     power_w, outside_k = zone.power_w or 0.0, zone.outside_band_k or 0.0

@@ -163,7 +163,7 @@ class _Measurer:
             )
         view.out_of_band = abs(view.outside_band_k or 0.0) > OUT_OF_BAND_K
         view.limited_by, view.why = limit_of(
-            view, site.mode, self._higher_w[meter.priority[place]], meter.cap_w
+            view, meter.holds.get(view.id), site.mode, self._higher_w[meter.priority[place]], meter.cap_w
         )
         view.starved = view.out_of_band and view.limited_by in ("cap", "higher_priorities")
 

@@ -1,83 +1,95 @@
-"""MQTT points: any topic, holding a bare number or a field in JSON."""
+"""MQTT points, on any topic.
 
-import json
+Only MQTT 5 says when a broker denies a write, so each connection tries that first. Each has a client of its
+own, since one that reconnects would send its old writes when they are long out of date.
+"""
+
 import logging
 import threading
 from collections import defaultdict
-from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client, MQTTMessage, MQTTv5, MQTTv311
+from paho.mqtt.enums import MQTTProtocolVersion
 
 from zonewatt.bus.broker import Broker
-from zonewatt.bus.connection import KEEPALIVE_S, new_client
+from zonewatt.bus.connection import KEEPALIVE_S, cause_of_failure, new_client
 from zonewatt.site.points import Output, Point
-from zonewatt_gateway.field.driver import News, Reading, Written
+from zonewatt_gateway.field.driver import Flaw, News, Reading, Silence, Written
+from zonewatt_gateway.field.payloads import payload_for, value_in
 
 log = logging.getLogger(__name__)
 
-MAX_PAYLOAD_BYTES = 2**20
-
-
-def value_in(payload: bytes | bytearray, field: str | None) -> float | str | None:
-    """The number in a payload, or what stands in its place. None if it is JSON about other fields."""
-    text = payload[:MAX_PAYLOAD_BYTES].decode("utf-8-sig", errors="replace").strip()
-    value: Any = text
-    with suppress(ValueError, RecursionError):
-        value = json.loads(text)
-    if field is not None:
-        if not isinstance(value, dict):
-            return text[:40]
-        for key in [field] if field in value else field.split("."):
-            if not isinstance(value, dict) or key not in value:
-                return None
-            value = value[key]
-    with suppress(ValueError, TypeError, OverflowError):
-        if not isinstance(value, bool):
-            return float(value)
-    return value[:40] if isinstance(value, str) else text[:40]
-
-
-def payload_for(output: Output, value: float | None) -> str:
-    content: Any = value
-    if value is None:
-        content = output.release
-        with suppress(ValueError):
-            content = json.loads(content)
-    for key in reversed(output.field.split(".") if output.field else []):
-        content = {key: content}
-    return content if isinstance(content, str) else json.dumps(content)
+ANSWER_S, AGAIN_S = 5.0, 1.0
+_NO_SUBSCRIBER = 16
 
 
 class MqttDriver:
     def __init__(self, broker: Broker, sensors: list[Point], news: News) -> None:
         self._broker, self._news = broker, news
         self._sensors: dict[str, list[Point]] = defaultdict(list)
-        for sensor in sensors:
+        for sensor in dict.fromkeys(sensors):
             self._sensors[str(sensor.topic)].append(sensor)
         self._heard: dict[str, int] = {}
-        self._complained = False
+        self._complaint = self._cause = ""
         # An acknowledgement can come before `publish` has returned its id.
         self._lock = threading.Lock()
         self._sent: dict[int, Written] = {}
-        self._early: set[int] = set()
-        self._client = client = new_client(broker)
-        client.on_connect, client.on_message = self._on_connect, self._on_message
-        client.on_publish = self._on_ack
-        client.on_connect_fail = lambda *_: self._complain("no connection")
-        client.connect_async(broker.host, broker.port, KEEPALIVE_S)
-        client.loop_start()
+        self._early: dict[int, Any] = {}
+        self._client: Client | None = None
+        self._closing, self._ended = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._serve, name="points", daemon=True)
+        self._thread.start()
 
-    def _complain(self, cause: object) -> None:
-        if not self._complained:
-            log.warning("the points' broker %s: %s; retrying", self._broker, cause)
-        self._complained = True
+    def _serve(self) -> None:
+        while not self._closing.is_set():
+            if not any(self._session(protocol) for protocol in (MQTTv5, MQTTv311)):
+                self._complain()
+            self._closing.wait(AGAIN_S)
+
+    def _session(self, protocol: MQTTProtocolVersion) -> bool:
+        """One connection, to its end. Returns whether the broker accepted it."""
+        client, self._cause = new_client(self._broker, protocol=protocol), "it does not answer as MQTT"
+        client.on_connect, client.on_message, client.on_publish = (
+            self._on_connect,
+            self._on_message,
+            self._on_ack,
+        )
+        self._ended = ended = threading.Event()
+        client.on_disconnect = lambda *_: ended.set()
+        client.on_connect_fail = lambda *_: self._on_failure(ended)
+        client.connect_async(self._broker.host, self._broker.port, KEEPALIVE_S)
+        client.loop_start()
+        if not self._closing.is_set() and not ended.wait(ANSWER_S) and self._client:
+            ended.wait()
+        client.disconnect()
+        client.loop_stop()
+        with self._lock:
+            accepted, self._client = self._client is not None, None
+            self._news.extend(
+                replace(each, failure="the connection was lost") for each in self._sent.values()
+            )
+            self._sent, self._early = {}, {}
+        return accepted or self._closing.is_set()
+
+    def _on_failure(self, ended: threading.Event) -> None:
+        self._cause = cause_of_failure()
+        ended.set()
+
+    def _complain(self) -> None:
+        if self._cause != self._complaint:
+            log.warning("the points' broker %s: %s; retrying", self._broker, self._cause)
+            cause = f"nothing, since its broker cannot be reached: {self._cause}"
+            self._news.extend(Silence(each, cause) for sensors in self._sensors.values() for each in sensors)
+        self._complaint = self._cause
 
     def _on_connect(self, client: Client, _user: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:
-            self._complain(reason)
-        elif self._sensors:
-            self._complained = False
+            self._cause = str(reason)
+            return
+        self._client, self._complaint = client, ""
+        if self._sensors:
             client.subscribe([(topic, 0) for topic in self._sensors])
 
     def _on_message(self, _client: Client, _user: Any, packet: MQTTMessage) -> None:
@@ -86,27 +98,39 @@ class MqttDriver:
         self._heard[packet.topic] = hash(bytes(packet.payload))
         for sensor in self._sensors.get(packet.topic, ()):
             if (value := value_in(packet.payload, sensor.field)) is not None:
-                self._news.append(Reading(sensor, value))
+                time_field = getattr(sensor, "time_field", None)
+                stamp = value_in(packet.payload, time_field) if time_field else None
+                said = None if stamp is None else str(stamp)
+                self._news.append(Reading(sensor, value, retained=bool(packet.retain), stamp=said))
 
     def write(self, output: Output, value: float | None) -> None:
-        if not self._client.is_connected():  # else it would be queued, and sent when long out of date
+        if (client := self._client) is None or not client.is_connected():
             self._news.append(Written(output, value, "the points' broker is not connected", refused=True))
             return
-        mid = self._client.publish(str(output.topic), payload_for(output, value), qos=1).mid
+        mid = client.publish(str(output.topic), payload_for(output, value), qos=1).mid
         with self._lock:
-            if mid in self._early:
-                self._early.remove(mid)
-                self._news.append(Written(output, value))
+            if client is not self._client:
+                self._news.append(Written(output, value, "the connection was lost"))
+            elif mid in self._early:
+                self._answer(Written(output, value), self._early.pop(mid))
             else:
                 self._sent[mid] = Written(output, value)
 
-    def _on_ack(self, _client: Client, _user: Any, mid: int, _reason: Any, _properties: Any) -> None:
+    def _on_ack(self, _client: Client, _user: Any, mid: int, reason: Any, _properties: Any) -> None:
         with self._lock:
             if mid in self._sent:
-                self._news.append(self._sent.pop(mid))
+                self._answer(self._sent.pop(mid), reason)
             else:
-                self._early.add(mid)
+                self._early[mid] = reason
+
+    def _answer(self, written: Written, reason: Any) -> None:
+        if reason.is_failure:
+            written = replace(written, failure=f"the broker denies it ({reason})", refused=True)
+        self._news.append(written)
+        if reason.value == _NO_SUBSCRIBER:
+            self._news.append(Flaw(written.output, "reaches nobody: no device is subscribed to its topic"))
 
     def close(self) -> None:
-        self._client.disconnect()
-        self._client.loop_stop()
+        self._closing.set()
+        self._ended.set()
+        self._thread.join()

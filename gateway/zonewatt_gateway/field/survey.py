@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from zonewatt.bus.broker import Broker
-from zonewatt.site.points import Point
+from zonewatt.site import Site
+from zonewatt.site.points import Output, Point, Sensor
 from zonewatt_gateway.field.driver import Flaw, Reading, Silence, Written
 from zonewatt_gateway.field.sensors import Sensors
 from zonewatt_gateway.field.wiring import Wiring, open_field
@@ -19,32 +20,46 @@ class Finding:
     detail: str
 
 
-def survey(wiring: Wiring, broker: Broker, wait_s: float) -> list[Finding]:
+def survey(site: Site, broker: Broker, wait_s: float) -> list[Finding]:
     """MQTT sensors cannot be asked, so it waits up to `wait_s` for them to speak."""
-    named: dict[str, Point] = {**wiring.sensors, **wiring.outputs}
-    read = [*wiring.sensors.values(), *(output for output in wiring.outputs.values() if output.device)]
-    answers: dict[Point, Reading | Silence | Flaw] = {}
-    with open_field(wiring, broker, read) as field:
+    wiring = Wiring.of(site)
+    sensors, answers = Sensors(site, wiring), dict[Point, Reading | Silence | Flaw]()
+    awaited, outputs = set(wiring.readable), set(wiring.outputs.values())
+    with open_field(wiring, broker) as field:
         deadline = time.monotonic() + wait_s
-        while len(answers) < len(set(read)) and time.monotonic() < deadline:
+        while awaited and time.monotonic() < deadline:
             time.sleep(0.02)
             while field.news:
                 if not isinstance(news := field.news.popleft(), Written):
                     answers[news.point] = news
-    sensors, now = Sensors(wiring), datetime.now(UTC)
-    for point in answers.keys() & wiring.sensors.values():
-        sensors.take(answers[point], now)
-    faults, findings = sensors.faults(now), []
-    for name, point in named.items():
-        answer = answers.get(point)
-        if name in faults:
-            ok, detail = False, faults[name]
-        elif isinstance(answer, Reading):
-            unit = wiring.outputs[name].own_unit if name in wiring.outputs else wiring.sensors[name].unit
-            ok, detail = True, f"{answer.value:g} {unit}" if isinstance(answer.value, float) else answer.value
-        elif point.topic:
-            ok, detail = True, "not tried: an MQTT output can only be written"
-        else:
-            ok, detail = False, f"gives {answer.cause if answer else 'no answer'}"
-        findings.append(Finding(name, point.address, ok, detail))
-    return findings
+                    if news.point not in outputs:
+                        sensors.take(news, datetime.now(UTC))
+                    if not (isinstance(news, Reading) and news.retained):  # a live one may follow
+                        awaited.discard(news.point)
+    faults = {
+        each.about: each.text.partition("' ")[2].rstrip(".") for each in sensors.troubles(datetime.now(UTC))
+    }
+    named: dict[str, Sensor | Output] = {**wiring.sensors, **wiring.outputs}
+    return [
+        Finding(
+            name,
+            point.address,
+            *((False, faults[name]) if name in faults else _told(point, answers.get(point))),
+        )
+        for name, point in named.items()
+    ]
+
+
+def _told(point: Sensor | Output, answer: Reading | Silence | Flaw | None) -> tuple[bool, str]:
+    if isinstance(answer, Reading):
+        unit = answer.unit or (point.own_unit if isinstance(point, Output) else point.unit)
+        said = answer.value if isinstance(answer.value, str) else f"{answer.value:g} {unit}".strip()
+        said = said if point.first_state is None else f"state {answer.value:g}"
+        return True, f"{said}, retained: it may be old" if answer.retained else said
+    if answer:
+        return False, answer.cause if isinstance(answer, Flaw) else f"gives {answer.cause}"
+    if point.device:
+        return False, "gives no answer"
+    return True, "not tried: an MQTT output can only be written" if isinstance(
+        point, Output
+    ) else "silent: taken as shut"

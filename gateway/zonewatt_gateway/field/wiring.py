@@ -47,11 +47,20 @@ class Wiring:
         }
         for zone_id, points in self.zones.items():
             named |= {f"{zone_id} temp": points.temp, f"{zone_id} power": points.power}
+            named[f"{zone_id} window"] = points.window
         return {name: sensor for name, sensor in named.items() if sensor}
 
     @property
     def outputs(self) -> dict[str, Output]:
         return {f"{zone_id} output": points.output for zone_id, points in self.zones.items()}
+
+    @property
+    def readable(self) -> list[Point]:
+        """The sensors, and the outputs that can be read back."""
+        return [
+            *dict.fromkeys(self.sensors.values()),
+            *(each for each in self.outputs.values() if each.device),
+        ]
 
 
 @dataclass(frozen=True)
@@ -64,9 +73,10 @@ class Field:
 
 
 @contextmanager
-def open_field(wiring: Wiring, broker: Broker, read: list[Point], speed: float = 1.0) -> Iterator[Field]:
-    """`broker` is the one that the MQTT points are on, and `read` the points to keep reading."""
-    field, every = Field(News(), {}), [*read, *wiring.outputs.values()]
+def open_field(wiring: Wiring, broker: Broker, speed: float = 1.0) -> Iterator[Field]:
+    """`broker` is the one that the MQTT points are on."""
+    field, read = Field(News(), {}), wiring.readable
+    every = [*read, *wiring.outputs.values()]
     with ExitStack() as stack:
         if wiring.gateway.bacnet and any(point.device for point in every):
             try:

@@ -1,20 +1,17 @@
 """One zone's output: what to write for a power, and what the device may be drawing."""
 
-import logging
 from dataclasses import dataclass
 from enum import Enum
-from math import floor, isnan
+from math import inf, isnan, nan
 
 from zonewatt.site import Site, Zone
-from zonewatt.site.points import UNITS, Output
+from zonewatt.site.points import Output
 from zonewatt.step.thermostat import w_per_k_of
 from zonewatt_gateway.field.driver import Written
-
-log = logging.getLogger(__name__)
+from zonewatt_gateway.outputs.scale import PowerScale, SetpointScale
 
 ANSWER_S = 10.0  # a write with no answer for this long counts as failed
 RETRY_S = 5.0
-FINEST_STEP = 0.001
 _IDLE_W = 1.0
 
 
@@ -24,11 +21,11 @@ class Wish:
 
     priority: int
     request_w: float
-    #: Where its plan ends the step; NaN without one.
-    temp_c: float
-    release: bool
-    #: Whether `temp_c` is the steering's set point, to be written as it is.
-    steered: bool = False
+    #: For a thermostat: the set point that takes that power.
+    setpoint_c: float = nan
+    release: bool = False
+    #: Whether it is counted before all others, and not trimmed.
+    first: bool = False
 
 
 class State(Enum):
@@ -51,16 +48,20 @@ MOVES = {
 
 
 class Channel:
-    def __init__(self, site: Site, zone: Zone, output: Output, held_w: float) -> None:
-        self.zone, self.output, self._sign, self._w_per_k = zone, output, site.sign, w_per_k_of(site, zone)
-        self._w_per_unit = output.w_per_unit(site.rated_power_of(zone))
-        self.least_w = (output.min or 0.0) * self._w_per_unit if output.kind != "setpoint" else 0.0
+    def __init__(self, site: Site, zone: Zone, output: Output, held_w: float | None) -> None:
+        """`held_w` is what an earlier run left written, if it did."""
+        self.zone, self.output, self._k_per_w = zone, output, site.sign / w_per_k_of(site, zone)
+        self.is_thermostat = output.kind == "setpoint"
+        self.scale = SetpointScale(site, output) if self.is_thermostat else PowerScale(site, zone, output)
         #: The most that our writes, in this run or an earlier one, may have left it drawing.
-        self.held_w = self._held_before_w = held_w
+        self.held_w = self._held_before_w = held_w or 0.0
+        self._inherited = held_w is not None
         self.state, self._since, self._cause = State.OWN, 0.0, ""
-        #: The last value sent; None is a release.
+        #: The last value sent, and when, in the building's time. None is a release.
         self.sent: float | None = None
-        self._sent_w = 0.0
+        self.sent_at_s, self._sent_w = -inf, 0.0
+        #: The last of ours that was acknowledged; what was last read back; and another's that stands over ours.
+        self._ours = self._read = self.outranked = nan
         #: Whether it is to be written even if the value is the same.
         self.due = True
 
@@ -69,54 +70,83 @@ class Channel:
         return self.state in (State.ASKED, State.CHANGING, State.RETRYING)
 
     @property
+    def is_ours(self) -> bool:
+        return self.state in (State.HELD, State.CHANGING)
+
+    @property
+    def is_released(self) -> bool:
+        return self.state is State.OWN and self.sent_at_s > -inf
+
+    @property
     def failure(self) -> str | None:
         return self._cause if self.state in (State.FAILED, State.RETRYING) else None
+
+    @property
+    def in_effect(self) -> float:
+        """In watts or °C. NaN unless it holds a value of ours, or another's over that."""
+        if self._inherited and self.sent_at_s == -inf and not self.is_thermostat:
+            return self.held_w
+        value = self._ours if isnan(self.outranked) else self.outranked
+        return self.scale.ours(value) if self.is_ours and not isnan(value) else nan
+
+    @property
+    def floor_w(self) -> float:
+        """What it draws whatever it is sent."""
+        if self.is_thermostat or isnan(self.outranked):
+            return self.scale.least_w
+        return max(self.scale.least_w, self.scale.ours(self.outranked))
+
+    @property
+    def read_w(self) -> float:
+        """What was last read back, or 0."""
+        return 0.0 if self.is_thermostat or isnan(self._read) else self.scale.ours(self._read)
 
     def is_ready(self, now: float) -> bool:
         return now >= self._since + RETRY_S if self.state is State.FAILED else not self.busy
 
     def reckoned_w(self, measured_w: float) -> float:
         """The most that it may be drawing."""
-        if self.state in (State.HELD, State.CHANGING):
-            return self.held_w
-        return max(self.held_w, self.zone.safe_power_w if isnan(measured_w) else measured_w)
+        if self.is_ours:
+            return max(self.held_w, self.floor_w)
+        return max(self.held_w, self.read_w, self.zone.safe_power_w if isnan(measured_w) else measured_w)
 
-    def value_for(self, wish: Wish, power_w: float) -> float | None:
-        output = self.output
+    def value_for(self, wish: Wish, power_w: float) -> tuple[float | None, float]:
+        """What to send for a share of the wish, and the power that this stands for."""
         if wish.release:
-            return None
-        if output.kind != "setpoint":
-            # Rounded down, so that rounding never adds to the building's power.
-            step = output.step or FINEST_STEP
-            steps = floor(power_w / (self._w_per_unit or 1.0) / step + 1e-9)
-            return max(round(steps * step, 9), output.min or 0.0)
-        assert output.min is not None and output.max is not None
-        if power_w < _IDLE_W and not wish.steered:
-            return output.min if self._sign > 0 else output.max
-        scale, offset = UNITS[output.own_unit]
-        temp_c = wish.temp_c - self._sign * (wish.request_w - power_w) / self._w_per_k
-        value, step = (temp_c - offset) / scale, output.step or 0.01
-        if not wish.steered:
-            value = round(value / step) * step
-        return min(max(round(value, 3), output.min), output.max)
+            return None, 0.0
+        if not self.is_thermostat:
+            value = self.scale.own(power_w)
+            return value, self.scale.ours(value)
+        withheld_w = inf if power_w < _IDLE_W <= wish.request_w else max(wish.request_w - power_w, 0.0)
+        return self.scale.own(wish.setpoint_c - self._k_per_w * withheld_w), power_w
 
-    def note_sent(self, value: float | None, power_w: float, now: float) -> None:
+    def note_sent(self, value: float | None, power_w: float, now: float, time_s: float = 0.0) -> None:
         self.state = MOVES["release" if value is None else "write"].get(self.state, self.state)
-        self.sent, self._sent_w, self._since, self.due = value, 0.0 if value is None else power_w, now, False
+        self.sent, self.sent_at_s, self._sent_w, self._since, self.due = value, time_s, power_w, now, False
         self._held_before_w, self.held_w = self.held_w, max(self.held_w, self._sent_w)
 
     def note_silence(self, now: float) -> None:
         if self.busy and now - self._since > ANSWER_S:
             self.state, self._cause = MOVES["silence"].get(self.state, self.state), "no answer"
 
+    def note_read(self, value: float) -> None:
+        """A value that is the same as ours by chance does not show that the other hand has let go."""
+        self._read = value
+        if self.state is State.HELD and abs(value - self._ours) > self.scale.slack:
+            self.outranked = value
+        elif self.state is State.OWN or (self.state is State.HELD and value != self.outranked):
+            self.outranked = nan
+
     def take(self, written: Written, now: float) -> None:
         if written.value != self.sent:
             return  # a late answer to an earlier write
         if written.failure is None:
             self.state, self.held_w = State.OWN if written.value is None else State.HELD, self._sent_w
+            self._ours, self._read = nan if written.value is None else written.value, nan
+            if written.in_effect is not None:
+                self.note_read(written.in_effect)
             return
-        if not self.failure:
-            log.warning("zone %s: cannot write %s: %s", self.zone.id, self.output.address, written.failure)
         self.state, self._since, self._cause, self.due = State.FAILED, now, written.failure, True
+        self._read = self._read if written.refused else nan
         if written.refused:
             self.held_w = self._held_before_w

@@ -74,6 +74,16 @@ class Sensor(Point):
     unit: str
     #: How long a reading stands. A sensor that reports only on change needs a long one.
     stale_s: Annotated[float, Field(gt=0, le=1e9)] = 1800.0
+    #: The field in its JSON that says when it was measured. A message that repeats this is no new reading.
+    time_field: str | None = None
+
+    @model_validator(mode="after")
+    def _readable(self) -> Self:
+        if self.time_field and not self.field:
+            raise ValueError("`time_field` is for an MQTT point with a `field`")
+        if self.first_state is not None and not self.states and self.unit:
+            raise ValueError(f"{self.object} needs `states`: what each of its states stands for")
+        return self
 
 
 class TemperatureSensor(Sensor):
@@ -99,6 +109,15 @@ class MeterSensor(PowerSensor):
     """All that counts against the cap."""
 
     stale_s: Annotated[float, Field(gt=0, le=1e9)] = 960.0
+
+
+class WindowSensor(Sensor):
+    """A contact. It reports only on change, so silence is no fault; but "open" stands only for `stale_s`."""
+
+    unit: Literal[""] = ""
+    stale_s: Annotated[float, Field(gt=0, le=1e9)] = 4 * 3600.0
+    #: What it says when the window is open, if not true, on, open or 1.
+    open: Annotated[str, BeforeValidator(lambda value: str(value).strip().lower())] | None = None
 
 
 class Output(Point):
@@ -138,6 +157,12 @@ class Output(Point):
             raise ValueError("an MQTT output needs `release`: the value that hands it back")
         if self.object and self.release is not None and not re.fullmatch(r"-?\d+(\.\d+)?", self.release):
             raise ValueError(f"the `release` of a BACnet output is a number, not '{self.release}'")
+        if self.first_state is not None and self.kind == "setpoint":
+            raise ValueError(f"a set point is an analog object, and {self.object} is none")
+        if self.first_state == 1 and not self.states:
+            raise ValueError(f"{self.object} needs `states`: the power or percent that each stands for")
+        if min(self.states or [0]) < 0:
+            raise ValueError("the `states` of an output cannot be negative")
         if self.object and "input" in self.object:
             raise ValueError(f"{self.object} is an input, and cannot be written")
         return self
@@ -147,6 +172,7 @@ class Points(Section):
     temp: TemperatureSensor
     output: Output
     power: PowerSensor | None = None
+    window: WindowSensor | None = None
 
 
 class Gateway(Section):

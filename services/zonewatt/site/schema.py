@@ -219,9 +219,10 @@ class Site(Section):
     def max_power_of(self, zone: Zone) -> float:
         """The most that the zone can be given: its rating, or less if its output is bounded."""
         rated_w, output = self.rated_power_of(zone), zone.points and zone.points.output
-        if not output or output.kind == "setpoint" or output.max is None:
+        most = (max(output.states) if output.states else output.max) if output else None
+        if not output or output.kind == "setpoint" or most is None:
             return rated_w
-        return min(rated_w, output.max * output.w_per_unit(rated_w))
+        return min(rated_w, most * output.w_per_unit(rated_w))
 
     @cached_property
     def area_shares(self) -> list[float]:

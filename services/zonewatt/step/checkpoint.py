@@ -31,6 +31,8 @@ class Checkpoint:
     held_w: dict[str, Number] = field(default_factory=dict)
     #: What the steering has learned of the building.
     steering: list[Number] = field(default_factory=list)
+    #: The gateway's: each room's last reading, and what is doubted of it.
+    watch: dict[str, list[Number]] = field(default_factory=dict)
 
 
 class CheckpointFile:

@@ -11,7 +11,7 @@ ROOM_C, OUTDOOR_C, SUN_W_PER_M2 = (-20.0, 55.0), (-70.0, 60.0), (-50.0, 2000.0)
 POWER_W = (-50.0, MAX_POWER_W)  # an idle meter may read a little under zero
 ANY = (-MAX_POWER_W, MAX_POWER_W)
 
-Which = int | slice
+Which = int | slice | list[int]
 
 
 class Checks:
@@ -34,16 +34,13 @@ class Checks:
     def values(self, which: Which, time_s: float) -> Floats:
         return np.where(time_s - self.read_at_s[which] <= self._stale_s[which], self._values[which], np.nan)
 
-    def mean(self, place: int, time_s: float) -> float:
+    def means(self, which: list[int], time_s: float) -> Floats:
         """Over the time since the last call. Equipment may cycle within a step."""
-        self._count(place, time_s)
-        area, covered_s, self._area[place], self._covered_s[place] = (
-            self._area[place],
-            self._covered_s[place],
-            0,
-            0,
-        )
-        return float(area / covered_s if covered_s else self.values(place, time_s))
+        self._count(which, time_s)
+        area, covered_s = self._area[which], self._covered_s[which]
+        self._area[which] = self._covered_s[which] = 0.0
+        means: Floats = np.divide(area, covered_s, out=self.values(which, time_s), where=covered_s > 0)
+        return means
 
     def _count(self, which: Which, time_s: float) -> None:
         values = self.values(which, time_s)

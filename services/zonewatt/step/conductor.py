@@ -5,7 +5,7 @@ Whatever arrives or fails to, `close` returns powers that fit the tick's cap whi
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Mapping
 from datetime import datetime
 from math import isfinite
 from typing import Any
@@ -19,6 +19,7 @@ from zonewatt.messages import (
     ALLOCATOR,
     Fallback,
     Forecast,
+    Hold,
     Message,
     Meter,
     Plan,
@@ -31,6 +32,7 @@ from zonewatt.messages import (
 from zonewatt.physics.geometry import neighbours_of, surfaces_of
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.notices import Noticeboard, sentences
 from zonewatt.step.settings import caps_from, chain_of, overrides_at, priorities_of
 from zonewatt.step.thermostat import Thermostats
 from zonewatt.step.timetable import Timetable
@@ -66,7 +68,8 @@ class Conductor:
         self._order: list[str] = []
         self._temp_c = self._last_w = np.zeros(len(site.zones))
         self._fallbacks: dict[str, Fallback] = {}
-        self._notices: Sequence[str] = ()
+        self._holds: Mapping[str, Hold] = {}
+        self.notices = Noticeboard()
         #: What the broker should be retaining.
         self.retained: list[Message] = []
 
@@ -129,8 +132,11 @@ class Conductor:
         *,
         limit_w: float = np.inf,
         first: bool = False,
+        holds: Mapping[str, Hold] | None = None,
+        unlearned: Container[str] = (),
     ) -> list[Message]:
-        """Begin a step. `temp_c` is NaN where there is no reading; `limit_w` lowers the cap further."""
+        """Begin a step. `temp_c` is NaN where there is no reading; `limit_w` lowers the cap further.
+        The zones in `unlearned` must not learn from the step before."""
         site = self.site
         tick = Tick(
             run=self.run,
@@ -149,11 +155,11 @@ class Conductor:
             order = [tick.strategy, *chain_of(site, tick)]
             tick.reseed, self._order = order != self._order, order
         self.tick, self._temp_c, self._last_w = tick, temp_c, last_w
-        self._plans, self._awaited = {}, set(self._live)
-        self.retained = [tick, *self._states(tick)]
+        self._plans, self._awaited, self._holds = {}, set(self._live), holds or {}
+        self.retained = [tick, *self._states(tick, unlearned)]
         return self.retained
 
-    def _states(self, tick: Tick) -> list[State]:
+    def _states(self, tick: Tick, unlearned: Container[str]) -> list[State]:
         bands = self.timetable.zone_bands(tick.time)
         temps_c = dict(zip(self.site.index, known(self._temp_c), strict=True))
         columns = (
@@ -177,6 +183,8 @@ class Conductor:
                 low_c=low_c,
                 high_c=high_c,
                 neighbours_c={other: temps_c[other] for other in neighbours},
+                hold=self._holds.get(zone_id),
+                learn=zone_id not in unlearned,
             )
             for zone_id, power_w, priority, low_c, high_c, neighbours in zip(*columns, strict=True)
         ]
@@ -186,6 +194,9 @@ class Conductor:
         plans = map(self._plans.get, self.site.index)
         return np.array([p.temp_c[0] if p and p.fallback != "solver_failed" else np.nan for p in plans])
 
+    def allowance_w(self) -> Floats:
+        return np.array([p.allowance_w[0] if p else np.nan for p in map(self._plans.get, self.site.index)])
+
     def close(self) -> Meter:
         """End the wait, and decide each zone's power. Zones that missed it are not waited for again."""
         site, tick = self.site, self.tick
@@ -194,7 +205,10 @@ class Conductor:
         for zone_id in self._awaited:
             self._controllers.pop(zone_id, None)
         self._awaited = set()
-        bands = self.timetable.zone_bands(tick.time + site.step)
+        both = self.timetable.zone_bands_ahead(tick.time, 2)
+        bands = both[
+            both.occupied[1].astype(int), np.arange(len(site.zones))
+        ]  # an empty end leaves the start's
         request_w = self._thermostats.request_w(self._temp_c, self._last_w, bands)
         fallbacks: dict[str, Fallback] = {}
         for zone_id, place in site.index.items():
@@ -203,6 +217,8 @@ class Conductor:
                 fallbacks[zone_id] = fallback
             if plan and fallback != "solver_failed":
                 request_w[place] = plan.power_w[0]
+        for zone_id, hold in self._holds.items():
+            request_w[site.index[zone_id]] = hold.power_w
         request_w = np.minimum(request_w, self._thermostats.max_power_w)
         self._log_changes(fallbacks)
         priorities, cap_w = priorities_of(site, tick.overrides), float(tick.cap_w[0])
@@ -218,6 +234,7 @@ class Conductor:
             power_w=trim_to_cap(request_w, priorities, cap_w) if site.guard else request_w,
             fallbacks=fallbacks,
             control_s=sum(plan.solve_s for plan in self._plans.values()),
+            holds={zone_id: hold.cause for zone_id, hold in self._holds.items()},
         )
 
     def _log_changes(self, fallbacks: dict[str, Fallback]) -> None:
@@ -230,17 +247,11 @@ class Conductor:
             log.warning("zone %s: %s", names, f"on fallback ({fallback})" if fallback else "back to normal")
         self._fallbacks = fallbacks
 
-    def tell(self, notices: Sequence[str]) -> None:
-        """Log those that are new."""
-        for notice in notices:
-            if notice not in self._notices:
-                log.warning("%s", notice)
-        self._notices = notices
-
-    def report(self, meter: Meter, notices: Sequence[str] = (), *, shadow: bool = False) -> list[Message]:
+    def report(self, meter: Meter, *, shadow: bool = False) -> list[Message]:
         """The messages that tell what the closed step came to."""
         assert self.tick is not None
         outside_k = self.timetable.zone_bands(meter.time).outside_k(meter.temp_c)
+        notices = self.notices.take()
         summary = Summary(
             run=meter.run,
             step=meter.step,
@@ -254,9 +265,9 @@ class Conductor:
             zones_out_of_band=int((np.abs(outside_k) > OUT_OF_BAND_K).sum()),
             zones_on_fallback=len(meter.fallbacks),
             shadow=shadow,
-            notices=list(notices),
+            notices=sentences(notices),
             metered=meter.metered,
+            notice_details=notices,
         )
-        self.tell(notices)
         self.retained = [*self.retained, meter, summary]
         return [meter, summary]

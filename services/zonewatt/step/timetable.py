@@ -138,14 +138,18 @@ class Timetable:
         if self._dated:
             seconds = time.timestamp() + 60.0 * np.arange(prices.size).reshape(prices.shape)
             prices = self._dated.at(seconds, prices if self._site.tariff.has_periods else None)
-        # Counted from the first, a price that holds for the whole step comes out unrounded.
-        means: Floats = prices[:, 0] + (prices - prices[:, :1]).mean(axis=1)
-        return means
+        return step_means(prices)
 
     def caps_w(self, time: datetime, steps: int) -> Floats:
         """The lowest cap within each step, so that one which starts mid-step holds too."""
         lowest: Floats = self._each_minute(self._caps, time, steps).min(axis=1)
         return lowest
+
+
+def step_means(each_minute: Floats) -> Floats:
+    """Counted from the first minute, a value that holds for the whole step comes out unrounded."""
+    means: Floats = each_minute[:, 0] + (each_minute - each_minute[:, :1]).mean(axis=1)
+    return means
 
 
 @lru_cache(maxsize=16)

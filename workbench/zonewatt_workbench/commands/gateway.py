@@ -10,7 +10,6 @@ import typer
 from zonewatt.bus.broker import Broker
 from zonewatt.errors import InputError
 from zonewatt.site import Site
-from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_workbench.commands.options import (
     BrokerOptions,
     ServiceOptions,
@@ -60,7 +59,7 @@ def print_survey(site: Site, bus: BrokerOptions, wait_s: float) -> None:
     from zonewatt_gateway.field.survey import survey
     from zonewatt_workbench.report.tables import print_table
 
-    findings = survey(Wiring.of(site), points_broker(site, bus), wait_s)
+    findings = survey(site, points_broker(site, bus), wait_s)
     rows = [[each.name, each.address, "ok" if each.ok else "FAILED", each.detail] for each in findings]
     print_table(["point", "address", "", ""], rows, range(4, 5))
     if failed := sum(not each.ok for each in findings):

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from zonewatt.horizon import Floats
-from zonewatt.messages import Fallback, State
+from zonewatt.messages import Fallback, Hold, State
 from zonewatt.physics.geometry import neighbours_of, surfaces_of
 from zonewatt.site import Site, Zone
 from zonewatt.step.timetable import Bands
@@ -17,6 +17,9 @@ from zonewatt_zone.mpc.problem import Problem, Solver, SolverError, SolverKind
 #: What power costs a zone, for each unit of alpha, in the step where lower priorities need it most.
 #: It far outweighs the energy bill, and is far outweighed by the zone's own comfort.
 COURTESY = 0.1
+#: While a real sensor says nothing new, the aim moves toward the band's middle. That is the safer place for
+#: a model that may be wrong, and it moves a sensor that is only coarse, and so shows up one that is stuck.
+UNSURE_AFTER_S, UNSURE_K_PER_H = 1800.0, 1.0
 
 
 class Controller:
@@ -34,6 +37,8 @@ class Controller:
         self._estimator: Estimator | None = None
         self._outlook: Outlook | None = None
         self._blind_s = 0.0
+        self._is_wired = bool(zone.points and zone.points.output.kind != "setpoint")
+        self._hold: Hold | None = None
         self.neighbours_c = np.zeros(len(neighbours))
         #: The step's problem; None while there is no estimate to trust.
         self.problem: Problem | None = None
@@ -45,14 +50,19 @@ class Controller:
         """Take in a new step. Without its state, the zone is taken to have drawn what it planned."""
         temp_c, power_w = (state.temp_c, state.power_w) if state else (None, planned_w)
         self._advance(outlook, power_w)
-        if temp_c is not None:
+        self._hold = state.hold if state else None
+        if self._hold and self._hold.cause not in ("window", "outranked"):
+            self._estimator = None  # what it learned may have come from a bad sensor or output
+        elif temp_c is not None:
             self._blind_s = 0.0
             self._estimator = self._estimator or Estimator(self.model, temp_c, self._heat_per_w * power_w)
-            self._estimator.correct(temp_c)
+            self._estimator.correct(temp_c, learn=state is not None and state.learn)
         elif self._blind_s > self.site.coast_s:
             self._estimator = None
-        if self._estimator is None:
-            self.problem, self.fallback = None, "sensor_lost"
+        elif self._estimator and state:
+            self._estimator.disbelieve()
+        if self._estimator is None or self._hold:
+            self.problem, self.fallback = None, None if self._hold else "sensor_lost"
             return
         self.fallback = "no_sensor" if temp_c is None else None
         own_c = float(self._estimator.state[0])
@@ -66,7 +76,9 @@ class Controller:
         if before is None or self._estimator is None:
             return
         steps = outlook.tick.step - before.tick.step
-        if outlook.tick.run != before.tick.run or steps > len(before.weather):
+        if outlook.tick.run != before.tick.run:  # a plant that has restarted may go on where it was
+            steps = -1 if outlook.tick.first else (outlook.tick.time - before.tick.time) // self.site.step
+        if not 0 <= steps <= len(before.weather):
             self._estimator = None
             return
         occupied, _ = before.schedule(self.zone.schedule)
@@ -77,7 +89,7 @@ class Controller:
 
     def _pose(self, outlook: Outlook, estimator: Estimator, power_w: float, courteous: bool) -> Problem:
         model = self.model
-        occupied, bands = outlook.schedule(self.zone.schedule)
+        occupied, bands = outlook.schedule(self.zone.schedule, to_the_end=self._is_wired)
         free_c = (
             model.from_state.dot(estimator.state)
             + model.from_weather.dot(outlook.weather.ravel())
@@ -85,6 +97,8 @@ class Controller:
             + model.from_steady_neighbours.dot(self.neighbours_c)
         )
         margin_k = self.site.margin_sigmas * estimator.error_k + courteous * self._courtesy_k
+        unsure_s = estimator.unsure_steps * self.site.step_s * self._is_wired
+        margin_k += UNSURE_K_PER_H * max(unsure_s - UNSURE_AFTER_S, 0.0) / 3600
         inside_k = np.minimum(margin_k, (bands.high_c - bands.low_c) / 2)
         return Problem(
             free_c=free_c,
@@ -101,7 +115,8 @@ class Controller:
         limit_w = np.minimum(allowance_w, self.max_power_w)
         problem = self.problem
         if problem is None or self._outlook is None:
-            return np.minimum(limit_w, self.zone.safe_power_w), np.full(len(limit_w), np.nan)
+            fixed_w = self._hold.power_w if self._hold else self.zone.safe_power_w
+            return np.minimum(limit_w, fixed_w), np.full(len(limit_w), np.nan)
         problem.limit = limit_w / self.w_per_unit
         if scarcity is not None:
             problem.linear = self._outlook.linear + COURTESY * self.site.alpha * scarcity

@@ -18,7 +18,11 @@ class Estimator:
         self._model = model
         walls_c = temp_c - heat_w * model.b_heat[0] / max(1 - model.a[0, 0], 1e-9)
         self.state = np.array([temp_c, *[walls_c] * (len(model.a) - 2), 0.0])
-        self._square_error = 0.0
+        self._square_error, self._read_c, self._surprise_k = 0.0, np.nan, 0.0
+        #: Since the reading last changed.
+        self.unsure_steps = 0
+        #: While the reading repeats: the state as it would be without that value.
+        self._unread: Floats | None = None
 
     @property
     def error_k(self) -> float:
@@ -27,15 +31,26 @@ class Estimator:
 
     def predict(self, heat_w: float, weather: Floats, neighbours_c: Floats) -> None:
         model = self._model
-        self.state = (
-            model.a.dot(self.state)
-            + model.b_heat * heat_w
-            + model.b_weather.dot(weather)
-            + model.b_neighbours.dot(neighbours_c)
-        )
+        push = model.b_heat * heat_w + model.b_weather.dot(weather) + model.b_neighbours.dot(neighbours_c)
+        self.state, self.unsure_steps = model.a.dot(self.state) + push, self.unsure_steps + 1
+        if self._unread is not None:
+            self._unread = model.a.dot(self._unread) + push
 
-    def correct(self, temp_c: float) -> None:
-        surprise_k = temp_c - float(self.state[0])
+    def correct(self, temp_c: float, *, learn: bool = True) -> None:
+        """Unless it may `learn`, the air is taken as read and all else stays."""
+        if temp_c != self._read_c:
+            self._read_c, self._unread, self.unsure_steps = temp_c, None, 0
+        elif self._unread is None:
+            self._unread = self.state - self._model.a.dot(self._model.kalman_gain) * self._surprise_k
+        self._surprise_k = surprise_k = (temp_c - float(self.state[0])) * learn
+        if not learn:
+            self.state[0] = temp_c
+            return
         self.state += self._model.kalman_gain * surprise_k
         square = min(abs(surprise_k), LARGEST_ERROR_K) ** 2
         self._square_error += (square - self._square_error) / ERROR_MEMORY_STEPS
+
+    def disbelieve(self) -> None:
+        """The reading is lost. If it had stopped moving before that, what it taught since is undone."""
+        if self._unread is not None:
+            self.state, self._unread = self._unread, None

@@ -24,11 +24,13 @@ class Outlook:
             self.quadratic, self.linear = np.full(self._steps, LEAST_WEIGHT), weight
         else:
             self.quadratic, self.linear = np.maximum(weight, LEAST_WEIGHT), np.zeros(self._steps)
-        self._schedules: dict[str, tuple[np.ndarray, Bands]] = {}
+        self._schedules: dict[tuple[str, bool], tuple[np.ndarray, Bands]] = {}
 
-    def schedule(self, name: str) -> tuple[np.ndarray, Bands]:
-        """Occupancy during each step, and the band at each step's end."""
-        if name not in self._schedules:
+    def schedule(self, name: str, *, to_the_end: bool = False) -> tuple[np.ndarray, Bands]:
+        """Occupancy during each step, and the band at each step's end. The paper lets a room go in the last
+        step of a day, whose end is empty; `to_the_end` keeps the band through it."""
+        if (name, to_the_end) not in self._schedules:
             bands = self._timetable.bands(name, self.tick.time, self._steps + 1)
-            self._schedules[name] = bands.occupied[:-1].astype(float), bands[1:]
-        return self._schedules[name]
+            ends = np.arange(1, self._steps + 1) - (to_the_end & ~bands.occupied[1:])
+            self._schedules[name, to_the_end] = bands.occupied[:-1].astype(float), bands[ends]
+        return self._schedules[name, to_the_end]

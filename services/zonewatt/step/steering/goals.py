@@ -24,6 +24,7 @@ INSIDE_K = 0.1
 #: A room is brought back at this pace, to be in its band this long before people come.
 RECOVERY_K_PER_H, READY_H = 3.0, 0.5
 _AHEAD_H = 6
+BEYOND_K = 0.5
 #: A rise of this much of the mean price is worth storing for.
 DEARER = 0.5
 
@@ -84,10 +85,12 @@ class Goals:
     #: Over the horizon: the lowest cap, and whether power gets much dearer.
     lowest_cap_w: float
     dearer_later: bool
+    #: Whether each zone is held, and so has no plan.
+    held: list[bool]
 
 
-def goals_of(conductor: Conductor, dials: Dials, meter: Meter) -> Goals:
-    """`meter` is the step as the conductor closed it."""
+def goals_of(conductor: Conductor, dials: Dials, meter: Meter, standing_c: Floats) -> Goals:
+    """`meter` is the step as the conductor closed it, and `standing_c` are the set points so far."""
     site, tick, planned_c = conductor.site, conductor.tick, conductor.planned_c()
     assert tick is not None
     ahead_h = np.arange(max(site.horizon_steps, site.steps_in(_AHEAD_H / 24))) * site.step_s / 3600
@@ -96,15 +99,27 @@ def goals_of(conductor: Conductor, dials: Dials, meter: Meter) -> Goals:
     due_h = np.where(bands.occupied, ahead_h[:, None], np.inf).min(axis=0)
     comfort = dials.nearest((bands.depth(site.sign, INSIDE_K) - early_k[:, None]).max(axis=0), 1.0)
     comfort[[meter.fallbacks.get(zone_id) == "sensor_lost" for zone_id in site.index]] = np.nan
+    comfort = np.where([meter.holds.get(zone) == "window" for zone in site.index], dials.idle, comfort)
     storing = (meter.request_w > 1.0) & np.isfinite(planned_c)
+    far = -bands.depth(-site.sign)[bands.occupied.argmax(axis=0), np.arange(len(due_h))]
+    planned, room, standing = (
+        np.minimum(site.sign * planned_c, far),
+        site.sign * meter.temp_c,
+        site.sign * standing_c,
+    )
+    # A thermostat that reads its room short holds it beyond its set point, which must not chase it there.
+    planned = np.where(
+        (room > standing + BEYOND_K) & (planned < room), np.minimum(planned, standing), planned
+    )
     price = tick.forecast.price
     return Goals(
         time=meter.time,
         priority=meter.priority,
         due_h=due_h,
         comfort=comfort,
-        planned=np.where(storing, np.maximum(comfort, dials.nearest(site.sign * planned_c)), comfort),
+        planned=np.where(storing, np.maximum(comfort, dials.nearest(planned)), comfort),
         request_w=meter.request_w * ~dials.is_thermostat,
         lowest_cap_w=float(tick.cap_w.min()),
         dearer_later=bool(price.max() - price[0] > DEARER * conductor.timetable.price_level),
+        held=[zone_id in meter.holds for zone_id in site.index],
     )

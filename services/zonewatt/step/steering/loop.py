@@ -14,6 +14,7 @@ from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Meter
 from zonewatt.site import Site
 from zonewatt.step.conductor import Conductor
+from zonewatt.step.notices import Trouble
 from zonewatt.step.steering.beat import Beat, Steerer, Turn
 from zonewatt.step.steering.goals import Dials, Goals, goals_of
 from zonewatt.step.steering.metering import Mean, Metering
@@ -58,7 +59,7 @@ class MeteredLoop:
 
     def aim(self, meter: Meter) -> None:
         """The conductor has closed the step."""
-        self._meter, self._goals = meter, goals_of(self._conductor, self.dials, meter)
+        self._meter, self._goals = meter, goals_of(self._conductor, self.dials, meter, self.last.setpoint_c)
 
     def is_due(self, time_s: float, cap_w: float) -> bool:
         if self._goals is None:
@@ -95,22 +96,21 @@ class MeteredLoop:
         self._exhausted_beats = self._exhausted_beats + 1 if turn.exhausted and power_w > cap_w else 0
         if self._exhausted_beats > FLOOR_BEATS:
             self._floor_until_s = time_s + FLOOR_STANDS_S
-            if abs(power_w - (self._floor_w or 0.0)) > power_w / 10:  # or it would be a new notice each step
-                self._floor_w = power_w
+            self._floor_w = power_w
         elif self._floor_w and (cap_w > self._floor_w or time_s > self._floor_until_s):
             self._floor_w = None
 
-    def notices(self, time_s: float, *, obeyed: bool = True) -> list[str]:
+    def troubles(self, time_s: float, *, obeyed: bool = True) -> list[Trouble]:
         """For the step so far. Unless the set points are `obeyed`, the meter does not show the floor."""
         if fault := self.metering.fault(time_s) or self._fault:
-            return [
-                f"The meter {fault}. Until it is mended, only rooms whose ratings fit the cap are served."
-            ]
+            text = f"The meter {fault}. Until it is mended, only rooms whose ratings fit the cap are served."
+            return [Trouble("meter_fault", None, text)]
         if self._floor_w and obeyed:
-            return [
+            text = (
                 f"The cap is below what can be shed: with every thermostat turned back, the building draws "
                 f"about {self._floor_w:,.0f} W, for fans and other loads that no set point stops."
-            ]
+            )
+            return [Trouble("cap_floor", None, text)]
         return []
 
     def record(self, time_s: float, own_w: Floats, total_w: float | None = None) -> Meter | None:

@@ -32,10 +32,10 @@ UNREST = 0.1
 LAST_CARE = 2.0
 #: A set point is never further than this beyond its room: it would do no more, and be slow to take back.
 REACH_K = 1.5
+#: But that keeps it no further than this from comfort, or a sensor that reads short would drag it away.
+FURTHEST_K = 2.5
 #: The building is in use while this part of its floor is.
 IN_USE = 0.25
-#: A smaller droop is noise.
-LEAST_DROOP_K = 0.1
 _GOLDEN = 0.618034
 _PRECISION = 0.002
 
@@ -44,8 +44,17 @@ _Outputs = tuple[Floats, Floats]
 
 
 class Steering:
-    def __init__(self, site: Site, dials: Dials, learned: Sequence[float] = (), *, live: bool = True) -> None:
-        """Unless it is `live` its set points do not reach the building, and so it learns nothing."""
+    def __init__(
+        self,
+        site: Site,
+        dials: Dials,
+        learned: Sequence[float] = (),
+        *,
+        live: bool = True,
+        drawn_w: Floats | float = 0,
+    ) -> None:
+        """Unless it is `live` its set points do not reach the building, and so it learns nothing.
+        `drawn_w` is what the zones draw as it takes over."""
         self._site, self._dials, self._live = site, dials, live
         self._area_m2 = np.array([zone.area_m2 for zone in site.zones]) * dials.is_thermostat
         self._rated_w = np.array([site.max_power_of(zone) for zone in site.zones])
@@ -54,7 +63,7 @@ class Steering:
         self._span_k = float((dials.deepest - dials.idle + dials.step_k).max())
         # Each rounds at a point of its own, so that coarse thermostats do not all move at once.
         self._lean: Floats = np.arange(1, len(site.zones) + 1, dtype=float) * _GOLDEN % 1
-        self._power_w = np.zeros(len(site.zones))
+        self._power_w: Floats = np.where(dials.is_thermostat, 0.0, drawn_w)
         self._power_change_w = 0.0
         self._was_known = self._withheld = False
 
@@ -65,10 +74,13 @@ class Steering:
     def turn(self, goals: Goals, beat: Beat) -> Turn:
         sign, response = self._site.sign, self.response
         self._droop.note(sign * beat.temp_c, response.pace.after(response.written), goals.planned)
+        self._droop.forget(goals.held)
         measured, goals = sign * beat.temp_c + self._droop.k, self._with_droop(goals)
         self._observe(goals, beat, measured)
         goals, exhausted = self._storing.needed(goals), False
-        reach = np.nan_to_num(self._dials.nearest(measured + REACH_K), nan=np.inf)
+        reach = np.nan_to_num(
+            self._dials.nearest(np.maximum(measured + REACH_K, goals.comfort - FURTHEST_K)), nan=np.inf
+        )
         if not self._site.guard:
             setpoint, power_w = goals.planned, goals.request_w
         elif isnan(beat.power_w):
@@ -87,7 +99,7 @@ class Steering:
     def _with_droop(self, goals: Goals) -> Goals:
         """The goals in each thermostat's own terms."""
         dials = self._dials
-        droop_k = self._droop.k * (self._droop.k > LEAST_DROOP_K)
+        droop_k = self._droop.made_up_k
         comfort, planned = (
             dials.nearest(x + droop_k * (x > dials.idle)) for x in (goals.comfort, goals.planned)
         )

@@ -1,0 +1,46 @@
+"""What MQTT devices say and take: a bare value, or a field in JSON."""
+
+import json
+from contextlib import suppress
+from typing import Any
+
+from zonewatt.site.points import Output
+
+MAX_PAYLOAD_BYTES = 2**20
+_LONGEST_WORD = 40
+
+
+def value_in(payload: bytes | bytearray, field: str | None) -> float | str | None:
+    """The number in a payload, or what stands in its place. None if it is JSON about other fields."""
+    text = payload[:MAX_PAYLOAD_BYTES].decode("utf-8-sig", errors="replace").strip()
+    value: Any = text
+    with suppress(ValueError, RecursionError):
+        value = json.loads(text)
+    if field is not None and isinstance(value, dict | list):
+        for key in (
+            [field] if field in value else field.replace("[", ".").replace("]", "").strip(".").split(".")
+        ):
+            if isinstance(value, list) and key.isdecimal() and int(key) < len(value):
+                value = value[int(key)]
+            elif isinstance(value, dict) and key in value:
+                value = value[key]
+            else:
+                return None
+        text = json.dumps(value)
+    elif field is not None:
+        return text[:_LONGEST_WORD]
+    with suppress(ValueError, TypeError, OverflowError):
+        if not isinstance(value, bool):
+            return float(value)
+    return (value if isinstance(value, str) else text)[:_LONGEST_WORD]
+
+
+def payload_for(output: Output, value: float | None) -> str:
+    content: Any = value
+    if value is None:
+        content = output.release
+        with suppress(ValueError):
+            content = json.loads(content)
+    for key in reversed(output.field.split(".") if output.field else []):
+        content = {key: content}
+    return content if isinstance(content, str) else json.dumps(content)

@@ -1,0 +1,87 @@
+"""All that the gateway believes of the building, from its points' news and what stands in its outputs."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+from math import isnan
+
+import numpy as np
+
+from zonewatt.horizon import Flags, Floats
+from zonewatt.messages import Hold
+from zonewatt.site import Site
+from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.notices import Trouble
+from zonewatt.step.timetable import Timetable
+from zonewatt.step.watch.rooms import RoomWatch
+from zonewatt_gateway.field.cap import CapPoint
+from zonewatt_gateway.field.sensors import Sensors
+from zonewatt_gateway.field.wiring import Wiring
+from zonewatt_gateway.field.zone_meters import ZoneMeters
+from zonewatt_gateway.outputs.bank import Outputs
+
+#: A thermostat calls while its room is no deeper than this beyond its set point.
+CALLING_K = 0.05
+
+
+class Senses:
+    def __init__(
+        self, site: Site, wiring: Wiring, timetable: Timetable, outputs: Outputs, resume: Checkpoint
+    ) -> None:
+        self._site, self._gateway, self._outputs = site, wiring.gateway, outputs
+        self.sensors, self.cap = Sensors(site, wiring), CapPoint(site, wiring.gateway.cap)
+        self.watch, self._meters = RoomWatch(site, timetable, resume.watch), ZoneMeters(site)
+        self._temps, self._powers, self._windows = (
+            self.sensors.places([getattr(points, name) for points in wiring.zones.values()])
+            for name in ("temp", "power", "window")
+        )
+        self.driven, self._looked_s = outputs.driven, 0.0
+        #: Each zone's power since the step's plans came: as reckoned, and as given; and the seconds of each.
+        self._joules, self._seconds = np.zeros((2, 2, len(site.zones)))
+
+    def look(self, time: datetime) -> None:
+        sensors, time_s = self.sensors, time.timestamp()
+        self.cap.note(time_s, sensors.value(self._gateway.cap, time))
+        self.driven = replace(self._outputs.driven, measured_w=self.measured_w(time))
+        is_open = sensors.values(self._windows, time) > 0
+        self.watch.look(
+            time_s, sensors.values(self._temps, time), sensors.heard_at_s[self._temps], self.driven, is_open
+        )
+        seconds, self._looked_s = np.clip(time_s - self._looked_s, 0, self._site.step_s), time_s
+        powers_w = np.array([self._outputs.power_w, self.driven.power_w])
+        self._joules += seconds * np.nan_to_num(powers_w)
+        self._seconds += seconds * np.isfinite(powers_w)
+
+    def measured_w(self, time: datetime) -> Floats:
+        return self._meters.believed(self.sensors.values(self._powers, time))
+
+    def overdrawn_w(self, measured_w: Floats) -> Floats:
+        return np.nan_to_num(measured_w) * self._meters.overdrawn
+
+    def begin_step(self) -> None:
+        """Its plans have come, and are about to be written."""
+        self._joules[:] = self._seconds[:] = 0.0
+
+    def end_step(self, time: datetime) -> tuple[Floats, Floats, Flags]:
+        """Each zone's mean on its own meter, or NaN; its mean as reckoned; and whether it was aired."""
+        latest_w = np.array([self._outputs.power_w, self.driven.power_w])
+        reckoned_w, given_w = np.divide(self._joules, self._seconds, out=latest_w, where=self._seconds > 0)
+        mean_w = self.sensors.means(self._powers, time)
+        calling = self._site.sign * (self.driven.setpoint_c - self.watch.temp_c) > -CALLING_K
+        self._meters.end_step(mean_w, given_w, calling)
+        return self._meters.believed(mean_w), reckoned_w, self.watch.end_step(given_w)
+
+    def holds(self) -> dict[str, Hold]:
+        outranked = {
+            each.zone.id: Hold(cause="outranked", power_w=each.floor_w)
+            for each in self._outputs.channels
+            if not (each.is_thermostat or isnan(each.outranked))
+        }
+        return self.watch.holds | outranked
+
+    def troubles(self, time: datetime) -> Iterator[Trouble]:
+        yield from self.cap.troubles()
+        yield from self.sensors.troubles(time)
+        yield from self.watch.troubles()
+        yield from self._meters.troubles()
+        yield from self._outputs.troubles()

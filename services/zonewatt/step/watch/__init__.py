@@ -1,0 +1,1 @@
+"""Watching rooms for sensors that mislead, and for outputs that have no effect."""
