@@ -52,8 +52,10 @@ class Bench:
         self.settle()
         return self.meter.fallbacks.get("a")
 
-    def feed(self, series, values, from_h=0):
-        times = (self.site.time_of(0) + timedelta(hours=from_h + hour) for hour in range(len(values)))
+    def feed(self, series, values, from_h=0, every_h=1):
+        times = (
+            self.site.time_of(0) + timedelta(hours=from_h + every_h * hour) for hour in range(len(values))
+        )
         points = [ForecastPoint(time=time, value=value) for time, value in zip(times, values, strict=True)]
         self.gateway.handle(ForecastFeed(series=series, points=points), self.now)
 

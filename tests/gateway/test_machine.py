@@ -141,6 +141,21 @@ def test_fields_in_json_are_read_and_written_by_their_path():
 
 
 @pytest.mark.parametrize(
+    ("field", "value"),
+    [("ENERGY.Power.1", 40), ("ENERGY.Power[0]", 120), ("ENERGY.Power.2", None), ("on", "true")],
+)
+def test_an_index_reaches_into_a_list(field, value):
+    assert value_in(b'{"ENERGY": {"Power": [120, 40]}, "on": true}', field) == value
+
+
+def test_prices_that_change_within_a_step_give_their_mean_as_from_a_file():
+    bench = Bench(wired(step_s=3600, horizon_steps=4))
+    bench.feed("price", [0.7, 0.7, 0.1, 0.1, 0.2, 0.2], every_h=0.25)
+    bench.step(a=24, b=24)
+    assert bench.forecast.price.tolist() == pytest.approx([0.4, 0.6, 1, 1])
+
+
+@pytest.mark.parametrize(
     ("changes", "cause"),
     [
         ({"temp": {"topic": "rooms/+"}}, "no wildcard"),

@@ -30,6 +30,7 @@ class Silence:
     """A point did not answer. Its last reading stands until it is stale."""
 
     point: Point
+    #: Empty when an earlier cause has ended.
     cause: str
 
 

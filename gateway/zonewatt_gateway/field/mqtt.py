@@ -32,7 +32,7 @@ class MqttDriver:
         for sensor in dict.fromkeys(sensors):
             self._sensors[str(sensor.topic)].append(sensor)
         self._heard: dict[str, int] = {}
-        self._complaint = self._cause = ""
+        self._complaint, self._cause, self._reached = "", "", False
         # An acknowledgement can come before `publish` has returned its id.
         self._lock = threading.Lock()
         self._sent: dict[int, Written] = {}
@@ -44,7 +44,7 @@ class MqttDriver:
 
     def _serve(self) -> None:
         while not self._closing.is_set():
-            if not any(self._session(protocol) for protocol in (MQTTv5, MQTTv311)):
+            if not (self._session(MQTTv5) or (self._reached and self._session(MQTTv311))):
                 self._complain()
             self._closing.wait(AGAIN_S)
 
@@ -57,6 +57,7 @@ class MqttDriver:
             self._on_ack,
         )
         self._ended = ended = threading.Event()
+        self._reached = True
         client.on_disconnect = lambda *_: ended.set()
         client.on_connect_fail = lambda *_: self._on_failure(ended)
         client.connect_async(self._broker.host, self._broker.port, KEEPALIVE_S)
@@ -74,20 +75,24 @@ class MqttDriver:
         return accepted or self._closing.is_set()
 
     def _on_failure(self, ended: threading.Event) -> None:
-        self._cause = cause_of_failure()
+        self._cause, self._reached = cause_of_failure(), False
         ended.set()
 
     def _complain(self) -> None:
         if self._cause != self._complaint:
             log.warning("the points' broker %s: %s; retrying", self._broker, self._cause)
-            cause = f"nothing, since its broker cannot be reached: {self._cause}"
-            self._news.extend(Silence(each, cause) for sensors in self._sensors.values() for each in sensors)
+            self._tell(f"nothing, since its broker cannot be reached: {self._cause}")
         self._complaint = self._cause
+
+    def _tell(self, cause: str) -> None:
+        self._news.extend(Silence(each, cause) for sensors in self._sensors.values() for each in sensors)
 
     def _on_connect(self, client: Client, _user: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:
             self._cause = str(reason)
             return
+        if self._complaint:
+            self._tell("")
         self._client, self._complaint = client, ""
         if self._sensors:
             client.subscribe([(topic, 0) for topic in self._sensors])

@@ -86,6 +86,8 @@ class Sensors:
         sensor = self._all[place]
         if isinstance(news, Silence):
             self._faults[sensor] = "sensor_silent", f"gives {news.cause}"
+            if not news.cause:
+                del self._faults[sensor]
             return False
         if isinstance(news, Flaw):
             value, self._faults[sensor] = nan, ("sensor_fault", news.cause)
