@@ -13,6 +13,7 @@ from zonewatt.messages import (
     HomeAssistantStatus,
     Message,
     Meter,
+    Notice,
     Plan,
     PriorityCommand,
     Row,
@@ -25,6 +26,7 @@ from zonewatt.site import Site
 from zonewatt.step.settings import caps_from
 from zonewatt.step.timetable import Timetable
 from zonewatt_allocator.allocation.machine import AllocatorMachine
+from zonewatt_allocator.notices import history_not_kept, notices_in
 from zonewatt_allocator.operator.commands import Commands
 from zonewatt_allocator.operator.desk import Desk
 from zonewatt_allocator.operator.home_assistant import devices_of
@@ -57,11 +59,13 @@ class Hub:
         self.services: dict[str, Status] = {}
         self.latest: Step | None = None
         self.summary: Summary | None = None
+        #: The summary's.
+        self.notices: list[Notice] = []
         self.pulse = Pulse()
         #: How far the plant holds the cap below the settings, as a gateway with a cap point does.
         self.limit_w = inf
-        #: Why history is not being kept, if it is not.
-        self.store_trouble: str | None = None
+        #: Stands while history is not being kept.
+        self.store_trouble: Notice | None = None
         self._commands = Commands(self.desk)
         self._devices = devices_of(site) if home_assistant else []
         self._forecasts: dict[str, ForecastFeed] = {}
@@ -93,7 +97,8 @@ class Hub:
         except StoreError as error:
             if self.store_trouble is None:
                 log.error("%s; allocation goes on, but history is not being kept", error)
-            self.store_trouble = str(error)
+            since = self.store_trouble.since if self.store_trouble else self.desk.time
+            self.store_trouble = history_not_kept(str(error), since or self.site.time_of(0))
         return self.take_outbox()
 
     def relay(self, feed: ForecastFeed) -> None:
@@ -116,7 +121,7 @@ class Hub:
                 self._outbox += [self._forecasts[series] for series in sorted(self._unheard)]
                 self._unheard = set()
         elif isinstance(message, Summary) and (self.summary is None or message.stamp >= self.summary.stamp):
-            self.summary = message
+            self.summary, self.notices = message, notices_in(message, self.notices)
         elif isinstance(message, ForecastFeed):
             self._forecasts[message.series] = message
             self._unheard.discard(message.series)

@@ -52,7 +52,9 @@ def create_app(allocator: Allocator, access: Access) -> FastAPI:
 def get_health(service: Service, response: Response) -> Health:
     """503 while the broker is out of reach or the database is failing."""
     connected, trouble = service.bus.ready.is_set(), service.hub.store_trouble
-    health = Health(ok=connected and not trouble, broker=connected, database=trouble or "ok")
+    health = Health(
+        ok=connected and not trouble, broker=connected, database=trouble.text if trouble else "ok"
+    )
     response.status_code = 200 if health.ok else 503
     return health
 

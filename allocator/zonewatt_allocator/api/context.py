@@ -11,7 +11,7 @@ from typing import Annotated
 from fastapi import Depends, Request
 
 from zonewatt.bus.shell import Bus
-from zonewatt.messages import Settings, Status, Summary
+from zonewatt.messages import Notice, Settings, Status, Summary
 from zonewatt.site import Site
 from zonewatt.step.timetable import Timetable
 from zonewatt_allocator.hub import Hub, Step
@@ -31,10 +31,11 @@ class Scene:
     not_awaited: list[str]
     latest: Step | None
     summary: Summary | None
+    notices: list[Notice]
     services: dict[str, Status]
     pulse: Pulse
     connected: bool
-    store_trouble: str | None
+    store_trouble: Notice | None
     #: On the shell's clock. Scenes that differ only in this are equal.
     now: float = field(compare=False)
 
@@ -68,6 +69,7 @@ class Allocator:
                 not_awaited=hub.allocator.heard.tick.offline if hub.allocator.heard.tick else [],
                 latest=hub.latest,
                 summary=hub.summary,
+                notices=hub.notices,
                 services=dict(hub.services),
                 pulse=hub.pulse,
                 connected=self.bus.ready.is_set(),

@@ -9,6 +9,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from zonewatt.messages import Notice
 from zonewatt_allocator.api import views
 from zonewatt_allocator.api.context import Allocator, Service
 
@@ -76,12 +77,25 @@ class _Metrics(Collector):
         yield _family("zones_on_fallback", "Zones that ran on a fallback", len(building.fallbacks))
         yield _family("comfort_index_kelvin", "Mean K outside the band", kpis.comfort_index, "priority")
         yield _family("dropped_payloads_total", "Bad payloads that the allocator refused", dropped, "kind")
+        yield _family("notices", "Notices that stand", len(building.notice_details))
+        yield _beginnings(building.notice_details)
         if step := scene.latest:
             drawn_w = views.power_by_priority(step.meter)
             slowest_s = max((plan.solve_s for plan in step.plans.values()), default=None)
             yield _family("priority_power_watts", "Each level's power in the last step", drawn_w, "priority")
             yield _family("slowest_solve_seconds", "The slowest zone's time in the last step", slowest_s)
             yield _family("step_seconds", "From the last step's tick to its record", step.took_s)
+
+
+def _beginnings(notices: list[Notice]) -> Metric:
+    """Prometheus takes a series once, so the oldest stands for all of one kind in one zone."""
+    family = GaugeMetricFamily(
+        "zonewatt_notice_since_timestamp_seconds", "When a notice began", labels=["kind", "zone"]
+    )
+    newest_first = sorted(notices, key=lambda notice: notice.since, reverse=True)
+    for labels, since in {(each.kind, each.zone or ""): each.since for each in newest_first}.items():
+        family.add_metric(labels, since.timestamp())
+    return family
 
 
 def _family(

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from zonewatt.messages import CapEvent, Fallback, ForecastSeries, Override
+from zonewatt.messages import CapEvent, Fallback, ForecastSeries, Notice, Override
 from zonewatt.site.fields import Strategy
 
 Limit = Literal["higher_priorities", "cap", "equipment", "mode", "sensor", "controller"]
@@ -39,6 +39,7 @@ class BuildingView(BaseModel):
     notices: list[str] = Field(
         [], examples=[["No weather forecast: using the outdoor sensor and the day before"]]
     )
+    notice_details: list[Notice] = Field([], description="As /notices gives them, with none left out")
     power_w: float | None = Field(None, examples=[20_950])
     metered: bool = Field(
         False,

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from zonewatt.kpis import Kpis
+from zonewatt.messages import Notice
 from zonewatt_allocator.api import models, views
 from zonewatt_allocator.api.context import Service
 
@@ -16,6 +17,12 @@ def get_building(service: Service) -> models.BuildingView:
     """Power against the cap, the strategy, and who is online."""
     scene = service.scene()
     return views.building(scene, views.zones(scene, scene.site.index, plans=False))
+
+
+@router.get("/notices")
+def list_notices(service: Service) -> list[Notice]:
+    """What the operator should know now: about the whole building first, and then the newest."""
+    return views.notices(service.scene())
 
 
 @router.get("/zones")

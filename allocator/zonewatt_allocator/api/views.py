@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from zonewatt.messages import GATEWAY, PLANT, Meter
+from zonewatt.messages import GATEWAY, PLANT, Meter, Notice
 from zonewatt.step.conductor import OUT_OF_BAND_K, known
 from zonewatt.step.settings import caps_from, chain_of, levels_of
 from zonewatt_allocator.api import models
@@ -63,6 +63,12 @@ def staleness(scene: Scene) -> str | None:
     return "The next step is overdue." if scene.pulse.overdue(scene.site, scene.now) else None
 
 
+def notices(scene: Scene) -> list[Notice]:
+    """Those about the whole building first, and then the newest."""
+    standing = [*scene.notices, *filter(None, [scene.store_trouble])]
+    return sorted(standing, key=lambda notice: (notice.zone is not None, -notice.since.timestamp()))
+
+
 def building(scene: Scene, every_zone: list[models.ZoneView]) -> models.BuildingView:
     site, offline = scene.site, _offline(scene)
     view = models.BuildingView(
@@ -76,6 +82,7 @@ def building(scene: Scene, every_zone: list[models.ZoneView]) -> models.Building
         age_s=scene.pulse.age_s(scene.now),
         pace_s=scene.pulse.pace_s,
         stale=staleness(scene),
+        notice_details=notices(scene),
         zones=len(site.zones),
         zones_online=len(site.zones) - len(offline),
         offline=sorted(offline),
@@ -84,7 +91,7 @@ def building(scene: Scene, every_zone: list[models.ZoneView]) -> models.Building
     if scene.summary:
         view.shadow, view.notices = scene.summary.shadow, list(scene.summary.notices)
     if scene.store_trouble:
-        view.notices.append(f"History is not being kept: {scene.store_trouble}")
+        view.notices.append(scene.store_trouble.text)
     if scene.latest:
         meter = scene.latest.meter
         view.run, view.step, view.time = meter.run, meter.step, meter.time

@@ -13,6 +13,8 @@ import typer
 from zonewatt.errors import InputError, ServiceError
 from zonewatt_workbench.commands.options import JsonOption, option, secret
 
+MOST_NOTICES_LISTED = 20
+
 DurationOption = Annotated[float | None, option("duration-s", "For this long, in the building's time.")]
 ReasonOption = Annotated[str, typer.Option(help="For the log of changes.")]
 ClearOption = Annotated[bool, typer.Option("--clear", help="Go back to the site file's.")]
@@ -61,8 +63,20 @@ def _when(text: str) -> str:
     return f"{datetime.fromisoformat(text):%a %d %b %H:%M}"
 
 
+def _print_notices(building: dict[str, Any]) -> None:
+    """Last, where a long table does not scroll them away. An older allocator has only the sentences."""
+    lines = [
+        f"Since {_when(each['since'])}{', zone ' + each['zone'] if each['zone'] else ''}: {each['text']}"
+        for each in building.get("notice_details", ())
+    ] or building["notices"]
+    if lines:
+        print("", "Notices", *lines[:MOST_NOTICES_LISTED], sep="\n")
+    if len(lines) > MOST_NOTICES_LISTED:
+        print(f"And {len(lines) - MOST_NOTICES_LISTED} more, which --json lists.")
+
+
 def status(api: Api, as_json: JsonOption = False) -> None:
-    """Show a running building and its zones."""
+    """Show a running building, its zones and its notices."""
     from zonewatt_workbench.report.tables import print_table
 
     building, zones = api.call("GET", "/building"), api.call("GET", "/zones")
@@ -70,7 +84,8 @@ def status(api: Api, as_json: JsonOption = False) -> None:
         return print(json.dumps({"building": building, "zones": zones}, indent=2))
     online = f"{building['zones_online']} of {building['zones']} zones online"
     if building["step"] is None:
-        return print(f"{building['name']} has not finished a step yet; {online}")
+        print(f"{building['name']} has not finished a step yet; {online}")
+        return _print_notices(building)
     print(
         f"{building['name']}, {_when(building['time'])}: {building['power_w']:,.0f} W of {building['cap_w']:,.0f} W, "
         f"{building['strategy']}, {online}"
@@ -91,7 +106,7 @@ def status(api: Api, as_json: JsonOption = False) -> None:
     print_table(["zone", "priority", "°C", "band", "W", ""], rows, range(1, 5))
     if any(zone["override"] for zone in zones):
         print("* overridden")
-    return None
+    return _print_notices(building)
 
 
 def set_priority(

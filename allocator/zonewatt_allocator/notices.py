@@ -1,0 +1,17 @@
+"""Notices in one form, whoever raised them: each has a kind and a beginning."""
+
+from datetime import datetime
+
+from zonewatt.messages import Notice, Summary
+
+
+def notices_in(summary: Summary, before: list[Notice]) -> list[Notice]:
+    """An older gateway sends only sentences. Each dates from the first of the summaries in a row that held it."""
+    if summary.notice_details:
+        return summary.notice_details
+    since = {notice.text: notice.since for notice in before}
+    return [Notice(kind="other", since=since.get(text, summary.time), text=text) for text in summary.notices]
+
+
+def history_not_kept(cause: str, since: datetime) -> Notice:
+    return Notice(kind="history_not_kept", since=since, text=f"History is not being kept: {cause}")
