@@ -9,8 +9,8 @@ from zonewatt.kpis import Scorecard
 from zonewatt.messages import (
     ALLOCATOR,
     CapCommand,
+    Cleared,
     ForecastFeed,
-    HomeAssistantStatus,
     Message,
     Meter,
     Notice,
@@ -18,6 +18,7 @@ from zonewatt.messages import (
     PriorityCommand,
     Row,
     Settings,
+    State,
     Status,
     Summary,
     Tick,
@@ -29,7 +30,7 @@ from zonewatt_allocator.allocation.machine import AllocatorMachine
 from zonewatt_allocator.notices import history_not_kept, notices_in
 from zonewatt_allocator.operator.commands import Commands
 from zonewatt_allocator.operator.desk import Desk
-from zonewatt_allocator.operator.home_assistant import devices_of
+from zonewatt_allocator.operator.home_assistant import Announcer
 from zonewatt_allocator.operator.store import Store, StoreError
 from zonewatt_allocator.pulse import Pulse
 
@@ -51,8 +52,10 @@ class Step:
 class Hub:
     def __init__(self, site: Site, store: Store, home_assistant: bool = False) -> None:
         self.site, self.store, self.timetable = site, store, Timetable(site)
-        kinds = [Summary, ForecastFeed, PriorityCommand, CapCommand, *[HomeAssistantStatus] * home_assistant]
+        kinds = [Summary, ForecastFeed, PriorityCommand, CapCommand]
         self.subscriptions = AllocatorMachine.subscriptions | {(kind, None) for kind in kinds}
+        if home_assistant:
+            self.subscriptions |= Announcer.subscriptions
         self.allocator = AllocatorMachine(site, store.settings)
         self.desk = Desk(site, store, self._announce)
         self.scorecard = Scorecard(site)
@@ -67,7 +70,7 @@ class Hub:
         #: Stands while history is not being kept.
         self.store_trouble: Notice | None = None
         self._commands = Commands(self.desk)
-        self._devices = devices_of(site) if home_assistant else []
+        self._announcer = Announcer(site, store.departed) if home_assistant else None
         self._forecasts: dict[str, ForecastFeed] = {}
         self._unheard: set[str] = set()
         self._outbox: list[Message] = []
@@ -78,7 +81,12 @@ class Hub:
 
     def connected(self, now: float) -> Sequence[Message]:
         self._unheard = set(self._forecasts)
-        return [*self.allocator.connected(now), *self._devices]
+        if self._announcer:
+            return [*self.allocator.connected(now), *self._announcer.announce()]
+        return [
+            *self.allocator.connected(now),
+            *(Cleared(State, each) for each in sorted(self.store.departed)),
+        ]
 
     def expire(self, now: float) -> Sequence[Message]:
         return self.allocator.expire(now)
@@ -127,8 +135,8 @@ class Hub:
             self._unheard.discard(message.series)
         elif isinstance(message, PriorityCommand | CapCommand):
             self._outbox.append(self._commands.answer(message))
-        elif isinstance(message, HomeAssistantStatus) and message.state == "online":
-            self._outbox += self._devices
+        elif self._announcer:
+            self._outbox += self._announcer.handle(message)
 
     def _begin(self, tick: Tick, now: float) -> None:
         self.pulse = self.pulse.beat(now)

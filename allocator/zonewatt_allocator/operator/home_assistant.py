@@ -1,19 +1,52 @@
 """The building and its rooms as Home Assistant devices. They read and write the topics that any BMS uses."""
 
 import re
+from collections.abc import Set
 from importlib.metadata import version
 from typing import Any
 
 from zonewatt import messages as m
 from zonewatt.bus.topics import topic_of
 from zonewatt.site import Site
-from zonewatt.site.fields import MAX_POWER_W
+from zonewatt.site.fields import ID_PATTERN, MAX_POWER_W
 from zonewatt.site.schema import Zone
 
 Component = dict[str, Any]
 
 _WATTS = {"device_class": "power", "unit_of_measurement": "W"}
 _CELSIUS = {"device_class": "temperature", "unit_of_measurement": "°C", "suggested_display_precision": 1}
+
+
+class Announcer:
+    """It announces the site's devices, and withdraws those of rooms that have left, and no others.
+
+    A room is known to have left from the database, or from what the broker retains. Neither is enough: a
+    database can be new, and a broker can forget a device that Home Assistant still shows.
+    """
+
+    subscriptions = frozenset({(m.HomeAssistantStatus, None), (m.Discovery, None)})
+
+    def __init__(self, site: Site, departed: Set[str]) -> None:
+        self._site, self._devices, self._departed = site, devices_of(site), set(departed)
+
+    def announce(self) -> list[m.Message]:
+        return [
+            *self._devices,
+            *(each for zone_id in sorted(self._departed) for each in self._withdraw(zone_id)),
+        ]
+
+    def handle(self, message: m.Message) -> list[m.Message]:
+        if isinstance(message, m.HomeAssistantStatus) and message.state == "online":
+            return self.announce()
+        if isinstance(message, m.Discovery) and message.origin.get("name") == "zonewatt":
+            zone_id = _zone_in(message.device_id, self._site)
+            if zone_id and zone_id not in self._site.index:
+                self._departed.add(zone_id)
+                return self._withdraw(zone_id)
+        return []
+
+    def _withdraw(self, zone_id: str) -> list[m.Message]:
+        return [m.Cleared(m.Discovery, _device_id(self._site.name, zone_id)), m.Cleared(m.State, zone_id)]
 
 
 def devices_of(site: Site) -> list[m.Discovery]:
@@ -39,6 +72,14 @@ def _device_id(*names: str) -> str:
     """Home Assistant takes no '.' in an id. Escaping '_' as well keeps different names different."""
     return "__".join(
         re.sub(r"[._]", lambda mark: f"_{ord(mark[0]):x}", name) for name in ("zonewatt", *names)
+    )
+
+
+def _zone_in(device_id: str, site: Site) -> str | None:
+    """The room that this site would announce under that id, if there could be one."""
+    zone_id = device_id.rpartition("__")[2].replace("_2e", ".").replace("_5f", "_")
+    return (
+        zone_id if re.fullmatch(ID_PATTERN, zone_id) and _device_id(site.name, zone_id) == device_id else None
     )
 
 

@@ -93,6 +93,8 @@ class Store:
             # History keeps the zones that each record was made with, so it outlives edits to the site.
             db.execute("INSERT OR IGNORE INTO rosters (zones) VALUES (?)", (zones,))
         self._rosters = {key: text.split() for key, text in db.execute("SELECT id, zones FROM rosters")}
+        #: The zones that the site once had, and has no longer.
+        self.departed = set[str]().union(*self._rosters.values()) - set(zones.split())
         (self._roster,) = db.execute("SELECT id FROM rosters WHERE zones = ?", (zones,)).fetchone()
 
     @contextmanager

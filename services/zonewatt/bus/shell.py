@@ -175,6 +175,8 @@ class Bus:
         try:
             message = decode(self.site, kind, packet.topic, packet.payload)
         except PayloadError as error:
+            if TOPICS[kind].shared:
+                return
             self.dropped[kind.__name__] += 1
             count = self.dropped[kind.__name__]
             if count.bit_count() == 1:  # ever less often, so that a flood cannot fill the log

@@ -34,6 +34,8 @@ class Topic:
     relayed: bool = False
     #: In place of the site's root.
     root: str | None = None
+    #: Whether other programs publish their own payloads there, which are no fault.
+    shared: bool = False
 
 
 TOPICS: dict[type, Topic] = {
@@ -55,7 +57,9 @@ TOPICS: dict[type, Topic] = {
     m.PriorityResult: Topic("zones/{}/priority/set/result", "allocator", "zone", qos=1),
     m.CapCommand: Topic("cap/set", "bms", qos=1, bare="cap_w", result=m.CapResult),
     m.CapResult: Topic("cap/set/result", "allocator", qos=1),
-    m.Discovery: Topic("device/{}/config", "allocator", "device_id", retain=True, qos=1, root=HOME_ASSISTANT),
+    m.Discovery: Topic(
+        "device/{}/config", "allocator", "device_id", retain=True, qos=1, root=HOME_ASSISTANT, shared=True
+    ),
     m.HomeAssistantStatus: Topic("status", "bms", bare="state", root=HOME_ASSISTANT),
 }
 

@@ -108,9 +108,11 @@ def test_only_a_topics_sender_may_write_it(kind):
         account
         for account, rules in rules_by_account(make_site(), [["a", "b"], ["c"]]).items()
         if any("write" in access and topic_matches_sub(rule, name) for access, rule in map(str.split, rules))
+        and f"deny {name}" not in rules
     }
     sender = "zone-a" if topic.sender in ("zone", "any") else topic.sender
-    assert writers == ({sender, "allocator"} if topic.relayed else {sender})
+    also = {"allocator"} if topic.relayed else {"bms"} if topic.shared else set()
+    assert writers == {sender} | also
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from zonewatt.bus.topics import TOPICS, root_of, topic_of
 from zonewatt.errors import InputError
-from zonewatt.messages import ALLOCATOR, GATEWAY, PLANT, Status
+from zonewatt.messages import ALLOCATOR, GATEWAY, PLANT, Discovery, State, Status
 from zonewatt.site import Site
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_zone.service import service_name
@@ -36,12 +36,17 @@ def rules_by_account(site: Site, groups: Sequence[list[str]]) -> dict[str, list[
 
     read_site = f"read {root_of(site.name)}/#"
     read_abroad = [f"read {topic_of(site.name, kind)}" for kind, topic in TOPICS.items() if topic.root]
+    # The allocator clears the states of rooms that have left, and must not forge those of the others.
+    departed_states = [f"write {topic_of(site.name, State)}"]
+    departed_states += [f"deny {topic_of(site.name, State, zone_id)}" for zone_id in site.index]
     services = {
         PLANT if site.gateway is None else GATEWAY: sent_by(PLANT),
-        ALLOCATOR: [*read_abroad, *sent_by(ALLOCATOR)],
+        ALLOCATOR: [*read_abroad, *sent_by(ALLOCATOR), *departed_states],
         **{service_name(group): sent_by("zone", group) for group in groups},
     }
     rules = {DASHBOARD: [read_site, *read_abroad], BMS: [read_site, *read_abroad, *sent_by(BMS)]}
+    # Home Assistant clears the config of a device that is deleted there.
+    rules[BMS].append(f"write {topic_of(site.name, Discovery)}")
     for name, own in services.items():
         rules[name] = [read_site, f"write {topic_of(site.name, Status, name)}", *own]
     if points := device_rules(site):
