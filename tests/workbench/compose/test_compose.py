@@ -14,8 +14,8 @@ from zonewatt.bus.topics import TOPICS, topic_of
 from zonewatt_workbench.compose.rights import rules_by_account
 
 
-def compose(folder, *arguments, code=0):
-    done = run_zonewatt("compose", *arguments, cwd=folder)
+def compose(folder, *arguments, code=0, env=None):
+    done = run_zonewatt("compose", *arguments, cwd=folder, env=env)
     assert done.returncode == code, done.stderr
     return done.stdout + done.stderr
 
@@ -100,6 +100,59 @@ def test_the_gateway_takes_the_plants_place(tmp_path, broker, ports):
     assert services(tmp_path)["gateway"]["environment"]["ZONEWATT_LIVE"] == "${ZONEWATT_LIVE:-false}"
 
 
+def test_broker_variables_left_in_the_shell_change_nothing(tmp_path):
+    compose(tmp_path, "three-zone")
+    before = contents(tmp_path)
+    left = {
+        "BROKER": "mqtts://192.0.2.1",
+        "MQTT_USERNAME": "me",
+        "MQTT_PASSWORD": "word",
+        "MQTT_CA_FILE": "ca",
+    }
+    compose(tmp_path, "three-zone", env={f"ZONEWATT_{name}": value for name, value in left.items()})
+    assert contents(tmp_path) == before
+
+
+def test_on_your_own_broker_the_password_is_given_once_and_kept_in_a_secret(tmp_path):
+    flags = ["three-zone", "--broker", "mqtt://192.0.2.1", "--mqtt-username", "me"]
+    folder = tmp_path / "deploy/three-zone/secrets"
+    said = compose(tmp_path, *flags, env={"ZONEWATT_MQTT_PASSWORD": "pa$$word"})
+    assert "pa$" not in said + (tmp_path / "compose.yaml").read_text()
+    assert ((folder / "mqtt-password").read_text(), folder.stat().st_mode & 0o777) == ("pa$$word\n", 0o700)
+    assert "broker" not in services(tmp_path)
+    for each in services(tmp_path).values():
+        assert (each["secrets"], each["environment"]["ZONEWATT_MQTT_USERNAME"]) == (["mqtt-password"], "me")
+    assert "ZONEWATT_BIND" not in services(tmp_path)["allocator"]["ports"][0]  # there is no token
+
+    before = contents(tmp_path)
+    compose(tmp_path, *flags)
+    assert "written with --broker" in compose(tmp_path, "three-zone", code=2)
+    assert "written with --mqtt-username" in compose(tmp_path, *flags[:3], code=2)
+    assert "not the password" in compose(tmp_path, *flags, code=2, env={"ZONEWATT_MQTT_PASSWORD": "other"})
+    assert contents(tmp_path) == before
+
+    compose(tmp_path, *flags, "--secure")
+    assert {path.name for path in folder.iterdir()} == {".gitignore", "api-token", "mqtt-password"}
+    assert services(tmp_path)["allocator"]["secrets"] == ["mqtt-password", "api-token"]
+
+
+@pytest.mark.parametrize(
+    ("host", "on_host"),
+    [("localhost", {"allocator", "gateway", "zone-a"}), ("host.docker.internal", {"gateway"})],
+)
+def test_a_broker_on_the_host_is_reached_by_every_service_and_a_bacnet_gateway(tmp_path, host, on_host):
+    site = write_site(tmp_path, **wired(bacnet={"address": "127.0.0.1/32"}))
+    compose(tmp_path, site, "--broker", host)
+    written = services(tmp_path)
+    assert {each["environment"]["ZONEWATT_BROKER"] for each in written.values()} == {f"mqtt://{host}:1883"}
+    assert {name for name, each in written.items() if each.get("network_mode") == "host"} == on_host
+    if host == "localhost":
+        assert written["allocator"]["environment"]["ZONEWATT_HTTP_HOST"] == "127.0.0.1"
+    else:
+        assert all(each["extra_hosts"] == [f"{host}:host-gateway"] for each in written.values())
+    assert "topic write rooms/a/set" in (tmp_path / "deploy/test/broker.acl").read_text()
+
+
 @pytest.mark.parametrize("kind", TOPICS, ids=lambda kind: kind.__name__)
 def test_only_a_topics_sender_may_write_it(kind):
     topic = TOPICS[kind]
@@ -127,6 +180,10 @@ def test_only_a_topics_sender_may_write_it(kind):
         ({}, ["--secure", "--tls-cert", "site.yaml"], "--tls-key"),
         ({}, ["--secure", "--tls-cert", "site.yaml", "--tls-key", "site.yaml"], "not a PEM certificate"),
         ({}, ["--secure", "--tls-cert", "lost.pem", "--tls-key", "site.yaml"], "lost.pem: No such file"),
+        ({}, ["--mqtt-username", "me"], "give --broker too"),
+        ({}, ["--broker", "mqtt://me:word@192.0.2.1"], "keep the password out"),
+        ({}, ["--broker", "mqtt://me@192.0.2.1"], "needs its password"),
+        ({}, ["--broker", "mqtts://192.0.2.1", "--mqtt-ca-file", "site.yaml"], "not a usable CA"),
         ({}, ["--out", "site.yaml"], "not written by `zonewatt compose`"),
         ({}, ["--out", "site.yaml/compose.yaml"], "Not a directory"),
     ],

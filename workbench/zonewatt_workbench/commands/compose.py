@@ -1,11 +1,14 @@
 """`compose`: a Docker Compose deployment of a site. All that can be checked is, before a file is written."""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from zonewatt.bus.broker import Broker
+from zonewatt.bus.topics import root_of
 from zonewatt.errors import InputError
 from zonewatt.site import BUILT_IN, Site, files_of
 from zonewatt_workbench.commands.gateway import points_broker
@@ -28,6 +31,14 @@ def compose(
     ] = False,
     tls_cert: Annotated[Path | None, typer.Option(help="Serve MQTT and the API over TLS with this.")] = None,
     tls_key: Annotated[Path | None, typer.Option(help="The certificate's key.")] = None,
+    # Flags only: a variable that is left in the shell for another command must not move a deployment.
+    broker: Annotated[
+        str | None, typer.Option(help="Use your own broker, mqtt://HOST:PORT or mqtts://, and start none.")
+    ] = None,
+    mqtt_username: Annotated[
+        str | None, typer.Option(help="On it. The password is read from ZONEWATT_MQTT_PASSWORD or its _FILE.")
+    ] = None,
+    mqtt_ca_file: Annotated[Path | None, typer.Option(help="The CA of its certificate.")] = None,
     force: Annotated[
         bool, typer.Option("--force", help="Replace edited files too; never a password.")
     ] = False,
@@ -37,13 +48,15 @@ def compose(
     from zonewatt_plant.assembly import check_plant
     from zonewatt_workbench.compose.deployment import FOLDER, Deployment, inside, mounts_of
     from zonewatt_workbench.compose.output import File, generated, write_all
-    from zonewatt_workbench.compose.rights import rules_by_account
-    from zonewatt_workbench.compose.secure import CERT, TOKEN, Tls, secret_files
+    from zonewatt_workbench.compose.outside import sign_in_files
+    from zonewatt_workbench.compose.rights import acl_for_one_account, rules_by_account
+    from zonewatt_workbench.compose.secure import Tls, secret_files
     from zonewatt_workbench.compose.source import source_for
-    from zonewatt_workbench.compose.text import compose_text
+    from zonewatt_workbench.compose.text import MARKS, compose_text
 
     if (tls_cert or tls_key) and not (tls_cert and tls_key and secure):
         raise InputError("TLS needs all of --secure, --tls-cert and --tls-key")
+    outside = _outside(BrokerOptions(broker, mqtt_username, mqtt_ca_file))
     site = for_the_bus(source.load())
     site_file, *others = files_of(source.site)
     if site.gateway is None:
@@ -53,12 +66,16 @@ def compose(
         points_broker(site, BrokerOptions())
     out = _file_for(site, out or Path())
     before = out.read_bytes() if out.is_file() and not force else b""
-    for secret, flag, given in ((TOKEN, "--secure", secure), (CERT, "--tls-cert", tls_cert)):
-        if f"  {secret}: ".encode() in before and not given:
+    given: dict[str, object] = {"--secure": secure, "--tls-cert": tls_cert, "--broker": outside}
+    given |= {"--mqtt-username": outside and outside.username, "--mqtt-ca-file": mqtt_ca_file}
+    for flag, mark in MARKS.items():
+        if mark.encode() in before and not given[flag]:
             raise InputError(f"{out}: written with {flag}; give that again, or --force to go without")
     groups = site.groups_of(zones_per_container)
     private = out.parent / FOLDER / site.name / "secrets"
     tls = Tls(tls_cert, tls_key) if tls_cert and tls_key else None
+    secrets = secret_files(private, {} if outside else rules_by_account(site, groups), tls) if secure else []
+    secrets += sign_in_files(private, outside) if outside else []
     variables = as_variables(
         site=source.site if site_file in BUILT_IN.values() else inside(site_file),
         weather=inside(source.weather) if source.weather and source.weather.exists() else source.weather,
@@ -73,17 +90,36 @@ def compose(
         variables=variables,
         groups=groups,
         mounts=mounts_of([site_file, *others, *filter(None, [source.weather])]),
-        secrets=secret_files(private, rules_by_account(site, groups), tls) if secure else [],
+        secrets=secrets,
+        broker=outside,
     )
-    unseen = [File(private / ".gitignore", b"*\n", once=True)] if secure else []
-    files = [*plan.source.files, *unseen, *plan.secrets, generated(out, compose_text(plan))]
-    for path in write_all(files, private if secure else None, force=force):
+    unseen = [File(private / ".gitignore", b"*\n", once=True)] if secrets else []
+    files = [*plan.source.files, *unseen, *secrets, generated(out, compose_text(plan))]
+    rules = private.parent / "broker.acl"
+    files += [generated(rules, acl_for_one_account(site, outside.username))] if outside else []
+    for path in write_all(files, private if secrets else None, force=force):
         print(f"Replaced {path}.")
     flag = "" if out == Path("compose.yaml") else f" -f {shlex.quote(str(out))}"
     print(f"{out} holds {site.name}: {len(site.zones)} zones in {len(groups)} containers.")
     if secure:
-        print(f"The API token and each account's password are in {private}.")
-    print(f"Start it with `docker compose{flag} up`.")
+        words = "token is" if outside else "token and each account's password are"
+        print(f"The API {words} in {private}.")
+    if outside:
+        print(f"It uses {outside}. If that has access rules, add those in {rules}.")
+        print(f"Whoever it lets write under {root_of(site.name)}/ can change the cap, with no API token.")
+    # A broker's container from before would run on, and keep its port.
+    print(f"Start it with `docker compose{flag} up{' --remove-orphans' if outside else ''}`.")
+
+
+def _outside(bus: BrokerOptions) -> Broker | None:
+    if bus.broker is None:
+        if bus.mqtt_username or bus.mqtt_ca_file:
+            raise InputError("--mqtt-username and --mqtt-ca-file are for your own broker; give --broker too")
+        return None
+    written = Broker.from_url(bus.broker)
+    if written.password:
+        raise InputError("--broker: keep the password out of the command line; set ZONEWATT_MQTT_PASSWORD")
+    return replace(bus.address(), username=bus.mqtt_username or written.username)
 
 
 def _file_for(site: Site, out: Path) -> Path:

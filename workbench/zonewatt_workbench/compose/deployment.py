@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from zonewatt.bus.broker import Broker
 from zonewatt.errors import InputError
 from zonewatt.site import BUILT_IN, Site
 from zonewatt_workbench.compose.output import File, digest_of
@@ -25,8 +26,9 @@ class Deployment:
     #: The zones of each container.
     groups: Sequence[list[str]]
     mounts: Sequence[Path]
-    #: Empty unless it is secure.
     secrets: Sequence[File]
+    #: The operator's own. With None, the deployment has one in a container.
+    broker: Broker | None
 
     def fingerprint(self) -> str:
         """Of all that is mounted."""

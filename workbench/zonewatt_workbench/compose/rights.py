@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from zonewatt.bus.topics import TOPICS, root_of, topic_of
 from zonewatt.errors import InputError
-from zonewatt.messages import ALLOCATOR, GATEWAY, PLANT, Discovery, State, Status
+from zonewatt.messages import ALLOCATOR, GATEWAY, PLANT, Discovery, HomeAssistantStatus, State, Status
 from zonewatt.site import Site
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_zone.service import service_name
@@ -15,7 +15,7 @@ DEVICES = "devices"
 
 
 def device_rules(site: Site) -> list[str]:
-    """What the gateway needs for a real building's MQTT points, if they are on the deployment's own broker."""
+    """What the gateway needs for a real building's MQTT points, if they are on the services' broker."""
     if site.gateway is None or site.gateway.broker:
         return []
     wiring, rules = Wiring.of(site), []
@@ -54,6 +54,21 @@ def rules_by_account(site: Site, groups: Sequence[list[str]]) -> dict[str, list[
         # Devices and their bridges use many more topics than the site names.
         rules[DEVICES] = [f"deny {root_of('#')}", "readwrite #"]
     return rules
+
+
+def acl_for_one_account(site: Site, username: str | None) -> str:
+    """For the operator's own broker, where the services share an account, or have none."""
+    rules = [
+        f"readwrite {root_of(site.name)}/#",
+        f"readwrite {topic_of(site.name, Discovery)}",
+        f"read {topic_of(site.name, HomeAssistantStatus)}",
+        *device_rules(site),
+    ]
+    if username:
+        return acl_of({username: rules})
+    return "# For anonymous clients, so above the first `user` line.\n" + "".join(
+        f"topic {rule}\n" for rule in rules
+    )
 
 
 def acl_of(rules: dict[str, list[str]]) -> str:

@@ -50,17 +50,18 @@ class Tls:
 
 
 def secret_files(folder: Path, rules: dict[str, list[str]], tls: Tls | None) -> list[File]:
+    """With no accounts in `rules` the broker is not ours, and only the API's files are made."""
     words = {name: _secret(folder / name) for name in (TOKEN, *rules)}
     listeners = _LISTENER.format(1883) + _LISTENER.format(1884)
     if tls:
         listeners += f"certfile {MOUNTED}/{CERT}\nkeyfile {MOUNTED}/{KEY}\n"
-    texts = {
+    brokers = {
         PASSWORDS: "".join(f"{account}:{_hashed(account, words[account])}\n" for account in rules),
         ACL: acl_of(rules),
         LISTENERS: listeners,
-        # Copies, since the operator's key is not readable by the containers' users, and should not be.
-        **(tls.read() if tls else {}),
     }
+    # Copies, since the operator's key is not readable by the containers' users, and should not be.
+    texts = (brokers if rules else {}) | (tls.read() if tls else {})
     return [
         *(File(folder / name, f"{word}\n".encode(), once=True) for name, word in words.items()),
         *(generated(folder / name, text) for name, text in texts.items()),

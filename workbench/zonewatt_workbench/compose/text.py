@@ -6,6 +6,7 @@ import re
 from zonewatt.messages import ALLOCATOR, GATEWAY, PLANT
 from zonewatt.site import BUILT_IN
 from zonewatt_workbench.compose.deployment import Deployment, inside, project_of
+from zonewatt_workbench.compose.outside import CA, PASSWORD, on_loopback
 from zonewatt_workbench.compose.rights import device_rules
 from zonewatt_workbench.compose.secure import ACL, CERT, KEY, LISTENERS, MOUNTED, PASSWORDS, TOKEN
 from zonewatt_workbench.compose.source import build_arguments
@@ -13,11 +14,22 @@ from zonewatt_zone.service import service_name
 
 #: Where a gateway on the host's network finds the services' listener.
 _FOR_GATEWAY = "127.0.0.1:${ZONEWATT_GATEWAY_PORT:-1885}"
+_HOST = "host.docker.internal"
+_NAME_THE_HOST = f'extra_hosts: ["{_HOST}:host-gateway"]'
+#: What shows that a file was written with each of the options that must not be dropped by accident.
+MARKS = {
+    "--secure": f"  {TOKEN}: ",
+    "--tls-cert": f"  {CERT}: ",
+    "--broker": "  # your own broker",
+    "--mqtt-username": f"  {PASSWORD}: ",
+    "--mqtt-ca-file": f"  {CA}: ",
+}
 
 
 def compose_text(plan: Deployment) -> str:
     name, building = (PLANT, _plant(plan)) if plan.site.gateway is None else (GATEWAY, _gateway(plan))
-    sections = [_shared(plan), "services:", _broker(plan), _allocator(plan), building, _zones(plan)]
+    broker = [] if plan.broker else [_broker(plan)]
+    sections = [_shared(plan), "services:", *broker, _allocator(plan), building, _zones(plan)]
     sections.append(f"\nvolumes:\n  {ALLOCATOR}-data:\n  {name}-data:")
     if plan.secrets:
         sections.append("\nsecrets:")
@@ -44,6 +56,10 @@ def _on_bacnet(plan: Deployment) -> bool:
     return bool(plan.site.gateway and plan.site.gateway.bacnet)
 
 
+def _all_on_host(plan: Deployment) -> bool:
+    return bool(plan.broker and on_loopback(plan.broker))
+
+
 def _image(plan: Deployment, name: str) -> str:
     return f"image: zonewatt-{name}:{plan.source.tag}"
 
@@ -53,14 +69,20 @@ def _build(plan: Deployment, folder: str) -> str:
     return f"build: {{context: {_text(plan.relative(plan.source.context))}, args: {{{arguments}}}}}"
 
 
-def _port(plan: Deployment, name: str, usual: int, inner: int) -> str:
+def _bind(plan: Deployment) -> str:
     """Only a secure deployment can be moved off loopback."""
-    host = "${ZONEWATT_BIND:-127.0.0.1}" if plan.secrets else "127.0.0.1"
-    return f'"{host}:${{ZONEWATT_{name}_PORT:-{usual}}}:{inner}"'
+    return "${ZONEWATT_BIND:-127.0.0.1}" if _has(plan, TOKEN) else "127.0.0.1"
 
 
-def _secrets(account: str, *more: str) -> str:
-    return f"secrets: [{', '.join([f'{{source: {account}, target: mqtt-password}}', *more])}]"
+def _port(plan: Deployment, name: str, usual: int, inner: int) -> str:
+    return f'"{_bind(plan)}:${{ZONEWATT_{name}_PORT:-{usual}}}:{inner}"'
+
+
+def _secrets(plan: Deployment, account: str, *more: str) -> str | bool:
+    """Those that a service signs in with, and any more that the deployment has."""
+    names = [f"{{source: {account}, target: {PASSWORD}}}"] if _has(plan, ACL) else []
+    names += [name for name in (PASSWORD, CA, *more) if _has(plan, name)]
+    return bool(names) and f"secrets: [{', '.join(names)}]"
 
 
 def _volumes(plan: Deployment, service: str) -> str:
@@ -69,7 +91,8 @@ def _volumes(plan: Deployment, service: str) -> str:
 
 
 def _shared(plan: Deployment) -> str:
-    secure, mounted = bool(plan.secrets), bool(plan.mounts)
+    mounted, broker = bool(plan.mounts), plan.broker
+    labelled = mounted or bool(plan.secrets)
     return _lines(
         "# Set the ${VARIABLES} in the shell or in a file named .env, and keep other changes in an override file.",
         f"name: {project_of(plan.site)}",
@@ -83,19 +106,22 @@ def _shared(plan: Deployment) -> str:
         "  cap_drop: [ALL]",
         '  security_opt: ["no-new-privileges:true"]',
         '  logging: {driver: json-file, options: {max-size: 1m, max-file: "3"}}',
-        (secure or mounted)
-        and "  # It changes with the mounted files, so that `up` replaces the containers.",
-        (secure or mounted) and f'  labels: {{zonewatt.files: "{plan.fingerprint()}"}}',
+        labelled and "  # It changes with the mounted files, so that `up` replaces the containers.",
+        labelled and f'  labels: {{zonewatt.files: "{plan.fingerprint()}"}}',
         "",
         "x-environment: &environment",
         *(f"  {name}: {_text(value)}" for name, value in plan.variables.items()),
         "  ZONEWATT_STRATEGY: ${ZONEWATT_STRATEGY:-}",
-        "  ZONEWATT_BROKER: mqtt://broker:1883",
-        secure and f"  ZONEWATT_MQTT_PASSWORD_FILE: {MOUNTED}/mqtt-password",
+        f"  ZONEWATT_BROKER: {_text(str(broker)) + MARKS['--broker'] if broker else 'mqtt://broker:1883'}",
+        f"  ZONEWATT_MQTT_USERNAME: {_text(broker.username)}" if broker and broker.username else False,
+        (_has(plan, ACL) or _has(plan, PASSWORD)) and f"  ZONEWATT_MQTT_PASSWORD_FILE: {MOUNTED}/{PASSWORD}",
+        _has(plan, CA) and f"  ZONEWATT_MQTT_CA_FILE: {MOUNTED}/{CA}",
         "",
         "x-service: &service",
         "  <<: *container",
-        "  depends_on: [broker]  # any order works; this one lets the services say goodbye",
+        not broker and "  depends_on: [broker]  # any order works; this one lets the services say goodbye",
+        _all_on_host(plan) and "  network_mode: host  # the broker is on the host's loopback",
+        bool(broker and broker.host == _HOST) and f"  {_NAME_THE_HOST}",
         mounted and "  volumes:",
         *(
             f"    - &file-{number} {{type: bind, read_only: true, bind: {{create_host_path: false}},\n"
@@ -114,7 +140,7 @@ def _shared(plan: Deployment) -> str:
 
 
 def _broker(plan: Deployment) -> str:
-    secure, tls = bool(plan.secrets), _has(plan, CERT)
+    secure, tls = _has(plan, ACL), _has(plan, CERT)
     listeners = f"{{source: {LISTENERS}, target: /mosquitto/config/access/listeners.conf}}"
     return _lines(
         "  broker:",
@@ -133,16 +159,19 @@ def _broker(plan: Deployment) -> str:
 
 
 def _allocator(plan: Deployment) -> str:
-    secure, tls = bool(plan.secrets), _has(plan, CERT)
+    secure, tls, on_host = _has(plan, TOKEN), _has(plan, CERT), _all_on_host(plan)
     return _lines(
-        *_service(plan, ALLOCATOR, "allocator", TOKEN, *((CERT, KEY) if tls else ())),
+        *_service(plan, ALLOCATOR, "allocator", TOKEN, CERT, KEY),
         "      ZONEWATT_HOME_ASSISTANT: ${ZONEWATT_HOME_ASSISTANT:-false}",
-        not secure and '      ZONEWATT_TRUSTED_NETWORK: "true"  # no token, since the port is on loopback',
+        not (secure or on_host)
+        and '      ZONEWATT_TRUSTED_NETWORK: "true"  # no token, since the port is on loopback',
         secure and f"      ZONEWATT_API_TOKEN_FILE: {MOUNTED}/{TOKEN}",
         secure and "      ZONEWATT_PRIVATE_READS: ${ZONEWATT_PRIVATE_READS:-false}",
         tls and f"      ZONEWATT_HTTP_CERT_FILE: {MOUNTED}/{CERT}",
         tls and f"      ZONEWATT_HTTP_KEY_FILE: {MOUNTED}/{KEY}",
-        f"    ports: [{_port(plan, 'HTTP', 8000, 8000)}]",
+        on_host and f"      ZONEWATT_HTTP_HOST: {_bind(plan)}",
+        on_host and "      ZONEWATT_HTTP_PORT: ${ZONEWATT_HTTP_PORT:-8000}",
+        not on_host and f"    ports: [{_port(plan, 'HTTP', 8000, 8000)}]",
         "",
     )
 
@@ -162,9 +191,9 @@ def _gateway(plan: Deployment) -> str:
         *_service(plan, GATEWAY, "gateway"),
         "      ZONEWATT_LIVE: ${ZONEWATT_LIVE:-false}  # until it is true, nothing is written to the building",
         own_broker and "      ZONEWATT_POINTS_PASSWORD: ${ZONEWATT_POINTS_PASSWORD:-}",
-        on_host and f"      ZONEWATT_BROKER: mqtt://{_FOR_GATEWAY}",
+        on_host and not plan.broker and f"      ZONEWATT_BROKER: mqtt://{_FOR_GATEWAY}",
         on_host and "    network_mode: host  # BACnet binds one of the host's own addresses",
-        own_broker and '    extra_hosts: ["host.docker.internal:host-gateway"]',
+        own_broker and f"    {_NAME_THE_HOST}",
         "    stop_grace_period: 20s  # to release every output",
         "",
     )
@@ -172,17 +201,17 @@ def _gateway(plan: Deployment) -> str:
 
 def _service(plan: Deployment, name: str, folder: str, *secrets: str) -> list[str | bool]:
     """A service that keeps state. It ends in its environment, to which the caller may add."""
-    secure = bool(plan.secrets)
+    given = _secrets(plan, name, *secrets)
     return [
         f"  {folder}:",
         "    <<: *service",
         f"    {_image(plan, name)}",
         f"    {_build(plan, folder)}",
         f"    {_volumes(plan, name)}",
-        secure and f"    {_secrets(name, *secrets)}",
+        given and f"    {given}",
         "    environment:",
         "      <<: *environment",
-        secure and f"      ZONEWATT_MQTT_USERNAME: {name}",
+        _has(plan, ACL) and f"      ZONEWATT_MQTT_USERNAME: {name}",
     ]
 
 
@@ -190,10 +219,10 @@ def _zones(plan: Deployment) -> str:
     lines = ["  # The first builds the image that all of them run."]
     for place, group in enumerate(plan.groups):
         name = service_name(group)
-        command = f"--zone {','.join(group)}" + (f" --mqtt-username {name}" if plan.secrets else "")
+        command = f"--zone {','.join(group)}" + (f" --mqtt-username {name}" if _has(plan, ACL) else "")
         keys = _lines(
             f'<<: *zone, command: "{command}"',
-            bool(plan.secrets) and _secrets(name),
+            _secrets(plan, name),
             place == 0 and _build(plan, "zone-controller"),
         )
         lines.append(f"  {name}: {{" + keys.replace("\n", ",\n      ") + "}")
