@@ -10,6 +10,8 @@ from hypothesis import settings  # noqa: E402
 
 from tests.support.processes import Processes, TestBroker  # noqa: E402
 
+pytest_plugins = ["tests.support.browser"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
 settings.load_profile("seeded")
 

@@ -1,5 +1,7 @@
 // How a room is doing, in words and as a tone, and which of two is doing worse.
 
+import { difference } from "./units.js";
+
 const BAD_K = 1;
 
 export function conditionOf(zone) {
@@ -8,7 +10,7 @@ export function conditionOf(zone) {
   if (zone.out_of_band) {
     const distance = Math.abs(zone.outside_band_k);
     const warm = zone.outside_band_k > 0;
-    const text = `${warm ? "▲" : "▼"} ${distance.toFixed(1)} K${trouble ? `, ${trouble}` : warm ? " too warm" : " too cold"}`;
+    const text = `${warm ? "▲" : "▼"} ${difference(distance)}${trouble ? `, ${trouble}` : warm ? " too warm" : " too cold"}`;
     return { text, tone: !warm ? "cold" : distance >= BAD_K ? "bad" : "warn" };
   }
   if (trouble) return { text: `! ${trouble}`, tone: "warn" };
@@ -17,11 +19,11 @@ export function conditionOf(zone) {
     : { text: zone.time ? "unoccupied" : "waiting", tone: "" };
 }
 
-/** A room that cannot be seen or steered ranks with one that is a kelvin out. */
+/** A room that cannot be seen or steered, or has a notice, ranks with one that is a kelvin out. */
 function badness(zone) {
   return Math.max(
     zone.out_of_band ? Math.abs(zone.outside_band_k) : 0,
-    zone.fallback || !zone.online ? BAD_K : 0,
+    zone.fallback || !zone.online || zone.notices.length ? BAD_K : 0,
   );
 }
 

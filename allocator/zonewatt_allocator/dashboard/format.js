@@ -9,7 +9,6 @@ const digits = [0, 1].map(
 export const watts = (value) => (value === null ? NONE : `${digits[0].format(value)} W`);
 export const power = (value) => (value >= 9999.5 ? kilowatts(value) : watts(value));
 export const kilowatts = (value) => `${digits[1].format(value / 1000)} kW`;
-export const celsius = (value) => (value === null ? NONE : `${value.toFixed(1)} °C`);
 export const count = (number, noun) => `${digits[0].format(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const span = (seconds) =>
   seconds < 120 ? `${Math.round(seconds)} s` : `${Math.round(seconds / 60)} min`;

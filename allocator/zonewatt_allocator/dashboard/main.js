@@ -4,15 +4,18 @@ import { download } from "./api.js";
 import { showChanges } from "./changes.js";
 import { useTimeZone } from "./clock.js";
 import { showLog } from "./log.js";
+import { shareNotices, showNotices } from "./notices.js";
 import { showPower } from "./power-chart.js";
 import { showReduction } from "./reduction.js";
 import { showRoom } from "./room.js";
 import { showRooms } from "./rooms.js";
 import { showLost, showStatus } from "./status.js";
 import { listen } from "./stream.js";
+import { offerUnits } from "./units.js";
 import { showVerdicts } from "./verdicts.js";
 
-const PARTS = [showStatus, showVerdicts, showRooms, showRoom, showChanges, showReduction, showLog, showPower];
+const WITH_UNITS = [showStatus, showNotices, showVerdicts, showRooms, showRoom];
+const PARTS = [...WITH_UNITS, showChanges, showReduction, showLog, showPower];
 
 for (const link of document.querySelectorAll("a[download]")) {
   link.addEventListener("click", (event) => {
@@ -26,10 +29,12 @@ let shown = null;
 function showFrame(frame) {
   shown = frame;
   useTimeZone(frame.building.timezone);
+  shareNotices(frame);
   document.querySelector("main").hidden = false;
   for (const show of PARTS) show(frame);
 }
 
 // The charts take their colours from the page when they are drawn.
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => shown && showPower(shown));
+offerUnits(() => shown && WITH_UNITS.forEach((show) => show(shown)));
 listen(showFrame, showLost);

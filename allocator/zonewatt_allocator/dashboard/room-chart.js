@@ -2,6 +2,7 @@
 
 import { colour, PLANNED_ALPHA, plot, timeAxis, title } from "./chart.js";
 import { byId } from "./dom.js";
+import { degrees, unit } from "./units.js";
 
 export function drawRoom(zone, records, building) {
   const axis = timeAxis(Date.parse(zone.time), building.step_s);
@@ -23,7 +24,7 @@ export function drawRoom(zone, records, building) {
   const band = {
     name: "Band",
     x: banded.flatMap(({ ms }) => [at(ms), at(ms + step), at(ms + step), at(ms), null]),
-    y: banded.flatMap(({ low_c, high_c }) => [low_c, low_c, high_c, high_c, null]),
+    y: banded.flatMap(({ low_c, high_c }) => [low_c, low_c, high_c, high_c, null]).map(degrees),
     mode: "none",
     fill: "toself",
     fillcolor: colour("--band"),
@@ -32,7 +33,7 @@ export function drawRoom(zone, records, building) {
   const air = (points, name, dash) => ({
     name,
     x: points.map(({ ms }) => at(ms)),
-    y: points.map((each) => each.temp_c),
+    y: points.map((each) => degrees(each.temp_c)),
     mode: "lines",
     line: { color: colour("--ink"), width: 2, dash },
   });
@@ -54,12 +55,12 @@ export function drawRoom(zone, records, building) {
     held(past, (each) => each.power_w, drawn(""), 0),
     held(ahead, (each) => each.power_w, drawn(PLANNED_ALPHA), 0),
     steered
-      ? held(past, (each) => each.setpoint_c, setpoint)
+      ? held(past, (each) => degrees(each.setpoint_c), setpoint)
       : held(ahead, (each) => each.allowance_w, allowance),
   ];
   return plot(byId("room-chart"), axis, traces, {
     split: 0.36,
-    upper: { ...title("°C"), hoverformat: ".1f" },
+    upper: { ...title(unit), hoverformat: ".1f" },
     lower: { ...title("W"), hoverformat: ",.0f" },
   });
 }

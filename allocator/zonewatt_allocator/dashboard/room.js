@@ -4,9 +4,11 @@ import { call, follower } from "./api.js";
 import { describeOverride } from "./changes.js";
 import { conditionOf } from "./condition.js";
 import { byId, fillFacts, onSubmit, setText } from "./dom.js";
-import { celsius, nameOf, NONE, watts } from "./format.js";
+import { nameOf, NONE, watts } from "./format.js";
+import { fillNotices } from "./notices.js";
 import { PastDay } from "./past-day.js";
 import { drawRoom } from "./room-chart.js";
+import { band, reworded, setpoint, temperature } from "./units.js";
 
 const dialog = byId("room");
 let frame, id, past;
@@ -17,15 +19,16 @@ export function showRoom(newest) {
   const zone = frame.zones.find((each) => each.id === id);
   if (!zone) return dialog.close();
   setText(byId("room-title"), `${nameOf(zone)}${zone.name === id ? "" : ` (${id})`}, floor ${zone.floor}`);
-  setText(byId("room-why"), zone.why);
+  setText(byId("room-why"), reworded(zone.why));
   byId("room-why").className = conditionOf(zone).tone;
+  fillNotices(byId("room-notices"), zone.notices);
   fillFacts(byId("room-facts"), {
-    Temperature: celsius(zone.temp_c),
-    Band: zone.occupied ? `${zone.low_c}–${zone.high_c} °C` : NONE,
+    Temperature: temperature(zone.temp_c),
+    Band: zone.occupied ? band(zone.low_c, zone.high_c) : NONE,
     Priority: `${zone.priority}`,
     ...(zone.setpoint_c === null
       ? { Power: watts(zone.power_w), Allowance: watts(zone.allowance_w), Equipment: watts(zone.max_power_w) }
-      : { "Set point": celsius(zone.setpoint_c), "Power, estimated": watts(zone.power_w) }),
+      : { "Set point": setpoint(zone.setpoint_c), "Power, estimated": watts(zone.power_w) }),
   });
   byId("undo").hidden = !zone.override;
   setText(byId("room-override"), zone.override ? `Overridden to ${describeOverride(zone)}` : "");

@@ -2,8 +2,9 @@
 
 import { conditionOf, worstFirst } from "./condition.js";
 import { arrange, byId, element, setText } from "./dom.js";
-import { celsius, count, watts } from "./format.js";
+import { count, watts } from "./format.js";
 import { roveAmong } from "./roving.js";
+import { reworded, setpoint, temperature } from "./units.js";
 
 const MOST_LISTED = 100;
 const LONGEST_NAME = 20;
@@ -62,12 +63,14 @@ function tileOf(zone) {
   const tile = tiles.get(zone.id);
   const { text, tone } = conditionOf(zone);
   const rank = zone.override ? `P${zone.configured_priority}→P${zone.priority}` : `P${zone.priority}`;
-  const output = zone.setpoint_c === null ? watts(zone.power_w) : `set ${celsius(zone.setpoint_c)}`;
-  const texts = [zone.name, celsius(zone.temp_c), text, rank, output, zone.why];
+  const output = zone.setpoint_c === null ? watts(zone.power_w) : `set ${setpoint(zone.setpoint_c)}`;
+  const why = reworded([zone.why, ...zone.notices.map((notice) => notice.text)].join(" "));
+  const texts = [zone.name, temperature(zone.temp_c), text, rank, output, why];
   texts.forEach((each, place) => setText(tile.children[place], each));
   tile.className = `tile opens-room ${tone} ${zone.override ? "moved" : ""}`;
+  tile.classList.toggle("noticed", zone.notices.length > 0);
   tile.style.setProperty("--heat", `${Math.min(Math.round(zone.outside_band_k) / HOTTEST_K, 1) * 100}%`);
-  tile.title = `${zone.name}: ${zone.why}`;
+  tile.title = `${zone.name}: ${why}`;
   return tile;
 }
 

@@ -2,21 +2,25 @@
 
 import { when } from "./clock.js";
 import { byId, element, fill, fillFacts, setText } from "./dom.js";
-import { celsius, count, some, span } from "./format.js";
+import { count, some, span } from "./format.js";
+import { temperature } from "./units.js";
 
 let building = null;
 let tickAt = null;
 let lost = null;
 
 export function showStatus(frame) {
-  [building, lost] = [frame.building, null];
-  tickAt = building.age_s === null ? null : performance.now() / 1000 - building.age_s;
+  // The same frame comes again when the unit changes, and is no fresher for that.
+  if (frame.building !== building) {
+    [building, lost] = [frame.building, null];
+    tickAt = building.age_s === null ? null : performance.now() / 1000 - building.age_s;
+  }
   document.title = `${building.name} · zonewatt`;
   setText(byId("site"), building.name);
   setText(byId("clock"), building.time ? when(building.time) : "");
   fillFacts(byId("facts"), {
     ...(building.time && {
-      Outdoors: celsius(building.outdoor_c),
+      Outdoors: temperature(building.outdoor_c),
       Price: `${building.price.toFixed(2)} ${building.currency}${building.currency && "/kWh"}`,
     }),
     Strategy: building.strategy,
@@ -48,14 +52,13 @@ function showFreshness() {
 }
 
 function* troubles() {
-  const { shadow, notices, offline, fallbacks, time } = building;
+  const { shadow, offline, fallbacks, time } = building;
   if (shadow)
     yield [
       "cold",
       "Shadow mode.",
       "The gateway writes nothing to the building. Changes here move only the plans.",
     ];
-  for (const notice of notices) yield ["warn", "Notice.", notice];
   if (!time) return yield ["warn", "Waiting for the first step.", ""];
   if (offline.length) yield ["warn", `${count(offline.length, "controller")} offline:`, `${some(offline)}.`];
   const away = new Set(offline);

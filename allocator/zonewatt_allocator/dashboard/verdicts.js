@@ -4,6 +4,7 @@ import { when } from "./clock.js";
 import { byId, element, fill, setText } from "./dom.js";
 import { count, kilowatts, nameOf, NONE, power } from "./format.js";
 import { levelsOf, prioritiesIn } from "./levels.js";
+import { difference, reworded } from "./units.js";
 
 const ROUNDING_W = 1e-3;
 
@@ -43,7 +44,7 @@ function showCap({ building, cap }, levels) {
   fill(byId("cap-gauge"), levels.map(part), (style) => element("span", { style }));
 }
 
-const worstLink = element("button", { className: "opens-room" });
+const worstLink = element("button", { className: "opens-room link" });
 const worstFigure = element("b", {});
 const worstWords = element("span", {});
 byId("comfort-figure").append(worstFigure, worstWords, worstLink);
@@ -70,9 +71,9 @@ function showComfort({ building, zones }) {
     "comfort",
     "bad",
     `${warm ? "▲" : "▼"} ${out.length} of ${count(zones.length, "room")} ${state}`,
-    worst.why,
+    reworded(worst.why),
   );
-  setText(worstFigure, `${worst.outside_band_k > 0 ? "+" : "−"}${distance(worst).toFixed(1)} K`);
+  setText(worstFigure, `${worst.outside_band_k > 0 ? "+" : "−"}${difference(distance(worst))}`);
   setText(worstWords, " at worst, in ");
   setText(worstLink, nameOf(worst));
   worstLink.value = worst.id;

@@ -1,46 +1,21 @@
 """The page in a real browser."""
 
 import re
-import shutil
 from dataclasses import replace
+from datetime import timedelta
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.gateway.shop import shop_data
 from tests.support.allocator import serve
 from tests.support.processes import RunningBuilding
 from tests.support.sites import make_site, write_site
-from zonewatt.messages import Status
+from zonewatt.messages import Notice, Status
 from zonewatt.site import Site
 from zonewatt_allocator.api.access import Access
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 MARKUP = '<img src=x onerror="alert(1)">'
-
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
-
-
-@pytest.fixture
-def page(browser):
-    """It fails the test on any error in `page.errors`, and any request that leaves this machine."""
-    with browser.new_context(timezone_id="America/Chicago") as context:
-        page, requested = context.new_page(), []
-        page.set_default_timeout(60_000)
-        page.errors = []
-        page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
-        page.on("pageerror", lambda error: page.errors.append(error.stack))
-        page.on("request", lambda request: requested.append(request.url))
-        yield page
-        assert page.errors == []
-        assert [url for url in requested if not re.match(r"(blob:)?http://127\.0\.0\.1:|data:", url)] == []
 
 
 def forgive(page, pattern):
@@ -142,7 +117,8 @@ def test_on_a_phone_it_asks_for_the_token_and_shows_troubles_and_names_as_text(p
             Status(service="zones", online=True, zones=["a", "c"]),
             Status(service="gateway", online=False),
         )
-        for text in ("Shadow mode", MARKUP, "1 controller offline: b", "The gateway is offline"):
+        expect(page.locator("#few-notices")).to_contain_text(MARKUP)
+        for text in ("Shadow mode", "1 controller offline: b", "The gateway is offline"):
             expect(banners).to_contain_text(text)
         tile(page, "c").click()
         page.locator("#room").get_by_label("Reason").fill(MARKUP)
@@ -200,3 +176,68 @@ def test_a_metered_building_shows_its_meter_and_each_rooms_set_point(page, tmp_p
         tile(page, "c").click()
         expect(page.locator("#room-why")).to_contain_text("turned back")
         assert trace(page, "room-chart", "Set point")["y"][-2] == meter.setpoint_c[2]
+
+
+@pytest.mark.parametrize("locale", ["en-US"])
+def test_in_the_us_all_is_in_fahrenheit_until_celsius_is_chosen_which_is_remembered(page, tmp_path):
+    with serve(Site.model_validate(shop_data(cap_w=6000)), tmp_path) as served, served.listening() as url:
+        meter = served.step(48)
+        zone, summary = served.get("/zones/c"), served.hub.summary
+        text = "From -10.0 °C to 1,000.0 °C, by 1.5 K, at 40 W/K and 3 KW."
+        served.deliver(
+            replace(summary, notice_details=[Notice(kind="k", zone="c", since=meter.time, text=text)])
+        )
+        page.goto(url)
+        expect(page.get_by_role("radio", name="°F")).to_be_checked()
+        over = f"{round(zone['outside_band_k'], 1) * 1.8:.1f} °F"
+        expect(page.locator("#comfort-figure")).to_contain_text(f"+{over}")
+        expect(tile(page, "c").locator(".temp")).to_have_text(f"{zone['temp_c'] * 1.8 + 32:.1f} °F")
+        tile(page, "c").click()
+        for words in (
+            f"{over} too warm",
+            "71.6\u201375.2 °F",
+            "From 14.0 °F to 1832.0 °F, by 2.7 °F, at 40 W/K and 3 KW.",
+        ):
+            expect(page.locator("#room")).to_contain_text(words)
+        assert trace(page, "room-chart", "Set point")["y"][-2] == pytest.approx(
+            meter.setpoint_c[2] * 1.8 + 32
+        )
+        assert trace(page, "room-chart", "Temperature")["y"][-1] == pytest.approx(zone["temp_c"] * 1.8 + 32)
+        assert trace(page, "room-chart", "Band")["y"][:3] == pytest.approx([71.6, 71.6, 75.2])
+        assert not re.search(r"\d °C|\d K\b|>°C</text", page.content())
+
+        page.keyboard.press("Escape")
+        page.get_by_role("radio", name="°C").check()
+        expect(page.locator("#comfort-note")).to_have_text(zone["why"])
+        page.reload()
+        expect(page.locator("#few-notices")).to_contain_text(text)
+
+
+def test_a_notice_opens_its_room_and_hundreds_fold_to_leave_a_phone_its_building(page, served):
+    def raise_notices(*zones):
+        since = served.hub.summary.time - timedelta(hours=2)
+        notices = [
+            Notice(kind="sensor_stuck", zone=each, since=since, text=f"Stuck in {each}.") for each in zones
+        ]
+        served.deliver(replace(served.hub.summary, notice_details=notices))
+
+    with served.listening() as url:
+        served.step()
+        raise_notices("b", "not-in-the-site")
+        page.set_viewport_size({"width": 360, "height": 740})
+        page.goto(url)
+        few = page.locator("#few-notices")
+        expect(few).to_contain_text("Room b Stuck in b. Since Tue 7 Jul 22:00")
+        expect(page.locator(".tile.noticed .name")).to_have_text(["b"])
+        few.get_by_role("button").click()
+        expect(page.locator("#room-notices li")).to_have_text([re.compile("Stuck in b")])
+        page.keyboard.press("Escape")
+
+        raise_notices(*"ac" * 150)
+        page.get_by_text("300 notices: sensor stuck (300)").click()
+        expect(page.locator("#cap")).to_be_in_viewport(ratio=1)
+        page.get_by_role("button", name="Room c").last.click()
+        expect(page.locator("#room-title")).to_contain_text("Room c")
+        raise_notices()
+        for gone in ("#many-notices", "#room-notices", ".tile.noticed"):
+            expect(page.locator(gone).first).to_be_hidden()
