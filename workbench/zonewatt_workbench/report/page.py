@@ -1,6 +1,7 @@
 """The report as HTML. Plotly's script is inside the page, so that it opens offline."""
 
 from html import escape
+from pathlib import Path
 
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
@@ -19,7 +20,14 @@ h1 { margin-bottom: 0 } h2 { margin-top: 2.5rem } h3 { margin-bottom: 0 }
 .wide { overflow-x: auto } table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .5rem; text-align: right; border-bottom: 1px solid #e1e5ea; white-space: nowrap }
 th:first-child { text-align: left; padding-left: 0 } tbody th { font-weight: normal }
+#unit { float: right; margin: .5rem 0 0 1rem; padding: 0; border: 0 }
+#unit label { padding: .5rem .2rem; cursor: pointer }
 """
+_UNIT = (
+    '<fieldset id="unit" aria-label="Unit of temperature">'
+    '<label><input type="radio" name="unit" value="°C" checked>°C</label> '
+    '<label><input type="radio" name="unit" value="°F">°F</label></fieldset>'
+)
 _IC = "Ic is the mean distance outside the comfort band while a zone is occupied."
 
 
@@ -29,7 +37,8 @@ def page(title: str, parts: list[str]) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script>"
     )
-    return "\n".join([head, f"<h1>{escape(title)}</h1>", *parts, "</html>"])
+    units = f'<script type="module">{Path(__file__).with_name("units.js").read_text("utf-8")}</script>'
+    return "\n".join([head, _UNIT, f"<h1>{escape(title)}</h1>", *parts, units, "</html>"])
 
 
 def paragraph(text: str, kind: str = "note") -> str:
