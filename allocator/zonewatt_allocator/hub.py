@@ -9,14 +9,16 @@ from zonewatt.kpis import Scorecard
 from zonewatt.messages import (
     ALLOCATOR,
     CapCommand,
+    Cleared,
     ForecastFeed,
-    HomeAssistantStatus,
     Message,
     Meter,
+    Notice,
     Plan,
     PriorityCommand,
     Row,
     Settings,
+    State,
     Status,
     Summary,
     Tick,
@@ -25,9 +27,10 @@ from zonewatt.site import Site
 from zonewatt.step.settings import caps_from
 from zonewatt.step.timetable import Timetable
 from zonewatt_allocator.allocation.machine import AllocatorMachine
+from zonewatt_allocator.notices import history_not_kept, notices_in
 from zonewatt_allocator.operator.commands import Commands
 from zonewatt_allocator.operator.desk import Desk
-from zonewatt_allocator.operator.home_assistant import devices_of
+from zonewatt_allocator.operator.home_assistant import Announcer
 from zonewatt_allocator.operator.store import Store, StoreError
 from zonewatt_allocator.pulse import Pulse
 
@@ -49,21 +52,25 @@ class Step:
 class Hub:
     def __init__(self, site: Site, store: Store, home_assistant: bool = False) -> None:
         self.site, self.store, self.timetable = site, store, Timetable(site)
-        kinds = [Summary, ForecastFeed, PriorityCommand, CapCommand, *[HomeAssistantStatus] * home_assistant]
+        kinds = [Summary, ForecastFeed, PriorityCommand, CapCommand]
         self.subscriptions = AllocatorMachine.subscriptions | {(kind, None) for kind in kinds}
+        if home_assistant:
+            self.subscriptions |= Announcer.subscriptions
         self.allocator = AllocatorMachine(site, store.settings)
         self.desk = Desk(site, store, self._announce)
         self.scorecard = Scorecard(site)
         self.services: dict[str, Status] = {}
         self.latest: Step | None = None
         self.summary: Summary | None = None
+        #: The summary's.
+        self.notices: list[Notice] = []
         self.pulse = Pulse()
         #: How far the plant holds the cap below the settings, as a gateway with a cap point does.
         self.limit_w = inf
-        #: Why history is not being kept, if it is not.
-        self.store_trouble: str | None = None
+        #: Stands while history is not being kept.
+        self.store_trouble: Notice | None = None
         self._commands = Commands(self.desk)
-        self._devices = devices_of(site) if home_assistant else []
+        self._announcer = Announcer(site, store.departed) if home_assistant else None
         self._forecasts: dict[str, ForecastFeed] = {}
         self._unheard: set[str] = set()
         self._outbox: list[Message] = []
@@ -74,7 +81,12 @@ class Hub:
 
     def connected(self, now: float) -> Sequence[Message]:
         self._unheard = set(self._forecasts)
-        return [*self.allocator.connected(now), *self._devices]
+        if self._announcer:
+            return [*self.allocator.connected(now), *self._announcer.announce()]
+        return [
+            *self.allocator.connected(now),
+            *(Cleared(State, each) for each in sorted(self.store.departed)),
+        ]
 
     def expire(self, now: float) -> Sequence[Message]:
         return self.allocator.expire(now)
@@ -93,7 +105,8 @@ class Hub:
         except StoreError as error:
             if self.store_trouble is None:
                 log.error("%s; allocation goes on, but history is not being kept", error)
-            self.store_trouble = str(error)
+            since = self.store_trouble.since if self.store_trouble else self.desk.time
+            self.store_trouble = history_not_kept(str(error), since or self.site.time_of(0))
         return self.take_outbox()
 
     def relay(self, feed: ForecastFeed) -> None:
@@ -116,14 +129,14 @@ class Hub:
                 self._outbox += [self._forecasts[series] for series in sorted(self._unheard)]
                 self._unheard = set()
         elif isinstance(message, Summary) and (self.summary is None or message.stamp >= self.summary.stamp):
-            self.summary = message
+            self.summary, self.notices = message, notices_in(message, self.notices)
         elif isinstance(message, ForecastFeed):
             self._forecasts[message.series] = message
             self._unheard.discard(message.series)
         elif isinstance(message, PriorityCommand | CapCommand):
             self._outbox.append(self._commands.answer(message))
-        elif isinstance(message, HomeAssistantStatus) and message.state == "online":
-            self._outbox += self._devices
+        elif self._announcer:
+            self._outbox += self._announcer.handle(message)
 
     def _begin(self, tick: Tick, now: float) -> None:
         self.pulse = self.pulse.beat(now)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from zonewatt.bus.topics import TOPICS, root_of, topic_of
 from zonewatt.errors import InputError
-from zonewatt.messages import ALLOCATOR, GATEWAY, PLANT, Status
+from zonewatt.messages import ALLOCATOR, GATEWAY, PLANT, Discovery, HomeAssistantStatus, State, Status
 from zonewatt.site import Site
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_zone.service import service_name
@@ -15,7 +15,7 @@ DEVICES = "devices"
 
 
 def device_rules(site: Site) -> list[str]:
-    """What the gateway needs for a real building's MQTT points, if they are on the deployment's own broker."""
+    """What the gateway needs for a real building's MQTT points, if they are on the services' broker."""
     if site.gateway is None or site.gateway.broker:
         return []
     wiring, rules = Wiring.of(site), []
@@ -36,12 +36,17 @@ def rules_by_account(site: Site, groups: Sequence[list[str]]) -> dict[str, list[
 
     read_site = f"read {root_of(site.name)}/#"
     read_abroad = [f"read {topic_of(site.name, kind)}" for kind, topic in TOPICS.items() if topic.root]
+    # The allocator clears the states of rooms that have left, and must not forge those of the others.
+    departed_states = [f"write {topic_of(site.name, State)}"]
+    departed_states += [f"deny {topic_of(site.name, State, zone_id)}" for zone_id in site.index]
     services = {
         PLANT if site.gateway is None else GATEWAY: sent_by(PLANT),
-        ALLOCATOR: [*read_abroad, *sent_by(ALLOCATOR)],
+        ALLOCATOR: [*read_abroad, *sent_by(ALLOCATOR), *departed_states],
         **{service_name(group): sent_by("zone", group) for group in groups},
     }
     rules = {DASHBOARD: [read_site, *read_abroad], BMS: [read_site, *read_abroad, *sent_by(BMS)]}
+    # Home Assistant clears the config of a device that is deleted there.
+    rules[BMS].append(f"write {topic_of(site.name, Discovery)}")
     for name, own in services.items():
         rules[name] = [read_site, f"write {topic_of(site.name, Status, name)}", *own]
     if points := device_rules(site):
@@ -49,6 +54,21 @@ def rules_by_account(site: Site, groups: Sequence[list[str]]) -> dict[str, list[
         # Devices and their bridges use many more topics than the site names.
         rules[DEVICES] = [f"deny {root_of('#')}", "readwrite #"]
     return rules
+
+
+def acl_for_one_account(site: Site, username: str | None) -> str:
+    """For the operator's own broker, where the services share an account, or have none."""
+    rules = [
+        f"readwrite {root_of(site.name)}/#",
+        f"readwrite {topic_of(site.name, Discovery)}",
+        f"read {topic_of(site.name, HomeAssistantStatus)}",
+        *device_rules(site),
+    ]
+    if username:
+        return acl_of({username: rules})
+    return "# For anonymous clients, so above the first `user` line.\n" + "".join(
+        f"topic {rule}\n" for rule in rules
+    )
 
 
 def acl_of(rules: dict[str, list[str]]) -> str:
