@@ -22,11 +22,15 @@ def _with_port(text: str, kind: type[IPv4Address], example: str) -> str:
     raise ValueError(f"'{text}' is not an address such as {example} or {example}:{BACNET_PORT}")
 
 
+def _station(text: str) -> str:
+    return _with_port(text, IPv4Address, "192.0.2.20")
+
+
 def _device(text: str) -> str:
     if text.isdecimal() and int(text) < INSTANCES:
         return str(int(text))
     try:
-        return _with_port(text, IPv4Address, "192.0.2.20")
+        return _station(text)
     except ValueError as error:
         raise ValueError(f"{error}, nor a device's instance number") from None
 
@@ -49,6 +53,8 @@ Object = Annotated[str, AfterValidator(_object)]
 class Bacnet(Section):
     #: The gateway's own address on the BACnet network.
     address: Annotated[str, AfterValidator(lambda text: _with_port(text, IPv4Interface, "192.0.2.10/24"))]
+    #: Routers and devices that its broadcasts do not reach, and that are sent each Who-Is directly.
+    ask: tuple[Annotated[str, AfterValidator(_station)], ...] = ()
     device_id: Annotated[int, Field(ge=0, lt=INSTANCES)] = 599
     #: By convention 1 to 8 are for life safety, critical equipment and operators.
     priority: Annotated[int, Field(ge=1, le=16)] = 12

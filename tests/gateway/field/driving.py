@@ -1,0 +1,54 @@
+"""A BACnet driver with its news at hand, and short ways to name points."""
+
+from tests.gateway.devices import free_udp_port
+from tests.support.processes import wait_for
+from zonewatt.site.bacnet import Bacnet
+from zonewatt.site.points import Output, Point
+from zonewatt_gateway.field.bacnet import BacnetDriver
+from zonewatt_gateway.field.driver import News, Reading, Written
+
+#: For tests that wait a timeout out. The others have a long one, which a busy computer cannot trip.
+SHORT_S = 0.3
+
+
+def sensor(device, object_id="analog-input,0"):
+    return Point(device=device, object=object_id)
+
+
+def output(device, object_id="analog-output,0", **keys):
+    return Output(device=device, object=object_id, **{"kind": "percent"} | keys)
+
+
+class Driving:
+    """Unless it is given a `poll_s`, it polls once."""
+
+    def __init__(self, points=(), **keys):
+        usual = {"address": f"127.0.0.1/32:{free_udp_port()}", "poll_s": 3600, "timeout_s": 20}
+        self.settings, self.news = Bacnet(**usual | keys), News()
+        self.driver = BacnetDriver(self.settings, list(points), self.news)
+
+    def of(self, point):
+        return [each for each in self.news.copy() if not isinstance(each, Written) and each.point == point]
+
+    def first(self, point):
+        return wait_for(lambda: self.of(point), f"news of {point.address}", 20)[0]
+
+    def until(self, point, fits):
+        """The first news of it from now on that fits."""
+        seen = len(self.of(point))
+        return wait_for(lambda: [each for each in self.of(point)[seen:] if fits(each)], point.address, 20)[0]
+
+    def until_reads(self, point, value):
+        return self.until(point, lambda each: isinstance(each, Reading) and each.value == value)
+
+    def written(self, at_least=0):
+        def answers():
+            return [each for each in self.news.copy() if isinstance(each, Written)]
+
+        wait_for(lambda: len(answers()) >= at_least, f"{at_least} answers to writes", 20)
+        return answers()
+
+    def write(self, point, value):
+        before = len(self.written())
+        self.driver.write(point, value)
+        return self.written(before + 1)[before]
