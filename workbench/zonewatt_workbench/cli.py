@@ -12,14 +12,21 @@ from typing import Annotated
 import typer
 
 from zonewatt.errors import InputError, ServiceError
-from zonewatt_workbench.commands import clients, compose, fit, gateway, runs, services, sites, up
+from zonewatt_workbench.commands import clients, compose, discover, fit, gateway, runs, services, sites, up
 from zonewatt_workbench.commands.groups import expanded
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Run a building": [up.up, runs.simulate, runs.compare, runs.pareto],
-    "Describe a building": [sites.init, sites.import_, sites.check, fit.fit, compose.compose],
+    "Describe a building": [
+        sites.init,
+        sites.import_,
+        discover.discover,
+        sites.check,
+        fit.fit,
+        compose.compose,
+    ],
     "Operate a running building": [clients.status, clients.set_priority, clients.set_cap],
     "Run one service": [services.zone, services.allocator, services.plant, gateway.gateway, services.broker],
 }
