@@ -118,6 +118,20 @@ def test_one_lost_datagram_costs_no_reading(lab, drive, has_multiple, lost):
     assert all_read(drive(*sensors_of(device, 4), timeout_s=0.2), sensors_of(device, 4))
 
 
+def test_a_garbled_reply_is_asked_for_again(lab, drive):
+    device, number = lab.device(1, thermometers(1)), count()
+    send = device.asap.request
+
+    async def garble_the_second(reply):
+        if next(number) == 1:
+            reply.pduData = reply.pduData[:-3]
+        await send(reply)
+
+    device.asap.request = garble_the_second
+    assert all_read(drive(*sensors_of(device, 1), timeout_s=0.2), sensors_of(device, 1))
+    assert sum(map(is_multiple, device.requests)) == 2
+
+
 def test_an_unreachable_device_costs_a_few_requests_and_delays_no_other(lab, drive):
     dead, live = lab.device(1, {}), lab.device(2, thermometers(1))
     dead.drops = lambda _request: True

@@ -50,7 +50,7 @@ class Device:
                     await self._identify(lane)
                 elif lane == "read" and self._greeted_at <= self._lost_at:
                     self._greeted_at = time.monotonic()
-                    await self._probe(self._address)
+                    await self._probe(self._address, lane)
             yield
 
     async def _identify(self, lane: Lane) -> None:
@@ -66,10 +66,10 @@ class Device:
             self.known.clear()
         raise self._lose(Unsent(f"another device at the address of device {self._instance}"))
 
-    async def _probe(self, address: Address) -> None:
+    async def _probe(self, address: Address, lane: Lane | None = None) -> None:
         """Any answer, even an error, shows that it lives."""
         with suppress(Failure):
-            reply = await self._send(address, read_request(self.object, _APDU))
+            reply = await self._send(address, read_request(self.object, _APDU), lane)
             self._take_apdu(value_in(reply, _APDU))
 
     def _take_apdu(self, size: object) -> None:
@@ -121,6 +121,8 @@ class Device:
     async def _send(self, address: Address, request: Any, lane: Lane | None = None) -> Any:
         """With no lane it does not queue: there are no more such requests than first tries."""
         network = self._network
+        if self._lost_at > self._heard_at and not address.addrNet:
+            lane = None  # it would only take the room of one that answers
         try:
             reply = await (network.ask(address, request, lane) if lane else network.send(address, request))
         except Failure as failure:

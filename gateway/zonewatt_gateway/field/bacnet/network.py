@@ -1,6 +1,6 @@
 """Our place on a BACnet/IP network: one request and its answer, and Who-Is.
 
-Nothing here is sent twice, and a reply is one datagram, so a request has ended within `timeout_s` of being sent.
+Nothing here is sent twice, and a reply is one datagram, so a request ends about `timeout_s` after it is sent, at most.
 """
 
 import asyncio
@@ -22,9 +22,8 @@ from zonewatt_gateway.field.bacnet.failures import NO_ANSWER, Aborted, Failure, 
 
 MAX_APDU = 1476
 AT_ONCE_BY_ROUTER = 4
-#: With more, the replies of many devices could overflow our socket's buffer.
+#: With more, the replies of many devices come faster than we can take them.
 AT_ONCE_ON_IP = 32
-_PATIENCE_ON_IP_S = 0.05
 
 #: A station's, as bacpypes3 has it: on IP, or a network number and a place on that network.
 Address = Any
@@ -86,7 +85,7 @@ class Network:
         router, at_once, patience_s = (
             (path[0], AT_ONCE_BY_ROUTER, self.timeout_s / 3)
             if path
-            else (None, AT_ONCE_ON_IP, _PATIENCE_ON_IP_S)
+            else (None, AT_ONCE_ON_IP, self.timeout_s / 10)
         )
         async with self._slots.setdefault((router, lane), asyncio.Semaphore(at_once)):
             answer = asyncio.create_task(self.send(address, request))
@@ -100,10 +99,11 @@ class Network:
         # The id of an unanswered request rests, or a late reply would pass for that of another.
         rest_s = 10 * self.timeout_s
         try:
-            async with asyncio.timeout(self.timeout_s + 0.5):  # it drops a reply that it cannot decode
+            # It never ends a request whose reply it cannot decode. On a busy loop this can also come first.
+            async with asyncio.timeout(self.timeout_s + 0.5):
                 answer = await self.app.request(request)
         except TimeoutError:
-            raise Failure("a reply that cannot be read") from None
+            raise Unanswered(NO_ANSWER) from None
         except ErrorRejectAbortNack as error:  # not an Exception
             if isinstance(error, AbortPDU) and str(error.reason) == "no-response":
                 raise Unanswered(NO_ANSWER) from None
