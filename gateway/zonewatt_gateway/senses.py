@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
-from math import isnan
 
 import numpy as np
 
@@ -75,7 +74,7 @@ class Senses:
         outranked = {
             each.zone.id: Hold(cause="outranked", power_w=each.floor_w)
             for each in self._outputs.channels
-            if not (each.is_thermostat or isnan(each.outranked))
+            if each.is_held_by_another and not each.is_thermostat
         }
         return self.watch.holds | outranked
 

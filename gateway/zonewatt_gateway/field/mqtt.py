@@ -14,7 +14,7 @@ from paho.mqtt.client import Client, MQTTMessage, MQTTv5, MQTTv311
 from paho.mqtt.enums import MQTTProtocolVersion
 
 from zonewatt.bus.broker import Broker
-from zonewatt.bus.connection import KEEPALIVE_S, cause_of_failure, new_client
+from zonewatt.bus.connection import KEEPALIVE_S, NO_ANSWER, cause_of_failure, new_client
 from zonewatt.site.points import Output, Point
 from zonewatt_gateway.field.driver import Flaw, News, Reading, Silence, Written
 from zonewatt_gateway.field.payloads import payload_for, value_in
@@ -50,7 +50,7 @@ class MqttDriver:
 
     def _session(self, protocol: MQTTProtocolVersion) -> bool:
         """One connection, to its end. Returns whether the broker accepted it."""
-        client, self._cause = new_client(self._broker, protocol=protocol), "it does not answer as MQTT"
+        client, self._cause = new_client(self._broker, protocol=protocol), NO_ANSWER
         client.on_connect, client.on_message, client.on_publish = (
             self._on_connect,
             self._on_message,

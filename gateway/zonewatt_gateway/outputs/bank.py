@@ -78,7 +78,7 @@ class Outputs:
                 yield Trouble(
                     "output_failed", zone, f"The point '{zone} output' cannot be written: {channel.failure}."
                 )
-            elif not isnan(channel.outranked):
+            elif channel.is_held_by_another:
                 text = f"The point '{zone} output' stays at {channel.outranked:g}, whatever is written"
                 yield Trouble(
                     "output_outranked",

@@ -62,6 +62,7 @@ class Channel:
         self.sent_at_s, self._sent_w = -inf, 0.0
         #: The last of ours that was acknowledged; what was last read back; and another's that stands over ours.
         self._ours = self._read = self.outranked = nan
+        self._polls_amiss = 0
         #: Whether it is to be written even if the value is the same.
         self.due = True
 
@@ -129,13 +130,19 @@ class Channel:
         if self.busy and now - self._since > ANSWER_S:
             self.state, self._cause = MOVES["silence"].get(self.state, self.state), "no answer"
 
-    def note_read(self, value: float) -> None:
+    @property
+    def is_held_by_another(self) -> bool:
+        """It is counted so at once, but a slow device reads back its old value for a moment too."""
+        return self._polls_amiss >= 2
+
+    def note_read(self, value: float, *, polled: bool = True) -> None:
         """A value that is the same as ours by chance does not show that the other hand has let go."""
         self._read = value
         if self.state is State.HELD and abs(value - self._ours) > self.scale.slack:
             self.outranked = value
         elif self.state is State.OWN or (self.state is State.HELD and value != self.outranked):
             self.outranked = nan
+        self._polls_amiss = 0 if isnan(self.outranked) else self._polls_amiss + polled
 
     def take(self, written: Written, now: float) -> None:
         if written.value != self.sent:
@@ -144,7 +151,7 @@ class Channel:
             self.state, self.held_w = State.OWN if written.value is None else State.HELD, self._sent_w
             self._ours, self._read = nan if written.value is None else written.value, nan
             if written.in_effect is not None:
-                self.note_read(written.in_effect)
+                self.note_read(written.in_effect, polled=False)
             return
         self.state, self._since, self._cause, self.due = State.FAILED, now, written.failure, True
         self._read = self._read if written.refused else nan
