@@ -150,7 +150,8 @@ class FieldTrial(House):
         devices = [self.devices[zone] for zone in zones]
         drawn_w = np.array([SAFE_W if each.value is None else each.value for each in devices])
         beyond = [
-            each.ours is None or each.operators is not None or each.writes != "done" for each in devices
+            each.ours is None or each.operators is not None or each.writes != "done" or not each.answered
+            for each in devices
         ]
         return drawn_w.sum(), drawn_w @ np.array(beyond, dtype=float)
 

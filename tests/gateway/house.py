@@ -63,6 +63,8 @@ class Device:
     band_k: float | None = None
     #: Heat that the room loses beyond its model, for each kelvin above the outdoors.
     airing_w_per_k: float = 0.0
+    #: Whether the last write to it was acknowledged.
+    answered: bool = True
     asked_w: float = 0.0
     power_w: float = 0.0
 
@@ -121,6 +123,7 @@ class House:
         if device.writes in ("done", "unanswered"):
             device.ours = value
         failure = {"done": None, "denied": "denied"}.get(device.writes, "no answer")
+        device.answered = not failure
         in_effect = device.value if device.reads_back and not failure else None
         self.news.append(Written(output, value, failure, device.writes == "denied", in_effect))
 

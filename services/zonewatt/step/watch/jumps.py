@@ -81,9 +81,10 @@ class Jumps:
         """Since a jump that stands."""
         return np.where(self.shift_k != 0, time_s - self._moving_s, -np.inf)
 
-    def take(self, depth: Floats, read_at_s: Floats, blank: Flags, usual: Floats) -> None:
+    def take(self, depth: Floats, read_at_s: Floats, blank: Flags, usual: Floats, unsettled: Flags) -> None:
         """`blank` readings are what a failed sensor sends. With none before, they are held against `usual`.
-        A reading of unknown age was read at -inf, and so anything may follow it."""
+        A reading of unknown age was read at -inf, and so anything may follow it. `unsettled` rooms
+        are being moved by their own thermostats."""
         step_k = depth - np.where(blank & np.isnan(self.last), usual, self.last)
         step_k[np.isnan(step_k)] = 0.0
         now_s = np.maximum(read_at_s, 0.0)
@@ -93,7 +94,7 @@ class Jumps:
             -step_k > free_k + self.leeway.down_k * ~blank
         )
         # A sensor that has gone on moving comes back by just what it jumped, and not by a change of power.
-        unexplained = np.abs(step_k - self.leeway.by_power(step_k)) > JUMP_K / 2
+        unexplained = (np.abs(step_k - self.leeway.by_power(step_k)) > JUMP_K / 2) & ~unsettled
         within_k = np.where(self.dead, np.abs(self.shift_k) / 2, np.where(unexplained, BACK_K, 0.0))
         back = np.abs(self.shift_k + step_k) < within_k
         self.shift_k = np.where(back, 0.0, self.shift_k + step_k * jumped)

@@ -6,7 +6,7 @@ once a beat. It is told of each step's plans, and of each step's end.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from math import inf
 
 import numpy as np
@@ -28,6 +28,8 @@ BLANKS_C = (0.0, -160 / 9)
 USUAL_C = 20.0
 #: The air and the sensor take this long to settle after a window is shut.
 AIRING_S = 900.0
+#: And this long after a room's own thermostat starts or ends its day.
+SETTLING_S = 1800.0
 #: A plan says what to expect if its power was given, to within this. Less than this is no power at all.
 SAME_K, OFF_K = 0.5, 0.05
 #: A heated room may be warm by itself, unless it is this much colder outside than its band.
@@ -35,6 +37,8 @@ COLD_OUTSIDE_K = 10.0
 AGREES_K = 0.5
 STILL_S = 900.0
 RISKY_K, RISKY_S = 2.0, 900.0
+#: How far a room may have gone while its sensor was stuck, beyond what any reading may move.
+UNSEEN_K = 3.0
 KEPT_FIGURES = 8
 
 
@@ -61,7 +65,7 @@ class RoomWatch:
         self._answers, self._strays = Answers(own_w / self._w_per_k, most_w / self._w_per_k), Strays(count)
         self._depth = self._planned = self._request_k = self._last_k = np.full(count, np.nan)
         self._is_thermostat, self._aired_s = Dials.of(site).is_thermostat, np.full(count, -inf)
-        self._open = self._aired = np.zeros(count, dtype=bool)
+        self._open = self._aired = self._risky = self._changing = np.zeros(count, dtype=bool)
         self._looked_s = self._sampled_s = self._slot = -inf
         self._band, self._edge = np.full((2, count), np.nan), np.full(count, -inf)
         self.outdoor_c = np.nan
@@ -104,6 +108,8 @@ class RoomWatch:
             bands = self._timetable.zone_bands_ahead(begins, site.horizon_steps + 1)
             near, far = bands.depth(site.sign), -bands.depth(-site.sign)
             self._slot, self._edge = slot, near[bands.occupied.argmax(axis=0), np.arange(len(self._ids))]
+            before = self._timetable.zone_bands(begins - timedelta(seconds=SETTLING_S))
+            self._changing = before.occupied != bands.occupied[0]
             self._band = np.where(bands.occupied[0], (near[0], far[0]), np.nan)
 
     def _judge_jumps(
@@ -113,13 +119,16 @@ class RoomWatch:
         # A thermostat of its own may hold the band, or in an empty room turn off.
         aims = np.where(np.isnan(setpoint), (np.where(np.isnan(near), -inf, near), self._edge), setpoint)
         jumps.leeway.allow(seconds, push_k, aims - jumps.last)
+        jumps.leeway.up_k[self._stillness.withheld] = jumps.leeway.down_k[self._stillness.withheld] = UNSEEN_K
         blank = np.abs(sign * self._depth[:, None] - BLANKS_C).min(axis=1) < 1e-6
-        jumps.take(
-            self._depth, read_at_s, blank, np.where(np.isfinite(self._edge), self._edge, sign * USUAL_C)
-        )
+        usual = np.where(np.isfinite(self._edge), self._edge, sign * USUAL_C)
+        jumps.take(self._depth, read_at_s, blank, usual, self._changing & np.isnan(push_k))
         agrees = (self._depth > near - AGREES_K) & (self._depth < far + AGREES_K)
         explained = (airing & ~blank) | (self._answers.deaf & ~jumps.dead)
         jumps.pardon(self._looked_s, agrees & (np.isfinite(push_k) | self._is_thermostat), explained)
+        # A doubted reading that goes on saying that the room is far too deep may be right.
+        too_deep = (jumps.moving_for_s(self._looked_s) >= RISKY_S) & (self._depth > far + RISKY_K)
+        self._risky = (self._risky | too_deep) & (jumps.shift_k != 0)
 
     def _sample(self, depth: Floats, push_k: Floats, setpoint: Floats) -> None:
         """A reading that has jumped and moves may be a failed heater's. One that is still is `Stillness`'s."""
@@ -155,13 +164,9 @@ class RoomWatch:
                 holds[zones[place].id] = Hold(
                     cause="trial", power_w=float(case.push_k * self._w_per_k[place])
                 )
-        # A doubted reading that goes on saying that the room is far too deep may be right.
-        risky = (self._jumps.moving_for_s(self._looked_s) >= RISKY_S) & (
-            self._depth > self._band[1] + RISKY_K
-        )
         causes: dict[HoldCause, Flags] = {
             "no_response": self._strays.lagging,
-            "sensor": self._stillness.stuck | risky,
+            "sensor": self._stillness.stuck | self._risky,
         }
         for cause, where in causes.items():
             for place in np.flatnonzero(where).tolist():
