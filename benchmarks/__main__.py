@@ -9,12 +9,28 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks.bacnet import bacnet
 from benchmarks.buildings import buildings, imperfect, models, unseen
+from benchmarks.equipment import circuits, switches, year
 from benchmarks.in_process import scale, solve, week
 from benchmarks.on_the_bus import bus, packed, soak
 
 BENCHMARKS = {
     each.__name__: each
-    for each in (buildings, imperfect, unseen, models, solve, week, scale, bus, packed, soak, bacnet)
+    for each in (
+        buildings,
+        imperfect,
+        unseen,
+        models,
+        year,
+        circuits,
+        switches,
+        solve,
+        week,
+        scale,
+        bus,
+        packed,
+        soak,
+        bacnet,
+    )
 }
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():

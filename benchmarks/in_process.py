@@ -25,7 +25,7 @@ def solve(_folder: Path) -> None:
             problems.append(deepcopy(controller.problem))
     each_s = {}
     for kind in (FastSolver, PlainSolver):
-        solver = kind(response_of(site, controller.zone, controller.model), site.alpha, site.move_weight)
+        solver = kind(response_of(site.sign, controller.zone, controller.model), site.alpha, site.move_weight)
         solver.solve(problems[0])
         began = time.perf_counter()
         for problem in problems:

@@ -4,18 +4,18 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
+from typing import get_args
 
 from zonewatt.kpis import Scorecard
 from zonewatt.messages import (
     ALLOCATOR,
-    CapCommand,
+    AnyCommand,
     Cleared,
     ForecastFeed,
     Message,
     Meter,
     Notice,
     Plan,
-    PriorityCommand,
     Row,
     Settings,
     State,
@@ -24,7 +24,8 @@ from zonewatt.messages import (
     Tick,
 )
 from zonewatt.site import Site
-from zonewatt.step.settings import caps_from
+from zonewatt.step.modes import Modes
+from zonewatt.step.settings import Circuits, caps_from
 from zonewatt.step.timetable import Timetable
 from zonewatt_allocator.allocation.machine import AllocatorMachine
 from zonewatt_allocator.notices import history_not_kept, notices_in
@@ -52,10 +53,11 @@ class Step:
 class Hub:
     def __init__(self, site: Site, store: Store, home_assistant: bool = False) -> None:
         self.site, self.store, self.timetable = site, store, Timetable(site)
-        kinds = [Summary, ForecastFeed, PriorityCommand, CapCommand]
+        kinds = [Summary, ForecastFeed, *get_args(AnyCommand)]
         self.subscriptions = AllocatorMachine.subscriptions | {(kind, None) for kind in kinds}
         if home_assistant:
             self.subscriptions |= Announcer.subscriptions
+        self.circuits, self.modes = Circuits(site), Modes.of(site)
         self.allocator = AllocatorMachine(site, store.settings)
         self.desk = Desk(site, store, self._announce)
         self.scorecard = Scorecard(site)
@@ -133,7 +135,7 @@ class Hub:
         elif isinstance(message, ForecastFeed):
             self._forecasts[message.series] = message
             self._unheard.discard(message.series)
-        elif isinstance(message, PriorityCommand | CapCommand):
+        elif isinstance(message, AnyCommand):
             self._outbox.append(self._commands.answer(message))
         elif self._announcer:
             self._outbox += self._announcer.handle(message)

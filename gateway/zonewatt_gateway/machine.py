@@ -14,10 +14,10 @@ from math import inf
 import numpy as np
 
 from zonewatt.horizon import Floats
-from zonewatt.messages import ForecastFeed, Hold, Message, Meter
+from zonewatt.messages import ForecastFeed, Hold, Message
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import Checkpoint
-from zonewatt.step.conductor import Conductor
+from zonewatt.step.conductor import Conductor, Rooms
 from zonewatt.step.notices import Trouble
 from zonewatt.step.steering.loop import MeteredLoop
 from zonewatt.step.steering.path import Steering
@@ -26,6 +26,7 @@ from zonewatt_gateway.field.driver import News, Written
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.forecast import Forecaster
 from zonewatt_gateway.outputs.bank import Outputs, Writer
+from zonewatt_gateway.outputs.channel import Moment
 from zonewatt_gateway.outputs.wishes import Wishes
 from zonewatt_gateway.senses import Senses
 
@@ -50,15 +51,13 @@ class GatewayMachine:
         """With no `write` it is in shadow mode: it decides all the same, and touches nothing."""
         self._site, self._wiring, self._news, self._clock, self._save = site, wiring, news, clock, save
         self._write, self._shadow, self._start_timeout_s = write, write is None, start_timeout_s
-        self.conductor = Conductor(site, resume.run, resume.settings)
-        self.outputs = Outputs(site, wiring, resume.held_w)
-        self.senses = Senses(site, wiring, self.conductor.timetable, self.outputs, resume)
-        self._forecaster = Forecaster(site, self.conductor.timetable)
-        steering = partial(
-            Steering, learned=resume.steering, live=not self._shadow, drawn_w=self.outputs.power_w
-        )
-        self._loop = MeteredLoop(self.conductor, steering) if wiring.gateway.meter else None
-        self._unmetered, self._wishes = Unmetered(self.conductor), Wishes(site, self.outputs.channels)
+        self.conductor = conductor = Conductor(site, resume)
+        self.outputs = outputs = Outputs(conductor, resume)
+        self.senses, self._wishes = Senses(conductor, wiring, outputs, resume), Wishes(conductor, outputs)
+        self._forecaster, self._unmetered = Forecaster(site, conductor.timetable), Unmetered(conductor)
+        drawn_w = outputs.power_w * (conductor.modes.counts & ~outputs.is_thermostat)
+        steering = partial(Steering, learned=resume.steering, live=not self._shadow, drawn_w=drawn_w)
+        self._loop = MeteredLoop(conductor, steering) if wiring.gateway.meter else None
         self._holds: dict[str, Hold] = {}
         self._report: list[Message] = []
         self._start_by: float | None = None
@@ -104,12 +103,8 @@ class GatewayMachine:
 
     def drain(self, now: float) -> bool:
         """Take in the drivers' news, and say whether there was any."""
-        heard, time, sensors, gateway = (
-            bool(self._news),
-            self._clock(),
-            self.senses.sensors,
-            self._wiring.gateway,
-        )
+        heard, time = bool(self._news), self._clock()
+        sensors, gateway = self.senses.sensors, self._wiring.gateway
         for _ in range(len(self._news)):
             news = self._news.popleft()
             self._has_read |= not isinstance(news, Written)
@@ -127,7 +122,7 @@ class GatewayMachine:
         if (holds := senses.holds()) != self._holds:
             changed = [holds.get(zone_id) != self._holds.get(zone_id) for zone_id in self._site.index]
             self._holds = holds
-            self._want(changed)
+            self._wishes.send(holds, np.array(changed))
         if self._beat != (beat := time.timestamp() // self._site.beat_s):
             self._beat = beat
             self._unmetered.note(senses.watch.temp_c, senses.driven.setpoint_c)
@@ -148,29 +143,29 @@ class GatewayMachine:
         record = None
         if self._loop:
             record = self._loop.record(begins.timestamp(), np.where(is_thermostat, measured_w, drawn_w))
-            drawn_w = record.power_w if record else drawn_w
+            drawn_w = self.conductor.modes.whole(record.power_w, record) if record else drawn_w
             obeyed = not (self._shadow or any(each.failure for each in self.outputs.channels))
             troubles = [*self._loop.troubles(time.timestamp(), obeyed=obeyed), *troubles]
             self._loop.open(begins.timestamp())
         self.conductor.notices.post(
-            site.local(time), [*self._over_cap(drawn_w), *troubles, *senses.troubles(time)]
+            site.local(time),
+            [
+                *self._over_cap(record.power_w if record else drawn_w * self.conductor.modes.counts),
+                *troubles,
+                *senses.troubles(time),
+            ],
         )
         self._report = self.conductor.report(record, shadow=self._shadow) if record else []
         last = self.conductor.tick
         step = last.step + max(slot - self._slot, 1) if last and self._slot is not None else 0
         self._slot, self._close_by = slot, now + site.wait_s
-        # What a thermostat drew, with no meter of any kind, is only the model's own guess.
-        guessed = is_thermostat & np.isnan(measured_w) & (self._loop is None)
-        opened = self.conductor.open(
-            step,
-            begins,
-            forecast,
-            senses.watch.temp_c,
-            drawn_w,
-            limit_w=senses.cap.now_w,
-            holds=self._holds,
-            unlearned={site.zones[place].id for place in np.flatnonzero(aired | guessed)},
+        # What a thermostat drew, if no meter shows it, is only the model's own guess.
+        guessed = is_thermostat & np.isnan(measured_w) & ~(self.conductor.modes.counts & site.is_metered)
+        temp_c = senses.swing.end_step(senses.watch.temp_c)
+        rooms = Rooms(
+            temp_c, drawn_w, self._holds, aired | guessed, self.outputs.board.on, senses.swing.swing_k
         )
+        opened = self.conductor.open(step, begins, forecast, rooms, limit_w=senses.cap.now_w)
         self.checkpoint()
         return [*self._report, *opened]
 
@@ -182,31 +177,26 @@ class GatewayMachine:
         return [Trouble("over_cap", None, text)]
 
     def _close(self, now: float) -> list[Message]:
-        meter, self._close_by, time = self.conductor.close(), None, self._clock()
-        planned_c = self.conductor.planned_c()
+        conductor, outputs, time = self.conductor, self.outputs, self._clock()
+        meter, self._close_by, modes = conductor.close(), None, conductor.modes
         self._look(time)
         self.senses.begin_step()
-        self.senses.watch.expect(planned_c, meter.request_w)
-        self._wishes.plan(meter, planned_c, self._setpoints_c(meter))
+        self.senses.watch.expect(conductor.planned_c(), modes.whole(meter.request_w, meter))
+        self._wishes.plan(meter)
         if self._loop:
             self._loop.aim(meter)
         else:
-            self._wishes.round()
-            self._want([True] * len(planned_c))
+            thermostats = outputs.is_thermostat.any()
+            self._wishes.follow(
+                modes, self._unmetered.setpoints_c(meter) if thermostats else modes.sign * np.nan
+            )
+            self._wishes.send(self._holds, np.ones(len(modes.sign), dtype=bool))
         self._steer(time, now)
-        record = replace(meter, power_w=self.outputs.power_w)
-        return [] if self._loop else self.conductor.report(record, shadow=self._shadow)
-
-    def _setpoints_c(self, meter: Meter) -> Floats:
-        if self._loop:
-            return self._loop.last.setpoint_c
         return (
-            self._unmetered.setpoints_c(meter) if self.outputs.is_thermostat.any() else meter.temp_c * np.nan
+            []
+            if self._loop
+            else conductor.report(replace(meter, **modes.booked(outputs.mean_w)), shadow=self._shadow)
         )
-
-    def _want(self, again: list[bool]) -> None:
-        if wishes := self._wishes.under(self._holds, metered=self._loop is not None):
-            self.outputs.want(wishes, again)
 
     def _cap_w(self) -> float:
         assert self.conductor.tick is not None
@@ -216,18 +206,18 @@ class GatewayMachine:
         cap_w, loop, time_s = self._cap_w(), self._loop, time.timestamp()
         if loop and loop.is_due(time_s, cap_w):
             again = loop.turn(time_s, self.senses.watch.temp_c, cap_w) | ~loop.dials.is_thermostat
-            self._wishes.steer(loop.last)
-            self._wishes.round()
-            self._want(again.tolist())
+            self._wishes.follow(loop.modes, loop.last.setpoint_c, loop.last.power_w)
+            self._wishes.send(self._holds, again)
         self._look_again_s = now + LOOK_AGAIN_S
         measured_w = self.senses.measured_w(time)
-        overdrawn_w = self.senses.overdrawn_w(measured_w)
-        self.outputs.share(cap_w, measured_w, overdrawn_w, now)
-        if self._write and (writes := self.outputs.writes(cap_w, measured_w, overdrawn_w, now, time_s)):
+        moment = Moment(now, time_s, measured_w, self.senses.overdrawn_w(measured_w))
+        writes = self.outputs.steer(self.conductor.guard(cap_w).cap_w, moment, live=not self._shadow)
+        if writes and self._write:
             self.checkpoint()  # first, so that a run which follows a crash knows what may stand in the devices
             for output, value in writes:
                 self._write(output, value)
 
     def checkpoint(self) -> None:
-        learned, kept = self._loop.steerer.learned if self._loop else [], self.senses.watch.kept
-        self._save(self.conductor.checkpoint(held_w=self.outputs.held_w, steering=learned, watch=kept))
+        learned, outputs = self._loop.steerer.learned if self._loop else [], self.outputs
+        own = {"held_w": outputs.held_w, "switches": outputs.board.kept, "watch": self.senses.watch.kept}
+        self._save(self.conductor.checkpoint(steering=learned, **own))

@@ -30,4 +30,4 @@ def release_all(machine: GatewayMachine, write: Writer) -> list[str]:
         wait(AGAIN_S, lambda: not any(each.busy or each.failure for each in channels))
         unreleased = [each for each in channels if each.busy or each.failure]
     machine.checkpoint()
-    return [each.zone.id for each in unreleased]
+    return list(dict.fromkeys(each.zone.id for each in unreleased))

@@ -8,10 +8,10 @@ import numpy as np
 
 from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Hold
-from zonewatt.site import Site
 from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.conductor import Conductor
 from zonewatt.step.notices import Trouble
-from zonewatt.step.timetable import Timetable
+from zonewatt.step.switching import Swing
 from zonewatt.step.watch.rooms import RoomWatch
 from zonewatt_gateway.field.cap import CapPoint
 from zonewatt_gateway.field.sensors import Sensors
@@ -24,30 +24,35 @@ CALLING_K = 0.05
 
 
 class Senses:
-    def __init__(
-        self, site: Site, wiring: Wiring, timetable: Timetable, outputs: Outputs, resume: Checkpoint
-    ) -> None:
+    def __init__(self, conductor: Conductor, wiring: Wiring, outputs: Outputs, resume: Checkpoint) -> None:
+        site = conductor.site
         self._site, self._gateway, self._outputs = site, wiring.gateway, outputs
         self.sensors, self.cap = Sensors(site, wiring), CapPoint(site, wiring.gateway.cap)
-        self.watch, self._meters = RoomWatch(site, timetable, resume.watch), ZoneMeters(site)
+        self.watch, self._meters = RoomWatch(conductor, resume.watch), ZoneMeters(site)
         self._temps, self._powers, self._windows = (
             self.sensors.places([getattr(points, name) for points in wiring.zones.values()])
             for name in ("temp", "power", "window")
         )
-        self.driven, self._looked_s = outputs.driven, 0.0
+        self.driven, self._looked_s, self.swing = outputs.driven, 0.0, Swing(outputs.board.is_unit)
+        self._given_w = self.driven.power_w
         #: Each zone's power since the step's plans came: as reckoned, and as given; and the seconds of each.
         self._joules, self._seconds = np.zeros((2, 2, len(site.zones)))
 
     def look(self, time: datetime) -> None:
         sensors, time_s = self.sensors, time.timestamp()
         self.cap.note(time_s, sensors.value(self._gateway.cap, time))
-        self.driven = replace(self._outputs.driven, measured_w=self.measured_w(time))
+        driven, measured_w = self._outputs.driven, self.measured_w(time)
+        self.driven = replace(
+            driven, measured_w=np.where(np.isnan(measured_w), driven.measured_w, measured_w)
+        )
         is_open = sensors.values(self._windows, time) > 0
         self.watch.look(
             time_s, sensors.values(self._temps, time), sensors.heard_at_s[self._temps], self.driven, is_open
         )
         seconds, self._looked_s = np.clip(time_s - self._looked_s, 0, self._site.step_s), time_s
-        powers_w = np.array([self._outputs.power_w, self.driven.power_w])
+        self.swing.note(float(seconds), self.watch.temp_c)
+        self._given_w = np.asarray(driven.measured_w)
+        powers_w = np.array([self._outputs.power_w, self._given_w])
         self._joules += seconds * np.nan_to_num(powers_w)
         self._seconds += seconds * np.isfinite(powers_w)
 
@@ -63,17 +68,17 @@ class Senses:
 
     def end_step(self, time: datetime) -> tuple[Floats, Floats, Flags]:
         """Each zone's mean on its own meter, or NaN; its mean as reckoned; and whether it was aired."""
-        latest_w = np.array([self._outputs.power_w, self.driven.power_w])
+        latest_w = np.array([self._outputs.power_w, self._given_w])
         reckoned_w, given_w = np.divide(self._joules, self._seconds, out=latest_w, where=self._seconds > 0)
         mean_w = self.sensors.means(self._powers, time)
-        calling = self._site.sign * (self.driven.setpoint_c - self.watch.temp_c) > -CALLING_K
+        calling = self._outputs.modes.sign * (self.driven.setpoint_c - self.watch.temp_c) > -CALLING_K
         self._meters.end_step(mean_w, given_w, calling)
         return self._meters.believed(mean_w), reckoned_w, self.watch.end_step(given_w)
 
     def holds(self) -> dict[str, Hold]:
         outranked = {
             each.zone.id: Hold(cause="outranked", power_w=each.floor_w)
-            for each in self._outputs.channels
+            for each in self._outputs.active
             if each.is_held_by_another and not each.is_thermostat
         }
         return self.watch.holds | outranked

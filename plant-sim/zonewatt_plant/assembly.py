@@ -12,13 +12,13 @@ from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor
 from zonewatt.step.steering.loop import MeteredLoop, SteererKind
 from zonewatt.step.steering.path import Steering
-from zonewatt_plant.buildings.building import Building, MeteredBuilding, PlantName
+from zonewatt_plant.buildings.building import Building, MeteredBuilding, PlantName, building_step_s
 from zonewatt_plant.buildings.energyplus.building import EnergyPlusBuilding
 from zonewatt_plant.buildings.energyplus.engine import load_api
 from zonewatt_plant.buildings.imported.building import ImportedBuilding, thermostats_of
 from zonewatt_plant.buildings.imported.source import Source
 from zonewatt_plant.buildings.rc import RcBuilding
-from zonewatt_plant.buildings.thermostats import ThermostatBuilding, by_the_beat
+from zonewatt_plant.buildings.thermostats import ThermostatBuilding
 from zonewatt_plant.drive import DirectDrive, Drive, SteeredDrive
 from zonewatt_plant.machine import Pacing, PlantMachine
 from zonewatt_plant.noise import Noise
@@ -64,21 +64,24 @@ def open_plant(
     steerer: SteererKind | None = None,
 ) -> Iterator[PlantMachine]:
     _check_noise(site, noise)
-    weather, conductor = Weather(site), Conductor(site, resume.run, resume.settings)
+    weather, conductor = Weather(site), Conductor(site, resume)
     steering = partial(Steering, learned=resume.steering)
     drive: Drive
     with ExitStack() as stack:
         if site.is_metered:
             metered = stack.enter_context(closing(_metered(site, plant, noise, weather, pacing, out)))
             loop = MeteredLoop(conductor, steerer or steering, noise.setpoint_step_k)
-            drive = SteeredDrive(site, metered, noise, resume, loop)
+            drive = SteeredDrive(metered, noise, resume, loop)
         else:
             drawn = stack.enter_context(closing(_drawn(site, plant, noise, weather)))
-            drive = DirectDrive(site, drawn, noise, resume)
+            drive = DirectDrive(conductor, drawn, noise, resume)
         yield PlantMachine(conductor, drive, weather, pacing, resume.step, on_step, save)
 
 
 def _drawn(site: Site, plant: PlantName, noise: Noise, weather: Weather) -> Building:
+    if (step_s := building_step_s(site)) != site.step_s:
+        site = site.model_copy(update={"step_s": step_s})
+        weather = weather.for_steps_of(site)
     return RcBuilding(site, weather, noise.network()) if plant == "rc" else EnergyPlusBuilding(site, weather)
 
 
@@ -87,5 +90,4 @@ def _metered(
 ) -> MeteredBuilding:
     if site.building:
         return ImportedBuilding(site, weather, pacing.steps, out and out / KEPT)
-    finer = by_the_beat(site)
-    return ThermostatBuilding(site, _drawn(finer, plant, noise, weather.for_steps_of(finer)))
+    return ThermostatBuilding(site, _drawn(site, plant, noise, weather))

@@ -71,11 +71,7 @@ class PlantMachine:
         time = site.time_of(step)
         weather = self._drive.noise.forecast(step, self._weather.over(step, site.horizon_steps))
         forecast = Forecast.of(weather, self.conductor.timetable.prices(time, site.horizon_steps))
-        drive = self._drive
-        sensed_c = drive.sensed_c(step * site.step_s // drive.beat_s)
-        out = self.conductor.open(
-            step, time, forecast, sensed_c, drive.power_w, first=step == 0, holds=drive.holds(forecast)
-        )
+        out = self.conductor.open(step, time, forecast, self._drive.rooms(step, forecast), first=step == 0)
         self._opened_at = now
         self.deadline = now + (LONELY_PACE_S if self.conductor.complete else site.wait_s)
         return out
@@ -83,7 +79,7 @@ class PlantMachine:
     def _apply(self, now: float) -> list[Message]:
         assert self._opened_at is not None
         # The scores go by the room's real temperature, not the noisy sensor's.
-        meter = self._drive.apply(replace(self.conductor.close(), temp_c=self._drive.building.temp_c))
+        meter = self._drive.apply(replace(self.conductor.close(), temp_c=self._drive.temp_c))
         self._step += 1
         self.deadline = None if self.finished else max(now, self._opened_at + self._pacing.pace_s)
         self._opened_at = None
@@ -94,7 +90,6 @@ class PlantMachine:
 
     def _checkpoint(self) -> None:
         if self._save:
-            site, drive = self._site, self._drive
+            site = self._site
             clock = {"start": site.time_of(0), "step_s": site.step_s, "step": self._step}
-            state = {"building": drive.building.snapshot(), "power_w": drive.power_w.tolist()}
-            self._save(self.conductor.checkpoint(**clock, **state, steering=drive.learned()))
+            self._save(self.conductor.checkpoint(**clock, **self._drive.kept()))

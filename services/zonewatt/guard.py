@@ -1,13 +1,14 @@
 """The guard: the last clamp in front of the actuators.
 
-It needs only this step's requests, priorities and cap, so the cap holds whichever service is dead.
+It needs only this step's requests, priorities and caps, so the caps hold whichever service is dead.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from zonewatt.horizon import Floats
+from zonewatt.horizon import Flags, Floats
 
 
 def trim_to_cap(request_w: Floats, priorities: Sequence[int], cap_w: float) -> Floats:
@@ -22,3 +23,45 @@ def trim_to_cap(request_w: Floats, priorities: Sequence[int], cap_w: float) -> F
     served = np.divide(left_w, asked_w, out=np.ones(len(asked_w)), where=asked_w > left_w)
     trimmed_w: Floats = request_w * served[level]
     return trimmed_w
+
+
+@dataclass(frozen=True)
+class Caps:
+    """The building's cap, and then its circuits', each after the one that it is within."""
+
+    cap_w: Floats
+    #: A row for each cap, and a column for each zone: whether the zone's power counts against it.
+    inside: Flags
+
+    def less(self, power_w: Floats) -> "Caps":
+        """What is left of each."""
+        return Caps(np.maximum(self.cap_w - self.inside @ power_w, 0.0), self.inside)
+
+    def trim(self, request_w: Floats, priorities: Sequence[int], first_w: Floats | None = None) -> Floats:
+        """Serve the levels in turn, under every cap. What one circuit cannot carry goes to zones outside it.
+        `first_w` is the part of each request that is served, by priority, before any other part."""
+        if (self.inside @ request_w <= self.cap_w).all():
+            return request_w
+        if first_w is not None and first_w.any():
+            served_w = self.trim(np.minimum(first_w, request_w), priorities)
+            return served_w + self.less(served_w).trim(request_w - served_w, priorities)
+        if len(self.cap_w) == 1 and self.inside.all():
+            return trim_to_cap(request_w, priorities, float(self.cap_w[0]))
+        power_w, left_w = request_w.copy(), self.cap_w * (1 - 1e-12)
+        order = np.argsort(priorities, kind="stable")
+        for level in np.split(order, np.flatnonzero(np.diff(np.asarray(priorities)[order])) + 1):
+            power_w[level] = _fill(request_w[level], self.inside[:, level], left_w)
+            left_w = np.maximum(left_w - self.inside[:, level] @ power_w[level], 0.0)
+        return power_w
+
+
+def _fill(request_w: Floats, inside: Flags, left_w: Floats) -> Floats:
+    """All get the same part of their requests, but for those behind a cap that is full sooner."""
+    power_w, rising = np.zeros(len(request_w)), request_w > 0
+    while True:
+        asked_w, free_w = inside @ (request_w * rising), np.maximum(left_w - inside @ power_w, 0.0)
+        parts = np.divide(free_w, asked_w, out=np.ones(len(asked_w)), where=asked_w > free_w)
+        if parts[tightest := parts.argmin()] >= 1:
+            return np.where(rising, request_w, power_w)
+        power_w = np.where(rising & inside[tightest], request_w * parts[tightest], power_w)
+        rising &= ~inside[tightest]

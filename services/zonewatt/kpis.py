@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 from zonewatt.horizon import Floats
 from zonewatt.messages import Meter
 from zonewatt.site import Site
+from zonewatt.step.settings import Circuits
 from zonewatt.step.timetable import Timetable
 
 ROUNDING_W = 1e-3
@@ -22,8 +23,12 @@ class Kpis(BaseModel):
     comfort_by_area: float = Field(description="Ic over all zones, weighted by floor area")
     comfort_worst_zone: float = Field(description="The highest Ic of one zone")
     discomfort_kh: float = Field(description="Kelvin-hours outside the band, as a mean over zones")
+    limit_kh: float = Field(0.0, description="Kelvin-hours outside the limits, as a mean over zones")
     energy_kwh: float
     energy_by_priority_kwh: dict[int, float]
+    uncapped_kwh: float = Field(
+        0.0, description="Heat that does not count against the cap, in neither of those"
+    )
     cost: float = Field(description="In the tariff's currency")
     peak_w: float
     cap_exceeded_steps: int
@@ -53,13 +58,16 @@ class Scorecard:
         self._last_w: Floats | None = None
         self._steps = self._exceeded = self._trimmed = 0
         self._energy_kwh, self._writes = np.zeros((2, len(site.zones)))
-        self._cost = self._peak_w = self._control_s = self._overshoot = 0.0
+        self._cost = self._peak_w = self._control_s = self._overshoot = self._limit_k = self._uncapped_w = 0.0
+        self._circuits = Circuits(site)
 
     def add(self, meter: Meter) -> None:
-        bands = self._timetable.zone_bands(meter.time)
+        bands = self._timetable.bands_of(meter)
         scored = bands.occupied & np.isfinite(meter.temp_c)
         self._occupied_steps += scored
         self._outside_k += np.where(scored, np.abs(bands.outside_k(meter.temp_c)), 0.0)
+        self._limit_k += float(np.nansum(np.abs(self._timetable.limits.outside_k(meter.temp_c))))
+        self._uncapped_w += 0.0 if meter.uncapped_w is None else float(meter.uncapped_w.sum())
         self._occupied_w += scored * meter.power_w
         if self._last_w is not None:
             self.travel_w += np.abs(meter.power_w - self._last_w)
@@ -70,9 +78,14 @@ class Scorecard:
         self._energy_kwh += energy_kwh
         self._cost += float(energy_kwh.sum()) * meter.price
         self._peak_w = max(self._peak_w, power_w)
-        if power_w > meter.cap_w + ROUNDING_W:
+        caps = self._circuits.caps(meter.cap_w, meter.circuit_w)
+        # One meter does not say what a circuit drew.
+        over_w = (caps.inside @ meter.power_w - caps.cap_w)[: 1 if meter.metered else None]
+        if over_w.max() > ROUNDING_W:
             self._exceeded += 1
-            self._overshoot = max(self._overshoot, (power_w - meter.cap_w) / max(meter.cap_w, 1.0))
+            self._overshoot = max(
+                self._overshoot, float((over_w / np.maximum(caps.cap_w[: len(over_w)], 1.0)).max())
+            )
         if meter.writes is not None:
             self._writes += meter.writes
         self._trimmed += float(meter.request_w.sum()) > power_w + ROUNDING_W
@@ -100,7 +113,9 @@ class Scorecard:
             comfort_by_area=float(area_m2 @ self.zone_comfort() / (area_m2.sum() or 1.0)),
             comfort_worst_zone=float(self.zone_comfort().max()),
             discomfort_kh=float(self._outside_k.mean()) * self._site.step_s / 3600,
+            limit_kh=self._limit_k / len(self._site.zones) * self._site.step_s / 3600,
             energy_kwh=float(self._energy_kwh.sum()),
+            uncapped_kwh=self._uncapped_w * self._site.step_s / 3.6e6,
             energy_by_priority_kwh=dict(
                 zip(theta, np.bincount(level, self._energy_kwh).tolist(), strict=True)
             ),

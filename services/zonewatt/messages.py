@@ -13,7 +13,7 @@ from pydantic import AwareDatetime, BeforeValidator, Field, GetPydanticSchema, w
 from pydantic_core import core_schema
 
 from zonewatt.horizon import Floats
-from zonewatt.site.fields import Id, Priority, Strategy, Watts
+from zonewatt.site.fields import Celsius, Id, Priority, Strategy, Watts
 
 LARGEST = 1e15
 TEN_YEARS_S = 10 * 366 * 86_400
@@ -45,6 +45,7 @@ CallerId = Annotated[str, Field(max_length=200)] | int | None
 # A BMS keeps its numbers as floats, and sends priority 1 as 1.0.
 _Whole = BeforeValidator(lambda value: int(value) if type(value) is float and value.is_integer() else value)
 
+Mode = Literal["cooling", "heating"]
 #: Why a zone's power did not come from a fresh allowance and a solved plan.
 Fallback = Literal["no_plan", "no_allowance", "no_sensor", "sensor_lost", "solver_failed"]
 #: Why a zone does not plan: its window is open, another hand holds its output, its sensor misleads, it
@@ -86,6 +87,20 @@ class Forecast:
 
 
 @dataclass(slots=True, kw_only=True)
+class Booking:
+    """A zone is occupied for a time, whatever its schedule says."""
+
+    id: Count
+    zone: Id
+    start: AwareDatetime
+    end: AwareDatetime
+    #: Where these are None, its schedule's.
+    low_c: Temperature | None = None
+    high_c: Temperature | None = None
+    reason: str = ""
+
+
+@dataclass(slots=True, kw_only=True)
 class Tick(Stamped):
     """A step begins. It carries all that is in force, so every service acts on the same settings."""
 
@@ -103,6 +118,12 @@ class Tick(Stamped):
     first: bool = False
     #: Whether the chain starts anew here, since its order has changed.
     reseed: bool = False
+    #: Under `mode: both`: the zones that may heat in this step. The rest may cool.
+    heating: list[Id] = field(default_factory=list)
+    #: The circuits' caps that differ from the site file's.
+    circuit_w: dict[Id, Watts] = field(default_factory=dict)
+    #: Those that the next day or the horizon touches.
+    bookings: list[Booking] = field(default_factory=list)
 
     @property
     def terms(self) -> object:
@@ -134,6 +155,12 @@ class State(Stamped):
     hold: Hold | None = None
     #: Whether the step before may teach the room's model. Not if it was aired, or its power is a guess.
     learn: bool = True
+    #: In the step that starts.
+    mode: Mode | None = None
+    #: Over the step before: power that does not count against the cap.
+    uncapped_w: Watts = 0.0
+    #: Of a switched zone, whose `temp_c` is a mean over the step before: how far it swings about that.
+    swing_k: Annotated[Number, Field(ge=0)] = 0.0
 
 
 @dataclass(slots=True, kw_only=True)
@@ -146,6 +173,11 @@ class Plan(Stamped):
     allowance_w: PowerSeries
     solve_s: Annotated[Number, Field(ge=0)] = 0.0
     fallback: Fallback | None = None
+    #: For the first step: power that does not count against the cap, and what it takes to keep the limits.
+    uncapped_w: Watts = 0.0
+    essential_w: Watts = 0.0
+    #: Of a zone that can do both: the mode that it would have in the next step.
+    advice: Mode | None = None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -190,6 +222,8 @@ class Bid(Stamped):
     benefit_k: Series
     #: The power, held over the horizon, that moves the zone by one kelvin.
     w_per_k: Annotated[Number, Field(gt=0)]
+    #: What it takes to keep the zone within its limits, if anything.
+    essential_w: PowerSeries | None = None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -220,6 +254,8 @@ class Settings:
     overrides: dict[Id, Override] = field(default_factory=dict)
     #: For dashboards: every zone's priority when this was sent.
     priorities: dict[Id, Priority] = field(default_factory=dict)
+    circuit_w: dict[Id, Watts] = field(default_factory=dict)
+    bookings: list[Booking] = field(default_factory=list)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -276,6 +312,12 @@ class Meter(Stamped):
     setpoint_c: Readings | None = None
     writes: Series | None = None
     holds: dict[Id, HoldCause] = field(default_factory=dict)
+    #: As in the step's tick; but only the bookings that touch the step.
+    heating: list[Id] = field(default_factory=list)
+    circuit_w: dict[Id, Watts] = field(default_factory=dict)
+    bookings: list[Booking] = field(default_factory=list)
+    #: On a site that has any: power that does not count against the cap.
+    uncapped_w: PowerSeries | None = None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -350,6 +392,31 @@ class CapCommand(Command):
     start: AwareDatetime | None = None
 
 
+@with_config(extra="forbid")
+@dataclass(slots=True, kw_only=True)
+class CircuitCommand:
+    """Set a circuit's cap. A null cap goes back to the site file's."""
+
+    id: CallerId = None
+    reason: Reason = ""
+    circuit: str
+    cap_w: Watts | None
+
+
+@with_config(extra="forbid")
+@dataclass(slots=True, kw_only=True)
+class BookingCommand:
+    """Book a zone for `duration_s`, from `start` or the next step. A null duration cancels all its bookings."""
+
+    id: CallerId = None
+    reason: Reason = ""
+    zone: str
+    duration_s: Duration | None
+    start: AwareDatetime | None = None
+    low_c: Celsius | None = None
+    high_c: Celsius | None = None
+
+
 @dataclass(slots=True, kw_only=True)
 class CapResult:
     """The answer to a command. If `ok`, the change is on disk; if not, nothing was changed."""
@@ -364,6 +431,18 @@ class PriorityResult(CapResult):
     """The answer to a command for one zone."""
 
     zone: str
+
+
+@dataclass(slots=True, kw_only=True)
+class BookingResult(PriorityResult):
+    """The answer to a booking."""
+
+
+@dataclass(slots=True, kw_only=True)
+class CircuitResult(CapResult):
+    """The answer to a command for one circuit."""
+
+    circuit: str
 
 
 @dataclass(slots=True, kw_only=True)
@@ -394,9 +473,10 @@ class Cleared:
     key: str
 
 
+AnyCommand = PriorityCommand | CapCommand | CircuitCommand | BookingCommand
 Message = (
     Tick | State | Plan | Residual | Row | Allowance | Bid | Settings | Summary | Meter | Status | Cleared
-) | (ForecastFeed | PriorityCommand | CapCommand | CapResult | Discovery | HomeAssistantStatus)
+) | (ForecastFeed | AnyCommand | CapResult | Discovery | HomeAssistantStatus)
 ALLOCATOR = "allocator"
 PLANT = "plant"
 GATEWAY = "gateway"

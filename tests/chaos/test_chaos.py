@@ -24,6 +24,6 @@ def test_with_the_guard_off_the_gateways_trials_find_the_cap_broken():
 
 
 def test_with_every_reading_believed_they_find_rooms_driven_from_their_bands(monkeypatch):
-    monkeypatch.setattr(RoomWatch, "temp_c", property(lambda self: self._site.sign * self._depth))
+    monkeypatch.setattr(RoomWatch, "temp_c", property(lambda self: self._modes.sign * self._depth))
     monkeypatch.setattr(RoomWatch, "holds", {})
     assert any("with a sensor that" in (field.violation_in(seed) or "") for seed in range(1, 20, 2))

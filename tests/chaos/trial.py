@@ -37,8 +37,8 @@ class Violation(AssertionError):
 
 
 def plant_of(site, weather, pacing, resume, on_step, save):
-    drive = DirectDrive(site, RcBuilding(site, weather, Thermal()), Noise(), resume)
-    conductor = Conductor(site, resume.run, resume.settings)
+    conductor = Conductor(site, resume)
+    drive = DirectDrive(conductor, RcBuilding(site, weather, Thermal()), Noise(), resume)
     return PlantMachine(conductor, drive, weather, pacing, resume.step, on_step, save)
 
 

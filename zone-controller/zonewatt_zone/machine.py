@@ -112,22 +112,22 @@ class ZoneMachine:
         return out
 
     def _act(self, zone: _Zone, outlook: Outlook, late: bool) -> list[Message]:
-        tick, strategy, began = outlook.tick, self._strategy, self._stopwatch()
+        tick, strategy, controller, began = outlook.tick, self._strategy, zone.controller, self._stopwatch()
         if not zone.observed:
             state = self._mailbox.get((State, zone.id), tick.stamp)
             if state is None and not late:
                 return []
-            planned_w = float(zone.plan.power_w[0]) if zone.plan else 0.0
-            zone.controller.observe(outlook, state, planned_w, courteous=strategy.courteous)
+            planned_w = float(zone.plan.power_w[0]) + zone.plan.uncapped_w if zone.plan else 0.0
+            controller.observe(outlook, state, planned_w, courteous=strategy.courteous)
             zone.observed = True
         heard = self._mailbox.get(zone.source, tick.stamp)
         granted_w = strategy.allowance_w(zone.id, tick, heard)
-        said = None if late else strategy.bid(zone.controller, heard)
+        said = None if late else strategy.bid(controller, heard)
         if said is not None or (granted_w is None and not late and self._worth_waiting(zone, tick)):
             zone.solve_s += self._stopwatch() - began
             return said or []
         allowance_w = self._fallback_w(zone, tick) if granted_w is None else granted_w
-        power_w, temp_c = strategy.plan(zone.controller, allowance_w, heard)
+        power_w, temp_c = strategy.plan(controller, allowance_w, heard)
         zone.plan = Plan(
             run=tick.run,
             step=tick.step,
@@ -136,7 +136,10 @@ class ZoneMachine:
             temp_c=temp_c,
             allowance_w=allowance_w,
             solve_s=zone.solve_s + self._stopwatch() - began,
-            fallback=zone.controller.fallback or ("no_allowance" if granted_w is None else None),
+            fallback=controller.fallback or ("no_allowance" if granted_w is None else None),
+            uncapped_w=controller.uncapped_w,
+            essential_w=0.0 if controller.essential_w is None else float(controller.essential_w[0]),
+            advice=controller.advice(),
         )
         if granted_w is not None:
             zone.granted = zone.plan

@@ -9,7 +9,8 @@ import numpy as np
 from zonewatt.horizon import shift
 from zonewatt.messages import Allowance, Bid, Message, Plan, Status, Tick
 from zonewatt.site import Site
-from zonewatt.step.settings import levels_of, priorities_of
+from zonewatt.step.modes import Modes
+from zonewatt.step.settings import Circuits, levels_of, priorities_of
 from zonewatt_allocator.allocation.base import Allocation, Heard
 from zonewatt_allocator.allocation.sharing import Bids, divide, is_settled, scarcity
 
@@ -24,7 +25,8 @@ FIRST_GUESS_W_PER_M2K = 12.0
 class Negotiated(Allocation):
     def __init__(self, site: Site, heard: Heard) -> None:
         super().__init__(site, heard)
-        self._most_w = self._max_power_w = np.array([site.max_power_of(zone) for zone in site.zones])
+        self._modes, self._circuits = Modes.of(site), Circuits(site)
+        self._most_w = self._modes.most_w
         self._bidders: set[str] = set()
         self._round = self._last_round = 0
         self._levels: list[list[int]] = []
@@ -33,26 +35,35 @@ class Negotiated(Allocation):
 
     def _forget(self) -> None:
         site = self.site
-        offer_w, demand_w, shortfall_k, benefit_k, self._scarcity = np.zeros(
-            (5, len(site.zones), site.horizon_steps)
+        offer_w, demand_w, shortfall_k, benefit_k, essential_w, self._scarcity = np.zeros(
+            (6, len(site.zones), site.horizon_steps)
         )
         w_per_k = np.array([FIRST_GUESS_W_PER_M2K * zone.area_m2 / site.cop_of(zone) for zone in site.zones])
-        self._bids = Bids(offer_w, demand_w, shortfall_k, benefit_k, w_per_k)
+        self._bids = Bids(offer_w, demand_w, shortfall_k, benefit_k, w_per_k, essential_w)
 
     def begin(self, tick: Tick, before: Tick | None) -> list[Allowance]:
         site, drawn_w = self.site, self.asked_w(tick)
         follows = before and (before.run, before.step + 1, before.strategy) == (*tick.stamp, tick.strategy)
         bids = self._bids
         if follows:
-            for known in (bids.offer_w, bids.demand_w, bids.shortfall_k, bids.benefit_k, self._scarcity):
+            for known in (
+                bids.offer_w,
+                bids.demand_w,
+                bids.shortfall_k,
+                bids.benefit_k,
+                bids.essential_w,
+                self._scarcity,
+            ):
                 known[:, :-1] = known[:, 1:]
         else:
             self._forget()
-        self._most_w = self._max_power_w.copy()
+        self._modes = self._modes.named(site, tick.heating)
+        self._most_w = self._modes.most_w * self._modes.counts
         for place in (site.index[zone_id] for zone_id in tick.offline if zone_id in site.index):
             # Its thermostat will ask for about the same again, at the zone's own priority.
             self._bids.offer_w[place], self._bids.demand_w[place] = np.inf, drawn_w[place]
             self._bids.shortfall_k[place], self._most_w[place] = 0.0, drawn_w[place]
+            self._bids.essential_w[place] = 0.0
         self._levels = list(levels_of(priorities_of(site, tick.overrides)).values())
         self._bidders = site.index.keys() - tick.offline
         fresh = scarcity(self._levels, self._bids, self._most_w)
@@ -84,6 +95,7 @@ class Negotiated(Allocation):
             bids.offer_w[place], bids.demand_w[place] = self._offer_w[place], bid.demand_w
             bids.shortfall_k[place], bids.benefit_k[place] = bid.shortfall_k, bid.benefit_k
             bids.w_per_k[place] = bid.w_per_k
+            bids.essential_w[place] = 0.0 if bid.essential_w is None else bid.essential_w
 
     def _leave(self, zone_ids: list[str]) -> None:
         """These zones will bid no more in this step. Their last bids stand."""
@@ -91,7 +103,10 @@ class Negotiated(Allocation):
         self.awaited.difference_update(zone_ids)
 
     def _offer(self, tick: Tick) -> list[Allowance]:
-        self._offer_w, allowance_w = divide(tick.cap_w, self._levels, self._bids, self._most_w)
+        cap_w = np.array(np.broadcast_arrays(tick.cap_w, *self._circuits.caps_w(tick.circuit_w)))
+        self._offer_w, allowance_w = divide(
+            cap_w, self._circuits.inside, self._levels, self._bids, self._most_w
+        )
         last = self._round >= self._last_round or (
             self._round > 0 and is_settled(self._bids, self._offer_w, SETTLED_K)
         )
@@ -112,4 +127,4 @@ class Negotiated(Allocation):
 
 def _same_terms(before: Tick, tick: Tick) -> bool:
     same_cap = np.array_equal(shift(before.cap_w)[:-1], tick.cap_w[:-1])
-    return same_cap and before.terms == tick.terms
+    return same_cap and (before.terms, before.circuit_w) == (tick.terms, tick.circuit_w)

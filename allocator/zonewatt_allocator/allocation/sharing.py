@@ -1,10 +1,11 @@
 """negotiated: the arithmetic of one round. Arrays have a row for each zone and a column for each step.
 
 Levels are served in turn. A level is offered all that the higher ones are expected to leave, and the
-offer is divided so that its zones come out equally short in kelvin.
+offer is divided so that its zones come out equally short in kelvin. What a circuit cannot carry goes to
+the zones outside it. What keeps zones within their limits is set aside first, in the same way.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,7 @@ class Bids:
     shortfall_k: Floats
     benefit_k: Floats
     w_per_k: Floats
+    essential_w: Floats
 
     @property
     def hungry(self) -> Flags:
@@ -36,7 +38,7 @@ class Bids:
 
 def level_out(claim_w: Floats, w_per_k: Floats, most_w: Floats, total_w: Floats) -> Floats:
     """clip(claim + w_per_k * k, 0, most), with one k for each step, chosen so the sum is the total."""
-    slope, most = w_per_k[:, None], most_w[:, None]
+    slope, most = w_per_k[:, None], most_w.reshape(len(most_w), -1)
     # The sum is piecewise linear in k, and bends wherever a zone leaves zero or reaches its most.
     bends_k = np.concatenate((-claim_w / slope, (most - claim_w) / slope))
     order = bends_k.argsort(axis=0, kind="stable")
@@ -53,21 +55,49 @@ def level_out(claim_w: Floats, w_per_k: Floats, most_w: Floats, total_w: Floats)
     return exact
 
 
-def divide(cap_w: Floats, levels: Iterable[list[int]], bids: Bids, most_w: Floats) -> tuple[Floats, Floats]:
-    """(offers, allowances). Offers to different levels overlap; the allowances together fit the cap."""
+def _level_out_within(
+    claim_w: Floats, w_per_k: Floats, most_w: Floats, left_w: Floats, inside: Flags
+) -> Floats:
+    """Under every cap: each circuit, from the innermost out, bounds its zones by their shares of it."""
+    if len(left_w) > 1:
+        most_w = np.broadcast_to(most_w.reshape(len(most_w), -1), claim_w.shape).copy()
+        for row in np.flatnonzero(inside[1:].any(axis=1))[::-1] + 1:
+            own = inside[row]
+            most_w[own] = level_out(claim_w[own], w_per_k[own], most_w[own], left_w[row])
+    return level_out(claim_w, w_per_k, most_w, left_w[0])
+
+
+def divide(
+    cap_w: Floats, inside: Flags, levels: Sequence[list[int]], bids: Bids, most_w: Floats
+) -> tuple[Floats, Floats]:
+    """(offers, allowances). Offers to different levels overlap; the allowances together fit the caps.
+    `cap_w` and `inside` have a row for each cap, as in `Caps`."""
     claim_w = bids.demand_w + bids.w_per_k[:, None] * bids.shortfall_k
     wanted_w = np.where(bids.hungry, np.inf, bids.demand_w)
-    offer_w, allowance_w = np.zeros((2, *claim_w.shape))
+    offer_w, allowance_w, first_w = np.zeros((3, *claim_w.shape))
     left_w = cap_w * (1 - 1e-12)
-    members: list[int] = []
-    for members in levels:
-        offer_w[members] = offered = level_out(
-            claim_w[members], bids.w_per_k[members], most_w[members], left_w
+
+    def share(members: list[int], claim_w: Floats, most_w: Floats) -> Floats:
+        return _level_out_within(
+            claim_w[members], bids.w_per_k[members], most_w[members], left_w, inside[:, members]
         )
+
+    if bids.essential_w.any():
+        essential_w = np.minimum(bids.essential_w, most_w[:, None])
+        for members in levels:
+            first_w[members] = share(members, essential_w, essential_w)
+            left_w = np.maximum(left_w - inside[:, members] @ first_w[members], 0.0)
+        claim_w, wanted_w, most_w = (
+            claim_w - first_w,
+            np.maximum(wanted_w - first_w, 0.0),
+            most_w[:, None] - first_w,
+        )
+    for members in levels:
+        offer_w[members] = offered = share(members, claim_w, most_w)
         allowance_w[members] = taken = np.minimum(offered, wanted_w[members])
-        left_w = np.maximum(left_w - taken.sum(axis=0), 0.0)
-    allowance_w[members] = offer_w[members]  # the lowest level has nobody to hand on to
-    return offer_w, allowance_w
+        left_w = np.maximum(left_w - inside[:, members] @ taken, 0.0)
+    allowance_w[levels[-1]] = offer_w[levels[-1]]  # the lowest level has nobody to hand on to
+    return offer_w + first_w, allowance_w + first_w
 
 
 def is_settled(bids: Bids, offer_w: Floats, within_k: float) -> bool:

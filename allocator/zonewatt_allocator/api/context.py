@@ -13,17 +13,21 @@ from fastapi import Depends, Request
 from zonewatt.bus.shell import Bus
 from zonewatt.messages import Notice, Settings, Status, Summary
 from zonewatt.site import Site
+from zonewatt.step.modes import Modes
+from zonewatt.step.settings import Circuits
 from zonewatt.step.timetable import Timetable
 from zonewatt_allocator.hub import Hub, Step
 from zonewatt_allocator.pulse import Pulse
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Scene:
     """The hub at one moment. Nothing in it changes, so views are made from it while the bus goes on."""
 
     site: Site
     timetable: Timetable
+    circuits: Circuits
+    modes: Modes = field(compare=False)
     settings: Settings
     limit_w: float
     #: When the open step began, and the zones that it does not wait for.
@@ -63,6 +67,8 @@ class Allocator:
             return Scene(
                 site=hub.site,
                 timetable=hub.timetable,
+                circuits=hub.circuits,
+                modes=hub.modes,
                 settings=hub.desk.settings,
                 limit_w=hub.limit_w,
                 time=hub.desk.time,

@@ -70,9 +70,9 @@ def _zone_rows(service: Allocator, scene: Scene, hours: float, only: str | None)
     """The fields of a `ZoneRecord`, for the zones that the site still has."""
     site = scene.site
     for ids, meter in _steps(service, scene, hours):
-        bands, time = scene.timetable.zone_bands(meter.time), meter.time.isoformat()
+        bands, time = scene.timetable.bands_of(meter), meter.time.isoformat()
         low_c, high_c, temp_c = known(bands.low_c), known(bands.high_c), known(meter.temp_c)
-        setpoint_c = views.setpoints_of(meter)
+        setpoint_c, heating = views.setpoints_of(meter), scene.modes.named(site, meter.heating).heating
         for place, zone_id in enumerate(ids):
             if only in (None, zone_id) and (own := site.index.get(zone_id)) is not None:
                 yield {
@@ -89,4 +89,6 @@ def _zone_rows(service: Allocator, scene: Scene, hours: float, only: str | None)
                     "cap_w": meter.cap_w,
                     "price": meter.price,
                     "setpoint_c": setpoint_c[place],
+                    "mode": "heating" if heating[own] else "cooling",
+                    "uncapped_w": None if meter.uncapped_w is None else float(meter.uncapped_w[place]),
                 }

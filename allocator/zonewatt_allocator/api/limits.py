@@ -1,5 +1,7 @@
 """What limits a zone, as a name and as a sentence for the operator."""
 
+from dataclasses import dataclass
+
 from zonewatt.messages import Fallback, HoldCause
 from zonewatt.step.conductor import OUT_OF_BAND_K
 from zonewatt_allocator.api.models import Limit, ZoneView
@@ -21,10 +23,20 @@ _HOLDS: dict[HoldCause, tuple[Limit, str]] = {
 }
 
 
-def limit_of(
-    zone: ZoneView, hold: HoldCause | None, mode: str, higher_w: float, cap_w: float
-) -> tuple[Limit | None, str]:
-    """`higher_w` is what all higher priorities drew in the step."""
+@dataclass(frozen=True)
+class Around:
+    """A zone's surroundings in a step."""
+
+    cap_w: float
+    #: What all higher priorities drew.
+    higher_w: float
+    #: The innermost of its circuits that was full, with its cap.
+    circuit: tuple[str, float] | None
+    is_two_way: bool
+
+
+def limit_of(zone: ZoneView, hold: HoldCause | None, around: Around) -> tuple[Limit | None, str]:
+    mode, higher_w, cap_w = zone.mode, around.higher_w, around.cap_w
     if hold:
         return _HOLDS[hold]
     if zone.fallback and zone.setpoint_c is None:
@@ -35,15 +47,23 @@ def limit_of(
     if is_out:
         state = f"{abs(outside_k):.1f} K too {'warm' if outside_k > 0 else 'cold'}"
     if is_out and (outside_k < 0) == (mode == "cooling"):
-        return "mode", f"{state}, which {mode} cannot mend."
+        then = " It turns when that is likely to last." * around.is_two_way
+        return "mode", f"{state}, which {mode} cannot mend.{then}"
     if zone.setpoint_c is not None:
-        return _steered(zone, state, higher_w, cap_w)
-    if power_w >= zone.max_power_w - _NEAR_W:
-        return "equipment", f"{state}. Its own equipment is at its most, {power_w:,.0f} W."
+        return _steered(zone, state, around)
+    if (own_w := zone.uncapped_w or power_w) >= zone.max_power_w - _NEAR_W:
+        return "equipment", f"{state}. Its own equipment is at its most, {own_w:,.0f} W."
+    if zone.uncapped_w is not None:
+        return None, f"{state}. Its heat does not count against the cap."
     trimmed = power_w < (zone.request_w or 0.0) - _NEAR_W
     at_allowance = zone.allowance_w is not None and power_w >= zone.allowance_w - _NEAR_W
-    if (trimmed or at_allowance) and (is_out or _expects_shortfall(zone, mode)):
+    if (trimmed or at_allowance or (around.circuit and is_out)) and (
+        is_out or _expects_shortfall(zone, mode)
+    ):
         held = f"{state}{'' if is_out else ', but it expects to fall short'}. It is held to {power_w:,.0f} W"
+        if around.circuit:
+            name, circuit_w = around.circuit
+            return f"circuit:{name}", f"{held}, its share of the {circuit_w:,.0f} W of the circuit {name}."
         if higher_w > _NEAR_W:
             return (
                 "higher_priorities",
@@ -59,10 +79,16 @@ def limit_of(
     return None, f"{state}. Nothing limits it."
 
 
-def _steered(zone: ZoneView, state: str, higher_w: float, cap_w: float) -> tuple[Limit | None, str]:
+def _steered(zone: ZoneView, state: str, around: Around) -> tuple[Limit | None, str]:
     """Its power is only a share of the meter's, so this goes by its set point."""
-    set_to = f"{zone.setpoint_c:.1f} °C"
+    set_to, higher_w, cap_w = f"{zone.setpoint_c:.1f} °C", around.higher_w, around.cap_w
     if (zone.request_w or 0.0) > (zone.power_w or 0.0) + _NEAR_W:
+        if around.circuit:
+            name = around.circuit[0]
+            return (
+                f"circuit:{name}",
+                f"{state}. Its thermostat is turned back to {set_to}, for the circuit {name}.",
+            )
         turned = f"{state}. Its thermostat is turned back to {set_to}, to keep the {cap_w:,.0f} W cap"
         return (
             ("higher_priorities", f"{turned} for higher priorities.") if higher_w else ("cap", f"{turned}.")
@@ -79,7 +105,7 @@ def _steered(zone: ZoneView, state: str, higher_w: float, cap_w: float) -> tuple
     return None, f"{state}. Its thermostat is set to {set_to}, and nothing limits it."
 
 
-def _expects_shortfall(zone: ZoneView, mode: str) -> bool:
+def _expects_shortfall(zone: ZoneView, mode: str | None) -> bool:
     if zone.plan is None:
         return False
     edges_c, sign = (zone.plan.high_c, 1) if mode == "cooling" else (zone.plan.low_c, -1)

@@ -1,14 +1,18 @@
 """What the API answers with. Measurements are those of the last finished step, and null before the first."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
-from zonewatt.messages import CapEvent, Fallback, ForecastSeries, Notice, Override
+from zonewatt.messages import Booking, CapEvent, Fallback, ForecastSeries, Mode, Notice, Override
 from zonewatt.site.fields import Strategy
 
-Limit = Literal["higher_priorities", "cap", "equipment", "mode", "sensor", "controller"]
+#: Or a circuit, as `circuit:NAME`.
+Limit = (
+    Literal["higher_priorities", "cap", "equipment", "mode", "sensor", "controller"]
+    | Annotated[str, Field(pattern="^circuit:")]
+)
 
 
 class Problem(BaseModel):
@@ -23,7 +27,7 @@ class Health(BaseModel):
 
 class BuildingView(BaseModel):
     name: str
-    mode: Literal["cooling", "heating"]
+    mode: Literal["cooling", "heating", "both"]
     timezone: str
     currency: str
     step_s: int
@@ -79,6 +83,13 @@ class ZoneView(BaseModel):
     configured_priority: int
     override: Override | None
     online: bool
+    circuit: str | None = None
+    limit_low_c: float | None = Field(None, description="Its limits hold at all hours")
+    limit_high_c: float | None = None
+    mode: Mode | None = Field(None, description="Whether it could heat or cool in the step")
+    uncapped_w: float | None = Field(
+        None, description="Power that does not count against the cap, such as gas"
+    )
     time: datetime | None = None
     temp_c: float | None = None
     occupied: bool = False
@@ -111,6 +122,17 @@ class CapView(BaseModel):
     override_w: float | None
     horizon_w: list[float]
     events: list[CapEvent]
+
+
+class CircuitView(BaseModel):
+    name: str
+    within: str | None
+    cap_w: float = Field(description="For the next step, with any override")
+    configured_cap_w: float
+    override_w: float | None
+    power_w: float | None = Field(description="In the last step. An estimate, where the building is metered")
+    full: bool = Field(False, description="Whether all of its cap was in use")
+    zones: int = Field(description="How many it holds, with those of the circuits within it")
 
 
 class StrategyView(BaseModel):
@@ -157,6 +179,8 @@ class Frame(BaseModel):
     zones: list[ZoneView] = Field(description="Without their plans")
     cap: CapView
     outlook: OutlookView
+    circuits: list[CircuitView] = []
+    bookings: list[Booking] = []
 
 
 class ForecastView(BaseModel):
@@ -189,3 +213,5 @@ class ZoneRecord(BaseModel):
     cap_w: float
     price: float
     setpoint_c: float | None = None
+    mode: Mode | None = None
+    uncapped_w: float | None = None

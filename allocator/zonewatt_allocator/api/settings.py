@@ -1,14 +1,20 @@
-"""The routes for priorities, the cap and the strategy.
+"""The routes for priorities, bookings, the caps and the strategy.
 
 A write is on disk before it is answered, and takes effect by the next step.
 """
 
 from fastapi import APIRouter
 
-from zonewatt.messages import CapEvent
+from zonewatt.messages import Booking, CapEvent
 from zonewatt_allocator.api import models, views
 from zonewatt_allocator.api.context import Service, Who
-from zonewatt_allocator.operator.desk import CapChange, NewCapEvent, PriorityChange, StrategyChange
+from zonewatt_allocator.operator.desk import (
+    CapChange,
+    NewBooking,
+    NewCapEvent,
+    PriorityChange,
+    StrategyChange,
+)
 
 router = APIRouter(tags=["settings"])
 
@@ -76,6 +82,47 @@ def cancel_cap_event(event_id: int, service: Service, who: Who) -> models.CapVie
     with service.held() as hub:
         hub.desk.cancel_cap_event(event_id, who)
         return views.cap(service.scene())
+
+
+@router.get("/circuits")
+def list_circuits(service: Service) -> list[models.CircuitView]:
+    """The caps within the cap, each after the one that it is within."""
+    return views.circuits(service.scene())
+
+
+@router.put("/circuits/{name}")
+def set_circuit(name: str, change: CapChange, service: Service, who: Who) -> list[models.CircuitView]:
+    """Stand in for the site file's cap on one circuit, until deleted."""
+    with service.held() as hub:
+        hub.desk.set_circuit(name, change, who)
+        return views.circuits(service.scene())
+
+
+@router.delete("/circuits/{name}")
+def clear_circuit(name: str, service: Service, who: Who) -> list[models.CircuitView]:
+    with service.held() as hub:
+        hub.desk.clear_circuit(name, who)
+        return views.circuits(service.scene())
+
+
+@router.get("/bookings")
+def list_bookings(service: Service) -> list[Booking]:
+    """Those in force or still to come."""
+    return service.scene().settings.bookings
+
+
+@router.post("/zones/{zone_id}/bookings", status_code=201)
+def add_booking(zone_id: str, new: NewBooking, service: Service, who: Who) -> Booking:
+    """Have a zone occupied outside its hours. It plans ahead, to be in its band at the start."""
+    with service.held() as hub:
+        return hub.desk.book(zone_id, new, who)
+
+
+@router.delete("/bookings/{booking_id}")
+def cancel_booking(booking_id: int, service: Service, who: Who) -> list[Booking]:
+    with service.held() as hub:
+        hub.desk.cancel_bookings(booking_id, who)
+        return hub.desk.settings.bookings
 
 
 @router.get("/strategy")

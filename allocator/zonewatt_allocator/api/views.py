@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime
 from itertools import accumulate
+from math import isfinite
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from zonewatt.step.conductor import OUT_OF_BAND_K, known
 from zonewatt.step.settings import caps_from, chain_of, levels_of
 from zonewatt_allocator.api import models
 from zonewatt_allocator.api.context import Scene
-from zonewatt_allocator.api.limits import limit_of
+from zonewatt_allocator.api.limits import Around, limit_of
 from zonewatt_allocator.hub import Step
+
+FULL = 0.995
 
 
 def _next_step(scene: Scene) -> datetime:
@@ -46,6 +49,45 @@ def cap(scene: Scene) -> models.CapView:
         horizon_w=horizon_w,
         events=settings.cap_events,
     )
+
+
+def circuits(scene: Scene) -> list[models.CircuitView]:
+    site, circuits, changed = scene.site, scene.circuits, scene.settings.circuit_w
+    meter = scene.latest.meter if scene.latest else None
+    full = _full_circuits(scene, meter) if meter else {}
+    return [
+        models.CircuitView(
+            name=name,
+            within=site.circuits[name].within,
+            cap_w=cap_w,
+            configured_cap_w=site.circuits[name].cap_w,
+            override_w=changed.get(name),
+            power_w=float(inside @ meter.power_w) if meter else None,
+            full=name in full,
+            zones=int(inside.sum()),
+        )
+        for name, cap_w, inside in zip(
+            circuits.names, circuits.caps_w(changed), circuits.inside[1:], strict=True
+        )
+    ]
+
+
+def _full_circuits(scene: Scene, meter: Meter) -> dict[str, float]:
+    """With their caps. A thermostat counts at its rating, and a switched unit needs room for a whole run."""
+    site, circuits, modes = scene.site, scene.circuits, scene.modes.named(scene.site, meter.heating)
+    drawn_w, is_set = meter.power_w, np.array([each is not None for each in setpoints_of(meter)])
+    if is_set.any():
+        drawn_w = np.where(is_set, modes.most_w * modes.counts, drawn_w)
+    grain_w = (
+        modes.most_w * [site.on_off_of(zone) is not None for zone in site.zones] if site.circuits else 0.0
+    )
+    return {
+        name: cap_w
+        for name, cap_w, inside in zip(
+            circuits.names, circuits.caps_w(meter.circuit_w), circuits.inside[1:], strict=True
+        )
+        if inside @ drawn_w + np.max(inside * grain_w) >= FULL * cap_w - 1
+    }
 
 
 def strategy(scene: Scene) -> models.StrategyView:
@@ -108,7 +150,12 @@ def building(scene: Scene, every_zone: list[models.ZoneView]) -> models.Building
 def frame(scene: Scene) -> models.Frame:
     every_zone = zones(scene, scene.site.index, plans=False)
     return models.Frame(
-        building=building(scene, every_zone), zones=every_zone, cap=cap(scene), outlook=outlook(scene)
+        building=building(scene, every_zone),
+        zones=every_zone,
+        cap=cap(scene),
+        outlook=outlook(scene),
+        circuits=circuits(scene),
+        bookings=scene.settings.bookings,
     )
 
 
@@ -128,6 +175,10 @@ def zones(scene: Scene, zone_ids: Iterable[str], *, plans: bool) -> list[models.
             configured_priority=ranked.configured_priority,
             override=ranked.override,
             online=zone.id not in offline,
+            circuit=zone.circuit,
+        )
+        view.limit_low_c, view.limit_high_c = (
+            each if isfinite(each) else None for each in site.limits_of(zone)
         )
         if measure:
             measure.fill(view)
@@ -142,14 +193,22 @@ class _Measurer:
 
     def __init__(self, scene: Scene, step: Step) -> None:
         self._scene, self._step, meter = scene, step, step.meter
-        bands = scene.timetable.zone_bands(meter.time)
+        bands = scene.timetable.bands_of(meter)
         columns = (meter.temp_c, bands.low_c, bands.high_c, bands.outside_k(meter.temp_c))
         self._readings = list(zip(*map(known, columns), setpoints_of(meter), strict=True))
         drawn_w = power_by_priority(meter)
         self._higher_w = dict(zip(drawn_w, accumulate(drawn_w.values(), initial=0.0), strict=False))
         ends, steps = meter.time + scene.site.step, scene.site.horizon_steps
         ahead = {name: scene.timetable.bands(name, ends, steps) for name in scene.site.schedules}
-        self._ahead = {name: (known(each.low_c), known(each.high_c)) for name, each in ahead.items()}
+        self._ahead = {(name, ""): (known(each.low_c), known(each.high_c)) for name, each in ahead.items()}
+        for zone in map(
+            scene.site.zone, {each.zone for each in step.tick.bookings} & scene.site.index.keys()
+        ):
+            own = scene.timetable.bands(
+                zone.schedule, ends, steps, (b for b in step.tick.bookings if b.zone == zone.id)
+            )
+            self._ahead[zone.schedule, zone.id] = known(own.low_c), known(own.high_c)
+        self._modes, self._full = scene.modes.named(scene.site, meter.heating), _full_circuits(scene, meter)
 
     def fill(self, view: models.ZoneView) -> None:
         site, meter = self._scene.site, self._step.meter
@@ -158,8 +217,16 @@ class _Measurer:
         view.temp_c, view.low_c, view.high_c, view.outside_band_k, view.setpoint_c = self._readings[place]
         view.occupied = view.low_c is not None
         view.power_w, view.request_w = float(meter.power_w[place]), float(meter.request_w[place])
+        view.mode = "heating" if self._modes.heating[place] else "cooling"
+        view.max_power_w = float(self._modes.most_w[place])
+        view.uncapped_w = (
+            None if self._modes.counts[place] or meter.uncapped_w is None else float(meter.uncapped_w[place])
+        )
         if plan := self._step.plans.get(view.id):
-            low_c, high_c = self._ahead[site.zones[place].schedule]
+            low_c, high_c = (
+                self._ahead.get((schedule := site.zones[place].schedule, view.id))
+                or self._ahead[schedule, ""]
+            )
             view.allowance_w = float(plan.allowance_w[0])
             view.plan = models.PlanView(
                 power_w=plan.power_w.tolist(),
@@ -169,10 +236,16 @@ class _Measurer:
                 high_c=high_c,
             )
         view.out_of_band = abs(view.outside_band_k or 0.0) > OUT_OF_BAND_K
-        view.limited_by, view.why = limit_of(
-            view, meter.holds.get(view.id), site.mode, self._higher_w[meter.priority[place]], meter.cap_w
+        binding = next(
+            ((name, self._full[name]) for name in site.circuits_of(view.circuit) if name in self._full), None
         )
-        view.starved = view.out_of_band and view.limited_by in ("cap", "higher_priorities")
+        around = Around(
+            meter.cap_w, self._higher_w[meter.priority[place]], binding, site.is_two_way(site.zones[place])
+        )
+        view.limited_by, view.why = limit_of(view, meter.holds.get(view.id), around)
+        view.starved = view.out_of_band and str(view.limited_by).startswith(
+            ("cap", "higher_priorities", "circuit:")
+        )
 
 
 def outlook(scene: Scene) -> models.OutlookView:

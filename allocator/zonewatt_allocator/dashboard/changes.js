@@ -10,7 +10,20 @@ export function describeOverride({ override, configured_priority }) {
   return `priority ${override.priority} (was ${configured_priority}) until ${until}`;
 }
 
-export function showChanges({ cap, zones }) {
+export const bookedOf = ({ id, start, end, reason }, lead) => [
+  `${lead} from ${when(start)} to ${when(end)}`,
+  reason,
+  `bookings/${id}`,
+];
+
+export function drawChange([text, reason, route]) {
+  const words = element("div", {}, element("p", {}, text), element("p", { className: "soft" }, reason));
+  const undo = element("button", { name: "route", value: route, ariaLabel: `Undo ${text}` }, "Undo");
+  return element("li", {}, words, undo);
+}
+
+export function showChanges({ cap, zones, circuits, bookings }) {
+  const named = (id) => nameOf(zones.find((zone) => zone.id === id) ?? { id, name: id });
   const changes = [
     ...(cap.override_w === null ? [] : [[`Cap ${power(cap.override_w)} until undone`, "", "cap"]]),
     ...cap.events.map(({ id, cap_w, start, end, reason }) => [
@@ -18,6 +31,9 @@ export function showChanges({ cap, zones }) {
       reason,
       `cap/events/${id}`,
     ]),
+    ...circuits
+      .filter((circuit) => circuit.override_w !== null)
+      .map(({ name, cap_w }) => [`Circuit ${name}: cap ${power(cap_w)} until undone`, "", `circuits/${name}`]),
     ...zones
       .filter((zone) => zone.override)
       .map((zone) => [
@@ -25,17 +41,11 @@ export function showChanges({ cap, zones }) {
         zone.override.reason,
         `zones/${zone.id}/priority`,
       ]),
+    ...bookings.map((booking) => bookedOf(booking, `${named(booking.zone)}: booked`)),
   ];
-  fill(byId("change-list"), changes.length ? changes : [[]], ([text, reason, route]) => {
-    if (!route) return element("li", { className: "soft" }, "No overrides, and no cap reductions.");
-    const words = element("div", {}, element("p", {}, text), element("p", { className: "soft" }, reason));
-    return element(
-      "li",
-      {},
-      words,
-      element("button", { name: "route", value: route, ariaLabel: `Undo ${text}` }, "Undo"),
-    );
-  });
+  fill(byId("change-list"), changes.length ? changes : [null], (change) =>
+    change ? drawChange(change) : element("li", { className: "soft" }, "No overrides, and no cap reductions."),
+  );
 }
 
 onSubmit(byId("changes"), async ({ route }) => {

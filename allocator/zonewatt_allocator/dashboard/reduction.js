@@ -3,7 +3,7 @@
 import { call } from "./api.js";
 import { momentOf, wallOf } from "./clock.js";
 import { byId, onSubmit, setText } from "./dom.js";
-import { power } from "./format.js";
+import { power, storing } from "./format.js";
 
 const form = byId("reduction-form");
 let nextStep;
@@ -11,7 +11,7 @@ let nextStep;
 export function showReduction({ building, cap }) {
   nextStep = Date.parse(cap.time);
   const hours = (cap.horizon_w.length * building.step_s) / 3600;
-  const note = `The cap is ${power(cap.cap_w)}. Rooms plan ${+hours.toFixed(1)} hours ahead, and start pre-${building.mode} if they have notice.`;
+  const note = `The cap is ${power(cap.cap_w)}. Rooms plan ${+hours.toFixed(1)} hours ahead, and start ${storing(building.mode)} if they have notice.`;
   setText(byId("reduction-note"), note);
 }
 

@@ -1,9 +1,10 @@
-// One room's own view, and the override of its priority.
+// One room's own view, the override of its priority, and its bookings.
 
 import { call, follower } from "./api.js";
-import { describeOverride } from "./changes.js";
+import { bookedOf, describeOverride, drawChange } from "./changes.js";
+import { momentOf, wallOf } from "./clock.js";
 import { conditionOf } from "./condition.js";
-import { byId, fillFacts, onSubmit, setText } from "./dom.js";
+import { byId, fill, fillFacts, onSubmit, setText } from "./dom.js";
 import { nameOf, NONE, watts } from "./format.js";
 import { fillNotices } from "./notices.js";
 import { PastDay } from "./past-day.js";
@@ -29,7 +30,14 @@ export function showRoom(newest) {
     ...(zone.setpoint_c === null
       ? { Power: watts(zone.power_w), Allowance: watts(zone.allowance_w), Equipment: watts(zone.max_power_w) }
       : { "Set point": setpoint(zone.setpoint_c), "Power, estimated": watts(zone.power_w) }),
+    ...(frame.building.mode === "both" && { Mode: zone.mode ?? NONE }),
+    ...(zone.uncapped_w !== null && { "Outside the cap": watts(zone.uncapped_w) }),
+    ...(zone.limit_low_c !== null && { "Lowest, always": temperature(zone.limit_low_c) }),
+    ...(zone.limit_high_c !== null && { "Highest, always": temperature(zone.limit_high_c) }),
+    ...(zone.circuit && { Circuit: zone.circuit }),
   });
+  const booked = frame.bookings.filter((each) => each.zone === id).map((each) => bookedOf(each, "Booked"));
+  fill(byId("booking-list"), booked, drawChange);
   byId("undo").hidden = !zone.override;
   setText(byId("room-override"), zone.override ? `Overridden to ${describeOverride(zone)}` : "");
   if (zone.time) chart(id, past, frame.building);
@@ -47,6 +55,8 @@ document.addEventListener("click", ({ target }) => {
   if (!opener) return;
   [id, past] = [opener.value, new PastDay(opener.value)];
   byId("override").reset();
+  byId("booking").reset();
+  byId("booking").elements.start.value = wallOf(Date.parse(frame.cap.time));
   byId("room-chart").style.visibility = "hidden";
   for (const alert of dialog.querySelectorAll("[role=alert]")) alert.textContent = "";
   dialog.showModal();
@@ -63,4 +73,15 @@ onSubmit(byId("override"), ({ priority, duration, reason }) =>
 onSubmit(byId("undo"), async () => {
   await call("DELETE", `zones/${id}/priority`);
   byId("override").elements.priority.focus();
+});
+onSubmit(byId("booking"), ({ start, hours, reason }) =>
+  call("POST", `zones/${id}/bookings`, {
+    start: new Date(momentOf(start)).toISOString(),
+    duration_s: hours * 3600,
+    reason,
+  }),
+);
+onSubmit(byId("bookings"), async ({ route }) => {
+  await call("DELETE", route);
+  byId("booking").elements.start.focus();
 });

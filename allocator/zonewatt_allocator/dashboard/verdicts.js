@@ -2,7 +2,7 @@
 
 import { when } from "./clock.js";
 import { byId, element, fill, setText } from "./dom.js";
-import { count, kilowatts, nameOf, NONE, power } from "./format.js";
+import { count, kilowatts, nameOf, NONE, power, storing } from "./format.js";
 import { levelsOf, prioritiesIn } from "./levels.js";
 import { difference, reworded } from "./units.js";
 
@@ -55,9 +55,11 @@ function showComfort({ building, zones }) {
   worstLink.hidden = !out.length;
   if (!out.length) {
     const blind = occupied.filter((zone) => zone.temp_c === null).length;
-    const ahead = zones.filter((zone) => !zone.occupied && zone.power_w > 1).length;
+    const ahead = zones.filter((zone) => !zone.occupied && zone.power_w > 1);
+    const modes = new Set(ahead.map((zone) => zone.mode));
+    const doing = `${storing(modes.size > 1 ? "both" : [...modes][0])} ${count(ahead.length, "unoccupied room")}.`;
     // A share of the one meter does not show that a room draws anything.
-    const note = ahead && !building.metered ? `Pre-${building.mode} ${count(ahead, "unoccupied room")}.` : "";
+    const note = ahead.length && !building.metered ? doing.replace("p", "P") : "";
     if (blind) pronounce("comfort", "warn", `! No reading from ${count(blind, "occupied room")}`, note);
     else pronounce("comfort", "good", "✓ No room is out of band", note);
     setText(worstFigure, occupied.length.toLocaleString("en"));

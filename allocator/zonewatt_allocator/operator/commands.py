@@ -1,8 +1,15 @@
 """Commands from a BMS. Each goes to the desk, and is answered whatever comes of it."""
 
-from zonewatt.bus.topics import encode
-from zonewatt.messages import CapCommand, CapResult, PriorityCommand, PriorityResult
-from zonewatt_allocator.operator.desk import CapChange, Desk, NewCapEvent, PriorityChange, Refused
+from zonewatt.bus.topics import TOPICS, encode, key_of
+from zonewatt.messages import (
+    AnyCommand,
+    BookingCommand,
+    CapCommand,
+    CapResult,
+    CircuitCommand,
+    PriorityCommand,
+)
+from zonewatt_allocator.operator.desk import CapChange, Desk, NewBooking, NewCapEvent, PriorityChange, Refused
 from zonewatt_allocator.operator.store import StoreError
 
 REMEMBERED = 10_000
@@ -13,22 +20,33 @@ class Commands:
         self._desk = desk
         self._done: dict[bytes, str] = {}
 
-    def answer(self, command: PriorityCommand | CapCommand) -> CapResult:
+    def answer(self, command: AnyCommand) -> CapResult:
         try:
             ok, detail = True, self._once(command)
         except (Refused, StoreError) as error:
             ok, detail = False, str(error)
-        if isinstance(command, PriorityCommand):
-            return PriorityResult(id=command.id, ok=ok, detail=detail, zone=command.zone)
-        return CapResult(id=command.id, ok=ok, detail=detail)
+        topic = TOPICS[type(command)]
+        assert topic.result is not None
+        result: CapResult = topic.result(
+            id=command.id, ok=ok, detail=detail, **{topic.key: key_of(command)} if topic.key else {}
+        )
+        return result
 
-    def _once(self, command: PriorityCommand | CapCommand) -> str:
+    def _once(self, command: AnyCommand) -> str:
         """QoS 1 may deliver a command again, after others that it must not undo."""
         key = encode(command)
         if key in self._done:
             return self._done[key]
         who = "MQTT" if command.id is None else f"MQTT, id {command.id}"
-        detail = self._cap(command, who) if isinstance(command, CapCommand) else self._priority(command, who)
+        match command:
+            case PriorityCommand():
+                detail = self._priority(command, who)
+            case CapCommand():
+                detail = self._cap(command, who)
+            case CircuitCommand():
+                detail = self._circuit(command, who)
+            case BookingCommand():
+                detail = self._booking(command, who)
         if command.id is not None:
             self._done[key] = detail
             if len(self._done) > REMEMBERED:
@@ -46,6 +64,21 @@ class Commands:
         )
         self._desk.override(command.zone, change, who)
         return f"priority {command.priority} from the next step"
+
+    def _circuit(self, command: CircuitCommand, who: str) -> str:
+        if command.cap_w is None:
+            self._desk.clear_circuit(command.circuit, who, command.reason)
+            return "the site file's cap from the next step"
+        self._desk.set_circuit(command.circuit, CapChange(cap_w=command.cap_w, reason=command.reason), who)
+        return f"cap {command.cap_w:,.0f} W from the next step"
+
+    def _booking(self, command: BookingCommand, who: str) -> str:
+        if command.duration_s is None:
+            self._desk.cancel_bookings(command.zone, who, command.reason)
+            return "the zone has no bookings"
+        fields = {name: getattr(command, name) for name in NewBooking.model_fields}
+        booking = self._desk.book(command.zone, NewBooking(**fields), who)
+        return f"booking {booking.id}: from {booking.start.isoformat()} to {booking.end.isoformat()}"
 
     def _cap(self, command: CapCommand, who: str) -> str:
         cap_w, reason = command.cap_w, command.reason

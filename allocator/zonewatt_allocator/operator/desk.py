@@ -12,14 +12,15 @@ from typing import Annotated, Any
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from zonewatt.errors import did_you_mean
-from zonewatt.messages import TEN_YEARS_S, CapEvent, Duration, Override, Reason, Settings
+from zonewatt.messages import TEN_YEARS_S, Booking, CapEvent, Duration, Override, Reason, Settings
 from zonewatt.site import Site
-from zonewatt.site.fields import BusStrategy, Priority, Watts
+from zonewatt.site.fields import BusStrategy, Celsius, Priority, Watts
+from zonewatt.step.timetable import usual_band
 from zonewatt_allocator.operator.store import Event, Store
 
 log = logging.getLogger(__name__)
 
-MOST_CAP_EVENTS = 1000
+MOST_CAP_EVENTS = MOST_BOOKINGS = 1000
 
 
 class Refused(Exception):
@@ -48,7 +49,7 @@ class CapChange(Change):
     cap_w: Annotated[Watts, Field(examples=[20_000])]
 
 
-class NewCapEvent(CapChange):
+class Timed(Change):
     start: Annotated[
         AwareDatetime | None,
         Field(
@@ -58,6 +59,15 @@ class NewCapEvent(CapChange):
         ),
     ] = None
     duration_s: Annotated[Duration, Field(examples=[7200])]
+
+
+class NewCapEvent(Timed, CapChange):
+    pass
+
+
+class NewBooking(Timed):
+    low_c: Annotated[Celsius | None, Field(description="The band; its schedule's if left out")] = None
+    high_c: Celsius | None = None
 
 
 class StrategyChange(Change):
@@ -105,20 +115,14 @@ class Desk:
             self._commit([event], cap_w=None)
 
     def add_cap_event(self, new: NewCapEvent, who: str) -> CapEvent:
-        next_step = self._next_step()
-        start = new.start or next_step
-        if abs((start - next_step).total_seconds()) > TEN_YEARS_S:
-            raise Refused(f"start is over ten years from the building's time, {next_step.isoformat()}")
-        end = self._after(start, new.duration_s)
-        if end <= next_step:
-            raise Refused(f"the event would be over before the building's next step, {next_step.isoformat()}")
+        start, end = self._span(new, "event")
         if len(self.settings.cap_events) >= MOST_CAP_EVENTS:
             raise NotNow(f"there are already {MOST_CAP_EVENTS} cap events, which is the limit")
         # Revisions never repeat, so neither do ids.
         cap_event = CapEvent(
             id=self.settings.revision + 1,
             cap_w=new.cap_w,
-            start=self._site.local(start),
+            start=start,
             end=end,
             reason=new.reason,
         )
@@ -132,6 +136,59 @@ class Desk:
             raise NotFound(f"there is no cap event {event_id}; it may have ended")
         kept = [each for each in self.settings.cap_events if each is not gone]
         self._commit([self._event(who, "cancel_cap_event", f"cancelled: {_describe(gone)}")], cap_events=kept)
+
+    def check_circuit(self, name: str) -> None:
+        if name not in self._site.circuits:
+            raise NotFound(f"there is no circuit '{name:.80}'{did_you_mean(name[:80], self._site.circuits)}")
+
+    def set_circuit(self, name: str, change: CapChange, who: str) -> None:
+        self.check_circuit(name)
+        event = self._event(
+            who, "set_circuit", f"circuit {name}: cap {change.cap_w:,.0f} W", reason=change.reason
+        )
+        self._commit([event], circuit_w=self.settings.circuit_w | {name: change.cap_w})
+
+    def clear_circuit(self, name: str, who: str, reason: str = "") -> None:
+        if name not in self.settings.circuit_w:
+            self.check_circuit(name)
+            return
+        event = self._event(
+            who, "clear_circuit", f"circuit {name}: back to the site file's cap", reason=reason
+        )
+        self._commit([event], circuit_w={key: w for key, w in self.settings.circuit_w.items() if key != name})
+
+    def book(self, zone_id: str, new: NewBooking, who: str) -> Booking:
+        self.check_zone(zone_id)
+        start, end = self._span(new, "booking")
+        usual = usual_band(self._site, zone_id) or (None, None)
+        low_c, high_c = (
+            given if given is not None else own
+            for given, own in zip((new.low_c, new.high_c), usual, strict=True)
+        )
+        if low_c is None or high_c is None:
+            raise Refused("the zone's schedule has no band, so give low_c and high_c")
+        if low_c > high_c:
+            raise Refused(f"low_c {low_c:g} is above high_c {high_c:g}")
+        if len(self.settings.bookings) >= MOST_BOOKINGS:
+            raise NotNow(f"there are already {MOST_BOOKINGS} bookings, which is the limit")
+        band = {} if new.low_c is None and new.high_c is None else {"low_c": low_c, "high_c": high_c}
+        booking = Booking(
+            id=self.settings.revision + 1, zone=zone_id, start=start, end=end, reason=new.reason, **band
+        )
+        event = self._event(who, "add_booking", _booked(booking), zone_id, new.reason)
+        self._commit([event], bookings=[*self.settings.bookings, booking])
+        return booking
+
+    def cancel_bookings(self, which: int | str, who: str, reason: str = "") -> None:
+        """One by its id, or all of a zone's."""
+        gone = [each for each in self.settings.bookings if which in (each.id, each.zone)]
+        if isinstance(which, int) and not gone:
+            raise NotFound(f"there is no booking {which}; it may have ended")
+        if gone:
+            events = [
+                self._event(who, "cancel_booking", f"cancelled: {_booked(b)}", b.zone, reason) for b in gone
+            ]
+            self._commit(events, bookings=[each for each in self.settings.bookings if each not in gone])
 
     def set_strategy(self, change: StrategyChange, who: str) -> None:
         event = self._event(who, "set_strategy", f"strategy {change.strategy}", reason=change.reason)
@@ -158,18 +215,38 @@ class Desk:
             for each in settings.cap_events
             if each.end <= time
         ]
+        bookings = [each for each in settings.bookings if each.end > time]
+        events += [
+            self._event("zonewatt", "booking_ended", f"ended: {_booked(each)}", each.zone)
+            for each in settings.bookings
+            if each.end <= time
+        ]
         if revision_in_force > settings.revision:
             detail = "the plant had newer settings than this database has; the database's replace them"
             log.warning("%s. If that is a surprise, check --state-dir", detail)
             events.append(self._event("zonewatt", "settings_replaced", detail))
         if events:
-            self._commit(events, revision_in_force, overrides=overrides, cap_events=cap_events)
+            self._commit(
+                events, revision_in_force, overrides=overrides, cap_events=cap_events, bookings=bookings
+            )
 
     def _next_step(self) -> datetime:
         """When a change made now takes effect."""
         if self.time is None:
             raise NotNow("the building has not started yet, so it has no time to count from; try again soon")
         return self._after(self.time, self._site.step_s)
+
+    def _span(self, new: Timed, what: str) -> tuple[datetime, datetime]:
+        next_step = self._next_step()
+        start = new.start or next_step
+        if abs((start - next_step).total_seconds()) > TEN_YEARS_S:
+            raise Refused(f"start is over ten years from the building's time, {next_step.isoformat()}")
+        end = self._after(start, new.duration_s)
+        if end <= next_step:
+            raise Refused(
+                f"the {what} would be over before the building's next step, {next_step.isoformat()}"
+            )
+        return self._site.local(start), end
 
     def _after(self, time: datetime, seconds: float) -> datetime:
         return self._site.local(time + timedelta(seconds=seconds))
@@ -181,6 +258,10 @@ class Desk:
         settings = replace(self.settings, revision=max(self.settings.revision, above) + 1, **changes)
         self._store.save(settings, events)
         self._announce(settings)
+
+
+def _booked(booking: Booking) -> str:
+    return f"booked from {booking.start:%a %d %b %H:%M} to {booking.end:%a %d %b %H:%M}"
 
 
 def _describe(event: CapEvent) -> str:

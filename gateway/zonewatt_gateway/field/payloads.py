@@ -37,8 +37,8 @@ def value_in(payload: bytes | bytearray, field: str | None) -> float | str | Non
 
 def payload_for(output: Output, value: float | None) -> str:
     content: Any = value
-    if value is None:
-        content = output.release
+    if value is None or output.kind == "switch":
+        content = output.release if value is None else output.on if value else output.off
         with suppress(ValueError):
             content = json.loads(content)
     for key in reversed(output.field.split(".") if output.field else []):

@@ -12,6 +12,8 @@ from zonewatt.site.points import Gateway, Output, Point, Points, Sensor
 from zonewatt_gateway.field.driver import Driver, News
 from zonewatt_gateway.field.mqtt import MqttDriver
 
+_OUTPUTS = ("output", "heating_output")
+
 
 @dataclass(frozen=True)
 class Wiring:
@@ -27,7 +29,7 @@ class Wiring:
                 f"the gateway needs `points` for every zone, and these have none: {', '.join(bare[:20])}"
             )
         wiring = cls(site.gateway or Gateway(), zones)
-        address, count = Counter(points.output.address for points in zones.values()).most_common(1)[0]
+        address, count = Counter(output.address for output in wiring.outputs.values()).most_common(1)[0]
         if count > 1:
             raise InputError(f"{count} zones have the same output, {address}")
         if not wiring.gateway.bacnet and any(
@@ -52,7 +54,10 @@ class Wiring:
 
     @property
     def outputs(self) -> dict[str, Output]:
-        return {f"{zone_id} output": points.output for zone_id, points in self.zones.items()}
+        named = (
+            (zone_id, key, getattr(points, key)) for zone_id, points in self.zones.items() for key in _OUTPUTS
+        )
+        return {f"{zone_id} {key}": output for zone_id, key, output in named if output}
 
     @property
     def readable(self) -> list[Point]:

@@ -1,64 +1,103 @@
-"""Bringing the building's outputs to what the guard allows, and keeping the cap on the way there.
+"""All of the building's outputs: what is wanted of each, and its share of the caps.
 
-A zone is raised only once the others' acknowledged values leave room for it. A zone that the gateway
-cannot steer, because it is released, outranked or out of reach, is counted before all the rest. What the
-cap needs is written at once; any other change within a step waits for a while after the last write.
+A zone that the gateway cannot steer, because it is released, outranked or out of reach, is counted before
+all the rest. A zone that both heats and cools has an output for each, and the one not in use rests.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from math import isnan
 
 import numpy as np
 
-from zonewatt.guard import trim_to_cap
-from zonewatt.horizon import Floats
-from zonewatt.site import Site
+from zonewatt.guard import Caps
+from zonewatt.horizon import Flags, Floats
 from zonewatt.site.points import Output, Point
+from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.conductor import Conductor
+from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Trouble
+from zonewatt.step.switching import Switchboard
 from zonewatt.step.watch.rooms import Driven
 from zonewatt_gateway.field.driver import Flaw, Reading, Silence, Written
-from zonewatt_gateway.field.wiring import Wiring
-from zonewatt_gateway.outputs.channel import Channel, State, Wish
+from zonewatt_gateway.outputs.channel import Channel, Moment, Wish
+from zonewatt_gateway.outputs.order import Write, due_writes
 
-REST_S = 300.0
 #: A device keeps a value in 32 bits.
 FLOAT_W = 0.005
 
-#: A value for an output; None releases it.
-Write = tuple[Output, float | None]
 Writer = Callable[[Output, float | None], None]
 
 
 class Outputs:
-    def __init__(self, site: Site, wiring: Wiring, held_w: dict[str, float]) -> None:
-        """`held_w` is what an earlier run left written."""
-        self._guard = site.guard
-        self.channels = [
-            Channel(site, site.zone(zone_id), points.output, held_w.get(zone_id))
-            for zone_id, points in wiring.zones.items()
+    def __init__(self, conductor: Conductor, resume: Checkpoint) -> None:
+        site, self._circuits = conductor.site, conductor.circuits.inside & conductor.site.guard
+        #: Each zone's, for cooling and for heating. They are the same one unless it does both.
+        self._sides = [
+            [Channel(side, zone, resume.held_w) for side in site.sides if site.is_two_way(zone)]
+            or [Channel(site.sides[(zone.mode or site.mode) == "heating"], zone, resume.held_w)] * 2
+            for zone in site.zones
         ]
+        self.board = Switchboard(site, resume.switches)
+        self._turn(conductor.modes)
         self.by_point: dict[Point, Channel] = {channel.output: channel for channel in self.channels}
-        self.is_thermostat = np.array([channel.is_thermostat for channel in self.channels])
+        self.is_thermostat = np.array([channel.is_thermostat for channel in self.active])
         self._wishes: list[Wish] = []
         self._flaws: dict[Point, str] = {}
-        #: What each zone is meant, or else reckoned, to draw now.
-        self.power_w = np.array([held_w.get(zone.id, zone.safe_power_w) for zone in site.zones])
+        #: What each zone is meant, or else reckoned, to draw: now, and as a mean if it is switched.
+        self.power_w = self.mean_w = np.array(
+            [resume.held_w.get(c.key, c.zone.safe_power_w) for c in self.active]
+        )
+
+    def in_use(self, modes: Modes) -> list[Channel]:
+        return [sides[heats] for sides, heats in zip(self._sides, modes.heating.tolist(), strict=True)]
+
+    def _turn(self, modes: Modes) -> None:
+        pairs = [
+            sides[:: -1 if heats else 1] for sides, heats in zip(self._sides, modes.heating, strict=True)
+        ]
+        self._resting = [place for place, (active, other) in enumerate(pairs) if other is not active]
+        self.modes, self.active = modes, [active for active, _ in pairs]
+        self.channels = [*self.active, *(pairs[place][1] for place in self._resting)]
+        self._inside = self._circuits[:, [*range(len(pairs)), *self._resting]] & [
+            c.counts for c in self.channels
+        ]
+        for active, other in pairs:
+            other.other, other.rests = None, True
+            active.other, active.rests = None if other is active else other, False
 
     @property
     def held_w(self) -> dict[str, float]:
-        return {each.zone.id: each.held_w for each in self.channels if each.held_w or each.is_ours}
+        return {each.key: each.held_w for each in self.channels if each.held_w or each.is_ours}
 
     @property
     def driven(self) -> Driven:
-        in_effect = np.array([channel.in_effect for channel in self.channels])
-        return Driven(*np.where([self.is_thermostat, ~self.is_thermostat], np.nan, in_effect))
+        """A switched unit's power is its mean of late."""
+        in_effect = np.array([channel.in_effect for channel in self.active])
+        power_w, setpoint_c = np.where([self.is_thermostat, ~self.is_thermostat], np.nan, in_effect)
+        return Driven(
+            np.where(
+                self.board.is_unit & np.isfinite(power_w), self.board.recent * self.modes.most_w, power_w
+            ),
+            setpoint_c,
+            power_w,
+        )
 
-    def want(self, wishes: list[Wish], again: Iterable[bool]) -> None:
+    def want(self, wishes: list[Wish], again: Flags, modes: Modes) -> None:
         """Those in `again` are written even if they are the same, in case their devices have restarted.
         A release is not, since someone may have turned the device since."""
-        self._wishes = wishes
-        for channel, wish, due in zip(self.channels, wishes, again, strict=True):
-            channel.due |= due and not (wish.release and channel.sent is None)
+        again = again | (modes.sign != self.modes.sign)
+        if modes is not self.modes:
+            self._turn(modes)
+        resting = zip(self._resting, self.channels[len(wishes) :], strict=True)
+        self._wishes = [
+            *wishes,
+            *(Wish(wishes[p].priority, 0.0, c.rest_c, wishes[p].release) for p, c in resting),
+        ]
+        for channel, wish, due in zip(
+            self.channels, self._wishes, [*again, *again[self._resting]], strict=True
+        ):
+            channel.due |= bool(due) and not (wish.release and channel.sent is None)
 
     def take(self, news: Written | Reading | Silence | Flaw, now: float) -> None:
         if isinstance(news, Flaw):
@@ -73,90 +112,65 @@ class Outputs:
 
     def troubles(self) -> Iterator[Trouble]:
         for channel in self.channels:
-            zone = channel.zone.id
+            zone, name = channel.zone.id, channel.name
             if channel.failure:
                 yield Trouble(
-                    "output_failed", zone, f"The point '{zone} output' cannot be written: {channel.failure}."
+                    "output_failed", zone, f"The point '{name}' cannot be written: {channel.failure}.", name
                 )
             elif channel.is_held_by_another:
-                text = f"The point '{zone} output' stays at {channel.outranked:g}, whatever is written"
-                yield Trouble(
-                    "output_outranked",
-                    zone,
-                    f"{text}: an operator or the device holds it. It is counted first.",
+                text = (
+                    f"The point '{name}' stays at {channel.outranked:g}, whatever is written: an operator or "
                 )
-        for point, cause in self._flaws.items():
-            zone = self.by_point[point].zone.id
-            yield Trouble("output_fault", zone, f"The point '{zone} output' {cause}.")
+                yield Trouble(
+                    "output_outranked", zone, f"{text}the device holds it. It is counted first.", name
+                )
+            if cause := self._flaws.get(channel.output):
+                yield Trouble("output_fault", zone, f"The point '{name}' {cause}.", name)
+        yield from self.board.troubles()
 
-    def _left_w(self, cap_w: float) -> float:
-        """Less what devices have rounded up, and any other hand too near ours to be told from that."""
-        near = (each for each in self.channels if each.is_ours and isnan(each.outranked))
-        return cap_w - sum(excess_w for each in near if (excess_w := each.read_w - each.held_w) > FLOAT_W)
-
-    def share(self, cap_w: float, measured_w: Floats, overdrawn_w: Floats, now: float) -> None:
-        """Work out `power_w`. `measured_w` is NaN for a zone with no meter, and `overdrawn_w` is what a zone
-        that draws more than it is given takes, or 0."""
+    def steer(self, cap_w: Floats, moment: Moment, *, live: bool) -> list[Write]:
+        """Work out `power_w` under these caps, and the writes toward it that can be made now."""
         if not self._wishes:
-            return
-        fixed_w, wanted_w = np.zeros((2, len(self.channels)))
-        for place, (channel, wish) in enumerate(zip(self.channels, self._wishes, strict=True)):
-            channel.note_silence(now)
-            if wish.release and channel.is_ours:
-                fixed_w[place] = channel.zone.safe_power_w
-            elif wish.release or channel.failure:
-                fixed_w[place] = channel.reckoned_w(measured_w[place])
-            elif wish.first or (channel.is_thermostat and not isnan(channel.outranked)):
-                fixed_w[place] = wish.request_w if isnan(measured_w[place]) else measured_w[place]
-            else:
-                fixed_w[place] = max(channel.floor_w, overdrawn_w[place])
-                wanted_w[place] = max(wish.request_w - fixed_w[place], 0.0)
-        if self._guard:
-            priorities = [wish.priority for wish in self._wishes]
-            wanted_w = trim_to_cap(wanted_w, priorities, max(self._left_w(cap_w) - float(fixed_w.sum()), 0.0))
-        self.power_w = fixed_w + wanted_w
-        for place, (channel, wish) in enumerate(zip(self.channels, self._wishes, strict=True)):
-            if channel.scale.is_coarse and wanted_w[place]:
-                self.power_w[place] = max(channel.value_for(wish, self.power_w[place])[1], fixed_w[place])
+            return []
+        none_w = np.zeros(len(self._resting))
+        moment = replace(
+            moment,
+            measured_w=np.append(moment.measured_w, none_w),
+            overdrawn_w=np.append(moment.overdrawn_w, none_w),
+        )
+        # What devices have rounded up, and any other hand too near ours to be told from that, comes off.
+        excess_w = np.array(
+            [(c.read_w - c.held_w) * (c.is_ours and isnan(c.outranked)) for c in self.channels]
+        )
+        caps = Caps(cap_w - self._inside @ (excess_w * (excess_w > FLOAT_W)), self._inside)
+        share_w = self._share(caps, moment, live)
+        return due_writes(self.channels, self._wishes, share_w, caps, moment) if live else []
 
-    def writes(
-        self, cap_w: float, measured_w: Floats, overdrawn_w: Floats, now: float, time_s: float
-    ) -> list[Write]:
-        """Those toward `power_w` that can be made now. They are taken as sent."""
-        reckoned_w = np.maximum(
-            [c.reckoned_w(w) for c, w in zip(self.channels, measured_w, strict=True)], overdrawn_w
-        )
-        room_w = self._left_w(cap_w) * (1 + 1e-9) - reckoned_w.sum() if self._guard else np.inf
-        # A release is a rise too, but it waits only for those that are still on their way down.
-        steered = (
-            not (c.failure or c.is_thermostat or w.release)
-            for c, w in zip(self.channels, self._wishes, strict=False)
-        )
-        falling = any(
-            is_steered and w > 1e-6 for is_steered, w in zip(steered, reckoned_w - self.power_w, strict=False)
-        )
-        writes: list[Write] = []
-        for place, (wish, channel) in enumerate(zip(self._wishes, self.channels, strict=False)):
-            share_w = meant_w = (
-                wish.request_w if wish.first else min(float(self.power_w[place]), wish.request_w)
-            )
-            if not (channel.is_ours or channel.is_thermostat):
-                # It may be drawing less than is reckoned, so even a value under that must fit.
-                share_w = min(share_w, max(reckoned_w[place] + room_w, channel.read_w))
-            value, power_w = channel.value_for(wish, share_w)
-            rise_w = max((self.power_w[place] if value is None else power_w) - reckoned_w[place], 0.0)
-            must = not falling if value is None else wish.first or power_w <= channel.scale.least_w
-            if rise_w > (room_w if value is None else max(room_w, 0.0)) and not must:
-                continue
-            sheds = value is None or power_w < channel.held_w
-            if channel.due or (
-                value != channel.sent and (sheds or abs(time_s - channel.sent_at_s) >= REST_S)
-            ):
-                if channel.is_ready(now):
-                    room_w, rest_is_due = room_w - rise_w, share_w < meant_w or bool(channel.failure)
-                    channel.note_sent(value, power_w, now, time_s)
-                    channel.due = rest_is_due and value is not None
-                    writes.append((channel.output, value))
-            elif value == channel.sent and channel.state is State.HELD:
-                room_w, channel.held_w = room_w - rise_w, power_w  # one set point can stand for another power
-        return writes
+    def _share(self, caps: Caps, moment: Moment, live: bool) -> Floats:
+        count, wishes = len(self.active), self._wishes
+        fixed_w, wanted_w = np.array(
+            [
+                channel.split_w(wish, moment, place)
+                for place, (channel, wish) in enumerate(zip(self.channels, wishes, strict=True))
+            ]
+        ).T
+        left, priorities = caps.less(fixed_w), [wish.priority for wish in wishes]
+        wanted_w = left.trim(wanted_w, priorities, np.array([wish.essential_w for wish in wishes]))
+        share_w: Floats = fixed_w + wanted_w
+        for place, (channel, wish) in enumerate(zip(self.channels, wishes, strict=True)):
+            if channel.scale.is_coarse and wanted_w[place] and not channel.is_unit:
+                share_w[place] = max(channel.value_for(wish, share_w[place])[1], fixed_w[place])
+        self.mean_w = share_w[:count].copy()
+        if self.board.is_unit.any():
+            if live:  # a unit's times count from the device's answer
+                self.board.note(
+                    moment.time_s, np.array([c.in_effect > 0 for c in self.active]) & (fixed_w[:count] == 0)
+                )
+            order = [wish.priority - max(priorities) * (wish.essential_w > 0) for wish in wishes[:count]]
+            zones = Caps(left.cap_w, left.inside[:, :count])
+            now_w = self.board.decide(moment.time_s, self.mean_w - fixed_w[:count], order, self.modes, zones)
+            share_w[:count] = fixed_w[:count] + now_w
+            if not live:
+                self.board.note(moment.time_s, now_w > 0)
+        self.power_w = share_w[:count]
+        return share_w

@@ -1,12 +1,13 @@
 """One zone's output: what to write for a power, and what the device may be drawing."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 from math import inf, isnan, nan
 
+from zonewatt.horizon import Floats
 from zonewatt.site import Site, Zone
-from zonewatt.site.points import Output
-from zonewatt.step.thermostat import w_per_k_of
+from zonewatt.step.modes import w_per_k_of
 from zonewatt_gateway.field.driver import Written
 from zonewatt_gateway.outputs.scale import PowerScale, SetpointScale
 
@@ -26,6 +27,18 @@ class Wish:
     release: bool = False
     #: Whether it is counted before all others, and not trimmed.
     first: bool = False
+    #: The part of the request that keeps the zone within its limits.
+    essential_w: float = 0.0
+
+
+@dataclass(frozen=True)
+class Moment:
+    #: On the shell's clock, and on the building's.
+    now: float
+    time_s: float
+    #: For each output: its zone's meter, or NaN; and that again where it draws more than it is given, or 0.
+    measured_w: Floats
+    overdrawn_w: Floats
 
 
 class State(Enum):
@@ -48,11 +61,21 @@ MOVES = {
 
 
 class Channel:
-    def __init__(self, site: Site, zone: Zone, output: Output, held_w: float | None) -> None:
-        """`held_w` is what an earlier run left written, if it did."""
+    def __init__(self, site: Site, zone: Zone, inherited_w: Mapping[str, float]) -> None:
+        """`site` is as it cools, or as it heats. `inherited_w` is what an earlier run left written, by `key`."""
+        output = site.output_of(zone)
+        assert output is not None and zone.points is not None
+        is_second = output is zone.points.heating_output
+        self.key, self.name = zone.id + " heating" * is_second, f"{zone.id} {'heating_' * is_second}output"
         self.zone, self.output, self._k_per_w = zone, output, site.sign / w_per_k_of(site, zone)
-        self.is_thermostat = output.kind == "setpoint"
+        self.is_thermostat, self.is_unit = output.kind == "setpoint", site.on_off_of(zone) is not None
         self.scale = SetpointScale(site, output) if self.is_thermostat else PowerScale(site, zone, output)
+        self.sign, self.counts, held_w = site.sign, site.counts(zone), inherited_w.get(self.key)
+        #: A thermostat's set point while the zone is in its other mode: its limit, or else its bound.
+        self.rest_c = site.limits_of(zone)[site.sign < 0]
+        #: While it is in use: the zone's output for the other mode, if it has one.
+        self.other: Channel | None = None
+        self.rests = False
         #: The most that our writes, in this run or an earlier one, may have left it drawing.
         self.held_w = self._held_before_w = held_w or 0.0
         self._inherited = held_w is not None
@@ -73,6 +96,10 @@ class Channel:
     @property
     def is_ours(self) -> bool:
         return self.state in (State.HELD, State.CHANGING)
+
+    @property
+    def is_running(self) -> bool:
+        return not self.is_thermostat and max(self.held_w, self.read_w) > self.scale.least_w
 
     @property
     def is_released(self) -> bool:
@@ -110,6 +137,29 @@ class Channel:
         if self.is_ours:
             return max(self.held_w, self.floor_w)
         return max(self.held_w, self.read_w, self.zone.safe_power_w if isnan(measured_w) else measured_w)
+
+    def split_w(self, wish: Wish, moment: Moment, place: int) -> tuple[float, float]:
+        """What it is counted at before all others, and what it asks for beyond that."""
+        self.note_silence(moment.now)
+        measured_w = float(moment.measured_w[place])
+        if wish.release and self.is_ours:
+            return self.zone.safe_power_w * (not self.rests), 0.0
+        if wish.release or self.failure:
+            return self.reckoned_w(measured_w), 0.0
+        if wish.first or (self.is_thermostat and not isnan(self.outranked)):
+            return wish.request_w if isnan(measured_w) else measured_w, 0.0
+        fixed_w = max(self.floor_w, float(moment.overdrawn_w[place]))
+        return fixed_w, max(wish.request_w - fixed_w, 0.0)
+
+    def meant_w(self, wish: Wish, share_w: float) -> float:
+        """To one that has failed, this finds out whether it is back, and asks for no more than it has."""
+        if self.is_unit:
+            return (
+                share_w * (not self.failure or wish.request_w > 0)
+                if isnan(self.outranked)
+                else wish.request_w
+            )
+        return wish.request_w if wish.first else min(share_w, wish.request_w)
 
     def value_for(self, wish: Wish, power_w: float) -> tuple[float | None, float]:
         """What to send for a share of the wish, and the power that this stands for."""

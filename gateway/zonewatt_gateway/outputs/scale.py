@@ -16,7 +16,8 @@ class PowerScale:
         rated_w, self._output = site.rated_power_of(zone), output
         self._w_per_unit, self._most_w = output.w_per_unit(rated_w) or 1.0, site.max_power_of(zone)
         stages_w = [each * self._w_per_unit for each in output.states] if output.states else [0.0, rated_w]
-        self._stages_w = {} if output.first_state is None else dict(enumerate(stages_w, output.first_state))
+        first = 0 if output.kind == "switch" and output.first_state is None else output.first_state
+        self._stages_w = {} if first is None else dict(enumerate(stages_w, first))
         self.least_w = min(self._stages_w.values(), default=(output.min or 0.0) * self._w_per_unit)
         self.is_coarse = bool(self._stages_w or output.step)
         self.slack = 0.0 if self._stages_w else ROUNDING * rated_w / self._w_per_unit

@@ -1,15 +1,16 @@
 """What is wanted of each output: its plan or the steering's turn, unless the zone is held."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from math import inf, isfinite, isnan
 
 import numpy as np
 
-from zonewatt.horizon import Floats
+from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Hold, Meter
-from zonewatt.site import Site
-from zonewatt.step.steering.beat import Turn
+from zonewatt.step.conductor import Conductor
+from zonewatt.step.modes import Modes
+from zonewatt_gateway.outputs.bank import Outputs
 from zonewatt_gateway.outputs.channel import Channel, Wish
 from zonewatt_gateway.outputs.scale import PowerScale
 
@@ -20,56 +21,67 @@ LEFT = ("no_response", "sensor")
 
 
 class Wishes:
-    def __init__(self, site: Site, channels: Sequence[Channel]) -> None:
-        self._sign, self._channels = site.sign, channels
-        self._wishes: list[Wish] = []
+    def __init__(self, conductor: Conductor, outputs: Outputs) -> None:
+        self._conductor, self._outputs, self._ids = conductor, outputs, list(conductor.site.index)
+        self._planned: list[Wish] = []
+        #: Those in force, and the modes that they are for.
+        self._wishes, self._modes = self._planned, conductor.modes
         #: What rounding to a coarse output has left owing to each zone.
-        self._owed_w = np.zeros(len(channels))
+        self._owed_w = np.zeros(len(self._ids))
 
-    def plan(self, meter: Meter, planned_c: Floats, setpoint_c: Floats) -> None:
-        """`setpoint_c` is for the thermostats, and NaN releases one."""
-        self._wishes = []
-        for place, channel in enumerate(self._channels):
-            zone_id, set_c = channel.zone.id, float(setpoint_c[place])
+    def plan(self, meter: Meter) -> None:
+        """The conductor has closed the step. Nothing changes until `follow`."""
+        conductor, self._planned = self._conductor, []
+        columns = (
+            conductor.planned_c(),
+            conductor.modes.whole(meter.request_w, meter),
+            conductor.essential_w,
+        )
+        for place, (planned_c, request_w, essential_w) in enumerate(np.column_stack(columns).tolist()):
+            fallback, hold = meter.fallbacks.get(self._ids[place]), meter.holds.get(self._ids[place])
             # Without a plan the guard's thermostat can still steer a power, if there is a reading.
-            has_reading = meter.fallbacks.get(zone_id) != "sensor_lost" and isfinite(meter.temp_c[place])
-            steerable = isfinite(planned_c[place]) or has_reading or zone_id in meter.holds
-            release = isnan(set_c) if channel.is_thermostat else not steerable
-            if meter.holds.get(zone_id) in LEFT and not channel.is_thermostat:
-                release = True
-            self._wishes.append(Wish(meter.priority[place], float(meter.request_w[place]), set_c, release))
-
-    def steer(self, turn: Turn) -> None:
-        self._wishes = [
-            Wish(wish.priority, 0.0, set_c, isnan(set_c))
-            if channel.is_thermostat
-            else replace(wish, request_w=watts)
-            for wish, channel, set_c, watts in zip(
-                self._wishes, self._channels, turn.setpoint_c.tolist(), turn.power_w.tolist(), strict=True
+            steerable = isfinite(planned_c) or (fallback != "sensor_lost" and isfinite(meter.temp_c[place]))
+            release = hold in LEFT if hold else not steerable
+            self._planned.append(
+                Wish(meter.priority[place], request_w, release=release, essential_w=essential_w)
             )
-        ]
 
-    def round(self) -> None:
-        """Move each coarse power to the nearest that its output takes, so that the mean comes out as asked."""
-        for place, (wish, channel) in enumerate(zip(self._wishes, self._channels, strict=True)):
-            if isinstance(channel.scale, PowerScale) and channel.scale.is_coarse:
-                due_w = wish.request_w and wish.request_w + self._owed_w[place]
-                nearest_w = channel.scale.nearest_w(due_w)
-                self._owed_w[place] = np.clip(due_w - nearest_w, -nearest_w / 2, wish.request_w * 4)
-                self._wishes[place] = replace(wish, request_w=nearest_w)
+    def follow(self, modes: Modes, setpoint_c: Floats, steered_w: Floats | None = None) -> None:
+        """NaN releases a thermostat. `steered_w` is the steering's, which has counted the thermostats."""
+        self._wishes, self._modes = [], modes
+        for place, (wish, channel) in enumerate(zip(self._planned, self._outputs.in_use(modes), strict=True)):
+            request_w, set_c = (
+                wish.request_w if steered_w is None else float(steered_w[place]),
+                float(setpoint_c[place]),
+            )
+            if isinstance(channel.scale, PowerScale) and channel.scale.is_coarse and not channel.is_unit:
+                request_w = self._rounded_w(place, channel.scale, request_w)
+            release = isnan(set_c) if channel.is_thermostat else wish.release
+            self._wishes.append(replace(wish, request_w=request_w, setpoint_c=set_c, release=release))
 
-    def under(self, holds: Mapping[str, Hold], *, metered: bool) -> list[Wish]:
-        return [
-            self._held(wish, channel, hold, metered) if (hold := holds.get(channel.zone.id)) else wish
-            for wish, channel in zip(self._wishes, self._channels, strict=False)
-        ]
+    def _rounded_w(self, place: int, scale: PowerScale, request_w: float) -> float:
+        """The nearest that a coarse output takes, so that the mean comes out as asked."""
+        due_w = request_w and request_w + self._owed_w[place]
+        nearest_w = scale.nearest_w(due_w)
+        self._owed_w[place] = np.clip(due_w - nearest_w, -nearest_w / 2, request_w * 4)
+        return nearest_w
 
-    def _held(self, wish: Wish, channel: Channel, hold: Hold, metered: bool) -> Wish:
+    def send(self, holds: Mapping[str, Hold], again: Flags) -> None:
+        if self._wishes:
+            wishes = [
+                self._held(wish, channel, hold) if (hold := holds.get(channel.zone.id)) else wish
+                for wish, channel in zip(self._wishes, self._outputs.in_use(self._modes), strict=True)
+            ]
+            self._outputs.want(wishes, again, self._modes)
+
+    def _held(self, wish: Wish, channel: Channel, hold: Hold) -> Wish:
         if hold.cause == "window":
-            return Wish(wish.priority, 0.0, -self._sign * inf)
+            return Wish(wish.priority, 0.0, -channel.sign * inf)
         if channel.is_thermostat:  # it goes on keeping its band, in case it can
-            return wish if metered else replace(wish, request_w=hold.power_w, first=True)
+            return (
+                wish if self._conductor.site.is_metered else replace(wish, request_w=hold.power_w, first=True)
+            )
         if hold.cause == "outranked":
-            probe_w = channel.scale.ours(PROBE * channel.scale.slack) or hold.power_w or wish.request_w
+            probe_w = PROBE * channel.scale.slack * channel.scale.ours(1) or hold.power_w or wish.request_w
             return Wish(wish.priority, hold.power_w + (probe_w if hold.power_w < probe_w else -probe_w))
         return Wish(wish.priority, hold.power_w, release=hold.cause in LEFT)

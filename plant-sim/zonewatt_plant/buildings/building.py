@@ -1,18 +1,24 @@
 """What plant-sim needs of a simulated building, and how one is brought to its first step."""
 
+from collections.abc import Sequence
+from datetime import timedelta
 from typing import Literal, Protocol
 
 import numpy as np
 
 from zonewatt.horizon import Floats
+from zonewatt.messages import Booking
 from zonewatt.site import Site
-from zonewatt.step.thermostat import Thermostats
+from zonewatt.step.changeover import Changeover
+from zonewatt.step.modes import Modes
+from zonewatt.step.switching import MINUTE_S
+from zonewatt.step.thermostat import thermostat_w
 from zonewatt.step.timetable import Timetable
 
 PlantName = Literal["rc", "energyplus"]
 WARM_UP_DAYS = 3
 #: Where the warm-up starts.
-START_C = {"cooling": 28.0, "heating": 16.0}
+START_C = {"cooling": 28.0, "heating": 16.0, "both": 22.0}
 
 
 class Simulated(Protocol):
@@ -47,27 +53,47 @@ class MeteredBuilding(Simulated, Protocol):
     def warm_up(self, step: int) -> None:
         """Run the days before this step under its own thermostats."""
 
-    def run(self, beat: int, setpoint_c: Floats, power_w: Floats) -> None:
+    def run(
+        self, beat: int, setpoint_c: Floats, power_w: Floats, modes: Modes, bookings: Sequence[Booking]
+    ) -> None:
         """NaN leaves a thermostat to itself. `power_w` is for the zones that have none."""
 
 
-class Equipment:
-    """Turns the power that zones draw into heat in a building."""
+def building_step_s(site: Site) -> int:
+    """What a drawn building advances by: the steering's beat, or a minute where units are switched."""
+    if site.is_metered:
+        return site.beat_s
+    return MINUTE_S if any(map(site.on_off_of, site.zones)) else site.step_s
 
-    def __init__(self, site: Site, building: Building) -> None:
+
+class Equipment:
+    """Turns the power that zones draw into heat in a building, which advances in parts of a step."""
+
+    def __init__(self, site: Site, building: Building, part_s: int | None = None) -> None:
         self._site, self._building, self._timetable = site, building, Timetable(site)
-        self._heat_per_w = np.array([site.sign * site.cop_of(zone) for zone in site.zones])
+        self._part, self._modes = timedelta(seconds=part_s or building_step_s(site)), Modes.of(site)
         self._gains_w = np.array([zone.gains_w_per_m2 * zone.area_m2 for zone in site.zones])
 
-    def run(self, step: int, power_w: Floats) -> None:
-        occupied = self._timetable.zone_bands(self._site.time_of(step)).occupied
-        self._building.advance(step, self._heat_per_w * power_w, self._gains_w * occupied)
+    def run_part(self, part: int, power_w: Floats, modes: Modes, bookings: Sequence[Booking] = ()) -> None:
+        step, rest = divmod(part * self._part, self._site.step)
+        occupied = self._timetable.zone_bands(self._site.time_of(step) + rest, bookings).occupied
+        self._building.advance(part, modes.sign * modes.cop * power_w, self._gains_w * occupied)
 
-    def warm_up(self, first_step: int) -> Floats:
+    def run(
+        self, step: int, power_w: Floats, modes: Modes | None = None, bookings: Sequence[Booking] = ()
+    ) -> None:
+        parts = self._site.step // self._part
+        for part in range(step * parts, (step + 1) * parts):
+            self.run_part(part, power_w, modes or self._modes, bookings)
+
+    def warm_up(self, first_step: int) -> tuple[Floats, Modes]:
         """Run the days before under plain thermostats, so the walls start as in a building in use."""
-        thermostats, power_w = Thermostats(self._site), np.zeros(len(self._site.zones))
-        for step in range(first_step - self._site.steps_in(WARM_UP_DAYS), first_step):
-            bands = self._timetable.zone_bands(self._site.time_of(step + 1))
-            power_w = thermostats.request_w(self._building.temp_c, power_w, bands)
-            self.run(step, power_w)
-        return power_w
+        site, limits, modes = self._site, self._timetable.limits, self._modes
+        power_w, changeover = np.zeros(len(site.zones)), Changeover(site, {})
+        for step in range(first_step - site.steps_in(WARM_UP_DAYS), first_step):
+            ahead, temp_c = self._timetable.zone_bands_ahead(site.time_of(step + 1), 1), self._building.temp_c
+            sign = changeover.choose(0.0, modes.sign, 0 * power_w, temp_c, ahead, limits)
+            power_w, modes = power_w * (sign == modes.sign), modes.turned(sign > 0)
+            power_w = thermostat_w(modes, temp_c, power_w, ahead[0].within(limits))
+            self.run(step, power_w, modes)
+        return power_w, modes

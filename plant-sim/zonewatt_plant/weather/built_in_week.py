@@ -8,7 +8,8 @@ from zonewatt_plant.weather.epw import COLUMNS
 from zonewatt_plant.weather.place import Place, Records
 
 #: Each day's lowest and highest °C, and global horizontal kWh/m². For cooling these are Shenzhen's on
-#: 8-14 July of its typical year (SWERA); for heating they are an invented cold spell.
+#: 8-14 July of its typical year (SWERA); for heating they are an invented cold spell, and for both a
+#: changeable week in spring.
 BUILT_IN_WEEKS = {
     "cooling": [
         (26, 33, 4.8),
@@ -20,6 +21,15 @@ BUILT_IN_WEEKS = {
         (23, 28, 3.1),
     ],
     "heating": [(1, 7, 1.5), (-2, 4, 2.2), (-6, 0, 2.4), (-3, 2, 1.2), (0, 4, 0.7), (2, 6, 0.9), (2, 8, 1.4)],
+    "both": [
+        (4, 13, 3.0),
+        (6, 18, 5.0),
+        (10, 25, 6.2),
+        (17, 31, 6.4),
+        (20, 33, 5.8),
+        (12, 21, 3.2),
+        (5, 14, 2.8),
+    ],
 }
 _SHENZHEN_LATITUDE, _SHENZHEN_WEST_OF_MERIDIAN = 22.55, 5.9
 _COLDEST_H, _WARMEST_H = 5.5, 14.5

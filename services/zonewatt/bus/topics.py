@@ -57,6 +57,14 @@ TOPICS: dict[type, Topic] = {
     m.PriorityResult: Topic("zones/{}/priority/set/result", "allocator", "zone", qos=1),
     m.CapCommand: Topic("cap/set", "bms", qos=1, bare="cap_w", result=m.CapResult),
     m.CapResult: Topic("cap/set/result", "allocator", qos=1),
+    m.CircuitCommand: Topic(
+        "circuits/{}/cap/set", "bms", "circuit", qos=1, bare="cap_w", result=m.CircuitResult
+    ),
+    m.CircuitResult: Topic("circuits/{}/cap/set/result", "allocator", "circuit", qos=1),
+    m.BookingCommand: Topic(
+        "zones/{}/booking/set", "bms", "zone", qos=1, bare="duration_s", result=m.BookingResult
+    ),
+    m.BookingResult: Topic("zones/{}/booking/set/result", "allocator", "zone", qos=1),
     m.Discovery: Topic(
         "device/{}/config", "allocator", "device_id", retain=True, qos=1, root=HOME_ASSISTANT, shared=True
     ),

@@ -14,7 +14,7 @@ from zonewatt.site.fitted import read_model
 from zonewatt.site.prices import read_prices
 from zonewatt.site.problems import Place, Problem, problems_in, refuse
 from zonewatt.site.references import check_references, keys_of
-from zonewatt.site.rooms import read_rooms
+from zonewatt.site.rooms import OF_CIRCUITS, OF_MODES, read_rooms
 from zonewatt.site.schema import ROOM_MODELS, Site, timezone_named
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.yaml"))}
@@ -111,7 +111,9 @@ class _Loader:
 
     def _take_rooms(self, data: dict[str, Any]) -> None:
         if isinstance(name := data.get("zones"), str):
-            self._rooms = self._read(("zones",), name, read_rooms)
+            is_both = str(data.get("mode")).strip().lower() == "both"
+            more_keys = OF_MODES * is_both + OF_CIRCUITS * bool(data.get("circuits"))
+            self._rooms = self._read(("zones",), name, lambda path: read_rooms(path, more_keys))
             data["zones"] = self._rooms and self._rooms.data
 
     def _complete_zones(self, data: dict[str, Any]) -> None:

@@ -6,6 +6,7 @@ day on which it starts.
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -16,6 +17,8 @@ from zonewatt.site.problems import Problem, ProblemsError
 DAY_MIN = 24 * 60
 WEEK_MIN = 7 * DAY_MIN
 LARGEST_PRICE = 1e9
+#: The number of the day that stands for any of the site's holidays.
+HOLIDAY = 7
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _GROUPS = {"weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}
 
@@ -38,6 +41,9 @@ def _days(value: Any) -> list[int]:
     days: set[int] = set()
     for entry in value if isinstance(value, list) else str(value).split(","):
         word = str(entry).strip().lower()
+        if word in ("holiday", "holidays"):
+            days.add(HOLIDAY)
+            continue
         first, _, last = _GROUPS.get(word, word).partition("-")
         start, end = _day(first.strip()), _day((last or first).strip())
         days.update((start + offset) % 7 for offset in range((end - start) % 7 + 1))
@@ -55,11 +61,16 @@ class Period(Section):
             raise ValueError("'from' and 'to' are the same; a whole day is 00:00 to 24:00")
         return self
 
+    @property
+    def length_min(self) -> int:
+        return (self.end_min - self.start_min) % DAY_MIN or DAY_MIN
+
     def spans(self) -> list[tuple[int, int]]:
         """Where the period lies, in minutes since Monday 00:00."""
-        length = (self.end_min - self.start_min) % DAY_MIN or DAY_MIN
-        spans = []
+        length, spans = self.length_min, []
         for day in self.days:
+            if day == HOLIDAY:
+                continue
             start = (day * DAY_MIN + self.start_min) % WEEK_MIN
             spans.append((start, min(start + length, WEEK_MIN)))
             if start + length > WEEK_MIN:
@@ -105,11 +116,23 @@ def overlaps(periods: Sequence[Period]) -> Iterator[Problem]:
         if start < reach:
             first_at.setdefault((min(holder, index), max(holder, index)), start)
         reach, holder = max((reach, holder), (end, index))
+    dated = sorted(
+        (p.start_min, p.start_min + p.length_min, i) for i, p in enumerate(periods) if HOLIDAY in p.days
+    )
+    for (_, end, one), (start, _, other) in pairwise(dated):
+        if start < end:
+            yield Problem(
+                (max(one, other),),
+                f"periods {min(one, other) + 1} and {max(one, other) + 1} overlap on holidays",
+            )
     for (earlier, later), minute in first_at.items():
         yield Problem((later,), f"periods {earlier + 1} and {later + 1} overlap at {_clock(minute)}")
 
 
 def overlaps_and_gaps(periods: Sequence[Period]) -> Iterator[Problem]:
+    if dated := [index for index, period in enumerate(periods) if HOLIDAY in period.days]:
+        yield Problem((dated[0], "days"), "holidays are for schedules; tariffs and caps follow the week")
+        return
     yield from overlaps(periods)
     week, reach, found = week_of(periods), 0, set()
     for start, end, index in [*week, (WEEK_MIN, WEEK_MIN, week[-1][2])]:

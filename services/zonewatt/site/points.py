@@ -18,7 +18,7 @@ UNITS = {
     "%": (1.0, 0.0),
     "W/m2": (1.0, 0.0),
 }
-_OUTPUT_UNITS = {"power": ("W", "kW"), "percent": ("%",), "setpoint": ("C", "F", "K")}
+_OUTPUT_UNITS = {"power": ("W", "kW"), "percent": ("%",), "switch": ("",), "setpoint": ("C", "F", "K")}
 
 
 def _unit(value: Any) -> Any:
@@ -121,7 +121,7 @@ class WindowSensor(Sensor):
 
 
 class Output(Point):
-    kind: Annotated[Literal["power", "percent", "setpoint"], AnyCase]
+    kind: Annotated[Literal["power", "percent", "setpoint", "switch"], AnyCase]
     unit: Annotated[str, Unit] | None = None
     #: In the output's own unit.
     min: float | None = None
@@ -130,23 +130,36 @@ class Output(Point):
     step: Annotated[float, Field(ge=0.001)] | None = None
     #: What hands the device back to its own control. A BACnet point with a priority array needs none.
     release: str | None = None
+    #: What an MQTT switch is sent.
+    on: str = "ON"
+    off: str = "OFF"
+
+    @property
+    def is_switch(self) -> bool:
+        return self.kind == "switch" or self.first_state == 0
 
     @property
     def own_unit(self) -> str:
         return self.unit or _OUTPUT_UNITS[self.kind][0]
 
     def w_per_unit(self, rated_w: float) -> float:
-        """For a power or a percentage."""
-        return rated_w / 100 if self.kind == "percent" else UNITS[self.own_unit][0]
+        """For any but a set point. A switch is 0 or 1."""
+        return {"percent": rated_w / 100, "switch": rated_w}.get(
+            self.kind, UNITS.get(self.own_unit, (1.0,))[0]
+        )
 
     @model_validator(mode="after")
     def _sound(self) -> Self:
+        if self.kind == "switch" and (given := self.model_fields_set & {"unit", "min", "max", "step"}):
+            raise ValueError(f"a switch is on or off, and takes no `{min(given)}`")
+        if self.model_fields_set & {"on", "off"} and not (self.kind == "switch" and self.topic):
+            raise ValueError("`on` and `off` are for a switch on MQTT")
         if self.own_unit not in _OUTPUT_UNITS[self.kind]:
             raise ValueError(f"the unit of a {self.kind} output is {' or '.join(_OUTPUT_UNITS[self.kind])}")
         bounds = [bound for bound in (self.min, self.max) if bound is not None]
         if bounds != sorted(bounds):
             raise ValueError("`min` is above `max`")
-        scale, offset = UNITS[self.own_unit]
+        scale, offset = UNITS.get(self.own_unit, (1.0, 0.0))
         if self.kind == "setpoint" and not (
             len(bounds) == 2 and all(-20 <= scale * b + offset <= 55 for b in bounds)
         ):
@@ -171,8 +184,21 @@ class Output(Point):
 class Points(Section):
     temp: TemperatureSensor
     output: Output
+    #: Under `mode: both`, where `output` then cools.
+    heating_output: Output | None = None
     power: PowerSensor | None = None
     window: WindowSensor | None = None
+
+    @model_validator(mode="after")
+    def _alike(self) -> Self:
+        kinds = {
+            (each.kind == "setpoint", each.is_switch) for each in (self.output, self.heating_output) if each
+        }
+        if len(kinds) > 1:
+            raise ValueError(
+                "`output` and `heating_output` must both be set points, both switches, or both powers"
+            )
+        return self
 
 
 class Gateway(Section):

@@ -1,9 +1,10 @@
-"""Checks that span entries: ids, schedules, neighbours, and how periods fit together.
+"""Checks that span entries: ids, schedules, neighbours, circuits, equipment, and how periods fit together.
 
 They work on the file's raw data, so that they are reported together with every other fault.
 """
 
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from typing import Any
 
 from pydantic import ValidationError
@@ -35,6 +36,46 @@ def check_references(data: dict[str, Any]) -> Iterator[Problem]:
     for name, periods in schedules.items() if isinstance(schedules, dict) else ():
         yield from _check_periods(("schedules", name), periods, overlaps)
     yield from _check_zones(data.get("zones"), schedules)
+    circuits = data["circuits"] if isinstance(data.get("circuits"), dict) else {}
+    yield from _check_circuits(circuits)
+    for index, zone in enumerate(map(keys_of, data["zones"]) if isinstance(data.get("zones"), list) else ()):
+        if isinstance(name := zone.get("circuit"), str) and name not in circuits:
+            yield _unknown(("zones", index, "circuit"), "circuit", name, circuits)
+        yield from (Problem(("zones", index, key), cause) for key, cause in _misfits(data, zone))
+
+
+def _check_circuits(circuits: dict[str, Any]) -> Iterator[Problem]:
+    outer = {name: keys_of(circuit).get("within") for name, circuit in circuits.items()}
+    for name, within in outer.items():
+        if isinstance(within, str) and within not in circuits:
+            yield _unknown(("circuits", name, "within"), "circuit", within, circuits)
+        passed = {name}
+        while isinstance(within, str) and within not in passed:
+            passed.add(within)
+            within = outer.get(within)
+        if within == name:
+            yield Problem(("circuits", name, "within"), f"'{name}' would be within itself")
+
+
+def _misfits(data: dict[str, Any], zone: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """A zone's keys that do not go with its other keys, or with the site's."""
+    mode, points = str(data.get("mode") or "cooling").strip().lower(), keys_of(zone.get("points"))
+    own, is_two_way = str(zone.get("mode") or mode).strip().lower(), mode == "both" and not zone.get("mode")
+    if mode != "both" and own != mode:
+        yield "mode", f"a zone can differ from the site's {mode} only under `mode: both`"
+    if points and is_two_way and not points.get("heating_output"):
+        yield "points", "under `mode: both` it needs a `heating_output`, or the zone a `mode` of its own"
+    if points.get("heating_output") and not is_two_way:
+        yield "points", "`heating_output` is for a zone that does both, under `mode: both`"
+    is_thermostat = str(keys_of(points.get("output")).get("kind")).strip().lower() == "setpoint"
+    if zone.get("on_off") is not None and (is_thermostat or data.get("building")):
+        yield "on_off", "a thermostat switches its own equipment"
+    limits = keys_of(data.get("limits")) | {
+        k: v for k, v in keys_of(zone.get("limits")).items() if v is not None
+    }
+    with suppress(KeyError, TypeError, ValueError):  # the schema reports those
+        if len(keys_of(zone.get("limits"))) == 1 and float(limits["low_c"]) >= float(limits["high_c"]):
+            yield "limits", "with the site's limits, low_c is not below high_c"
 
 
 def _check_periods(place: Place, listed: Any, check: Check) -> Iterator[Problem]:

@@ -1,6 +1,7 @@
 """A CSV room list, as the same raw data that `zones` has in a site file, with the line of each row."""
 
 import logging
+from collections.abc import Collection
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,12 @@ from zonewatt.site.schema import Zone
 
 log = logging.getLogger(__name__)
 
-_KEYS = [*(key for key in Zone.model_fields if key not in ("walls", "points")), *SIDES]
+_SECTIONS = ("walls", "points", "limits", "on_off")
+#: A room list may well have a column of such a name for its own use. So each is a key only on a site that
+#: has the setting which it goes with, and a heading that is near one is no mistake.
+OF_MODES = ("mode", "heating_cop", "heating_max_power_w", "heating_capped")
+OF_CIRCUITS = ("circuit",)
+_KEYS = [*(key for key in Zone.model_fields if key not in (*_SECTIONS, *OF_MODES, *OF_CIRCUITS)), *SIDES]
 #: The keys that take a number, and the unit that a cell may show.
 _UNITS = {
     "priority": (),
@@ -20,15 +26,21 @@ _UNITS = {
     "max_power_w": ("W",),
     "safe_power_w": ("W",),
     "cop": (),
+    "heating_cop": (),
+    "heating_max_power_w": ("W",),
+    "limits.low_c": ("°C", "C"),
+    "limits.high_c": ("°C", "C"),
+    "on_off.min_on_s": ("s",),
+    "on_off.min_off_s": ("s",),
     "floor": (),
     "window_ratio": (),
     "gains_w_per_m2": ("W/m2",),
 }
 
 
-def read_rooms(path: Path) -> Document:
+def read_rooms(path: Path, more_keys: Collection[str] = ()) -> Document:
     sheet = read_sheet(path, ["id", "priority", "schedule"])
-    keys = _keys(sheet)
+    keys = _keys(sheet, more_keys)
     numbers = sheet.numbers({place: _UNITS[key] for key, place in keys.items() if key in _UNITS})
     zones: list[dict[str, Any]] = []
     for index, row in enumerate(sheet.rows.values()):
@@ -44,7 +56,7 @@ def read_rooms(path: Path) -> Document:
     return Document(path, zones, {(index,): line for index, line in enumerate(sheet.rows)}, [])
 
 
-def _keys(sheet: Sheet) -> dict[str, int]:
+def _keys(sheet: Sheet, more_keys: Collection[str]) -> dict[str, int]:
     """The place of each key. One with dots in it reaches into a section, as `walls.west` does."""
     headings = [key_of(heading.replace("/", " per ")) for heading in sheet.header]
     absent = [key for key in _KEYS if key not in headings]
@@ -54,7 +66,7 @@ def _keys(sheet: Sheet) -> dict[str, int]:
         key = f"walls.{key}" if key in SIDES else key
         if any(f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.") for other in keys):
             raise sheet.refusal(sheet.header_line, f"the column '{heading}' is given twice")
-        if key in _KEYS or key.startswith(("walls.", "points.")):
+        if key in (*_KEYS, *more_keys) or key.startswith(tuple(f"{each}." for each in _SECTIONS)):
             keys[key] = place
         elif near := get_close_matches(key, absent, n=1, cutoff=0.7):
             raise sheet.refusal(sheet.header_line, f"unknown column '{heading}'; did you mean '{near[0]}'?")

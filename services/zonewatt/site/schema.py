@@ -2,6 +2,7 @@
 
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
+from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo, available_timezones
@@ -9,15 +10,16 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, field_validator, model_validator
 
 from zonewatt.errors import did_you_mean
-from zonewatt.site.fields import AnyCase, Id, Priority, Section, Side, Strategy, Watts
+from zonewatt.site.calendar import Calendar, iso_date
+from zonewatt.site.fields import AnyCase, Celsius, Id, Priority, Section, Side, Strategy, Watts
 from zonewatt.site.fitted import FittedModel
 from zonewatt.site.periods import Caps, Prices, Schedule
-from zonewatt.site.points import Gateway, Points
+from zonewatt.site.points import Gateway, Output, Points
 from zonewatt.site.prices import PriceSeries
 from zonewatt.site.problems import Problem, ProblemsError
 
 FORMAT_VERSION = 1
-MAX_ZONES = 20_000
+MAX_ZONES, MAX_CIRCUITS = 20_000, 1000
 PAPER_AREA_M2 = 12.0
 PAPER_MAX_POWER_W = 2000.0
 
@@ -44,13 +46,6 @@ def _cap_periods(value: Any) -> Any:
     return value if isinstance(value, list) else _all_day("cap_w", value)
 
 
-def _iso_date(value: Any) -> Any:
-    try:
-        return date.fromisoformat(value) if isinstance(value, str) else value
-    except ValueError:
-        raise ValueError(f"'{value}' is not a date written as YYYY-MM-DD") from None
-
-
 def _room_model(value: Any) -> Any:
     if isinstance(value, FittedModel):
         return value
@@ -73,6 +68,29 @@ class Location(Section):
 class Building(Section):
     #: An EnergyPlus model with its own HVAC: a file, or the name of one that comes with EnergyPlus.
     model: Path
+
+
+class Limits(Section):
+    """They hold at all hours, whether or not a room is occupied."""
+
+    low_c: Celsius | None = None
+    high_c: Celsius | None = None
+
+    @model_validator(mode="after")
+    def _upright(self) -> Self:
+        if self.low_c is not None and self.high_c is not None and self.low_c >= self.high_c:
+            raise ValueError(f"low_c {self.low_c:g} is not below high_c {self.high_c:g}")
+        return self
+
+
+class Circuit(Section):
+    cap_w: Watts
+    within: Id | None = None
+
+
+class OnOff(Section):
+    min_on_s: Annotated[float, Field(ge=0, le=86_400)] = 300.0
+    min_off_s: Annotated[float, Field(ge=0, le=86_400)] = 300.0
 
 
 class Tariff(Section):
@@ -101,6 +119,14 @@ class Zone(Section):
     gains_w_per_m2: Annotated[float, Field(ge=0, le=10_000)] = 7.4
     model: Annotated[RoomModel | FittedModel, PlainValidator(_room_model)] = "standard"
     points: Points | None = None
+    #: Under `mode: both`, for a zone that can do only one.
+    mode: Annotated[Literal["cooling", "heating"], AnyCase] | None = None
+    heating_cop: Cop | None = None
+    heating_max_power_w: Watts | None = None
+    heating_capped: bool | None = None
+    limits: Limits = Limits()
+    circuit: Id | None = None
+    on_off: OnOff | None = None
 
     @property
     def size(self) -> float:
@@ -112,13 +138,13 @@ class Site(Section):
     version: int
     name: Id
     timezone: Annotated[str, AfterValidator(timezone_named)] = "UTC"
-    mode: Annotated[Literal["cooling", "heating"], AnyCase] = "cooling"
+    mode: Annotated[Literal["cooling", "heating", "both"], AnyCase] = "cooling"
     strategy: Annotated[Strategy, AnyCase] = "negotiated"
     cap_w: Annotated[Caps, BeforeValidator(_cap_periods)]
     weather: Path | None = None
     location: Location | None = None
-    start: Annotated[date, BeforeValidator(_iso_date), Field(ge=date(1970, 1, 8), le=date(2200, 1, 1))] = (
-        date(2026, 7, 8)
+    start: Annotated[date, BeforeValidator(iso_date), Field(ge=date(1970, 1, 8), le=date(2200, 1, 1))] = date(
+        2026, 7, 8
     )
     tariff: Tariff = Tariff()
     schedules: dict[str, Schedule]
@@ -136,6 +162,12 @@ class Site(Section):
     retention_days: Annotated[float, Field(gt=0, le=36_500)] = 30.0
     gateway: Gateway | None = None
     building: Building | None = None
+    heating_cop: Cop | None = None
+    #: False for heat that does not count against the cap, such as gas.
+    heating_capped: bool = True
+    limits: Limits = Limits()
+    holidays: Calendar = Field(default_factory=list)
+    circuits: dict[Id, Circuit] = Field(default_factory=dict, max_length=MAX_CIRCUITS)
 
     @field_validator("version")
     @classmethod
@@ -175,10 +207,17 @@ class Site(Section):
         """Each zone's place in `zones`, and in every array over zones."""
         return {zone.id: place for place, zone in enumerate(self.zones)}
 
-    @cached_property
+    @property
     def sign(self) -> float:
-        """Which way power moves a room's temperature."""
+        """Which way power moves a room's temperature, on a site that only heats or only cools."""
         return 1.0 if self.mode == "heating" else -1.0
+
+    @property
+    def sides(self) -> tuple["Site", "Site"]:
+        """The site as it cools, and as it heats. One that does only one of them is both."""
+        if self.mode != "both":
+            return self, self
+        return self.model_copy(update={"mode": "cooling"}), self.model_copy(update={"mode": "heating"})
 
     @property
     def step(self) -> timedelta:
@@ -208,21 +247,63 @@ class Site(Section):
         ids = list(self.index)
         return [ids[first : first + size] for first in range(0, len(ids), size)]
 
+    def is_two_way(self, zone: Zone) -> bool:
+        return self.mode == "both" and zone.mode is None
+
     def cop_of(self, zone: Zone) -> float:
-        return zone.cop or self.cop
+        heating_cop = (zone.heating_cop or self.heating_cop) if self.mode == "heating" else None
+        return heating_cop or zone.cop or self.cop
+
+    def counts(self, zone: Zone) -> bool:
+        """Whether the zone's power counts against the caps."""
+        return self.mode != "heating" or (
+            self.heating_capped if zone.heating_capped is None else zone.heating_capped
+        )
+
+    def output_of(self, zone: Zone) -> Output | None:
+        if zone.points is None:
+            return None
+        return (zone.points.heating_output if self.mode == "heating" else None) or zone.points.output
 
     def rated_power_of(self, zone: Zone) -> float:
+        if self.mode == "both":
+            return max(
+                side.rated_power_of(zone) for side in self.sides if (zone.mode or side.mode) == side.mode
+            )
+        if self.mode == "heating" and zone.heating_max_power_w is not None:
+            return zone.heating_max_power_w
         if zone.max_power_w is None:
             return PAPER_MAX_POWER_W * zone.size / self.cop_of(zone)
         return zone.max_power_w
 
     def max_power_of(self, zone: Zone) -> float:
         """The most that the zone can be given: its rating, or less if its output is bounded."""
-        rated_w, output = self.rated_power_of(zone), zone.points and zone.points.output
+        if self.mode == "both":
+            return max(side.max_power_of(zone) for side in self.sides)
+        rated_w = self.rated_power_of(zone) * ((zone.mode or self.mode) == self.mode)
+        output = self.output_of(zone)
         most = (max(output.states) if output.states else output.max) if output else None
         if not output or output.kind == "setpoint" or most is None:
             return rated_w
         return min(rated_w, most * output.w_per_unit(rated_w))
+
+    def limits_of(self, zone: Zone) -> tuple[float, float]:
+        """Each is infinite if there is none."""
+        lows_c = [c for c in (zone.limits.low_c, self.limits.low_c, -inf) if c is not None]
+        highs_c = [c for c in (zone.limits.high_c, self.limits.high_c, inf) if c is not None]
+        return lows_c[0], highs_c[0]
+
+    def on_off_of(self, zone: Zone) -> OnOff | None:
+        outputs = (zone.points.output, zone.points.heating_output) if zone.points else ()
+        return zone.on_off or (OnOff() if any(each and each.is_switch for each in outputs) else None)
+
+    def circuits_of(self, name: str | None) -> list[str]:
+        """A circuit, and those that it is within, from the inside out."""
+        names = []
+        while name is not None:
+            names.append(name)
+            name = self.circuits[name].within
+        return names
 
     @cached_property
     def area_shares(self) -> list[float]:

@@ -33,6 +33,9 @@ class Checkpoint:
     steering: list[Number] = field(default_factory=list)
     #: The gateway's: each room's last reading, and what is doubted of it.
     watch: dict[str, list[Number]] = field(default_factory=dict)
+    #: Each two-way zone's last mode and its last changes; whether each switched unit is on, and since when.
+    changeovers: dict[str, list[Number]] = field(default_factory=dict)
+    switches: dict[str, list[Number]] = field(default_factory=dict)
 
 
 class CheckpointFile:

@@ -5,16 +5,17 @@ Whatever arrives or fails to, `close` returns powers that fit the tick's cap whi
 
 import logging
 from collections import defaultdict
-from collections.abc import Container, Mapping
-from datetime import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from math import isfinite
 from typing import Any
 
 import numpy as np
 
 from zonewatt.bus.topics import Subscription
-from zonewatt.guard import trim_to_cap
-from zonewatt.horizon import Floats
+from zonewatt.guard import Caps
+from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import (
     ALLOCATOR,
     Fallback,
@@ -31,10 +32,12 @@ from zonewatt.messages import (
 )
 from zonewatt.physics.geometry import neighbours_of, surfaces_of
 from zonewatt.site import Site
+from zonewatt.step.changeover import Changeover
 from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Noticeboard, sentences
-from zonewatt.step.settings import caps_from, chain_of, overrides_at, priorities_of
-from zonewatt.step.thermostat import Thermostats
+from zonewatt.step.settings import Circuits, bookings_within, caps_from, chain_of, overrides_at, priorities_of
+from zonewatt.step.thermostat import thermostat_w
 from zonewatt.step.timetable import Timetable
 
 log = logging.getLogger(__name__)
@@ -47,18 +50,39 @@ def known(values: Floats) -> list[float | None]:
     return [value if isfinite(value) else None for value in values.tolist()]
 
 
+@dataclass(frozen=True)
+class Rooms:
+    """The zones as a step begins."""
+
+    #: NaN where there is no reading.
+    temp_c: Floats
+    #: Over the step before, whether or not it counts against the cap.
+    last_w: Floats
+    holds: Mapping[str, Hold] = field(default_factory=dict)
+    #: Where the step before must not teach the model.
+    unlearned: Flags | bool = False
+    #: Of switched units: whether each is running, so that its mode must stay; and how far its room swings.
+    running: Flags | bool = False
+    swing_k: Floats | float = 0.0
+
+
 class Conductor:
     subscriptions: frozenset[Subscription] = frozenset(
         (kind, None) for kind in (Plan, Status, Settings, Tick)
     )
 
-    def __init__(self, site: Site, run: int, settings: Settings | None = None) -> None:
-        self.site, self.run = site, run
+    def __init__(self, site: Site, resume: Checkpoint) -> None:
+        self.site, self.run = site, resume.run
         self.timetable = Timetable(site)
-        self.settings = settings or Settings()
+        self.settings = resume.settings
         #: The open step, or the last one closed.
         self.tick: Tick | None = None
-        self._thermostats = Thermostats(site)
+        self.circuits, self._changeover = Circuits(site), Changeover(site, resume.changeovers)
+        modes, used = Modes.of(site), self._changeover.used
+        #: In that step.
+        self.modes = modes.turned(np.where(used == 0, modes.heating, used > 0))
+        #: Once it is closed: the part of each request that keeps its zone within its limits.
+        self.essential_w = np.zeros(len(site.zones))
         self._neighbours = [neighbours_of(surfaces) for surfaces in surfaces_of(site).values()]
         self._heard_settings = self._allocator_online = False
         self._live: set[str] = set()
@@ -66,9 +90,9 @@ class Conductor:
         self._awaited: set[str] = set()
         self._plans: dict[str, Plan] = {}
         self._order: list[str] = []
-        self._temp_c = self._last_w = np.zeros(len(site.zones))
+        self._rooms = Rooms(*np.zeros((2, len(site.zones))))
+        self._last = self.modes
         self._fallbacks: dict[str, Fallback] = {}
-        self._holds: Mapping[str, Hold] = {}
         self.notices = Noticeboard()
         #: What the broker should be retaining.
         self.retained: list[Message] = []
@@ -83,7 +107,7 @@ class Conductor:
         return not self._awaited
 
     def checkpoint(self, **own: Any) -> Checkpoint:
-        return Checkpoint(run=self.run, settings=self.settings, **own)
+        return Checkpoint(run=self.run, settings=self.settings, changeovers=self._changeover.kept, **own)
 
     def handle(self, message: Message) -> bool:
         """Returns whether the settings have changed, and so should be saved."""
@@ -127,48 +151,62 @@ class Conductor:
         step: int,
         time: datetime,
         forecast: Forecast,
-        temp_c: Floats,
-        last_w: Floats,
+        rooms: Rooms,
         *,
         limit_w: float = np.inf,
         first: bool = False,
-        holds: Mapping[str, Hold] | None = None,
-        unlearned: Container[str] = (),
     ) -> list[Message]:
-        """Begin a step. `temp_c` is NaN where there is no reading; `limit_w` lowers the cap further.
-        The zones in `unlearned` must not learn from the step before."""
-        site = self.site
+        """Begin a step. `limit_w` lowers the cap further."""
+        site, settings, self._rooms, self._last = self.site, self.settings, rooms, self.modes
+        ahead = max(site.step * (site.horizon_steps + 1), timedelta(days=1))
         tick = Tick(
             run=self.run,
             step=step,
             time=time,
-            revision=self.settings.revision,
-            strategy=self.settings.strategy or site.strategy,
-            cap_w=np.minimum(caps_from(site, self.timetable, self.settings, time), limit_w),
+            revision=settings.revision,
+            strategy=settings.strategy or site.strategy,
+            cap_w=np.minimum(caps_from(site, self.timetable, settings, time), limit_w),
             forecast=forecast,
-            overrides=overrides_at(site, self.settings, time),
+            overrides=overrides_at(site, settings, time),
             offline=[zone_id for zone_id in site.index if zone_id not in self._live],
             allocator_online=self._allocator_online,
             first=first,
+            circuit_w={name: cap_w for name, cap_w in settings.circuit_w.items() if name in site.circuits},
+            bookings=bookings_within(site, settings.bookings, time, ahead),
         )
+        if site.mode == "both":
+            self._turn(tick)
         if self.tick is None or self.tick.terms != tick.terms:
             order = [tick.strategy, *chain_of(site, tick)]
             tick.reseed, self._order = order != self._order, order
-        self.tick, self._temp_c, self._last_w = tick, temp_c, last_w
-        self._plans, self._awaited, self._holds = {}, set(self._live), holds or {}
-        self.retained = [tick, *self._states(tick, unlearned)]
+        self.tick, self._plans, self._awaited = tick, {}, set(self._live)
+        self.retained = [tick, *self._states(tick)]
         return self.retained
 
-    def _states(self, tick: Tick, unlearned: Container[str]) -> list[State]:
-        bands = self.timetable.zone_bands(tick.time)
-        temps_c = dict(zip(self.site.index, known(self._temp_c), strict=True))
+    def _turn(self, tick: Tick) -> None:
+        """Settle each zone's mode for the step."""
+        site, rooms, sign, time_s = self.site, self._rooms, self.modes.sign, tick.time.timestamp()
+        self._changeover.note(time_s - site.step_s, sign, rooms.last_w > 0)
+        signs = {"heating": 1.0, "cooling": -1.0, None: 0.0}
+        advice = np.array([signs[p.advice if p else None] for p in map(self._plans.get, site.index)])
+        ahead = self.timetable.zone_bands_ahead(tick.time, site.horizon_steps, tick.bookings)
+        chosen = self._changeover.choose(time_s, sign, advice, rooms.temp_c, ahead, self.timetable.limits)
+        self.modes = self.modes.turned(np.where(rooms.running, sign, chosen) > 0)
+        tick.heating = [zone.id for zone, heats in zip(site.zones, self.modes.heating, strict=True) if heats]
+
+    def _states(self, tick: Tick) -> list[State]:
+        rooms, count = self._rooms, len(self.site.zones)
+        bands = self.timetable.zone_bands(tick.time, tick.bookings)
+        temps_c = dict(zip(self.site.index, known(rooms.temp_c), strict=True))
         columns = (
             self.site.index,
-            self._last_w.tolist(),
+            rooms.last_w.tolist(),
+            self._last.counts.tolist(),
             priorities_of(self.site, tick.overrides),
             known(bands.low_c),
             known(bands.high_c),
             self._neighbours,
+            *(np.full(count, each).tolist() for each in (self.modes.heating, rooms.unlearned, rooms.swing_k)),
         )
         return [
             State(
@@ -177,17 +215,33 @@ class Conductor:
                 zone=zone_id,
                 time=tick.time,
                 temp_c=temps_c[zone_id],
-                power_w=power_w,
+                power_w=power_w * counts,
                 priority=priority,
                 occupied=low_c is not None,
                 low_c=low_c,
                 high_c=high_c,
-                neighbours_c={other: temps_c[other] for other in neighbours},
-                hold=self._holds.get(zone_id),
-                learn=zone_id not in unlearned,
+                neighbours_c={other: temps_c[other] for other in near},
+                hold=rooms.holds.get(zone_id),
+                learn=not unlearned,
+                mode="heating" if heats else "cooling",
+                uncapped_w=0.0 if counts else power_w,
+                swing_k=swing_k,
             )
-            for zone_id, power_w, priority, low_c, high_c, neighbours in zip(*columns, strict=True)
+            for zone_id, power_w, counts, priority, low_c, high_c, near, heats, unlearned, swing_k in zip(
+                *columns, strict=True
+            )
         ]
+
+    def guard(self, limit_w: float = np.inf) -> Caps:
+        """The open step's caps. With the guard off, nothing counts against them."""
+        assert self.tick is not None
+        cap_w = min(float(self.tick.cap_w[0]), limit_w)
+        return self.circuits.caps(cap_w, self.tick.circuit_w, self.modes.counts & self.site.guard)
+
+    def order(self, meter: Meter) -> list[int]:
+        """The priorities, with the zones that need power to keep their limits before all the rest."""
+        order: list[int] = (meter.priority - max(meter.priority) * (self.essential_w > 0)).tolist()
+        return order
 
     def planned_c(self) -> Floats:
         """Where each zone's plan ends the step. NaN for one with no solved plan."""
@@ -205,36 +259,41 @@ class Conductor:
         for zone_id in self._awaited:
             self._controllers.pop(zone_id, None)
         self._awaited = set()
-        both = self.timetable.zone_bands_ahead(tick.time, 2)
-        bands = both[
-            both.occupied[1].astype(int), np.arange(len(site.zones))
-        ]  # an empty end leaves the start's
-        request_w = self._thermostats.request_w(self._temp_c, self._last_w, bands)
+        rooms, modes, self.essential_w = self._rooms, self.modes, np.zeros(len(site.zones))
+        both = self.timetable.zone_bands_ahead(tick.time, 2, tick.bookings)
+        # The band at the step's end; or at its start, if the room is empty by then.
+        bands = both[both.occupied[1].astype(int), np.arange(len(site.zones))].within(self.timetable.limits)
+        request_w = thermostat_w(modes, rooms.temp_c, rooms.last_w * (modes.sign == self._last.sign), bands)
         fallbacks: dict[str, Fallback] = {}
         for zone_id, place in site.index.items():
             plan = self._plans.get(zone_id)
             if fallback := plan.fallback if plan else "no_plan":
                 fallbacks[zone_id] = fallback
             if plan and fallback != "solver_failed":
-                request_w[place] = plan.power_w[0]
-        for zone_id, hold in self._holds.items():
+                request_w[place] = plan.power_w[0] + plan.uncapped_w
+                self.essential_w[place] = plan.essential_w
+        for zone_id, hold in rooms.holds.items():
             request_w[site.index[zone_id]] = hold.power_w
-        request_w = np.minimum(request_w, self._thermostats.max_power_w)
+        request_w = np.minimum(request_w, modes.most_w)
         self._log_changes(fallbacks)
-        priorities, cap_w = priorities_of(site, tick.overrides), float(tick.cap_w[0])
+        priorities = priorities_of(site, tick.overrides)
+        power_w = self.guard().trim(request_w, priorities, self.essential_w)
         return Meter(
             run=tick.run,
             step=tick.step,
             time=tick.time,
-            cap_w=cap_w,
+            cap_w=float(tick.cap_w[0]),
             price=float(tick.forecast.price[0]),
             priority=priorities,
-            temp_c=self._temp_c,
-            request_w=request_w,
-            power_w=trim_to_cap(request_w, priorities, cap_w) if site.guard else request_w,
+            temp_c=rooms.temp_c,
+            request_w=request_w * modes.counts,
             fallbacks=fallbacks,
             control_s=sum(plan.solve_s for plan in self._plans.values()),
-            holds={zone_id: hold.cause for zone_id, hold in self._holds.items()},
+            holds={zone_id: hold.cause for zone_id, hold in rooms.holds.items()},
+            heating=tick.heating,
+            circuit_w=tick.circuit_w,
+            bookings=bookings_within(site, tick.bookings, tick.time, site.step),
+            **modes.booked(power_w),
         )
 
     def _log_changes(self, fallbacks: dict[str, Fallback]) -> None:
@@ -250,7 +309,7 @@ class Conductor:
     def report(self, meter: Meter, *, shadow: bool = False) -> list[Message]:
         """The messages that tell what the closed step came to."""
         assert self.tick is not None
-        outside_k = self.timetable.zone_bands(meter.time).outside_k(meter.temp_c)
+        outside_k = self.timetable.bands_of(meter).outside_k(meter.temp_c)
         notices = self.notices.take()
         summary = Summary(
             run=meter.run,

@@ -30,6 +30,7 @@ Kind = Literal[
     "no_response",
     "stuck_on",
     "window_open",
+    "run_cut_short",
 ]
 
 

@@ -1,14 +1,15 @@
 """What the site file and the operators' settings put in force at a given time."""
 
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 
 import numpy as np
 
-from zonewatt.horizon import Floats
-from zonewatt.messages import Settings, Tick
+from zonewatt.guard import Caps
+from zonewatt.horizon import Flags, Floats
+from zonewatt.messages import Booking, Settings, Tick
 from zonewatt.site import Site
-from zonewatt.step.timetable import Timetable
+from zonewatt.step.timetable import Timetable, touched_by
 
 
 def overrides_at(site: Site, settings: Settings, time: datetime | None) -> dict[str, int]:
@@ -36,12 +37,36 @@ def caps_from(site: Site, timetable: Timetable, settings: Settings, time: dateti
     """The cap over the horizon. An event holds in every step that it touches, and the lowest wins."""
     steps = site.horizon_steps
     cap_w = timetable.caps_w(time, steps) if settings.cap_w is None else np.full(steps, settings.cap_w)
-    starts_s = np.arange(steps) * site.step_s
     for event in settings.cap_events:
-        from_s, to_s = (event.start - time).total_seconds(), (event.end - time).total_seconds()
-        touched = (starts_s < to_s) & (starts_s + site.step_s > from_s)
+        touched = touched_by(event.start, event.end, time, site.step_s, steps)
         cap_w = np.where(touched, np.minimum(cap_w, event.cap_w), cap_w)
     return cap_w
+
+
+def bookings_within(
+    site: Site, bookings: Sequence[Booking], time: datetime, span: timedelta
+) -> list[Booking]:
+    return [
+        each for each in bookings if each.zone in site.index and each.start < time + span and each.end > time
+    ]
+
+
+class Circuits:
+    """Which zones each cap holds. The first is the building's."""
+
+    def __init__(self, site: Site) -> None:
+        self._site, self.names = site, sorted(site.circuits, key=lambda name: len(site.circuits_of(name)))
+        row = {name: place for place, name in enumerate(self.names, 1)}
+        self.inside = np.zeros((1 + len(row), len(site.zones)), dtype=bool)
+        for place, zone in enumerate(site.zones):
+            self.inside[[0, *map(row.__getitem__, site.circuits_of(zone.circuit))], place] = True
+
+    def caps_w(self, changed: Mapping[str, float]) -> list[float]:
+        """The circuits' own. `changed` has those that differ from the site file's."""
+        return [changed.get(name, self._site.circuits[name].cap_w) for name in self.names]
+
+    def caps(self, cap_w: float, changed: Mapping[str, float], counts: Flags | bool = True) -> Caps:
+        return Caps(np.array([cap_w, *self.caps_w(changed)]), self.inside & counts)
 
 
 def chain_of(site: Site, tick: Tick) -> list[str]:

@@ -6,14 +6,15 @@ import pytest
 from tests.support.messages import plan, tick
 from tests.support.sites import make_site
 from zonewatt.messages import Settings, Status
-from zonewatt.step.conductor import Conductor
+from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.conductor import Conductor, Rooms
 
 SITE = make_site()
 
 
 @pytest.fixture
 def conductor():
-    conductor = Conductor(SITE, run=1)
+    conductor = Conductor(SITE, Checkpoint())
     for zone in "abc":
         conductor.handle(Status(service=f"zone-{zone}", online=True, zones=[zone], instance=zone))
     return conductor
@@ -21,7 +22,7 @@ def conductor():
 
 def begin(conductor, step, temp_c=26.0):
     return conductor.open(
-        step, SITE.time_of(step), tick(SITE, step).forecast, np.full(3, temp_c), np.zeros(3)
+        step, SITE.time_of(step), tick(SITE, step).forecast, Rooms(np.full(3, temp_c), np.zeros(3))
     )[0]
 
 

@@ -16,7 +16,8 @@ def sensor(device, object_id="analog-input,0"):
 
 
 def output(device, object_id="analog-output,0", **keys):
-    return Output(device=device, object=object_id, **{"kind": "percent"} | keys)
+    states = {"states": (0, 50, 100)} if object_id.startswith("multi") else {}
+    return Output(device=device, object=object_id, **{"kind": "percent"} | states | keys)
 
 
 class Driving:

@@ -142,18 +142,18 @@ def test_an_existing_site_file_is_never_replaced(tmp_path):
 
 def week_of(heating_c, cooling_c, mode):
     columns = (np.resize(each, 7 * 24).repeat(4)[:, None] for each in (heating_c, cooling_c, [22.0, 26.3]))
-    return Week(*columns, np.ones(1), np.ones(1), np.zeros(1, bool), 1.0, 1.0, mode)
+    return Week(*columns, np.ones(1), np.ones(1), {}, 1.0, 1.0, mode)
 
 
 def test_hours_leave_out_the_recovery_keep_standby_hours_and_follow_the_weekday_of_the_start():
     day_c = [27.0] * 6 + [24, 24, 24.6, 24, 24, 24] + [27.0] * 12
-    hours = hours_of(week_of([21.0], day_c * 2 + [27.0] * 120, "cooling"), 0, first_weekday=6)
+    hours = hours_of(week_of([21.0], day_c * 2 + [27.0] * 120, "cooling"), 0, 6, "cooling")
     assert (hours.low_c, hours.high_c, hours.periods) == (21, 24.5, (("07:00", "12:00", "mon,sun"),))
 
 
 def test_a_zone_with_one_set_point_has_a_band_for_that_mode_alone():
-    assert hours_of(week_of([15.6], [40.0], "cooling"), 0, 0) is None
-    hours = hours_of(week_of([15.6], [0.0], "heating"), 0, 0)
+    assert hours_of(week_of([15.6], [40.0], "cooling"), 0, 0, "cooling") is None
+    hours = hours_of(week_of([15.6], [0.0], "heating"), 0, 0, "heating")
     assert (hours.low_c, hours.high_c, hours.periods) == (15.6, 28, (("00:00", "24:00", ""),))
 
 

@@ -17,7 +17,7 @@ STEPS = 32
 
 def response_for(site):
     controller = controllers_for(site, ["a"], FastSolver)["a"]
-    return response_of(site, controller.zone, controller.model)
+    return response_of(site.sign, controller.zone, controller.model)
 
 
 def random_problem(random, sign=-1):

@@ -6,7 +6,7 @@ import numpy as np
 
 from zonewatt.site import Site
 from zonewatt.step.steering.beat import Beat, Steerer, Turn
-from zonewatt.step.steering.goals import IDLE_K, Dials, Goals
+from zonewatt.step.steering.goals import IDLE_K, Goals
 from zonewatt.step.steering.path import Steering
 from zonewatt.step.timetable import Timetable
 
@@ -22,7 +22,7 @@ PRECOOL_H, PRECOOL_UNTIL_H = 5, 12
 class Uncontrolled(Steerer):
     """`uncontrolled`: the building's own thermostats, with no cap."""
 
-    def __init__(self, site: Site, _dials: Dials) -> None:
+    def __init__(self, site: Site) -> None:
         self._count = len(site.zones)
 
     def turn(self, goals: Goals, _beat: Beat) -> Turn:
@@ -32,28 +32,28 @@ class Uncontrolled(Steerer):
 class DemandLimiter(Steerer):
     """`reactive`: near the cap it adds a stage in each beat, and well under it takes half a stage off."""
 
-    def __init__(self, site: Site, dials: Dials) -> None:
-        self._site, self._dials, self._timetable = site, dials, Timetable(site)
+    def __init__(self, site: Site) -> None:
+        self._site, self._timetable = site, Timetable(site)
         self._stage = 0.0
 
     def turn(self, goals: Goals, beat: Beat) -> Turn:
-        site, dials = self._site, self._dials
+        site, dials, modes = self._site, goals.dials, goals.modes
         levels, rank = np.unique(goals.priority, return_inverse=True)
         if beat.power_w > SHED_OVER * beat.cap_w:
             self._stage = min(self._stage + 1, STAGES * len(levels))
         elif beat.power_w < RESTORE_UNDER * beat.cap_w:
             self._stage = max(self._stage - 0.5, 0.0)
-        shed_k = np.clip(self._stage - STAGES * (len(levels) - 1 - rank), 0, STAGES)
+        shed_k = np.clip(self._stage - STAGES * (len(levels) - 1 - rank), 0, STAGES) * modes.counts
         edge = (
             self._timetable.zone_bands_ahead(goals.time, site.steps_in(1 / 24) + 1)
-            .depth(site.sign)
+            .depth(modes.sign)
             .max(axis=0)
         )
-        inside_k, setback = (
-            (INSIDE_K, dials.idle + IDLE_K - SETBACK_K) if site.sign < 0 else (0.0, dials.idle)
-        )
+        inside_k, setback = INSIDE_K * ~modes.heating, dials.idle + (IDLE_K - SETBACK_K) * ~modes.heating
         usual = np.where(np.isfinite(edge), edge + inside_k, setback)
-        setpoint_c = np.where(dials.is_thermostat, site.sign * dials.nearest(usual - shed_k), np.nan)
+        setpoint_c = np.where(
+            dials.is_thermostat, modes.sign * dials.nearest(np.maximum(usual, goals.limit) - shed_k), np.nan
+        )
         power_w = goals.request_w * (1 - shed_k / STAGES)
         return Turn(setpoint_c, power_w, goals.request_w - power_w)
 
@@ -64,5 +64,5 @@ class FixedPrecool(Steering):
 
     def turn(self, goals: Goals, beat: Beat) -> Turn:
         storing = (goals.due_h <= PRECOOL_H) & (goals.time.hour < PRECOOL_UNTIL_H)
-        planned = np.where(storing, np.maximum(self._dials.deepest, goals.comfort), goals.comfort)
+        planned = np.where(storing, np.maximum(goals.dials.deepest, goals.comfort), goals.comfort)
         return super().turn(replace(goals, planned=planned, dearer_later=True), beat)

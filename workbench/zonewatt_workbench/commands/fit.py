@@ -25,10 +25,12 @@ def fit(
     temp: Annotated[str, _column("The room's temperature.")],
     power: Annotated[str, _column("Its heating or cooling power. Heat is this times the COP.")],
     outdoor: Annotated[str | None, _column("The outdoor temperature; else the weather of --site.")] = None,
+    heating_power: Annotated[str | None, _column("Its heating power, where --power is its cooling.")] = None,
     solar: Annotated[str | None, _column("The sun on level ground, in W/m².")] = None,
     time: Annotated[str | None, _column("Dates and times, or seconds; found if left out.")] = None,
     mode: Annotated[
-        Literal["heating", "cooling"] | None, typer.Option(help="Else that of --site.", case_sensitive=False)
+        Literal["heating", "cooling", "both"] | None,
+        typer.Option(help="Else that of --site.", case_sensitive=False),
     ] = None,
     temp_unit: Annotated[
         Literal["C", "F", "K"], typer.Option(help="Of both temperatures.", case_sensitive=False)
@@ -42,6 +44,9 @@ def fit(
     cop: Annotated[
         float | None,
         typer.Option(help="Heat for each unit of logged power.", show_default="the zone's, or 1"),
+    ] = None,
+    heating_cop: Annotated[
+        float | None, typer.Option(help="The same for heating, if it differs.", show_default=False)
     ] = None,
     site: Annotated[
         str | None, typer.Option(help="A site file: gives occupancy and the sun's place.")
@@ -64,18 +69,21 @@ def fit(
     """Fit a room's model to a trend log, for a zone to name as its `model`."""
     building = load_site(site, weather=weather) if site else None
     room = _zone_of(building, zone) if building else None
+    if heating_power and mode not in (None, "both"):
+        raise InputError(f"--heating-power is for a log of both, not of {mode}")
+    mode, heating_cop = "both" if heating_power else mode, cop if heating_cop is None else heating_cop
     if building and room:
-        mode, timezone = mode or building.mode, timezone or building.timezone
-        cop = building.cop_of(room) if cop is None else cop
+        mode, timezone = mode or room.mode or building.mode, timezone or building.timezone
+        cooling, heating = building.sides
+        cop = cooling.cop_of(room) if cop is None else cop
+        heating_cop = heating.cop_of(room) if heating_cop is None else heating_cop
     elif weather:
         raise InputError("--weather needs --site")
-    cop = 1.0 if cop is None else cop
-    if not 0.1 <= cop <= 20:
-        raise InputError(f"--cop: {cop:g} is not from 0.1 to 20")
+    cop, heating_cop = _cop("--cop", cop), _cop("--heating-cop", heating_cop)
     if not math.isfinite(longest_gap_h + temp_shift_h):
         raise InputError("--longest-gap-h and --temp-shift-h must be finite")
     if mode is None:
-        raise InputError("--mode is required: heating or cooling")
+        raise InputError("--mode is required: heating, cooling or both")
     if not outdoor and (solar or not building):
         raise InputError("--outdoor is required, unless all the weather comes from --site")
     clock = _clock(timezone)
@@ -100,15 +108,18 @@ def fit(
         clock,
         3600 * longest_gap_h,
         3600 * temp_shift_h,
+        heating_power,
     )
-    trend = read_log(log, layout, cop if mode == "heating" else -cop)
+    if mode != "both":
+        cop = heating_cop = heating_cop if mode == "heating" else cop
+    trend = read_log(log, layout, cop if mode == "heating" else -cop, heating_cop if mode == "both" else None)
     if building and room:
         from zonewatt_workbench.fit.surroundings import surrounded
 
         trend = surrounded(trend, layout, building, room)
     verdict = judge(log, trend)
     figures = results.figures_of(verdict)
-    sentences, plot_file = results.sentences_of(figures, cop), model_file.with_suffix(".html")
+    sentences, plot_file = results.sentences_of(figures, cop, heating_cop), model_file.with_suffix(".html")
     with writing_to(model_file.parent):
         plot_file.write_text(results.plot_page(verdict, log, sentences, clock), encoding="utf-8")
         if figures["supported"]:
@@ -120,6 +131,12 @@ def fit(
         print(*sentences, f"Wrote {plot_file} and {model_file}; name that as the zone's `model`.", sep="\n")
     else:
         print(*sentences, f"Wrote {plot_file}, and no model.", sep="\n")
+
+
+def _cop(flag: str, cop: float | None) -> float:
+    if cop is not None and not 0.1 <= cop <= 20:
+        raise InputError(f"{flag}: {cop:g} is not from 0.1 to 20")
+    return cop or 1.0
 
 
 def _zone_of(site: Site, zone_id: str | None) -> Zone:

@@ -1,17 +1,21 @@
 """`init`, `import` and `check`: making a site file, and trying one."""
 
+import logging
 from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from zonewatt.errors import InputError
 from zonewatt.site import BUILT_IN
+from zonewatt.site.doubts import doubts_of
 from zonewatt.site.fitted import FittedModel
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_workbench.commands.gateway import print_survey
 from zonewatt_workbench.commands.options import BrokerOptions, SiteOptions
+
+log = logging.getLogger(__name__)
 
 TEMPLATE = Path(__file__).with_name("template.yaml")
 
@@ -35,12 +39,16 @@ def import_(
     weather: Annotated[Path, typer.Option(help="An EPW file, or part of the name of one, such as Phoenix.")],
     out: Annotated[Path, typer.Option(help="The file to write.")] = Path("site.yaml"),
     start: Annotated[str, typer.Option(help="The week's first day.", metavar="YYYY-MM-DD")] = "2026-07-12",
+    mode: Annotated[
+        Literal["cooling", "heating", "both"] | None,
+        typer.Option(help="Else the one that makes that week's peaks.", case_sensitive=False),
+    ] = None,
 ) -> None:
     """Write a site file for an EnergyPlus model, which then runs with its own HVAC."""
     from zonewatt_workbench.importing.site_file import import_model
 
     out = _new_file(out)
-    text, remarks = import_model(model, weather, start, out)
+    text, remarks = import_model(model, weather, start, out, mode)
     _write(out, text.encode())
     print(f"Wrote {out}:", "\n".join(remarks))
     print(f"Set its priorities, then try `zonewatt compare {out} --out report` or `zonewatt up {out}`.")
@@ -103,9 +111,15 @@ def check(
         )
     if fitted := sum(isinstance(zone.model, FittedModel) for zone in site.zones):
         print(f"  Models   fitted for {fitted} of the zones")
+    if site.circuits:
+        print(
+            f"  Circuits {', '.join(f'{name} {each.cap_w:,.0f} W' for name, each in site.circuits.items())}"
+        )
     if wiring:
         print(
             f"  Points   {len(wiring.sensors)} to read and {len(wiring.outputs)} to write, through the gateway"
         )
+    for doubt in doubts_of(site):
+        log.warning("%s", doubt)
     if points:
         print_survey(site, bus, wait_s)

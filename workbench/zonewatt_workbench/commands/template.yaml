@@ -2,11 +2,13 @@
 version: 1
 name: my-building           # names the MQTT topics
 timezone: Europe/Madrid
-mode: cooling               # or heating
+mode: cooling               # or heating, or both
 strategy: negotiated
 cap_w: 4500                 # the most that all zones together may draw; 0 means no power
 # weather: city.epw         # relative to this file; a built-in week if left out
 start: 2026-07-06
+limits: {low_c: 18, high_c: 32}   # at all hours, empty or not
+# holidays: [ES, 2026-12-24]      # a country's, dates and ranges
 
 tariff:
   currency: EUR

@@ -44,6 +44,7 @@ class Layout:
     longest_gap_s: float = 7200.0
     #: Added to the times of the room's temperature, if its logger kept another clock.
     temp_shift_s: float = 0.0
+    heating_power: str | None = None
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,11 @@ class _Series:
     values: Floats
 
 
-def read_log(path: Path, layout: Layout, heat_per_w: float) -> Trend:
-    named = [layout.temp, layout.power, layout.outdoor, layout.solar, layout.time]
+def read_log(path: Path, layout: Layout, heat_per_w: float, heating_cop: float | None = None) -> Trend:
+    """With a `heating_cop` the log is of both, and `heat_per_w` is for its cooling."""
+    named = [layout.temp, layout.power, layout.heating_power, layout.outdoor, layout.solar, layout.time]
     columns = _Columns(read_sheet(path, [name for name in named if name]), layout)
-    room, power = columns.room(), columns.power()
+    room, power = columns.room(), columns.power(layout.power)
     room = replace(room, seconds=room.seconds + layout.temp_shift_s)
     usual_s = float(np.median(np.diff(room.seconds)))
     step_s = next((step_s for step_s in (900, 1800) if usual_s < 1.4 * step_s), 3600)
@@ -75,6 +77,11 @@ def read_log(path: Path, layout: Layout, heat_per_w: float) -> Trend:
     known = measured | (before_s + after_s <= gap_s)
     temp_c = np.where(known, np.interp(seconds, room.seconds, room.values), np.nan)
     heat_w = heat_per_w * _means(power, edges, gap_s)
+    if heating_cop and layout.heating_power:
+        heat_w += heating_cop * _means(columns.power(layout.heating_power), edges, gap_s)
+    elif heating_cop:
+        heated = replace(power, values=power.values * columns.heats(power.seconds))
+        heat_w += (heating_cop - heat_per_w) * _means(heated, edges, gap_s)
     return Trend(step_s, seconds, columns.dated, temp_c, measured, heat_w, np.zeros(len(seconds)), weather)
 
 
@@ -126,6 +133,7 @@ class _Columns:
             (layout.temp, degrees),
             (layout.outdoor, degrees),
             (layout.power, [layout.power_unit or "W"]),
+            (layout.heating_power, [layout.power_unit or "W"]),
             (layout.solar, ["W/m2"]),
         ]
         self._numbers = sheet.numbers({sheet.column(name): unit for name, unit in units if name})
@@ -210,9 +218,22 @@ class _Columns:
         wrong = (values < _SUN_W_PER_M2[0]) | (values > _SUN_W_PER_M2[1])
         return self._series(name, self._without(name, values, wrong, "it should be W/m² on level ground"))
 
-    def power(self) -> _Series:
+    def heats(self, seconds: Floats) -> Floats:
+        """1 where the last word in the column `mode` was heating, and 0 where it was cooling."""
+        sheet = self._sheet
+        if (place := sheet.find("mode")) is None:
+            cause = "a log of both needs --heating-power, or a column 'mode' that says heating or cooling"
+            raise sheet.refusal(sheet.header_line, cause)
+        words = {"heat": 1.0, "cool": 0.0}
+        said = self._series(
+            "mode", np.array([words.get(r[place][:4].lower(), np.nan) for r in sheet.rows.values()])
+        )
+        heats: Floats = said.values[(said.seconds.searchsorted(seconds, side="right") - 1).clip(0)]
+        return heats
+
+    def power(self, name: str) -> _Series:
         """In W, each holding from its time until the next."""
-        name, unit, sheet = self._layout.power, self._layout.power_unit, self._sheet
+        unit, sheet = self._layout.power_unit, self._sheet
         heading = sheet.header[sheet.column(name)]
         shown = _POWER_UNITS.get(re.findall(r"[a-z]+", f"x {heading.lower()}")[-1], "W")
         if unit is None and shown != "W":

@@ -46,13 +46,15 @@ def figures_of(verdict: Verdict) -> dict[str, Any]:
     return {key: _rounded(value) for key, value in figures.items()}
 
 
-def sentences_of(figures: dict[str, Any], cop: float) -> list[str]:
+def sentences_of(figures: dict[str, Any], cop: float, heating_cop: float) -> list[str]:
     fast_h, slow_h = figures["time_constants_h"]
     power = (
         "the logged power itself; if that is electricity, give --cop"
         if cop == 1
         else f"{cop:g} times the logged power"
     )
+    if heating_cop != cop:
+        power = f"{cop:g} times the logged power in cooling, and {heating_cop:g} times in heating"
     doubt = "" if figures["heat_loss_is_settled"] else " (not settled within a factor of two)"
     return [
         *(

@@ -11,6 +11,7 @@ from itertools import groupby
 import numpy as np
 
 from zonewatt.horizon import Flags
+from zonewatt.messages import Mode
 from zonewatt_workbench.importing.week import Week
 
 ABOVE_COOLING_K = 0.5
@@ -31,11 +32,11 @@ class Hours:
     periods: tuple[tuple[str, str, str], ...]
 
 
-def hours_of(week: Week, place: int, first_weekday: int) -> Hours | None:
-    """None if the zone's thermostat never asks for the week's mode."""
+def hours_of(week: Week, place: int, first_weekday: int, mode: Mode) -> Hours | None:
+    """None if the zone's thermostat never asks for that mode."""
     heating_c, cooling_c, temp_c = (each[:, place] for each in (week.heating_c, week.cooling_c, week.temp_c))
     heats, cools = ((ROOM_C[0] < each) & (each < ROOM_C[1]) for each in (heating_c, cooling_c))
-    asks, depth = (heats, heating_c) if week.mode == "heating" else (cools, -cooling_c)
+    asks, depth = (heats, heating_c) if mode == "heating" else (cools, -cooling_c)
     if not asks.any():
         return None
     held = asks & (depth >= depth[asks].max() - STANDBY_K)

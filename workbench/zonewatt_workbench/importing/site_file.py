@@ -6,10 +6,12 @@ import re
 from collections import defaultdict
 from datetime import datetime, timedelta
 from itertools import cycle
+from math import ceil, floor
 from pathlib import Path
 from zoneinfo import ZoneInfo, available_timezones
 
 from zonewatt.errors import InputError
+from zonewatt.messages import Mode
 from zonewatt.site import BUILT_IN, load_site
 from zonewatt_plant.buildings.imported.source import Source, safe_name
 from zonewatt_plant.bundled import weather_path
@@ -20,10 +22,16 @@ from zonewatt_workbench.importing.week import CAP_SHARE, Week, run_week
 #: A model does not say which rooms matter, so its thermostats take these in turn.
 PRIORITIES = (1, 2, 3, 3, 3)
 #: For the controllers' models of the rooms only: usual for a compressor, and for a resistance.
-COP = {"cooling": 3, "heating": 1}
+COP: dict[Mode, int] = {"cooling": 3, "heating": 1}
+LIMITS_C = (15, 32)
+ELECTRIC_HEAT = (
+    "^Coil:Heating:(Electric|DX|WaterToAir)|^ZoneHVAC:.*:Electric|^HeatPump:|VariableRefrigerantFlow"
+)
 
 
-def import_model(model: Path, weather: Path, start: str, out: Path) -> tuple[str, list[str]]:
+def import_model(
+    model: Path, weather: Path, start: str, out: Path, mode: str | None = None
+) -> tuple[str, list[str]]:
     """The file's text, and lines for the user. It will lie at `out`, and names the other two from there."""
     source, epw = Source(model), read_epw(weather_path(weather))
     from zonewatt_workbench.importing.layout import positions_of  # it needs the extra, which Source checks
@@ -36,25 +44,39 @@ def import_model(model: Path, weather: Path, start: str, out: Path) -> tuple[str
     week, hours, left_out = run_week(source, clock, zones), {}, defaultdict(list)
     for name in (zone.name for zone in source.objects("Zone") if zone.name not in zones):
         left_out["they have no thermostat"].append(name)
+    mode, one_way = mode or week.mode, {}
+    # The week's own comes first, since its hours are the better known.
+    modes = sorted((each for each in COP if mode in (each, "both")), key=lambda each: each != week.mode)
+    doing = " or ".join(modes)
     for place, zone_id in enumerate(thermostats):
-        if not (found := hours_of(week, place, clock.start.weekday())):
-            left_out[f"their thermostats ask for no {week.mode}"].append(zones[place])
-        elif week.unserved[place]:
-            left_out[f"no equipment does their {week.mode}"].append(zones[place])
-        else:
-            hours[zone_id] = found
-    _check_usable(source, week, len(thermostats), len(hours))
+        asked = {
+            each: found for each in modes if (found := hours_of(week, place, clock.start.weekday(), each))
+        }
+        if not (served := [each for each in asked if not week.unserved[each][place]]):
+            why = "no equipment does their" if asked else "their thermostats ask for no"
+            left_out[f"{why} {doing}"].append(zones[place])
+            continue
+        hours[zone_id] = asked[served[0]]
+        if len(served) < len(modes):
+            one_way[zone_id] = served[0]
+    _check_usable(source, week, doing, len(thermostats), len(hours))
     positions = positions_of(source, {thermostats[zone_id].zone.upper(): zone_id for zone_id in hours})
     schedules, cap_w = _named(list(hours.values())), float(f"{CAP_SHARE * week.peak_w:.4g}")
     remarks = [f"Left out, since {why}: {', '.join(names)}." for why, names in left_out.items()]
     if holidays:
-        remarks.append(f"Left out, since a site's hours repeat each week: the model's {holidays} holidays.")
+        remarks.append(
+            f"The model's {holidays} holidays are left out: name a country or dates in `holidays`."
+        )
+    if mode != week.mode:
+        remarks.append(f"The cap is from a week of {week.mode}. The other season may need another.")
     if week.steerable_w < (1 - CAP_SHARE) * week.peak_w:
         remarks.append(
             f"At the peak only {week.steerable_w:,.0f} W goes to {week.mode} itself. Thermostats may not "
             "be able to shed enough of the rest, such as fans, to keep this cap."
         )
 
+    low_c = min(LIMITS_C[0], *(floor(each.low_c) for each in schedules))
+    high_c = max(LIMITS_C[1], *(ceil(each.high_c) for each in schedules))
     lines = [
         f"# Written by `zonewatt import` from {_one_line(source.path.name)}.",
         *(f"# {_one_line(remark)}" for remark in remarks),
@@ -65,10 +87,12 @@ def import_model(model: Path, weather: Path, start: str, out: Path) -> tuple[str
         f"location: {{latitude: {epw.latitude:g}, longitude: {epw.longitude:g}}}",
         f"timezone: {clock.timezone}  # UTC{epw.utc_offset_h:+g} all year, as in the weather file",
         f"start: {clock.start}",
-        f"mode: {week.mode}",
+        f"mode: {mode}",
         "strategy: negotiated",
         f"cap_w: {cap_w:.0f}  # {CAP_SHARE:.0%} of the week's peak of {week.peak_w:,.0f} W under its own thermostats",
-        f"cop: {COP[week.mode]}  # a usual figure, for the controllers' models of the rooms",
+        f"cop: {COP[min(modes)]}  # a usual figure, for the controllers' models of the rooms",
+        *(_heating_lines(source) if mode == "both" else []),
+        f"limits: {{low_c: {low_c:g}, high_c: {high_c:g}}}  # at all hours, empty or not",
         "horizon_steps: 48  # 12 hours, so that a night's plan sees the afternoon",
         "",
         "schedules:  # from the thermostats, less the first hour, in which the rooms recover from the night",
@@ -90,18 +114,26 @@ def import_model(model: Path, weather: Path, start: str, out: Path) -> tuple[str
             f"schedule: {schedules[hours[zone_id]]}",
             f"area_m2: {max(week.area_m2[place] * copies, 0.1):.1f}",
             f"floor: {position.floor}",
+            zone_id in one_way and f"mode: {one_way[zone_id]}",
         ]
         around = [walls and f"walls: {{{walls}}}", position.above and f"above: {_text(position.above)}"]
         parts = (", ".join(filter(None, keys)) for keys in (own, around))  # type: ignore[arg-type]
         note = f"  # {copies:g} like zones" if copies > 1 else ""
         lines.append("  - {" + ",\n     ".join(filter(None, parts)) + "}" + note)
-    summary = (
-        f"{len(hours)} zones, {week.mode} in the week from {clock.start}, under a cap of {cap_w:,.0f} W."
-    )
+    doing = " and ".join(modes)
+    summary = f"{len(hours)} zones, {doing} in the week from {clock.start}, under a cap of {cap_w:,.0f} W."
     return "\n".join(lines) + "\n", [summary, *remarks]
 
 
-def _check_usable(source: Source, week: Week, thermostats: int, zones: int) -> None:
+def _heating_lines(source: Source) -> list[str]:
+    kinds = (kind for kind in source.document.keys() if re.search(ELECTRIC_HEAT, kind))  # noqa: SIM118
+    boilers = (each for each in source.objects("Boiler:HotWater") if each.fuel_type.lower() == "electricity")
+    is_electric = source.objects(*kinds) or any(boilers)
+    fuel = [] if is_electric else ["heating_capped: false  # none of its heat is electric"]
+    return [f"heating_cop: {COP['heating']}", *fuel]
+
+
+def _check_usable(source: Source, week: Week, doing: str, thermostats: int, zones: int) -> None:
     if not thermostats:
         raise InputError(f"{source.path}: no zone has a ZoneControl:Thermostat, so there is nothing to steer")
     if week.peak_w < 1:
@@ -110,9 +142,7 @@ def _check_usable(source: Source, week: Week, thermostats: int, zones: int) -> N
             "Ideal loads and district energy are not metered as electricity"
         )
     if not zones:
-        raise InputError(
-            f"{source.path}: no thermostat asks for {week.mode} in that week; try another --start"
-        )
+        raise InputError(f"{source.path}: no thermostat asks for {doing} in that week; try another --start")
 
 
 def _named(hours: list[Hours]) -> dict[Hours, str]:

@@ -4,12 +4,12 @@ Set points and areas are taken from EnergyPlus as it runs, so no kind of schedul
 """
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from zonewatt.errors import InputError
 from zonewatt.horizon import Flags, Floats
+from zonewatt.messages import Mode
 from zonewatt.site import Site
 from zonewatt_plant.buildings.energyplus.engine import AIR, Stopped, Taps
 from zonewatt_plant.buildings.imported.preparation import HVAC_METERS
@@ -41,12 +41,12 @@ class Week:
     area_m2: Floats
     #: How many like zones each one stands for.
     copies: Floats
-    #: Whether it has a set point for the week's mode that no equipment answers.
-    unserved: Flags
+    #: For each mode: whether it has a set point that no equipment answers.
+    unserved: dict[Mode, Flags]
     #: The highest step's HVAC electricity, and the part of it that goes to heating or cooling itself.
     peak_w: float
     steerable_w: float
-    mode: Literal["cooling", "heating"]
+    mode: Mode
 
 
 def run_week(source: Source, site: Site, zones: list[str]) -> Week:
@@ -75,14 +75,23 @@ def run_week(source: Source, site: Site, zones: list[str]) -> Week:
     heats = heat_w > cold_w
     area_m2, *multipliers = sizes[0, 0].reshape(len(_SIZES), -1)
     copies = np.prod(multipliers, axis=0)
-    short_k, served_w = (heating_c - temp_c, heated_w) if heats else (temp_c - cooling_c, cooled_w)
+
+    def unserved(short_k: Floats, served_w: Floats) -> Flags:
+        lacking: Flags = np.logical_and(
+            short_k.max(axis=0) > UNSERVED_K, served_w.max(axis=0) < UNSERVED_W_PER_M2 * area_m2
+        )
+        return lacking
+
     return Week(
         heating_c,
         cooling_c,
         temp_c,
         area_m2,
         copies,
-        (short_k.max(axis=0) > UNSERVED_K) & (served_w.max(axis=0) < UNSERVED_W_PER_M2 * area_m2),
+        {
+            "heating": unserved(heating_c - temp_c, heated_w),
+            "cooling": unserved(temp_c - cooling_c, cooled_w),
+        },
         float(hvac_w.max()),
         float(watts["Heating:Electricity" if heats else "Cooling:Electricity"][hvac_w.argmax()]),
         "heating" if heats else "cooling",

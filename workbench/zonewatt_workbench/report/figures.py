@@ -51,6 +51,11 @@ def temperatures(series: Series) -> go.Figure:
             showlegend=False,
         )
         figure.add_traces([band, air], rows=row, cols=1)
+        for limit_c in filter(np.isfinite, (series.limits.low_c[place], series.limits.high_c[place])):
+            line = {"color": "#B3261E", "width": 1, "dash": "dot"}
+            span = {"x": [series.times[0], series.times[-1]], "y": [limit_c] * 2, "row": row, "col": 1}
+            named = not any(trace.name == "limit" for trace in figure.data)
+            figure.add_scatter(name="limit", mode="lines", line=line, showlegend=named, **span)
         if series.setpoint_c is not None:
             line = {"color": "#222", "width": 0.8, "shape": "hv"}
             where = {"x": series.times, "y": series.setpoint_c[:, place], "row": row, "col": 1}
@@ -66,6 +71,11 @@ def power(series: Series) -> go.Figure:
     for (label, places), colour in zip(groups.items(), COLOURS, strict=False):
         kw = (series.power_w[:, places].sum(axis=1) / 1000).round(3)
         figure.add_scatter(y=kw, name=label, stackgroup="power", fillcolor=colour, line_width=0, **steps)
+    if series.site.mode == "both":
+        heating_kw = ((series.power_w * series.heating).sum(axis=1) / 1000).round(3)
+        figure.add_scatter(
+            y=heating_kw, name="of which heating", line={"color": "#B3261E", "width": 1.2}, **steps
+        )
     figure.add_scatter(y=series.cap_w / 1000, name="cap", line={"color": "#222", "dash": "dash"}, **steps)
     figure.add_scatter(y=series.price, name="price", line_color="#666", row=2, col=1, **steps)
     figure.update_yaxes(title_text="kW", row=1)

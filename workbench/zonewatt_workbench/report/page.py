@@ -58,7 +58,10 @@ def _setting(site: Site, plant: str, steps: int) -> str:
     guard = "" if site.guard else " The guard was off."
     if site.is_metered:
         guard += " Power is the meter's; a zone's part of it is an estimate, by floor area."
-    return f"{len(site.zones)} zones, {site.mode}, {steps:,} steps on {building}, with {weather} as weather.{guard}"
+    mode = "heating and cooling" if site.mode == "both" else site.mode
+    return (
+        f"{len(site.zones)} zones, {mode}, {steps:,} steps on {building}, with {weather} as weather.{guard}"
+    )
 
 
 def _scores(runs: dict[str, Run], currency: str) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from zonewatt.horizon import Floats
+from zonewatt.step.modes import Modes
 from zonewatt.step.timetable import Bands, Timetable
 from zonewatt_workbench.runs.recording import Run
 
@@ -22,10 +23,12 @@ class Series:
             np.array([meter.setpoint_c for meter in run.meters]) if run.site.is_metered else None
         )
         timetable = Timetable(run.site)
-        each = [timetable.zone_bands(meter.time) for meter in run.meters]
+        each = [timetable.bands_of(meter) for meter in run.meters]
         self.bands = Bands(
             *(np.array([getattr(b, name) for b in each]) for name in ("low_c", "high_c", "occupied"))
         )
+        self.limits, modes = timetable.limits, Modes.of(run.site)
+        self.heating = np.array([modes.named(run.site, meter.heating).heating for meter in run.meters])
         self.outside_k: Floats = np.abs(self.bands.outside_k(self.temp_c))
         self.zone_ic: Floats = self.outside_k.sum(axis=0) / np.maximum(self.bands.occupied.sum(axis=0), 1)
         priorities = np.array([zone.priority for zone in run.site.zones])

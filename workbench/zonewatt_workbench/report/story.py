@@ -51,6 +51,8 @@ def _cap(series: Series) -> str:
     near = 0.05 if series.site.is_metered else 0.01  # the steering keeps a margin
     hours = (over_w > -near * series.cap_w).sum() * series.site.step_s / 3600
     if exceeded := series.kpis.cap_exceeded_steps:
+        if series.site.circuits:
+            return f"Power went over the cap or a circuit's in {exceeded} of {series.kpis.steps} steps."
         return f"Power went over the cap in {exceeded} of {series.kpis.steps} steps, by up to {over_w.max():,.0f} W."
     if hours:
         return f"Power never went over the cap, and was within {near:.0%} of it for {hours:,.1f} hours."

@@ -33,6 +33,11 @@ def kpi_rows(kpis: list[Kpis], currency: str) -> list[list[str]]:
     ]
     if any(k.writes_per_hour for k in kpis):
         others.insert(-1, ("Writes an hour, busiest thermostat", "writes_per_hour", ".1f"))
+    for label, key in (
+        ("Outside limits, a zone (K h)", "limit_kh"),
+        ("Heat outside the cap (kWh)", "uncapped_kwh"),
+    ):
+        others[5:5] = [(label, key, ",.1f")] * any(getattr(k, key) for k in kpis)
     cells = [[label, *(format(getattr(k, key), spec) for k in kpis)] for label, key, spec in others]
     return rows[: len(levels)] + cells[:4] + rows[len(levels) :] + cells[4:]
 

@@ -67,11 +67,11 @@ class Recorder:
                 self._csv = csv.writer(
                     self._files.enter_context((self._out / "steps.csv").open("w", newline=""))
                 )
-                self._csv.writerow([*STEPS_COLUMNS.split(","), *["setpoint_c"] * self._site.is_metered])
+                self._csv.writerow([*STEPS_COLUMNS.split(","), *self._more(meter)])
             self._csv.writerows(self._rows(meter))
 
     def _rows(self, meter: Meter) -> Iterator[tuple[object, ...]]:
-        bands = self._timetable.zone_bands(meter.time)
+        bands = self._timetable.bands_of(meter)
         return zip(
             repeat(meter.time.isoformat()),
             self._site.index,
@@ -80,8 +80,18 @@ class Recorder:
             *map(known, (bands.low_c, bands.high_c, meter.temp_c.round(6), meter.request_w, meter.power_w)),
             repeat(meter.cap_w),
             repeat(meter.price),
-            *([] if meter.setpoint_c is None else [known(meter.setpoint_c)]),
+            *self._more(meter).values(),
         )
+
+    def _more(self, meter: Meter) -> dict[str, list[Any]]:
+        """The columns that only some sites have."""
+        heating = set(meter.heating)
+        modes = ["heating" if zone_id in heating else "cooling" for zone_id in self._site.index]
+        more: dict[str, list[Any]] = (
+            {} if meter.setpoint_c is None else {"setpoint_c": known(meter.setpoint_c)}
+        )
+        more |= {"mode": modes} if self._site.mode == "both" else {}
+        return more | ({} if meter.uncapped_w is None else {"uncapped_w": known(meter.uncapped_w)})
 
     def close(self) -> None:
         self._files.close()

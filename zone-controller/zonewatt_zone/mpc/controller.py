@@ -1,11 +1,12 @@
 """One zone's model predictive controller: observe once a step, then plan within any allowance."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from zonewatt.horizon import Floats
-from zonewatt.messages import Fallback, Hold, State
+from zonewatt.messages import Fallback, Hold, Mode, State
 from zonewatt.physics.geometry import neighbours_of, surfaces_of
 from zonewatt.site import Site, Zone
 from zonewatt.step.timetable import Bands
@@ -20,18 +21,48 @@ COURTESY = 0.1
 #: While a real sensor says nothing new, the aim moves toward the band's middle. That is the safer place for
 #: a model that may be wrong, and it moves a sensor that is only coarse, and so shows up one that is stuck.
 UNSURE_AFTER_S, UNSURE_K_PER_H = 1800.0, 1.0
+#: A zone turns to the mode that it would miss this much more, where a miss fades with this time ahead.
+RATHER, SOON_S = 1.3, 2700.0
+
+
+@dataclass(frozen=True)
+class Side:
+    """A zone's equipment for heating, or for cooling."""
+
+    sign: float
+    heat_per_w: float
+    w_per_unit: float
+    most_w: float
+    counts: bool
+    solver: Solver
+
+    @classmethod
+    def of(cls, site: Site, zone: Zone, solver: Solver) -> "Side":
+        cop = site.cop_of(zone)
+        return cls(
+            site.sign,
+            site.sign * cop,
+            1000 * zone.size / cop,
+            site.max_power_of(zone),
+            site.counts(zone),
+            solver,
+        )
 
 
 class Controller:
     def __init__(
-        self, site: Site, zone: Zone, neighbours: list[str], model: ZoneModel, solver: Solver
+        self, site: Site, zone: Zone, neighbours: list[str], model: ZoneModel, sides: list[Side]
     ) -> None:
-        self.site, self.zone, self.neighbours = site, zone, neighbours
-        self.model, self._solver = model, solver
-        self.w_per_unit = 1000 * zone.size / site.cop_of(zone)
-        self.max_power_w = site.max_power_of(zone)
-        self._heat_per_w = site.sign * site.cop_of(zone)
+        """`sides` is for cooling and for heating."""
+        self.site, self.zone, self.neighbours, self.model = site, zone, neighbours, model
+        self._sides, self.side = sides, sides[0]
+        low_c, high_c = site.limits_of(zone)
+        steps = np.ones(site.horizon_steps)
+        self._limits = (
+            Bands(low_c * steps, high_c * steps, steps > 0) if np.isfinite((low_c, high_c)).any() else None
+        )
         self._gains_w = zone.gains_w_per_m2 * zone.area_m2
+        self._soon = np.exp(-np.arange(site.horizon_steps) * site.step_s / SOON_S)
         # The band is soft, so a price on power buys a little of it. Aiming this far inside repays that.
         self._courtesy_k = COURTESY / (2 * float(model.from_heat[-1].sum()) * 1000 * zone.size)
         self._estimator: Estimator | None = None
@@ -43,24 +74,32 @@ class Controller:
         #: The step's problem; None while there is no estimate to trust.
         self.problem: Problem | None = None
         self.fallback: Fallback | None = None
+        #: Of the step: where it is occupied, its most power, and what of that keeps it within its limits.
+        self._occupied, self._most_w = steps > 0, steps
+        self.essential_w: Floats | None = None
+        #: Of the last plan's first step.
+        self.uncapped_w = 0.0
 
     def observe(
         self, outlook: Outlook, state: State | None, planned_w: float, *, courteous: bool = False
     ) -> None:
         """Take in a new step. Without its state, the zone is taken to have drawn what it planned."""
-        temp_c, power_w = (state.temp_c, state.power_w) if state else (None, planned_w)
-        self._advance(outlook, power_w)
+        temp_c, power_w = (state.temp_c, state.power_w + state.uncapped_w) if state else (None, planned_w)
+        before, self.side = self.side, self._sides[self.zone.id in outlook.heating]
+        before = before if self._outlook else self.side
+        heat_w, self.essential_w = before.heat_per_w * power_w, None
+        self._advance(outlook, heat_w)
         self._hold = state.hold if state else None
         if self._hold and self._hold.cause not in ("window", "outranked"):
             self._estimator = None  # what it learned may have come from a bad sensor or output
         elif temp_c is not None:
             self._blind_s = 0.0
-            self._estimator = self._estimator or Estimator(self.model, temp_c, self._heat_per_w * power_w)
+            self._estimator = self._estimator or Estimator(self.model, temp_c, heat_w)
             self._estimator.correct(temp_c, learn=state is not None and state.learn)
         elif self._blind_s > self.site.coast_s:
             self._estimator = None
         elif self._estimator and state:
-            self._estimator.disbelieve()
+            self._estimator = self._estimator.without_reading(self.site.coast_s / self.site.step_s)
         if self._estimator is None or self._hold:
             self.problem, self.fallback = None, None if self._hold else "sensor_lost"
             return
@@ -68,9 +107,12 @@ class Controller:
         own_c = float(self._estimator.state[0])
         seen = [state.neighbours_c.get(other) if state else None for other in self.neighbours]
         self.neighbours_c = np.array([own_c if each is None else each for each in seen])
-        self.problem = self._pose(outlook, self._estimator, power_w, courteous)
+        margin_k = self._margin_k(self._estimator, courteous) + (state.swing_k if state else 0.0)
+        self.problem = self._pose(outlook, self._estimator, power_w * (before is self.side), margin_k)
+        if courteous and self._limits and self.side.counts:
+            self.essential_w = self._essential_w(self.problem, _narrowed(self._limits, margin_k))
 
-    def _advance(self, outlook: Outlook, power_w: float) -> None:
+    def _advance(self, outlook: Outlook, heat_w: float) -> None:
         """Bring the estimate up to the new step, across any that this zone missed."""
         before, self._outlook = self._outlook, outlook
         if before is None or self._estimator is None:
@@ -81,80 +123,134 @@ class Controller:
         if not 0 <= steps <= len(before.weather):
             self._estimator = None
             return
-        occupied, _ = before.schedule(self.zone.schedule)
+        occupied, _ = before.schedule(self.zone)
         for step in range(steps):
-            heat_w = self._heat_per_w * power_w + self._gains_w * occupied[step]
-            self._estimator.predict(heat_w, before.weather[step], self.neighbours_c)
+            self._estimator.predict(
+                heat_w + self._gains_w * occupied[step], before.weather[step], self.neighbours_c
+            )
         self._blind_s += steps * self.site.step_s
 
-    def _pose(self, outlook: Outlook, estimator: Estimator, power_w: float, courteous: bool) -> Problem:
-        model = self.model
-        occupied, bands = outlook.schedule(self.zone.schedule, to_the_end=self._is_wired)
+    def _margin_k(self, estimator: Estimator, courteous: bool) -> float:
+        unsure_s = estimator.unsure_steps * self.site.step_s * self._is_wired
+        margin_k = self.site.margin_sigmas * estimator.error_k + courteous * self._courtesy_k
+        return margin_k + UNSURE_K_PER_H * max(unsure_s - UNSURE_AFTER_S, 0.0) / 3600
+
+    def _pose(self, outlook: Outlook, estimator: Estimator, power_w: float, margin_k: float) -> Problem:
+        model, side = self.model, self.side
+        occupied, bands = outlook.schedule(self.zone, to_the_end=self._is_wired)
         free_c = (
             model.from_state.dot(estimator.state)
             + model.from_weather.dot(outlook.weather.ravel())
             + model.from_heat.dot(occupied) * self._gains_w
             + model.from_steady_neighbours.dot(self.neighbours_c)
         )
-        margin_k = self.site.margin_sigmas * estimator.error_k + courteous * self._courtesy_k
-        unsure_s = estimator.unsure_steps * self.site.step_s * self._is_wired
-        margin_k += UNSURE_K_PER_H * max(unsure_s - UNSURE_AFTER_S, 0.0) / 3600
-        inside_k = np.minimum(margin_k, (bands.high_c - bands.low_c) / 2)
+        self._occupied, self._most_w = bands.occupied, np.full(len(free_c), side.most_w)
+        if self._limits:
+            # The limits are soft like the band, but what is applied may not store past them.
+            bands, far = bands.within(self._limits), -self._limits.depth(-side.sign, margin_k)[0]
+            room_w = (far - side.sign * free_c[0]) / (model.from_heat[0, 0] * abs(side.heat_per_w))
+            self._most_w[0] = min(side.most_w, max(room_w, 0.0))
+        bands = _narrowed(bands, margin_k)
+        quadratic, linear = (outlook.quadratic, outlook.linear) if side.counts else outlook.flat
         return Problem(
             free_c=free_c,
-            low_c=bands.low_c + inside_k,
-            high_c=bands.high_c - inside_k,
-            quadratic=outlook.quadratic,
-            linear=outlook.linear,
-            limit=np.full(len(free_c), self.max_power_w / self.w_per_unit),
-            last=power_w / self.w_per_unit,
+            low_c=bands.low_c,
+            high_c=bands.high_c,
+            quadratic=quadratic,
+            linear=linear,
+            limit=self._most_w / side.w_per_unit,
+            last=power_w / side.w_per_unit,
         )
 
+    def _essential_w(self, problem: Problem, limits: Bands) -> Floats | None:
+        if (self.side.sign * problem.free_c >= limits.depth(self.side.sign)).all():
+            return None
+        bare = replace(
+            problem, low_c=limits.low_c, high_c=limits.high_c, linear=np.maximum(problem.linear, 0), last=0.0
+        )
+        try:
+            return self.side.solver.solve(bare) * self.side.w_per_unit
+        except SolverError:
+            return None
+
     def plan(self, allowance_w: Floats, scarcity: Floats | None = None) -> tuple[Floats, Floats]:
-        """The power over the horizon, within the allowance, and the temperatures that it leads to."""
-        limit_w = np.minimum(allowance_w, self.max_power_w)
-        problem = self.problem
+        """The power over the horizon that counts against the cap, and the temperatures that it leads to."""
+        side = self.side
+        power_w, temp_c = (
+            self._plan(allowance_w, scarcity) if side.counts else self._plan(allowance_w + np.inf, None)
+        )
+        self.uncapped_w = 0.0 if side.counts else float(power_w[0])
+        return power_w if side.counts else np.zeros(len(power_w)), temp_c
+
+    def _plan(self, allowance_w: Floats, scarcity: Floats | None) -> tuple[Floats, Floats]:
+        problem, side = self.problem, self.side
         if problem is None or self._outlook is None:
-            fixed_w = self._hold.power_w if self._hold else self.zone.safe_power_w
-            return np.minimum(limit_w, fixed_w), np.full(len(limit_w), np.nan)
-        problem.limit = limit_w / self.w_per_unit
+            fixed_w = min(self._hold.power_w if self._hold else self.zone.safe_power_w, side.most_w)
+            return np.minimum(allowance_w, fixed_w), np.full(len(allowance_w), np.nan)
+        limit_w = np.minimum(allowance_w, self._most_w)
+        problem.limit = limit_w / side.w_per_unit
         if scarcity is not None:
             problem.linear = self._outlook.linear + COURTESY * self.site.alpha * scarcity
         try:
-            power_w = np.minimum(self._solver.solve(problem) * self.w_per_unit, limit_w)
+            power_w = np.minimum(side.solver.solve(problem) * side.w_per_unit, limit_w)
         except SolverError:
             # The plant puts a thermostat in its place, which starts from the present power.
             self.fallback = "solver_failed"
-            power_w = np.minimum(problem.last * self.w_per_unit, limit_w)
-        return power_w, problem.free_c + self.model.from_heat.dot(power_w) * self._heat_per_w
+            power_w = np.minimum(problem.last * side.w_per_unit, limit_w)
+        return power_w, problem.free_c + self.model.from_heat.dot(power_w) * side.heat_per_w
 
     def need(self, temp_c: Floats) -> tuple[Floats, Floats, float]:
         """A bid's `shortfall_k`, `benefit_k` and `w_per_k`, for the temperatures of a plan."""
         from_heat = self.model.from_heat
         k_per_w = float(from_heat[-1].sum())
-        w_per_k = 1 / (k_per_w * abs(self._heat_per_w))
-        if self.problem is None:
+        w_per_k = 1 / (k_per_w * abs(self.side.heat_per_w))
+        if self.problem is None or not self.side.counts:
             return np.zeros(len(temp_c)), np.zeros(len(temp_c)), w_per_k
-        bands = Bands(self.problem.low_c, self.problem.high_c, np.isfinite(self.problem.low_c))
-        benefit = (-self.site.sign * bands.outside_k(temp_c)).dot(from_heat)
-        reach = bands.occupied.dot(from_heat)
+        short_k = -self.side.sign * Bands(self.problem.low_c, self.problem.high_c, self._occupied).outside_k(
+            temp_c
+        )
+        benefit, reach = short_k.dot(from_heat), (self._occupied | (short_k > 0)).dot(from_heat)
         return benefit / np.maximum(reach, 1e-6 * k_per_w), benefit / k_per_w, w_per_k
 
+    def advice(self) -> Mode | None:
+        """The mode that it would rather have, by where the room would go with neither."""
+        if self.problem is None or not self.site.is_two_way(self.zone):
+            return None
+        free_c, heats = self.problem.free_c, self.side.sign > 0
+        cold, warm = (
+            self._soon.dot(np.maximum(k, 0.0))
+            for k in (self.problem.low_c - free_c, free_c - self.problem.high_c)
+        )
+        heats = warm <= RATHER * cold if heats else cold > RATHER * warm
+        return "heating" if heats else "cooling"
 
-def response_of(site: Site, zone: Zone, model: ZoneModel) -> Floats:
+
+def _narrowed(bands: Bands, margin_k: float) -> Bands:
+    inside_k = np.minimum(margin_k, (bands.high_c - bands.low_c) / 2)
+    return Bands(bands.low_c + inside_k, bands.high_c - inside_k, bands.occupied)
+
+
+def response_of(sign: float, zone: Zone, model: ZoneModel) -> Floats:
     """The problem's `response`: kelvin for each unit of u."""
-    response: Floats = model.from_heat * (site.sign * 1000 * zone.size)
+    response: Floats = model.from_heat * (sign * 1000 * zone.size)
     return response
 
 
 def controllers_for(site: Site, zone_ids: Iterable[str], solver: SolverKind) -> dict[str, Controller]:
-    surfaces = surfaces_of(site)
-    shared: dict[Hashable, tuple[ZoneModel, Solver]] = {}
+    surfaces, site_sides = surfaces_of(site), site.sides
+    models: dict[Hashable, ZoneModel] = {}
+    solvers: dict[Hashable, Solver] = {}
     controllers = {}
     for zone in map(site.zone, sorted(zone_ids)):
         own = surfaces[zone.id]
-        if (kind := likeness(zone, own)) not in shared:
-            model = ZoneModel(site, zone, own)
-            shared[kind] = model, solver(response_of(site, zone, model), site.alpha, site.move_weight)
-        controllers[zone.id] = Controller(site, zone, neighbours_of(own), *shared[kind])
+        sides: list[Side] = []
+        if (kind := likeness(zone, own)) not in models:
+            models[kind] = ZoneModel(site, zone, own)
+        for side in site_sides:
+            if (key := (kind, side.sign, side.counts(zone))) not in solvers:
+                solvers[key] = solver(
+                    response_of(side.sign, zone, models[kind]), site.alpha, site.move_weight
+                )
+            sides.append(Side.of(side, zone, solvers[key]) if site.mode == "both" or not sides else sides[0])
+        controllers[zone.id] = Controller(site, zone, neighbours_of(own), models[kind], sides)
     return controllers

@@ -19,8 +19,8 @@ class Estimator:
         walls_c = temp_c - heat_w * model.b_heat[0] / max(1 - model.a[0, 0], 1e-9)
         self.state = np.array([temp_c, *[walls_c] * (len(model.a) - 2), 0.0])
         self._square_error, self._read_c, self._surprise_k = 0.0, np.nan, 0.0
-        #: Since the reading last changed.
-        self.unsure_steps = 0
+        #: Since the reading last changed, and before that.
+        self.unsure_steps = self._sure_steps = 0
         #: While the reading repeats: the state as it would be without that value.
         self._unread: Floats | None = None
 
@@ -39,6 +39,7 @@ class Estimator:
     def correct(self, temp_c: float, *, learn: bool = True) -> None:
         """Unless it may `learn`, the air is taken as read and all else stays."""
         if temp_c != self._read_c:
+            self._sure_steps += self.unsure_steps
             self._read_c, self._unread, self.unsure_steps = temp_c, None, 0
         elif self._unread is None:
             self._unread = self.state - self._model.a.dot(self._model.kalman_gain) * self._surprise_k
@@ -50,7 +51,11 @@ class Estimator:
         square = min(abs(surprise_k), LARGEST_ERROR_K) ** 2
         self._square_error += (square - self._square_error) / ERROR_MEMORY_STEPS
 
-    def disbelieve(self) -> None:
-        """The reading is lost. If it had stopped moving before that, what it taught since is undone."""
+    def without_reading(self, coast_steps: float) -> "Estimator | None":
+        """If the reading had stopped moving before it was lost, what it taught since is undone. Nothing is left
+        to go on if that was longer than a zone may coast, and longer than the room had been known."""
         if self._unread is not None:
+            if self.unsure_steps > max(coast_steps, self._sure_steps):
+                return None
             self.state, self._unread = self._unread, None
+        return self

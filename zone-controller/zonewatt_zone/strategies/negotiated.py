@@ -35,6 +35,7 @@ class Negotiated(Strategy):
             shortfall_k=shortfall_k,
             benefit_k=benefit_k,
             w_per_k=w_per_k,
+            essential_w=controller.essential_w,
         )
         return [bid]
 

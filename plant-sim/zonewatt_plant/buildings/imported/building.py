@@ -1,12 +1,16 @@
 """An imported model as plant-sim's building: set points go in, and temperatures and one meter come out."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from zonewatt.errors import InputError, did_you_mean
 from zonewatt.horizon import Floats
+from zonewatt.messages import Booking
 from zonewatt.site import Site
+from zonewatt.step.modes import Modes
+from zonewatt.step.steering.goals import Dials
 from zonewatt_plant.buildings.building import MeteredBuilding
 from zonewatt_plant.buildings.energyplus.engine import AIR, Engine, Taps
 from zonewatt_plant.buildings.imported.preparation import HVAC_METERS
@@ -18,6 +22,7 @@ from zonewatt_plant.weather.series import Weather
 DAYS_A_RUN = 366
 #: A cooling set point below the heating one is fatal, so the other one is pushed this far ahead of ours.
 DEAD_BAND_K = 0.2
+_MODES = ("Cooling", "Heating")
 
 
 def thermostats_of(site: Site, source: Source) -> list[Thermostat]:
@@ -39,19 +44,30 @@ class ImportedBuilding(MeteredBuilding):
         self._steps = steps or site.steps_in(DAYS_A_RUN)
         self._source = Source(site.building.model)
         thermostats = thermostats_of(site, self._source)
-        ours, other = ("Heating", "Cooling")[:: int(site.sign)]
-        schedules = [getattr(each, other.lower()) for each in thermostats]
+        zones, self._heating = [each.zone for each in thermostats], Modes.of(site).heating
+        #: The other set point of each zone that has two: its schedule, which is followed where the site has
+        #: only one mode for it; and otherwise its idle bound, for either mode.
+        schedules = [
+            each.cooling if heats else each.heating
+            for each, heats in zip(thermostats, self._heating, strict=True)
+        ]
         self._dual = np.flatnonzero([bool(name) for name in schedules])
-        zones = [each.zone for each in thermostats]
+        self._is_two_way = np.array([site.is_two_way(zone) for zone in site.zones])
+        low_c, high_c = np.array([site.limits_of(zone) for zone in site.zones]).T
+        cooling, heating = Dials.sides(site)
+        self._rest_c = np.minimum(-cooling.idle, high_c), np.maximum(heating.idle, low_c)
         self._taps = Taps(
             actuators=[
-                *(("Zone Temperature Control", f"{ours} Setpoint", zone) for zone in zones),
-                *(("Zone Temperature Control", f"{other} Setpoint", zones[place]) for place in self._dual),
+                ("Zone Temperature Control", f"{mode} Setpoint", zone) for mode in _MODES for zone in zones
             ],
             variables=[
                 *((AIR, zone) for zone in zones),
-                *((f"Zone Thermostat {ours} Setpoint Temperature", zone) for zone in zones),
-                *(("Schedule Value", schedules[place]) for place in self._dual),
+                *(
+                    (f"Zone Thermostat {mode} Setpoint Temperature", zone)
+                    for mode in _MODES
+                    for zone in zones
+                ),
+                *(("Schedule Value", str(schedules[place])) for place in self._dual),
             ],
             meters=HVAC_METERS,
         )
@@ -65,19 +81,27 @@ class ImportedBuilding(MeteredBuilding):
         self._beats_left = len(steps) * site.step_s // site.beat_s
         self._take(readings)
 
-    def run(self, beat: int, setpoint_c: Floats, power_w: Floats) -> None:
-        site = self._site
+    def run(
+        self, beat: int, setpoint_c: Floats, power_w: Floats, modes: Modes, bookings: Sequence[Booking]
+    ) -> None:
+        site, self._heating = self._site, modes.heating
         if not self._beats_left:
             self.warm_up(beat * site.beat_s // site.step_s)
         assert self._engine is not None
         self._beats_left -= 1
-        ahead_c = setpoint_c[self._dual] + site.sign * DEAD_BAND_K
-        other_c = (np.maximum if site.sign > 0 else np.minimum)(self._other_c, ahead_c)
-        self._take(self._engine.step(np.concatenate((setpoint_c, other_c))))
+        other_c = np.full(len(setpoint_c), np.nan)
+        other_c[self._dual] = self._other_c
+        other_c = np.where(self._is_two_way, np.where(modes.heating, *self._rest_c), other_c)
+        other_c = modes.sign * np.maximum(modes.sign * other_c, modes.sign * setpoint_c + DEAD_BAND_K)
+        both_c = np.where((~modes.heating, modes.heating), setpoint_c, other_c)
+        self._take(self._engine.step(both_c.ravel()))
 
     def _take(self, readings: Floats) -> None:
-        ends = [len(self._site.zones), 2 * len(self._site.zones), -len(HVAC_METERS)]
-        self.temp_c, self.setpoint_c, self._other_c, joules = np.split(readings, ends)
+        count = len(self._site.zones)
+        self.temp_c, cooling_c, heating_c, self._other_c, joules = np.split(
+            readings, [count, 2 * count, 3 * count, -len(HVAC_METERS)]
+        )
+        self.setpoint_c = np.where(self._heating, heating_c, cooling_c)
         self.metered_w = float(joules.sum()) / self._site.beat_s
 
     def close(self) -> None:

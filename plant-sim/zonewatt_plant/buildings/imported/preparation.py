@@ -2,7 +2,7 @@
 
 - its design days, to the weather's, and its location with them;
 - its run period and time step, to the run's and the steering's;
-- its holidays, which go, and its daylight saving, which becomes the site's, so that the two clocks agree;
+- its holidays and its daylight saving, which become the site's, so that the two calendars agree;
 - its reports, to the meters that count against the cap.
 """
 
@@ -36,6 +36,10 @@ def prepare(source: Source, site: Site, climate: Climate, first: date, last: dat
         document.add("SizingPeriod:DesignDay", name, **fields)
     document.add("Timestep", number_of_timesteps_per_hour=per_hour)
     document.add("RunPeriod", "Run", **run_period(first, last))
+    days = (first + timedelta(count) for count in range(min((last - first).days + 1, 365)))
+    for day in (day for day in days if any(day in each for each in site.holidays)):
+        special = {"start_date": f"{day:%m/%d}", "duration": 1, "special_day_type": "Holiday"}
+        document.add("RunPeriodControl:SpecialDays", f"Holiday {day}", **special)
     if saving := _daylight_saving(site):
         document.add("RunPeriodControl:DaylightSavingTime", **saving)
     for control in source.objects("SimulationControl"):

@@ -30,14 +30,16 @@ FLOOR_BEATS, FLOOR_STANDS_S = 3, 3600.0
 CALLING_SHARE, CALLING_K = 0.25, 0.05
 
 #: Makes the steering, or a baseline in its place.
-SteererKind = Callable[[Site, Dials], Steerer]
+SteererKind = Callable[[Site], Steerer]
 
 
 class MeteredLoop:
     def __init__(self, conductor: Conductor, steerer: SteererKind, step_k: float | None = None) -> None:
         site, count = conductor.site, len(conductor.site.zones)
-        self._conductor, self._site, self.dials = conductor, site, Dials.of(site, step_k)
-        self.steerer, self.metering = steerer(site, self.dials), Metering(site)
+        self.conductor, self._site, self._sides = conductor, site, Dials.sides(site, step_k)
+        #: As of the last turn.
+        self.modes, self.dials = conductor.modes, Dials.of(self._sides, conductor.modes)
+        self.steerer, self.metering = steerer(site), Metering(site)
         self._shares = np.array(self._site.area_shares)
         self._goals: Goals | None = None
         self._meter: Meter | None = None
@@ -59,7 +61,10 @@ class MeteredLoop:
 
     def aim(self, meter: Meter) -> None:
         """The conductor has closed the step."""
-        self._meter, self._goals = meter, goals_of(self._conductor, self.dials, meter, self.last.setpoint_c)
+        modes = self.conductor.modes
+        dials = self.dials if modes is self.modes else Dials.of(self._sides, modes)
+        standing_c = np.where(modes.sign == self.modes.sign, self.last.setpoint_c, np.nan)
+        self._meter, self._goals = meter, goals_of(self.conductor, dials, meter, standing_c)
 
     def is_due(self, time_s: float, cap_w: float) -> bool:
         if self._goals is None:
@@ -74,7 +79,8 @@ class MeteredLoop:
         """Steer, and say which set points of `last` are to be written."""
         site, metering = self._site, self.metering
         assert self._goals is not None
-        calling = (self._goals.due_h == 0) & (site.sign * (self.last.setpoint_c - temp_c) > -CALLING_K)
+        calling = (self._goals.due_h == 0) & (self.modes.sign * (self.last.setpoint_c - temp_c) > -CALLING_K)
+        calling &= self.modes.counts
         power_w = metering.end_beat(time_s, calling=float(self._shares @ calling) > CALLING_SHARE)
         fresh = metering.read_at_s > self._turned_at_s
         gone = min((time_s - self._opened_at_s) / site.step_s, 1 - site.beat_s / site.step_s / 2)
@@ -86,8 +92,10 @@ class MeteredLoop:
         self._watch_floor(time_s, turn, power_w, cap_w)
         same = (turn.setpoint_c == self.last.setpoint_c) & (abs(time_s - self._written_at_s) < REFRESH_S)
         write: Flags = ~(same | (np.isnan(turn.setpoint_c) & np.isnan(self.last.setpoint_c)))
+        write |= self._goals.modes.sign != self.modes.sign
         self._written_at_s[write] = time_s
         self._writes += write
+        self.modes, self.dials = self._goals.modes, self._goals.dials
         self.last, self._turned_at_s, self._cap_w = turn, time_s, cap_w
         self._turns.append(turn)
         return write
@@ -120,9 +128,13 @@ class MeteredLoop:
             return None
         turns = self._turns or [self.last]
         total_w = self.metering.step_w(time_s) if total_w is None else total_w
-        power_w = self._meter.power_w if isnan(total_w) else self.split(total_w, own_w)
+        power_w = self._meter.power_w if isnan(total_w) else self.split(total_w, own_w * self.modes.counts)
+        uncapped_w = self._meter.uncapped_w
         return replace(
             self._meter,
+            uncapped_w=uncapped_w
+            if uncapped_w is None
+            else np.where(np.isnan(own_w), uncapped_w, own_w) * ~self.modes.counts,
             power_w=power_w,
             request_w=power_w + np.mean([turn.withheld_w for turn in turns], axis=0),
             metered=not isnan(total_w),

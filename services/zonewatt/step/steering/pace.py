@@ -48,5 +48,8 @@ class Pace:
         # A thermostat that ran by itself is taken to have held its room.
         self._effective = np.where(np.isnan(effective), measured, effective)
 
+    def forget(self, where: Flags) -> None:
+        self._effective[:, where], self._measured = np.nan, np.where(where, np.nan, self._measured)
+
     def _choose(self) -> int:
         return int((self.misfits + DOUBT * (1 - PACES)).argmin())

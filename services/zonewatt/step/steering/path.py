@@ -1,7 +1,7 @@
 """The steering: set points that keep each step's mean on the meter within the cap, by priority.
 
-All that the zones want lies along one path: each priority's comfort in turn, and then each one's
-pre-cooling or pre-heating. Within a priority, rooms fall equally short in kelvin. In each beat the
+All that the zones want lies along one path: each priority's limits in turn, then each one's comfort, and
+then each one's pre-cooling or pre-heating. Within a priority, rooms fall equally short in kelvin. In each beat the
 steering goes as far along the path as the rest of the step's energy allows. Temperatures are depths.
 """
 
@@ -11,12 +11,13 @@ from math import isnan
 
 import numpy as np
 
-from zonewatt.guard import trim_to_cap
 from zonewatt.horizon import Floats
 from zonewatt.site import Site
+from zonewatt.step.modes import Modes
 from zonewatt.step.steering.beat import Beat, Turn
 from zonewatt.step.steering.droop import Droop
-from zonewatt.step.steering.goals import Dials, Goals
+from zonewatt.step.steering.goals import Goals
+from zonewatt.step.steering.ratings import by_ratings
 from zonewatt.step.steering.response import Response
 from zonewatt.step.steering.storing import Storing
 
@@ -45,25 +46,16 @@ _Outputs = tuple[Floats, Floats]
 
 class Steering:
     def __init__(
-        self,
-        site: Site,
-        dials: Dials,
-        learned: Sequence[float] = (),
-        *,
-        live: bool = True,
-        drawn_w: Floats | float = 0,
+        self, site: Site, learned: Sequence[float] = (), *, live: bool = True, drawn_w: Floats | float = 0
     ) -> None:
         """Unless it is `live` its set points do not reach the building, and so it learns nothing.
-        `drawn_w` is what the zones draw as it takes over."""
-        self._site, self._dials, self._live = site, dials, live
-        self._area_m2 = np.array([zone.area_m2 for zone in site.zones]) * dials.is_thermostat
-        self._rated_w = np.array([site.max_power_of(zone) for zone in site.zones])
-        self.response = Response(site, self._area_m2, learned)
-        self._droop, self._storing = Droop(dials.idle), Storing(site)
-        self._span_k = float((dials.deepest - dials.idle + dials.step_k).max())
+        `drawn_w` is what the zones with no thermostat draw from the meter as it takes over."""
+        self._site, self._live, self._modes, count = site, live, Modes.of(site), len(site.zones)
+        self._floor_m2, self._area_m2 = np.array([zone.area_m2 for zone in site.zones]), np.zeros(0)
+        self.response, self._droop, self._storing = Response(site, learned), Droop(count), Storing(site)
         # Each rounds at a point of its own, so that coarse thermostats do not all move at once.
-        self._lean: Floats = np.arange(1, len(site.zones) + 1, dtype=float) * _GOLDEN % 1
-        self._power_w: Floats = np.where(dials.is_thermostat, 0.0, drawn_w)
+        self._lean: Floats = np.arange(1, count + 1, dtype=float) * _GOLDEN % 1
+        self._power_w: Floats = np.zeros(count) + drawn_w
         self._power_change_w = 0.0
         self._was_known = self._withheld = False
 
@@ -72,38 +64,49 @@ class Steering:
         return self.response.learned
 
     def turn(self, goals: Goals, beat: Beat) -> Turn:
-        sign, response = self._site.sign, self.response
-        self._droop.note(sign * beat.temp_c, response.pace.after(response.written), goals.planned)
-        self._droop.forget(goals.held)
-        measured, goals = sign * beat.temp_c + self._droop.k, self._with_droop(goals)
+        dials, modes, response = goals.dials, goals.modes, self.response
+        turned, self._modes = modes.sign != self._modes.sign, modes
+        # The one gain is for cooling, where a site does both.
+        self._area_m2 = (
+            self._floor_m2 * (dials.is_thermostat & modes.counts) * (modes.table[0, 0] / modes.cop)
+        )
+        response.weigh(self._area_m2, turned)
+        self._droop.note(
+            modes.sign * beat.temp_c, response.pace.after(response.written), goals.planned, dials.idle
+        )
+        self._droop.forget(goals.held | turned)
+        measured, goals = modes.sign * beat.temp_c + self._droop.k, self._with_droop(goals)
         self._observe(goals, beat, measured)
         goals, exhausted = self._storing.needed(goals), False
         reach = np.nan_to_num(
-            self._dials.nearest(np.maximum(measured + REACH_K, goals.comfort - FURTHEST_K)), nan=np.inf
+            dials.nearest(np.maximum(measured + REACH_K, goals.comfort - FURTHEST_K)), nan=np.inf
         )
+        caps = replace(goals.caps, cap_w=np.append(beat.cap_w, goals.caps.cap_w[1:]))
         if not self._site.guard:
             setpoint, power_w = goals.planned, goals.request_w
         elif isnan(beat.power_w):
-            setpoint, power_w = self._blind(goals, beat.cap_w)
+            setpoint, power_w = by_ratings(goals, goals.comfort, measured, caps)
         else:
-            (setpoint, power_w), exhausted = self._steered(goals, beat, reach)
-            power_w = trim_to_cap(power_w, goals.priority, beat.cap_w)
-        response.written = np.where(self._dials.is_thermostat & self._live, setpoint, np.nan)
-        self._power_change_w, self._power_w = float((power_w - self._power_w).sum()), power_w
+            (setpoint, power_w), exhausted = self._steered(_within_circuits(goals, measured), beat, reach)
+            power_w = caps.trim(power_w, goals.priority, goals.essential_w)
+        response.written = np.where(dials.is_thermostat & self._live, setpoint, np.nan)
+        counted_w = power_w * modes.counts
+        self._power_change_w, self._power_w = float((counted_w - self._power_w).sum()), counted_w
         short_k = np.nan_to_num(np.maximum(np.minimum(goals.comfort, reach) - np.fmax(setpoint, measured), 0))
         withheld_w = response.gain * self._area_m2 * short_k + goals.request_w - power_w
         self._withheld = bool(withheld_w.any())
-        setpoint_c = np.where(self._dials.is_thermostat, sign * setpoint, np.nan)
-        return Turn(setpoint_c, power_w, withheld_w, exhausted)
+        return Turn(
+            np.where(dials.is_thermostat, modes.sign * setpoint, np.nan), power_w, withheld_w, exhausted
+        )
 
     def _with_droop(self, goals: Goals) -> Goals:
         """The goals in each thermostat's own terms."""
-        dials = self._dials
+        dials = goals.dials
         droop_k = self._droop.made_up_k
         comfort, planned = (
             dials.nearest(x + droop_k * (x > dials.idle)) for x in (goals.comfort, goals.planned)
         )
-        return replace(goals, comfort=comfort, planned=planned)
+        return replace(goals, limit=goals.limit + droop_k, comfort=comfort, planned=planned)
 
     def _observe(self, goals: Goals, beat: Beat, measured: Floats) -> None:
         response, occupied = self.response, goals.due_h == 0
@@ -122,18 +125,6 @@ class Steering:
             short_k[(short_k > 0) & (in_effect >= goals.comfort)] = 0.0
             self._storing.note(beat.power_w + (response.gain - response.rebound) * (self._area_m2 @ short_k))
 
-    def _blind(self, goals: Goals, cap_w: float) -> _Outputs:
-        """With no meter, a thermostat is served whole, if its rating fits, or else idles. None stores any."""
-        dials, released = self._dials, self._dials.is_thermostat & np.isnan(goals.comfort)
-        setpoint, power_w = np.where(released, np.nan, dials.idle), np.zeros(len(released))
-        left_w = max(cap_w - self._rated_w @ released, 0.0)
-        for place in np.argsort(goals.priority, kind="stable"):
-            power_w[place] = min(goals.request_w[place], left_w)
-            left_w -= power_w[place]
-            if goals.comfort[place] > dials.idle[place] and self._rated_w[place] <= left_w:
-                setpoint[place], left_w = goals.comfort[place], left_w - self._rated_w[place]
-        return setpoint, power_w
-
     def _steered(self, goals: Goals, beat: Beat, reach: Floats) -> tuple[_Outputs, bool]:
         """The furthest outputs on the path that fit, and whether even its start does not."""
         along, length = self._path(goals, np.minimum(goals.planned, reach))
@@ -141,7 +132,9 @@ class Steering:
 
         def fits(way: float) -> bool:
             setpoint, power_w = along(way)
-            change_w = self.response.change_w(setpoint) + float((power_w - self._power_w).sum())
+            change_w = self.response.change_w(setpoint) + float(
+                (power_w * goals.modes.counts - self._power_w).sum()
+            )
             return beat.power_w + change_w <= most_w
 
         if fits(length):
@@ -166,14 +159,39 @@ class Steering:
         return held_w + gap_w * (DEFICIT if gap_w < 0 else SURPLUS * calm * beat.fresh)
 
     def _path(self, goals: Goals, deepest: Floats) -> tuple[Callable[[float], _Outputs], float]:
-        """The outputs at each point of the path, and its length: 1 for each priority, twice."""
-        dials, span_k = self._dials, self._span_k
+        """The outputs at each point of the path, and its length: 1 for each priority in each of its parts."""
+        dials, counts = goals.dials, goals.modes.counts
+        span_k = float((dials.deepest - dials.idle + dials.step_k).max())
         levels, rank = np.unique(goals.priority, return_inverse=True)
+        first = len(levels) * bool(np.isfinite(goals.limit).any() or goals.essential_w.any())
+        ends = rank + 1 + np.array([[0], [first], [first + len(levels)]])
+        wanted = np.array([goals.limit, goals.comfort, goals.planned])
 
         def along(way: float) -> _Outputs:
-            short = np.clip(rank + 1 - way, 0, 1)
-            short_of_plan = np.clip(len(levels) + rank + 1 - way, 0, 1)
-            depth = np.maximum(goals.comfort - span_k * short, goals.planned - span_k * short_of_plan)
-            return np.minimum(dials.nearest(depth, self._lean), deepest), goals.request_w * (1 - short)
+            short = np.clip(ends - way, 0, 1) * counts
+            depth = (wanted - span_k * short).max(axis=0)
+            power_w = goals.request_w * (1 - short[1]) + goals.essential_w * (short[1] - short[0])
+            return np.minimum(dials.nearest(depth, self._lean), deepest), power_w
 
-        return along, 2.0 * len(levels)
+        return along, first + 2.0 * len(levels)
+
+
+def _within_circuits(goals: Goals, measured: Floats) -> Goals:
+    """The one meter does not say what a circuit draws, so its thermostats are held to their ratings."""
+    if len(goals.caps.cap_w) == 1:
+        return goals
+    circuits = replace(goals.caps, cap_w=np.append(np.inf, goals.caps.cap_w[1:]))
+    comfort, request_w = by_ratings(goals, goals.comfort, measured, circuits)
+    planned, _ = by_ratings(
+        goals, np.where(comfort < goals.comfort, comfort, goals.planned), measured, circuits
+    )
+    # One that would only store must not take the place of another's comfort.
+    planned = comfort if (planned < comfort).any() else planned
+    return replace(
+        goals,
+        limit=np.minimum(goals.limit, comfort),
+        comfort=comfort,
+        planned=planned,
+        request_w=request_w,
+        essential_w=np.minimum(goals.essential_w, request_w),
+    )

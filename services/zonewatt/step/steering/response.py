@@ -30,10 +30,10 @@ QUICK_BEATS, SLOW_BEATS = 4, 36
 
 
 class Response:
-    def __init__(self, site: Site, area_m2: Floats, learned: Sequence[float] = ()) -> None:
-        """`area_m2` is 0 for a zone with no thermostat."""
+    def __init__(self, site: Site, learned: Sequence[float] = ()) -> None:
+        area_m2, cop = np.zeros(len(site.zones)), (site.mode == "heating" and site.heating_cop) or site.cop
         known = np.array(learned) if len(learned) == 6 + len(PACES) else np.zeros(6 + len(PACES))
-        self._area_m2, self._prior = area_m2, np.array([FIRST_GAIN, FIRST_REBOUND]) / site.cop
+        self._area_m2, self._prior = area_m2, np.array([FIRST_GAIN, FIRST_REBOUND]) / cop
         #: The sums of a least-squares fit: the two terms against themselves, and against the meter.
         self._moments = known[:6].reshape(2, 3)
         self.gain, self.rebound = self._fit()
@@ -48,6 +48,12 @@ class Response:
     @property
     def learned(self) -> list[float]:
         return [*self._moments.ravel().tolist(), *self.pace.misfits.tolist()]
+
+    def weigh(self, area_m2: Floats, turned: Flags) -> None:
+        """`area_m2` is 0 for a zone with no thermostat. Those that have `turned` to another mode start anew."""
+        self._area_m2 = area_m2
+        self.written, self._room = (np.where(turned, np.nan, each) for each in (self.written, self._room))
+        self.pace.forget(turned)
 
     def observe(self, measured: Floats, power_w: float, occupied: Flags) -> None:
         """A beat has ended. Empty rooms teach nothing, since their fans cycle."""

@@ -45,12 +45,17 @@ class Case:
 
 
 class Answers:
-    def __init__(self, own_k: Floats, most_k: Floats) -> None:
-        """A zone draws `own_k` when it is left to itself, and can be given `most_k`."""
-        self._own_k, self._most_k = own_k, most_k
-        self._depth, self._push_k = np.full((2, KEPT, len(own_k)), np.nan)
+    def __init__(self, count: int) -> None:
+        self._own_k, self._most_k = np.zeros((2, count))
+        self._depth, self._push_k = np.full((2, KEPT, count), np.nan)
         #: By the zone's place. A room with no case is trusted.
         self.cases: dict[int, Case] = {}
+
+    def turn(self, turned: Flags, own_k: Floats, most_k: Floats) -> None:
+        """Those that have `turned` have other equipment now. A zone draws `own_k` when it is left to itself,
+        and can be given `most_k`."""
+        self._own_k, self._most_k, self._depth[:, turned] = own_k, most_k, np.nan
+        self.cases = {place: case for place, case in self.cases.items() if not turned[place]}
 
     @property
     def deaf(self) -> Flags:

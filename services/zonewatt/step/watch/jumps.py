@@ -77,6 +77,11 @@ class Jumps:
         dead: Flags = (self.shift_k != 0) & np.isinf(self._moving_s)
         return dead
 
+    def turn(self, turned: Flags) -> None:
+        """A room that has turned to the other mode may still fall back from the last."""
+        self.last, self.shift_k = np.where(turned, -1, 1) * np.array([self.last, self.shift_k])
+        self.leeway.up_k[turned] = UNKNOWN_K
+
     def moving_for_s(self, time_s: float) -> Floats:
         """Since a jump that stands."""
         return np.where(self.shift_k != 0, time_s - self._moving_s, -np.inf)

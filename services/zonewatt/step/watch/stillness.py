@@ -43,6 +43,10 @@ class Stillness:
         stuck: Flags = self._withheld_s > STUCK_S
         return stuck
 
+    def turn(self, turned: Flags) -> None:
+        for each in (self._value, self._other, self._owed_k, self._walls_k):
+            each[turned] *= -1
+
     def take(self, time_s: float, depth: Floats) -> Floats:
         """Returns the readings without their flicker."""
         is_near = (depth != self._value) & (np.abs(depth - self._value) <= FLICKER_K)

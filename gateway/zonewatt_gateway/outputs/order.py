@@ -1,0 +1,65 @@
+"""Which writes can be made now, so that the caps hold on the way to the new shares.
+
+An output is raised only once the others' acknowledged values leave room for it, and once its zone's other
+output is off. What a cap needs is written at once; any other change within a step waits a while.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from zonewatt.guard import Caps
+from zonewatt.horizon import Floats
+from zonewatt.site.points import Output
+from zonewatt_gateway.outputs.channel import Channel, Moment, State, Wish
+
+REST_S = 300.0
+
+#: A value for an output; None releases it.
+Write = tuple[Output, float | None]
+
+
+def due_writes(
+    channels: Sequence[Channel], wishes: Sequence[Wish], shares_w: Floats, caps: Caps, moment: Moment
+) -> list[Write]:
+    """They are taken as sent."""
+    reckoned = (each.reckoned_w(watts) for each, watts in zip(channels, moment.measured_w, strict=True))
+    reckoned_w = np.maximum(list(reckoned), moment.overdrawn_w)
+    rooms_w = caps.cap_w * (1 + 1e-9) - caps.inside @ reckoned_w
+    # A release is a rise too, but it waits only for those that are still on their way down.
+    steered = [not (c.failure or c.is_thermostat or w.release) for c, w in zip(channels, wishes, strict=True)]
+    falling = bool(((reckoned_w - shares_w > 1e-6) & steered).any())
+    writes: list[Write] = []
+    for place, (channel, wish) in enumerate(zip(channels, wishes, strict=True)):
+        inside = caps.inside[:, place]
+        room_w = rooms_w.min(where=inside, initial=np.inf)
+        share_w = meant_w = channel.meant_w(wish, float(shares_w[place]))
+        if not (channel.is_ours or channel.is_thermostat):
+            # It may be drawing less than is reckoned, so even a value under that must fit.
+            share_w = min(share_w, max(reckoned_w[place] + room_w, channel.read_w))
+            if channel.is_unit and share_w < meant_w:
+                continue  # to switch it off meanwhile would begin its minimum off time
+        value, power_w = channel.value_for(wish, share_w)
+        rise_w = max((shares_w[place] if value is None else power_w) - reckoned_w[place], 0.0)
+        if value is None:
+            waits = rise_w > room_w and falling
+        else:
+            waits = rise_w > max(room_w, 0.0) and not (wish.first or power_w <= channel.scale.least_w)
+            waits |= (
+                power_w > channel.scale.least_w and channel.other is not None and channel.other.is_running
+            )
+        urgent = value is None or power_w < channel.held_w or channel.is_unit
+        changed = value != channel.sent and (urgent or abs(moment.time_s - channel.sent_at_s) >= REST_S)
+        if waits:
+            continue
+        if (channel.due or changed) and channel.is_ready(moment.now):
+            rest_is_due = share_w < meant_w or bool(channel.failure)
+            channel.note_sent(value, power_w, moment.now, moment.time_s)
+            channel.due = rest_is_due and value is not None
+            writes.append((channel.output, value))
+        elif value == channel.sent and channel.state is State.HELD:
+            channel.held_w = power_w  # one set point can stand for another power
+        else:
+            continue
+        rooms_w -= rise_w * inside
+    return writes

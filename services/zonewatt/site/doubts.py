@@ -1,0 +1,34 @@
+"""What is valid in a site, and yet unlikely to be what its writer wants."""
+
+from collections.abc import Callable, Iterator
+from math import inf
+
+from zonewatt.site.schema import Site, Zone
+
+
+def doubts_of(site: Site) -> Iterator[str]:
+    def is_thermostat(zone: Zone) -> bool:
+        return zone.points.output.kind == "setpoint" if zone.points else site.is_metered and not zone.on_off
+
+    def never_fits(zone: Zone) -> bool:
+        caps_w = [site.circuits[name].cap_w for name in site.circuits_of(zone.circuit)]
+        if site.on_off_of(zone):
+            caps_w.append(max(period.cap_w for period in site.cap_w))
+        elif not (site.is_metered and is_thermostat(zone)):
+            return False
+        return any(side.counts(zone) and side.max_power_of(zone) > min([inf, *caps_w]) for side in site.sides)
+
+    doubts: dict[str, Callable[[Zone], object]] = {
+        "no `limits`, so an empty room may get as cold or as hot as it will. "
+        "Add a line such as `limits: {low_c: 15, high_c: 32}`": lambda zone: (
+            zone.points and site.limits_of(zone) == (-inf, inf)
+        ),
+        "a thermostat on a circuit. No meter shows that circuit, so it is kept only as far as "
+        "`max_power_w` is true": lambda zone: zone.circuit and is_thermostat(zone),
+        "equipment that is served whole or not at all, and is larger than a cap that it is under. "
+        "It will never run": never_fits,
+    }
+    for text, applies in doubts.items():
+        if ids := [zone.id for zone in site.zones if applies(zone)]:
+            more = f" and {len(ids) - 3} more" * (len(ids) > 3)
+            yield f"zone {', '.join(ids[:3])}{more}: {text}"
