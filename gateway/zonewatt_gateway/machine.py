@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
-from math import inf
+from math import inf, isnan
 
 import numpy as np
 
@@ -161,6 +161,9 @@ class GatewayMachine:
         self._slot, self._close_by = slot, now + site.wait_s
         # What a thermostat drew, if no meter shows it, is only the model's own guess.
         guessed = is_thermostat & np.isnan(measured_w) & ~(self.conductor.modes.counts & site.is_metered)
+        # Nothing says in which mode a zone that does both has run by itself.
+        unsigned = np.array([bool(each.other) and isnan(each.in_effect) for each in self.outputs.active])
+        drawn_w, guessed = drawn_w * ~unsigned, guessed | unsigned
         temp_c = senses.swing.end_step(senses.watch.temp_c)
         rooms = Rooms(
             temp_c, drawn_w, self._holds, aired | guessed, self.outputs.board.on, senses.swing.swing_k

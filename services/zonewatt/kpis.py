@@ -67,7 +67,8 @@ class Scorecard:
         self._occupied_steps += scored
         self._outside_k += np.where(scored, np.abs(bands.outside_k(meter.temp_c)), 0.0)
         self._limit_k += float(np.nansum(np.abs(self._timetable.limits.outside_k(meter.temp_c))))
-        self._uncapped_w += 0.0 if meter.uncapped_w is None else float(meter.uncapped_w.sum())
+        if meter.uncapped_w is not None and meter.setpoint_c is None:  # what a thermostat burns is not known
+            self._uncapped_w += float(meter.uncapped_w.sum())
         self._occupied_w += scored * meter.power_w
         if self._last_w is not None:
             self.travel_w += np.abs(meter.power_w - self._last_w)

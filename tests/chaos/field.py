@@ -11,23 +11,41 @@ import numpy as np
 from tests.chaos.trial import Violation
 from tests.gateway.house import ALWAYS, BEAT_S, HIGH_C, LOW_C, OFFICE, RATED_W, SETPOINT, House, house_site
 from zonewatt.physics.network import Network
+from zonewatt.site.schema import OnOff
 from zonewatt_plant.buildings.rc import RcBuilding
 from zonewatt_plant.noise import Noise
 from zonewatt_plant.weather.series import Weather
 
 PAST_K = 4.0
 LIMIT_W, SAFE_W, AMPLE_W = 12_000.0, 1300.0, 9500.0
-OUTPUTS = {"powers": [{}, {}, {}], "thermostats": [SETPOINT, SETPOINT], "both": [{}, SETPOINT]}
+SWITCH, UNIT_W, REST_S = {"kind": "switch"}, 1300.0, 600
+OUTPUTS = {
+    "powers": [{}, {}, {}],
+    "thermostats": [SETPOINT, SETPOINT],
+    "mixed": [{}, SETPOINT],
+    "switches": [SWITCH, {}, SWITCH],
+}
+#: The second and third rooms are on the outer one, and the second on the inner.
+CIRCUITS = {"outer": {"cap_w": 2000}, "inner": {"cap_w": 1400, "within": "outer"}}
 
 
 @cache
-def house_of(kind, metered, mode, office, strategy, guard):
+def house_of(kind, metered, mode, office, strategy, guard, circuits):
     gateway = {"cap": {"topic": "others", "site_limit_w": LIMIT_W, "safe_w": 0}}
     gateway |= {"meter": {"topic": "meter"}} if metered else {}
     changes = {"mode": mode, "strategy": strategy, "guard": guard, "horizon_steps": 8, "gateway": gateway}
+    changes |= {"limits": {"low_c": 16, "high_c": 30}, "circuits": CIRCUITS} if circuits else {}
     site = house_site(
         OUTPUTS[kind], zone={"safe_power_w": SAFE_W}, hours=OFFICE if office else ALWAYS, **changes
     )
+    unit = {"max_power_w": UNIT_W, "on_off": OnOff(min_on_s=REST_S, min_off_s=REST_S)}
+    zones = [
+        zone.model_copy(
+            update={"circuit": circuit if circuits else None} | (unit if output is SWITCH else {})
+        )
+        for zone, output, circuit in zip(site.zones, OUTPUTS[kind], (None, "inner", "outer"), strict=False)
+    ]
+    site = site.model_copy(update={"zones": zones})
     fine = site.model_copy(update={"step_s": BEAT_S})
     return site, fine, Weather(fine)
 
@@ -48,9 +66,11 @@ class FieldTrial(House):
 
     def __init__(self, seed, guard=True):
         self.random = random = Random(seed)
-        self.tight, kind = seed % 2 == 0, random.choice(["powers", "powers", "thermostats", "both"])
-        mode, strategy = random.choice(["heating", "cooling"]), random.choice(["negotiated", "multi-to-one"])
-        variant = kind, random.random() < 0.5, mode, random.random() < 0.5, strategy, guard
+        self.tight = seed % 2 == 0
+        kind = random.choice(["powers", "powers", "thermostats", "mixed", *["switches"] * self.tight])
+        mode, strategy = map(random.choice, (["heating", "cooling", "both"], ["negotiated", "multi-to-one"]))
+        metered, office, circuits = (random.random() < 0.5 for _ in range(3))
+        variant = kind, metered, mode, office, strategy, guard, circuits and self.tight
         site, fine, weather = house_of(*variant)
         hour = random.choice([26, 29, 33, 39])
         network = Noise(model=0.15, seed=seed).network() if seed % 4 < 2 else Network()
@@ -61,8 +81,9 @@ class FieldTrial(House):
         for device in self.devices.values():
             step_k, noise_k = random.choice([(0.01, 0.03), (0.1, 0.0), (0.5, 0.0)])
             device.reads = lambda temp_c, k=step_k, n=noise_k: k * round((temp_c + random.gauss(0, n)) / k)
+        for _, device in self.by_output.values():
             device.reads_back = True
-        self.agenda = {}
+        self.agenda, self.stopped_at = {}, {}
         faults = [self.lie, self.lie, self.restart] + [
             self.spoil_writes,
             self.overrule,
@@ -102,18 +123,15 @@ class FieldTrial(House):
         self.spoil(device, "reads", lies[device.lie[0]])
 
     def spoil_writes(self):
-        device = self.random.choice(list(self.devices.values()))
+        _, device = self.random.choice(list(self.by_output.values()))
         if device.writes == "done":
             self.spoil(device, "writes", self.random.choice(["denied", "lost", "unanswered"]))
 
     def overrule(self):
-        zone = self.random.choice(self.site.zones)
-        device, bounds = (
-            self.devices[zone.id],
-            (16, 26) if zone.points.output.kind == "setpoint" else (0, RATED_W),
-        )
+        output, (_, device) = self.random.choice(list(self.by_output.items()))
+        value = self.random.uniform(*(16, 26) if output.kind == "setpoint" else (0, RATED_W))
         if device.operators is None and device.writes == "done":
-            self.spoil(device, "operators", self.random.uniform(*bounds))
+            self.spoil(device, "operators", value % 2 // 1 if output.kind == "switch" else value)
 
     def cut(self):
         self.cap_w = self.random.choice([0, 800, 1500, 2500, 4000])
@@ -145,29 +163,54 @@ class FieldTrial(House):
             raise Violation(f"{failure}, at {self.time:%H:%M}")
 
     def drawn_w(self):
-        """Of the power outputs: what stands in each, and what of that the gateway cannot change."""
-        zones = [zone.id for zone in self.site.zones if zone.points.output.kind != "setpoint"]
-        devices = [self.devices[zone] for zone in zones]
-        drawn_w = np.array([SAFE_W if each.value is None else each.value for each in devices])
-        beyond = [
-            each.ours is None or each.operators is not None or each.writes != "done" or not each.answered
-            for each in devices
-        ]
-        return drawn_w.sum(), drawn_w @ np.array(beyond, dtype=float)
+        """Of the power outputs under each cap: what stands in them, and what of that the gateway cannot change."""
+        drawn_w, beyond_w = np.zeros((2, 1 + len(self.site.circuits)))
+        for output, (zone, device) in self.by_output.items():
+            if output.kind == "setpoint":
+                continue
+            own = self.site.circuits_of(self.site.zone(zone).circuit)
+            watts = SAFE_W if device.value is None else device.value * (UNIT_W if output.is_switch else 1)
+            if (
+                zone in self.heaters and device.value is None
+            ):  # left to itself, a room runs only one of its two
+                other = self.devices[zone] if device is self.heaters[zone] else self.heaters[zone]
+                watts *= other.ours is not None or (other.value is None and device is self.devices[zone])
+            inside = np.array([True, *(name in own for name in self.site.circuits)])
+            drawn_w += watts * inside
+            beyond_w += watts * inside * self.is_beyond(device)
+        return drawn_w, beyond_w
+
+    def is_beyond(self, device):
+        return (
+            device.ours is None
+            or device.operators is not None
+            or device.writes != "done"
+            or not device.answered
+        )
 
     def write(self, output, value):
-        """No single write may take the outputs in effect over the cap, or further over it. Releases that are
+        """No single write may take the outputs in effect over a cap, or further over it. Releases that are
         sent together are judged together."""
-        before_w = self.drawn_w()[0]
+        (zone, device), before_w = self.by_output[output], self.drawn_w()[0]
+        before = device.ours
         super().write(output, value)
-        self.before_release_w = (
-            min(self.before_release_w, before_w) if value is None else self.before_release_w
-        )
-        if value is not None:
-            self.check_cap(before_w)
+        if value is None:
+            self.before_release_w = np.minimum(self.before_release_w, before_w)
+            return
+        self.check_cap(before_w)
+        if output.kind != "setpoint" and device.ours and not before and before is not None:
+            pair = (self.devices[zone], self.heaters.get(zone, device))
+            other = pair[device is pair[0]]
+            self.expect(other is device or not other.ours, f"{zone} both heats and cools")
+            rested_s = (self.time - self.stopped_at.get(output, self.start)).total_seconds()
+            self.expect(
+                not output.is_switch or rested_s >= REST_S, f"{zone} has rested for only {rested_s} s"
+            )
+        elif before and device.ours == 0 and device.answered:
+            self.stopped_at[output] = self.time
 
     def deliver(self, messages):
-        if self.before_release_w < np.inf:
+        if np.isfinite(self.before_release_w).all():
             self.check_cap(self.before_release_w)
         self.before_release_w = np.inf
         super().deliver(messages)
@@ -178,11 +221,10 @@ class FieldTrial(House):
 
     def check_cap(self, before_w=0.0):
         drawn_w, beyond_w = self.drawn_w()
-        if not any(map(self.is_hidden, self.devices.values())):
-            self.expect(
-                drawn_w <= max(self.cap_w, beyond_w, before_w) + 0.01,
-                f"{drawn_w:.0f} W is over the cap of {self.cap_w} W",
-            )
+        caps_w = [self.cap_w, *(each.cap_w for each in self.site.circuits.values())]
+        if not any(self.is_hidden(device) for _, device in self.by_output.values()):
+            fits = drawn_w <= np.maximum(np.maximum(caps_w, beyond_w), before_w) + 0.01
+            self.expect(fits.all(), f"{drawn_w.round()} W is over the cap of {caps_w} W")
 
     def check_rooms(self):
         """A room is judged while it is occupied and its output has been zonewatt's for half an hour."""
@@ -192,7 +234,9 @@ class FieldTrial(House):
         ):
             self.steered[zone] = self.steered[zone] + 1 if device.ours is not None else 0
             past_k = max(temp_c - HIGH_C, LOW_C - temp_c)
-            deep = self.site.sign * (temp_c - LOW_C) > 0 and device.power_w > 0 and self.steered[zone]
+            pushing = self.heaters.get(zone, device) if temp_c > LOW_C else device
+            deep = (zone in self.heaters or self.site.sign * (temp_c - LOW_C) > 0) and pushing.power_w > 0
+            deep = deep and self.steered[zone]
             if zone in self.liars and (deep or (is_in and self.steered[zone] > 6)):
                 self.expect(
                     past_k <= PAST_K, f"{zone} is at {temp_c:.1f} °C, with a sensor that {device.lie[0]}"

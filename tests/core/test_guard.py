@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from zonewatt.guard import trim_to_cap
+from zonewatt.guard import Caps, trim_to_cap
 
 watts = st.floats(0, 1e7, allow_subnormal=False)
 zones = st.lists(st.tuples(watts, st.sampled_from([1, 2, 5, 40])), min_size=1, max_size=30)
@@ -39,3 +39,36 @@ def test_a_zone_is_cut_only_when_every_lower_priority_has_nothing(listed, cap_w)
         peers = (priorities == level) & (request_w > 1e-6)
         served = power_w[peers] / request_w[peers]
         assert served == pytest.approx(served[:1].repeat(len(served)))
+
+
+@st.composite
+def trees(draw):
+    """Requests and priorities, with caps that are each within an earlier one."""
+    request_w, priorities = map(np.array, zip(*draw(zones), strict=True))
+    count = draw(st.integers(1, 7))
+    within = np.eye(count, dtype=bool)
+    for row in range(1, count):
+        within[row] |= within[draw(st.integers(0, row - 1))]
+    inside = within[[draw(st.integers(0, count - 1)) for _ in request_w]].T
+    cap_w = inside @ request_w * [draw(st.floats(0, 1.3, allow_subnormal=False)) for _ in inside]
+    return request_w, priorities, Caps(cap_w, inside)
+
+
+@given(trees())
+def test_every_cap_of_a_tree_holds_and_a_zone_is_cut_only_for_one_that_its_peers_and_betters_fill(tree):
+    request_w, priorities, caps = tree
+    power_w, rounding_w = caps.trim(request_w, priorities), 1e-9 * request_w.sum()
+    assert (caps.inside @ power_w <= caps.cap_w + 1e-3 * rounding_w).all()
+    assert ((power_w >= 0) & (power_w <= request_w)).all()
+    for cut in np.flatnonzero(power_w < request_w - rounding_w):
+        taken_w = caps.inside @ (power_w * (priorities <= priorities[cut]))
+        assert (caps.inside[:, cut] & (taken_w >= caps.cap_w - rounding_w)).any()
+
+
+@given(trees(), st.floats(0, 1))
+def test_what_keeps_limits_is_served_before_any_comfort(tree, share):
+    request_w, priorities, caps = tree
+    first_w, rounding_w = share * request_w * (priorities > 1), 1e-9 * request_w.sum()
+    power_w = caps.trim(request_w, priorities, first_w)
+    assert (caps.inside @ power_w <= caps.cap_w + rounding_w).all()
+    assert (power_w >= caps.trim(first_w, priorities) - rounding_w).all()

@@ -33,6 +33,8 @@ def house_site(outputs=({},), points=None, zone=None, hours=ALWAYS, **changes):
         name = each["id"]
         on_mqtt = {} if "device" in output else {"topic": f"{name}/set", "release": "auto"}
         each["points"] = {"temp": {"topic": name}, "output": {"kind": "power"} | on_mqtt | output}
+        if changes.get("mode") == "both":
+            each["points"]["heating_output"] = each["points"]["output"] | {"topic": f"{name}/heat"}
         for key, more in (points or {}).items():
             each["points"][key] = {"topic": f"{name}/{key}"} | more
     gateway = {"outdoor": {"topic": "outdoor"}} | changes.pop("gateway", {})
@@ -80,7 +82,12 @@ class House:
         self.season = season or Weather(fine)
         self.building = building or RcBuilding(fine, self.season, network or Network())
         self.devices = {zone.id: Device() for zone in site.zones}
-        self._by_output = {zone.points.output: zone.id for zone in site.zones}
+        #: Under `mode: both` those cool, and these heat.
+        self.heaters = {zone.id: Device() for zone in site.zones if zone.points.heating_output}
+        self.by_output = {zone.points.output: (zone.id, self.devices[zone.id]) for zone in site.zones}
+        self.by_output |= {
+            site.zone(name).points.heating_output: (name, d) for name, d in self.heaters.items()
+        }
         self._gains_w = np.array([zone.gains_w_per_m2 * zone.area_m2 for zone in site.zones])
         self.beat, self.start, self.now = round(hour * 12), site.time_of(0), 0.0
         self.time = self.start + timedelta(hours=hour)
@@ -117,8 +124,7 @@ class House:
             self.deliver([Status(service="zones", online=online, zones=list(self.site.index))])
 
     def write(self, output, value):
-        zone = self._by_output[output]
-        device = self.devices[zone]
+        zone, device = self.by_output[output]
         self.writes.append((zone, value))
         if device.writes in ("done", "unanswered"):
             device.ours = value
@@ -154,11 +160,10 @@ class House:
             device = self.devices[zone]
             self.say(points.temp, device.reads(temp_c))
             self.say(points.power, points.power and device.meters(device.power_w))
-            self.say(
-                device.reads_back and device.writes in ("done", "denied") and points.output, device.value
-            )
+        for output, (_, device) in self.by_output.items():
+            self.say(device.reads_back and device.writes in ("done", "denied") and output, device.value)
         self.say(gateway.outdoor, self.season.over(self.beat, 1)[0, 0])
-        self.say(gateway.meter, self.meter_reads(sum(each.power_w for each in self.devices.values())))
+        self.say(gateway.meter, self.meter_reads(sum(each.power_w for _, each in self.by_output.values())))
         for sensor, value in self.others.items():
             self.say(sensor, value)
 
@@ -172,26 +177,29 @@ class House:
         return np.array(self.temps_c[-beats:])
 
     def live(self):
-        bands, sign = self.timetable.zone_bands(self.time), self.site.sign
-        outdoor_c, heat_w = self.season.over(self.beat, 1)[0, 0], []
-        for place, (zone, device) in enumerate(zip(self.site.zones, self.devices.values(), strict=True)):
-            temp_c, own_c = self.building.temp_c[place], sign * bands.depth(sign, 0.5)[place]
-            device.asked_w = self._asked_w(zone, device, temp_c, own_c)
+        bands, temps_c = self.timetable.zone_bands(self.time), self.building.temp_c
+        outdoor_c, heat_w = self.season.over(self.beat, 1)[0, 0], np.zeros(len(temps_c))
+        for output, (zone, device) in self.by_output.items():
+            place, sign = self.site.index[zone], 1 if device is self.heaters.get(zone) else self.site.sign
+            temp_c, own_c = temps_c[place], sign * bands.depth(sign, 0.5)[place]
+            device.asked_w = self._asked_w(self.site.zones[place], output, device, sign, temp_c, own_c)
             device.power_w = device.draws(device.asked_w)
-            heat_w.append(
-                sign * device.delivers(device.power_w) - device.airing_w_per_k * (temp_c - outdoor_c)
+            heat_w[place] += sign * device.delivers(device.power_w) - device.airing_w_per_k * (
+                temp_c - outdoor_c
             )
-        self.building.advance(self.beat, np.array(heat_w), self._gains_w * bands.occupied)
+        self.building.advance(self.beat, heat_w, self._gains_w * bands.occupied)
         self.beat, self.now = self.beat + 1, self.now + BEAT_S
         self.time = self.start + timedelta(seconds=self.beat * BEAT_S)
         self.temps_c.append(self.building.temp_c)
         self.powers_w.append([device.power_w for device in self.devices.values()])
 
-    def _asked_w(self, zone, device, temp_c, own_c):
-        output, value = zone.points.output, device.value
+    def _asked_w(self, zone, output, device, sign, temp_c, own_c):
+        value = device.value
+        if output.kind == "switch" and value is not None:
+            return value * zone.max_power_w
         if output.kind != "setpoint" and value is not None:
             return value if output.first_state is None else output.states[int(value) - output.first_state]
-        short_k = self.site.sign * ((own_c if value is None else value) - temp_c - device.offset_k)
+        short_k = sign * ((own_c if value is None else value) - temp_c - device.offset_k)
         wanted_w = device.asked_w + AIR_W_PER_K * short_k
         if device.band_k:  # it settles within the beat
             wanted_w /= 1 + AIR_W_PER_K * device.band_k / RATED_W

@@ -12,10 +12,10 @@ CAPACITIES = np.array([[AIR_J_PER_K], [MASS_J_PER_K]])
 TIME_CONSTANTS_H = sorted(-1 / 3600 / np.linalg.eigvals(A / CAPACITIES))
 
 
-def history(days=6, gain_w=0.0, start="2026-01-12", window_sun=None):
+def history(days=6, gain_w=0.0, start="2026-01-12", window_sun=None, levels_w=(0.0, 600.0, 2600.0)):
     """Columns, with a row every five minutes. The heating is switched at random."""
     random, hours = np.random.default_rng(1), np.arange(days * 288) / 12
-    power_w = random.choice([0.0, 600.0, 2600.0], days * 8).repeat(36)
+    power_w = random.choice(levels_w, days * 8).repeat(36)
     outdoor_c = 4 + 4 * np.sin((hours - 9) * np.pi / 12) + 4 * np.sin(hours / 17)
     sun = np.maximum(np.sin((hours - 6) * np.pi / 12), 0) * random.uniform(50, 500, days).repeat(288)
     b = np.array([[1, 0, 0], [0, OUTER_W_PER_K, SUN_M2]])

@@ -52,7 +52,7 @@ export function drawRoom(zone, records, building) {
     band,
     air(past, "Temperature", "solid"),
     air([past.at(-1), ...ahead], "Expected", "dot"),
-    held(past, (each) => each.power_w, drawn(""), 0),
+    held(past, (each) => each.power_w + (each.uncapped_w ?? 0), drawn(""), 0),
     held(ahead, (each) => each.power_w, drawn(PLANNED_ALPHA), 0),
     steered
       ? held(past, (each) => degrees(each.setpoint_c), setpoint)

@@ -63,8 +63,8 @@ class Outputs:
             c.counts for c in self.channels
         ]
         for active, other in pairs:
-            other.other, other.rests = None, True
-            active.other, active.rests = None if other is active else other, False
+            if other is not active:
+                other.other, other.rests, active.other, active.rests = active, True, other, False
 
     @property
     def held_w(self) -> dict[str, float]:
@@ -132,11 +132,11 @@ class Outputs:
         """Work out `power_w` under these caps, and the writes toward it that can be made now."""
         if not self._wishes:
             return []
-        none_w = np.zeros(len(self._resting))
+        resting = len(self._resting)
         moment = replace(
             moment,
-            measured_w=np.append(moment.measured_w, none_w),
-            overdrawn_w=np.append(moment.overdrawn_w, none_w),
+            measured_w=np.append(moment.measured_w, [np.nan] * resting),
+            overdrawn_w=np.append(moment.overdrawn_w, [0.0] * resting),
         )
         # What devices have rounded up, and any other hand too near ours to be told from that, comes off.
         excess_w = np.array(

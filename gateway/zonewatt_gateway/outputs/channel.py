@@ -73,7 +73,7 @@ class Channel:
         self.sign, self.counts, held_w = site.sign, site.counts(zone), inherited_w.get(self.key)
         #: A thermostat's set point while the zone is in its other mode: its limit, or else its bound.
         self.rest_c = site.limits_of(zone)[site.sign < 0]
-        #: While it is in use: the zone's output for the other mode, if it has one.
+        #: The zone's output for the other mode, if it has one; and whether that is the one in use.
         self.other: Channel | None = None
         self.rests = False
         #: The most that our writes, in this run or an earlier one, may have left it drawing.
@@ -99,7 +99,9 @@ class Channel:
 
     @property
     def is_running(self) -> bool:
-        return not self.is_thermostat and max(self.held_w, self.read_w) > self.scale.least_w
+        """One that runs by itself may be."""
+        by_itself = self.state in (State.OWN, State.ASKED)
+        return not self.is_thermostat and (by_itself or max(self.held_w, self.read_w) > self.scale.least_w)
 
     @property
     def is_released(self) -> bool:
@@ -136,7 +138,11 @@ class Channel:
         """The most that it may be drawing."""
         if self.is_ours:
             return max(self.held_w, self.floor_w)
-        return max(self.held_w, self.read_w, self.zone.safe_power_w if isnan(measured_w) else measured_w)
+        own_w = self.zone.safe_power_w if isnan(measured_w) else measured_w
+        # Left to itself, a zone runs only one of its two.
+        return max(
+            self.held_w, self.read_w, own_w * (not self.rests or bool(self.other and self.other.is_ours))
+        )
 
     def split_w(self, wish: Wish, moment: Moment, place: int) -> tuple[float, float]:
         """What it is counted at before all others, and what it asks for beyond that."""

@@ -34,6 +34,9 @@ def due_writes(
         inside = caps.inside[:, place]
         room_w = rooms_w.min(where=inside, initial=np.inf)
         share_w = meant_w = channel.meant_w(wish, float(shares_w[place]))
+        fights = channel.other is not None and channel.other.is_running
+        if fights and channel.held_w > channel.scale.least_w:
+            share_w = meant_w = 0.0
         if not (channel.is_ours or channel.is_thermostat):
             # It may be drawing less than is reckoned, so even a value under that must fit.
             share_w = min(share_w, max(reckoned_w[place] + room_w, channel.read_w))
@@ -45,9 +48,7 @@ def due_writes(
             waits = rise_w > room_w and falling
         else:
             waits = rise_w > max(room_w, 0.0) and not (wish.first or power_w <= channel.scale.least_w)
-            waits |= (
-                power_w > channel.scale.least_w and channel.other is not None and channel.other.is_running
-            )
+            waits |= fights and power_w > channel.scale.least_w
         urgent = value is None or power_w < channel.held_w or channel.is_unit
         changed = value != channel.sent and (urgent or abs(moment.time_s - channel.sent_at_s) >= REST_S)
         if waits:

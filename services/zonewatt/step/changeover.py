@@ -16,6 +16,7 @@ from zonewatt.step.timetable import DAY_S, Bands
 MOST_CHANGES = 4
 #: How far outside its band a room turns without advice, and against it.
 UNADVISED_K, OVERRULING_K = 0.2, 0.7
+HEATING_BELOW_C = 15.0
 _NEVER_S = -1e12
 
 
@@ -40,6 +41,10 @@ class Changeover:
             (self._changed_s[changed, 1:], np.full(changed.sum(), time_s))
         )
         self.used = np.where(powered & self._two_way, sign, self.used)
+
+    def at_first(self, sign: Floats, outdoor_c: float) -> Floats:
+        """With nothing else to go by, a zone that has not yet run goes by the weather."""
+        return np.where(self._two_way & (self.used == 0), 1.0 if outdoor_c < HEATING_BELOW_C else -1.0, sign)
 
     def choose(
         self, time_s: float, sign: Floats, advice: Floats, temp_c: Floats, ahead: Bands, limits: Bands

@@ -187,6 +187,8 @@ class Conductor:
         """Settle each zone's mode for the step."""
         site, rooms, sign, time_s = self.site, self._rooms, self.modes.sign, tick.time.timestamp()
         self._changeover.note(time_s - site.step_s, sign, rooms.last_w > 0)
+        if self.tick is None:
+            sign = self._changeover.at_first(sign, float(tick.forecast.outdoor_c.mean()))
         signs = {"heating": 1.0, "cooling": -1.0, None: 0.0}
         advice = np.array([signs[p.advice if p else None] for p in map(self._plans.get, site.index)])
         ahead = self.timetable.zone_bands_ahead(tick.time, site.horizon_steps, tick.bookings)

@@ -241,3 +241,28 @@ def test_a_notice_opens_its_room_and_hundreds_fold_to_leave_a_phone_its_building
         raise_notices()
         for gone in ("#many-notices", "#room-notices", ".tile.noticed"):
             expect(page.locator(gone).first).to_be_hidden()
+
+
+def test_an_operator_lowers_a_circuit_and_books_a_room(page, tmp_path):
+    circuits = {"wing": {"cap_w": 3000}, "east": {"cap_w": 2000, "within": "wing"}}
+    site = make_site(zone={"circuit": "east"}, circuits=circuits, mode="both", limits={"low_c": 15})
+    with serve(site, tmp_path) as served, served.listening() as url:
+        served.step(4)
+        page.goto(url)
+        page.get_by_role("button", name="Change a cap").click()
+        page.get_by_role("combobox", name="Circuit").select_option("east")
+        page.get_by_label("At most, kW").fill("0.4")
+        page.get_by_role("button", name="Change", exact=True).click()
+        expect(page.locator("#changes")).to_contain_text("Circuit east: cap 400 W")
+        served.step(2)
+        expect(page.locator("#circuits")).to_contain_text("full: 400 W of 400 W")
+        tile(page, "b").click()
+        expect(page.locator("#room")).to_contain_text("of the circuit east")
+        expect(page.locator("#room-facts")).to_contain_text("Modeheating")
+        page.get_by_label("From, in").fill("2026-07-09T19:00")
+        page.get_by_role("button", name="Book", exact=True).click()
+        expect(page.locator("#changes")).to_contain_text(
+            "Room b: booked from Thu 9 Jul 19:00 to Thu 9 Jul 21:00"
+        )
+        page.locator("#room").get_by_role("button", name="Undo Booked").click()
+        expect(page.locator("#log")).to_contain_text("cancelled: booked")

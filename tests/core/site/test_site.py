@@ -74,6 +74,11 @@ def test_the_reference_has_a_valid_example_and_every_key(load):
         assert f"| `{key}" in reference
 
 
+def test_the_example_of_a_whole_year_runs(load):
+    site = load((ROOT / "docs/all-year.md").read_text("utf-8").split("```")[1].removeprefix("yaml"))
+    assert simulate(site, days=0.5).cap_exceeded_steps == 0
+
+
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_a_built_in_site_loads_by_name(name):
     assert load_site(name).name == name

@@ -42,6 +42,18 @@ def test_a_known_room_is_recovered(fit, gain_w):
     assert figures["rmse_k"] < 0.1 < 2 < figures["persistence_rmse_k"]
 
 
+@pytest.mark.parametrize("apart", [True, False])
+def test_a_log_of_heating_and_cooling_is_fitted_with_a_cop_for_each(fit, apart):
+    log = history(levels_w=(-900.0, 0.0, 2600.0))
+    heated_w, cooled_w = log["power"].clip(0) / 2, -log["power"].clip(None, 0) / 3
+    words = np.where(heated_w > 0, "Heat", "cooling")
+    log |= {"power": cooled_w, "heater": heated_w} if apart else {"power": heated_w + cooled_w, "mode": words}
+    figures = fit(
+        log, f"{COLUMNS} --cop 3 --heating-cop 2 " + ("--heating-power heater" if apart else "--mode both")
+    )
+    assert figures["heat_loss_w_per_k"] == pytest.approx(logs.HEAT_LOSS_W_PER_K, rel=0.05)
+
+
 def test_the_scored_quarter_does_not_touch_the_model(fit, tmp_path):
     log = history(days=4)
     fit(log, f"{ROOM} --out before.yaml")

@@ -76,6 +76,8 @@ class Controller:
         self.fallback: Fallback | None = None
         #: Of the step: where it is occupied, its most power, and what of that keeps it within its limits.
         self._occupied, self._most_w = steps > 0, steps
+        #: And how far outside its band it would go with no power.
+        self._adrift_k, self._is_two_way = steps, site.is_two_way(zone)
         self.essential_w: Floats | None = None
         #: Of the last plan's first step.
         self.uncapped_w = 0.0
@@ -151,6 +153,10 @@ class Controller:
             room_w = (far - side.sign * free_c[0]) / (model.from_heat[0, 0] * abs(side.heat_per_w))
             self._most_w[0] = min(side.most_w, max(room_w, 0.0))
         bands = _narrowed(bands, margin_k)
+        self._adrift_k = bands.outside_k(free_c)
+        if self._is_two_way:  # what lies past the far edge is the other mode's to mend
+            past_k = side.sign * np.maximum(side.sign * self._adrift_k, 0.0)
+            bands = Bands(bands.low_c + past_k.clip(None, 0), bands.high_c + past_k.clip(0), bands.occupied)
         quadratic, linear = (outlook.quadratic, outlook.linear) if side.counts else outlook.flat
         return Problem(
             free_c=free_c,
@@ -214,14 +220,10 @@ class Controller:
 
     def advice(self) -> Mode | None:
         """The mode that it would rather have, by where the room would go with neither."""
-        if self.problem is None or not self.site.is_two_way(self.zone):
+        if self.problem is None or not self._is_two_way:
             return None
-        free_c, heats = self.problem.free_c, self.side.sign > 0
-        cold, warm = (
-            self._soon.dot(np.maximum(k, 0.0))
-            for k in (self.problem.low_c - free_c, free_c - self.problem.high_c)
-        )
-        heats = warm <= RATHER * cold if heats else cold > RATHER * warm
+        cold, warm = (self._soon.dot(np.maximum(sign * self._adrift_k, 0.0)) for sign in (-1, 1))
+        heats = warm <= RATHER * cold if self.side.sign > 0 else cold > RATHER * warm
         return "heating" if heats else "cooling"
 
 

@@ -132,7 +132,7 @@ def goals_of(conductor: Conductor, dials: Dials, meter: Meter, standing_c: Float
         sign * meter.temp_c,
         sign * standing_c,
     )
-    storing = (request_w > 1.0) & np.isfinite(planned)
+    storing = (request_w > 1.0) & np.isfinite(planned) & modes.counts
     # A thermostat that reads its room short holds it beyond its set point, which must not chase it there.
     chasing = (room > standing + BEYOND_K) & (planned < room)
     planned = np.where(chasing, np.minimum(planned, standing), planned)

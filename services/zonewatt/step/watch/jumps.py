@@ -27,8 +27,9 @@ FAILURE_K, UNKNOWN_K = 3.5, 10.0
 class Leeway:
     """How far the equipment may have moved each room, either way, since its reading last changed."""
 
-    def __init__(self, count: int) -> None:
-        self.up_k, self.down_k, self._unknown_k, self._change_k = np.zeros((4, count))
+    def __init__(self, two_way: Flags) -> None:
+        self._two_way = two_way
+        self.up_k, self.down_k, self._unknown_k, self._change_k = np.zeros((4, len(two_way)))
         self._shown_k: Floats | None = None
 
     def allow(self, seconds: float, push_k: Floats, toward_k: Floats) -> None:
@@ -39,10 +40,17 @@ class Leeway:
         change_k = push_k - (push_k if self._shown_k is None else self._shown_k)
         self._unknown_k = np.where(is_ours, self._unknown_k * fading, UNKNOWN_K)
         falls_k = np.where(is_ours, self._unknown_k - push_k, np.clip(-toward_k[0], FAILURE_K, UNKNOWN_K))
-        self.up_k = np.fmax(self.up_k, np.where(is_ours, change_k, toward_k[1]))
+        self.up_k = np.fmax(
+            self.up_k, np.where(is_ours, change_k + self._unknown_k * self._two_way, toward_k[1])
+        )
         self.down_k = np.fmax(self.down_k, np.fmax(-change_k, falls_k))
         self._change_k = change_k * fading
         self._shown_k = push_k - self._change_k
+
+    def turn(self, turned: Flags) -> None:
+        self.up_k, self.down_k = np.where(turned, (self.down_k, self.up_k), (self.up_k, self.down_k))
+        if self._shown_k is not None:
+            self._shown_k[turned] *= -1
 
     def by_power(self, step_k: Floats) -> Floats:
         """The part of a move that a change of power accounts for."""
@@ -58,14 +66,14 @@ class Leeway:
 
 
 class Jumps:
-    def __init__(self, kept: Floats) -> None:
+    def __init__(self, kept: Floats, two_way: Flags) -> None:
         """`kept` is what an earlier run's `kept` was, with NaN for a zone that it did not know."""
         self.last, self._read_at_s = kept[:2].copy()
         #: The sum of the jumps that stand.
         self.shift_k = np.nan_to_num(kept[2])
         #: When the reading first moved after them, and since when it has agreed.
         self._moving_s, self._agreed_s = np.full((2, len(self.last)), np.inf)
-        self._changed_s, self.leeway = self._read_at_s.copy(), Leeway(len(self.last))
+        self._changed_s, self.leeway = self._read_at_s.copy(), Leeway(two_way)
 
     @property
     def kept(self) -> Floats:
@@ -78,9 +86,8 @@ class Jumps:
         return dead
 
     def turn(self, turned: Flags) -> None:
-        """A room that has turned to the other mode may still fall back from the last."""
         self.last, self.shift_k = np.where(turned, -1, 1) * np.array([self.last, self.shift_k])
-        self.leeway.up_k[turned] = UNKNOWN_K
+        self.leeway.turn(turned)
 
     def moving_for_s(self, time_s: float) -> Floats:
         """Since a jump that stands."""

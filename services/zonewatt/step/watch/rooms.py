@@ -59,7 +59,8 @@ class RoomWatch:
         known = np.array([row if len(row) == len(_SIGNED) else [np.nan] * len(_SIGNED) for row in rows]).T
         known[_SIGNED] *= self._modes.sign
         self._own_w = np.array([zone.safe_power_w for zone in site.zones])
-        self._jumps, self._stillness = Jumps(known[:3]), Stillness(known[3:])
+        self._jumps = Jumps(known[:3], np.array([site.is_two_way(zone) for zone in site.zones]))
+        self._stillness = Stillness(known[3:])
         self._answers, self._strays = Answers(count), Strays(count)
         self._answers.turn(np.zeros(count, dtype=bool), *self._powers_k)
         self._depth = self._planned = self._request_k = self._last_k = np.full(count, np.nan)

@@ -1,0 +1,32 @@
+"""Equipment that both heats and cools, and relays, behind the gateway."""
+
+import numpy as np
+
+from tests.gateway.house import HIGH_C, LOW_C, SETPOINT, House, house_site
+
+
+def test_a_room_heats_at_dawn_and_cools_at_noon_and_never_does_both():
+    house, powers_w = House(house_site(mode="both"), hour=48), []
+    for _ in range(18 * 12):
+        house.run(1 / 12)
+        powers_w.append((house.heaters["a"].power_w, house.devices["a"].power_w))
+    assert (np.max(powers_w, axis=0) > 100).all()
+    assert np.prod(powers_w, axis=1).max() == 0
+    assert LOW_C - 0.5 < np.min(house.temps_c[12:]) < np.max(house.temps_c[12:]) < HIGH_C + 0.5
+    assert not house.notices(ever=True)
+
+
+def test_the_set_point_that_is_not_in_use_rests_at_its_limit():
+    house = House(house_site([SETPOINT], mode="both", limits={"low_c": 15, "high_c": 28}))
+    house.run(1)
+    assert house.heaters["a"].ours > LOW_C
+    assert house.devices["a"].ours == 28
+
+
+def test_relays_take_turns_under_a_cap_that_fits_one():
+    site = house_site([{"kind": "switch"}] * 2, zone={"max_power_w": 1800}, cap_w=2000)
+    house = House(site)
+    house.run(6)
+    assert {value for _, value in house.writes} == {0, 1}
+    assert np.sum(house.powers_w, axis=1).max() == 1800
+    assert (np.mean(house.powers_w, axis=0) > 300).all()
