@@ -45,7 +45,9 @@ def due_writes(
         value, power_w = channel.value_for(wish, share_w)
         rise_w = max((shares_w[place] if value is None else power_w) - reckoned_w[place], 0.0)
         if value is None:
-            waits = rise_w > room_w and falling
+            waits = (rise_w > room_w and falling) or bool(
+                channel.rests and channel.other and channel.other.is_ours
+            )
         else:
             waits = rise_w > max(room_w, 0.0) and not (wish.first or power_w <= channel.scale.least_w)
             waits |= fights and power_w > channel.scale.least_w

@@ -2,7 +2,7 @@
 
 Its controller advises, since it sees what is coming. Without advice a zone turns when its room is on the
 wrong side of its band, now or next. A change counts when power is first used in the new mode, and there
-are at most four in any 24 hours, unless the room is outside its limits.
+are at most four in any 24 hours, unless the room is outside its limits. A room with no reading does not turn.
 """
 
 from collections.abc import Mapping, Sequence
@@ -56,7 +56,7 @@ class Changeover:
         wanted = _against(past_limit_k, UNADVISED_K, _against(now_k, OVERRULING_K, wanted))
         rested = np.abs(time_s - self._changed_s[:, 0]) > DAY_S
         may = (wanted == self.used) | rested | (np.abs(past_limit_k) > OVERRULING_K)
-        return np.where(may & self._two_way, wanted, sign)
+        return np.where(may & self._two_way & np.isfinite(temp_c), wanted, sign)
 
 
 def _against(outside_k: Floats, least_k: float, otherwise: Floats) -> Floats:
