@@ -8,30 +8,16 @@ from tempfile import TemporaryDirectory
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks.bacnet import bacnet
+from benchmarks.bill import bill, bills, horizon, learning
 from benchmarks.buildings import buildings, imperfect, models, unseen
 from benchmarks.equipment import circuits, switches, year
 from benchmarks.in_process import scale, solve, week
 from benchmarks.on_the_bus import bus, packed, soak
 
-BENCHMARKS = {
-    each.__name__: each
-    for each in (
-        buildings,
-        imperfect,
-        unseen,
-        models,
-        year,
-        circuits,
-        switches,
-        solve,
-        week,
-        scale,
-        bus,
-        packed,
-        soak,
-        bacnet,
-    )
-}
+BUILDINGS = (buildings, imperfect, unseen, models, bills)
+CONTROL = (year, circuits, switches, horizon, bill, learning)
+SPEED = (solve, week, scale, bus, packed, soak, bacnet)
+BENCHMARKS = {each.__name__: each for each in (*BUILDINGS, *CONTROL, *SPEED)}
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
     raise SystemExit(f"no benchmark {', '.join(unknown)}; there are {', '.join(BENCHMARKS)}")

@@ -45,7 +45,7 @@ HEADINGS = (
 )
 
 
-def _zonewatt(*arguments: object) -> str:
+def zonewatt(*arguments: object) -> str:
     done = subprocess.run([*ZONEWATT, *map(str, arguments)], capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(f"zonewatt {' '.join(map(str, arguments))}: {done.stderr}")
@@ -54,9 +54,9 @@ def _zonewatt(*arguments: object) -> str:
 
 def _rows(folder: Path, case: Case, strategies: Sequence[str], options: str) -> list[str]:
     site, rows = folder / f"{case.model}.yaml", []
-    _zonewatt("import", case.model, "--weather", case.city, "--start", case.start, "--out", site)
+    zonewatt("import", case.model, "--weather", case.city, "--start", case.start, "--out", site)
     for strategy in strategies:
-        kpis = json.loads(_zonewatt("simulate", site, "--strategy", strategy, "--json", *options.split()))
+        kpis = json.loads(zonewatt("simulate", site, "--strategy", strategy, "--json", *options.split()))
         cells = (
             "" if rows else f"{case.model}, {case.city}",
             f"`{strategy}`",

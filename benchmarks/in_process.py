@@ -2,13 +2,15 @@
 
 import sys
 import time
-from copy import deepcopy
+from dataclasses import asdict
 from pathlib import Path
+
+import numpy as np
 
 from benchmarks.harness import ZONEWATT, campus, timed
 from zonewatt.site import load_site
 from zonewatt_workbench.simulation import open_simulation
-from zonewatt_zone.mpc.controller import response_of
+from zonewatt_zone.mpc.problem import Problem
 from zonewatt_zone.solvers.fast import FastSolver
 from zonewatt_zone.solvers.plain import PlainSolver
 
@@ -19,17 +21,17 @@ def solve(_folder: Path) -> None:
     """One starved zone's problems over a week, in their order, through each solver."""
     site, problems = load_site("tower"), []
     with open_simulation(site) as building:
-        controller = building.zones.controllers["502"]
         for _ in range(site.steps_in(7)):
             building.step()
-            problems.append(deepcopy(controller.problem))
-    each_s = {}
+            all_zones = asdict(building.zones.controllers.problem)
+            problems.append(Problem(**{name: rows[[site.index["502"]]] for name, rows in all_zones.items()}))
+    each_s, only = {}, np.array([0])
     for kind in (FastSolver, PlainSolver):
-        solver = kind(response_of(site.sign, controller.zone, controller.model), site.alpha, site.move_weight)
-        solver.solve(problems[0])
+        solver = kind(1)
+        solver.solve(problems[-1], only)
         began = time.perf_counter()
         for problem in problems:
-            solver.solve(problem)
+            solver.solve(problem, only)
         each_s[kind] = (time.perf_counter() - began) / len(problems)
     fast_s, plain_s = each_s.values()
     print(

@@ -12,6 +12,7 @@ from zonewatt.messages import (
     AnyCommand,
     Cleared,
     ForecastFeed,
+    Learned,
     Message,
     Meter,
     Notice,
@@ -53,7 +54,7 @@ class Step:
 class Hub:
     def __init__(self, site: Site, store: Store, home_assistant: bool = False) -> None:
         self.site, self.store, self.timetable = site, store, Timetable(site)
-        kinds = [Summary, ForecastFeed, *get_args(AnyCommand)]
+        kinds = [Summary, ForecastFeed, Learned, *get_args(AnyCommand)]
         self.subscriptions = AllocatorMachine.subscriptions | {(kind, None) for kind in kinds}
         if home_assistant:
             self.subscriptions |= Announcer.subscriptions
@@ -130,6 +131,10 @@ class Hub:
                 # Our own status comes back after all that the broker retains, so it has lost these.
                 self._outbox += [self._forecasts[series] for series in sorted(self._unheard)]
                 self._unheard = set()
+            if message.online and self.site.learn:
+                self._outbox += self.store.recall(message.zones)
+        elif isinstance(message, Learned):
+            self._outbox += filter(None, [self.store.keep(message)])
         elif isinstance(message, Summary) and (self.summary is None or message.stamp >= self.summary.stamp):
             self.summary, self.notices = message, notices_in(message, self.notices)
         elif isinstance(message, ForecastFeed):

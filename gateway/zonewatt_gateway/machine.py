@@ -159,15 +159,17 @@ class GatewayMachine:
         last = self.conductor.tick
         step = last.step + max(slot - self._slot, 1) if last and self._slot is not None else 0
         self._slot, self._close_by = slot, now + site.wait_s
-        # What a thermostat drew, if no meter shows it, is only the model's own guess.
-        guessed = is_thermostat & np.isnan(measured_w) & ~(self.conductor.modes.counts & site.is_metered)
-        # Nothing says in which mode a zone that does both has run by itself.
-        unsigned = np.array([bool(each.other) and isnan(each.in_effect) for each in self.outputs.active])
+        # What a zone drew is a guess, unless a meter shows it or its power was ours.
+        by_itself = np.array([isnan(each.in_effect) for each in self.outputs.active])
+        on_the_meter = self.conductor.modes.counts & is_thermostat & bool(record and record.metered)
+        guessed = (is_thermostat | by_itself) & np.isnan(measured_w) & ~on_the_meter
+        # Nor does anything say in which mode one that does both has run by itself.
+        unsigned = by_itself & [bool(each.other) for each in self.outputs.active]
         drawn_w, guessed = drawn_w * ~unsigned, guessed | unsigned
         temp_c = senses.swing.end_step(senses.watch.temp_c)
-        rooms = Rooms(
-            temp_c, drawn_w, self._holds, aired | guessed, self.outputs.board.on, senses.swing.swing_k
-        )
+        switched = self.outputs.board.on, senses.swing.swing_k
+        sharing = on_the_meter & np.isnan(measured_w) & ~aired
+        rooms = Rooms(temp_c, drawn_w, self._holds, aired | guessed, *switched, sharing)
         opened = self.conductor.open(step, begins, forecast, rooms, limit_w=senses.cap.now_w)
         self.checkpoint()
         return [*self._report, *opened]

@@ -134,8 +134,10 @@ class SteeredDrive(Drive):
     def rooms(self, step: int, forecast: Forecast) -> Rooms:
         temp_c = self._believed_c(step * self.site.step_s // self.site.beat_s)
         self._watch.outdoor_c = float(forecast.outdoor_c[0])
-        guessed = self._loop.dials.is_thermostat & ~self.conductor.modes.counts
-        return self._rooms(temp_c, holds=self._watch.holds, unlearned=guessed)
+        is_set, counts = self._loop.dials.is_thermostat, self.conductor.modes.counts
+        return self._rooms(
+            temp_c, holds=self._watch.holds, unlearned=is_set & ~counts, sharing=is_set & counts
+        )
 
     def apply(self, meter: Meter) -> Meter:
         site, loop, building, modes = self.site, self._loop, self.building, self.conductor.modes

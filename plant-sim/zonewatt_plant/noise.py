@@ -6,6 +6,7 @@ Each draw depends on the seed and the step alone, so a run gives the same number
 from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from math import floor
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from zonewatt.physics.network import Network
 _ERROR_LASTS_STEPS = 24
 _SUN_ERROR_PER_K = 0.15
 _METER_FLICKER = 1e-5
+_SEEDS = 2**32  # the steps before the start are negative
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,9 @@ class Noise:
     def sensed(self, step: int, temp_c: Floats) -> Floats:
         if not self.sensor_k:
             return temp_c
-        return temp_c + np.random.default_rng([self.seed, 0, step]).normal(0, self.sensor_k, len(temp_c))
+        return temp_c + np.random.default_rng([self.seed, 0, step % _SEEDS]).normal(
+            0, self.sensor_k, len(temp_c)
+        )
 
     def metered(self, beat: int, power_w: float) -> float:
         """A live meter's last digit is never still, which is how a frozen one is told from it."""
@@ -46,8 +50,10 @@ class Noise:
             return weather
         # The error belongs to the time forecast, so one forecast errs much as the one before did.
         when = (step + np.arange(len(weather))) / _ERROR_LASTS_STEPS
-        knots = range(int(when[0]), int(when[-1]) + 2)
-        draws = np.array([np.random.default_rng([self.seed, 1, knot]).normal(size=2) for knot in knots])
+        knots = range(floor(when[0]), floor(when[-1]) + 2)
+        draws = np.array(
+            [np.random.default_rng([self.seed, 1, knot % _SEEDS]).normal(size=2) for knot in knots]
+        )
         growth = self.forecast_k * np.sqrt(np.arange(1, len(weather) + 1) / len(weather))
         air_k, sun_k = (growth * np.interp(when, knots, column) for column in draws.T)
         sun = weather[:, 1:-1] * np.maximum(1 + _SUN_ERROR_PER_K * sun_k, 0)[:, None]

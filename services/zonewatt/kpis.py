@@ -13,6 +13,7 @@ from zonewatt.step.settings import Circuits
 from zonewatt.step.timetable import Timetable
 
 ROUNDING_W = 1e-3
+MONTH_DAYS = 30
 
 
 class Kpis(BaseModel):
@@ -30,6 +31,7 @@ class Kpis(BaseModel):
         0.0, description="Heat that does not count against the cap, in neither of those"
     )
     cost: float = Field(description="In the tariff's currency")
+    bill: float = Field(0.0, description="That, and the demand charge on each 30 days' peak, by days / 30")
     peak_w: float
     cap_exceeded_steps: int
     cap_overshoot: float = Field(0.0, description="The highest step over its cap, as a fraction, or 0")
@@ -60,6 +62,8 @@ class Scorecard:
         self._energy_kwh, self._writes = np.zeros((2, len(site.zones)))
         self._cost = self._peak_w = self._control_s = self._overshoot = self._limit_k = self._uncapped_w = 0.0
         self._circuits = Circuits(site)
+        #: The present month's peak, and those of the months that have ended, summed.
+        self._month_w = self._months_w = 0.0
 
     def add(self, meter: Meter) -> None:
         bands = self._timetable.bands_of(meter)
@@ -75,7 +79,9 @@ class Scorecard:
         self._last_w = meter.power_w
         power_w = float(meter.power_w.sum())
         energy_kwh = meter.power_w * self._site.step_s / 3.6e6
-        self._steps += 1
+        if self._steps % self._site.steps_in(MONTH_DAYS) == 0:
+            self._month_w, self._months_w = 0.0, self._months_w + self._month_w
+        self._steps, self._month_w = self._steps + 1, max(self._month_w, power_w)
         self._energy_kwh += energy_kwh
         self._cost += float(energy_kwh.sum()) * meter.price
         self._peak_w = max(self._peak_w, power_w)
@@ -106,6 +112,8 @@ class Scorecard:
 
         comfort = by_level(self._outside_k)
         area_m2 = np.array([zone.area_m2 for zone in self._site.zones]) * (self._occupied_steps > 0)
+        month = self._site.steps_in(MONTH_DAYS)
+        demand_kw = (self._months_w + self._month_w * ((self._steps - 1) % month + 1) / month) / 1000
         return Kpis(
             steps=self._steps,
             comfort_index=comfort,
@@ -121,6 +129,7 @@ class Scorecard:
                 zip(theta, np.bincount(level, self._energy_kwh).tolist(), strict=True)
             ),
             cost=self._cost,
+            bill=self._cost + self._site.tariff.demand_charge * demand_kw,
             peak_w=self._peak_w,
             cap_exceeded_steps=self._exceeded,
             cap_overshoot=self._overshoot,

@@ -161,6 +161,8 @@ class State(Stamped):
     uncapped_w: Watts = 0.0
     #: Of a switched zone, whose `temp_c` is a mean over the step before: how far it swings about that.
     swing_k: Annotated[Number, Field(ge=0)] = 0.0
+    #: Where `power_w` is a share of one meter: the mean temperature, by area, of the rooms that share it.
+    shared_c: Temperature | None = None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -178,6 +180,27 @@ class Plan(Stamped):
     essential_w: Watts = 0.0
     #: Of a zone that can do both: the mode that it would have in the next step.
     advice: Mode | None = None
+    #: How far its model's predictions have lately been out, up to four hours ahead; and whether that is learned.
+    miss_k: Annotated[Number, Field(ge=0)] | None = None
+    learned: bool = False
+
+
+@dataclass(slots=True, kw_only=True)
+class Learned:
+    """What a zone has learned of its room, for the allocator to keep. Only the zone can read it."""
+
+    zone: Id
+    #: What it rests on in the site file.
+    basis: Annotated[list[Number], Field(max_length=20)]
+    taught_s: Annotated[Number, Field(ge=0)]
+    #: Of the prior, and of the learned model.
+    misses_k: Annotated[list[Number], Field(max_length=20)]
+    moments: Annotated[list[Number], Field(max_length=2000)]
+
+
+@dataclass(slots=True, kw_only=True)
+class Recalled(Learned):
+    """The same, handed back to a zone whose process has started."""
 
 
 @dataclass(slots=True, kw_only=True)
@@ -476,7 +499,7 @@ class Cleared:
 AnyCommand = PriorityCommand | CapCommand | CircuitCommand | BookingCommand
 Message = (
     Tick | State | Plan | Residual | Row | Allowance | Bid | Settings | Summary | Meter | Status | Cleared
-) | (ForecastFeed | AnyCommand | CapResult | Discovery | HomeAssistantStatus)
+) | (Learned | ForecastFeed | AnyCommand | CapResult | Discovery | HomeAssistantStatus)
 ALLOCATOR = "allocator"
 PLANT = "plant"
 GATEWAY = "gateway"

@@ -224,7 +224,7 @@ class FieldTrial(House):
         caps_w = [self.cap_w, *(each.cap_w for each in self.site.circuits.values())]
         if not any(self.is_hidden(device) for _, device in self.by_output.values()):
             fits = drawn_w <= np.maximum(np.maximum(caps_w, beyond_w), before_w) + 0.01
-            self.expect(fits.all(), f"{drawn_w.round()} W is over the cap of {caps_w} W")
+            self.expect(fits.all(), f"{list(map(round, drawn_w))} W is over the cap of {caps_w} W")
 
     def check_rooms(self):
         """A room is judged while it is occupied and its output has been zonewatt's for half an hour."""

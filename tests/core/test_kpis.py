@@ -32,3 +32,14 @@ def test_scores_match_a_worked_example():
     assert (kpis.energy_kwh, kpis.cost) == pytest.approx((0.55, 0.25 + 0.6))
     assert (kpis.peak_w, kpis.cap_exceeded_steps, kpis.trimmed_steps) == (1200, 1, 1)
     assert kpis.travel_kw == pytest.approx(0.6 + 1.2)
+
+
+@pytest.mark.parametrize(("days", "kw_months"), [(6, 3 * 6 / 30), (30, 3), (45, 3 + 1 * 15 / 30)])
+def test_the_bill_adds_the_demand_charge_on_each_months_peak(days, kw_months):
+    site = make_site([1], step_s=3600, tariff={"demand_charge": 18})
+    scorecard = Scorecard(site)
+    for step in range(24 * days):
+        power_w = np.array([3000.0 if step == 5 else 1000.0])
+        record = {"priority": [1], "temp_c": np.array([23.0]), "request_w": power_w, "power_w": power_w}
+        scorecard.add(Meter(run=1, step=step, time=site.time_of(step), cap_w=5000, price=0.1, **record))
+    assert scorecard.kpis().bill == pytest.approx(0.1 * (24 * days + 2) + 18 * kw_months)

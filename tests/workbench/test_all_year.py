@@ -39,13 +39,13 @@ def test_gas_heat_takes_none_of_the_cap():
 
 @BOTH_WAYS
 def test_one_rooms_limit_comes_before_anothers_comfort(wiring):
-    keys = {"mode": "heating", "strategy": "negotiated", "cap_w": 2000} | wiring
+    keys = {"mode": "heating", "strategy": "negotiated", "cap_w": 2300} | wiring
     (*_, free_c, _), (*_, held_c, _) = (
         run(make_site([1, 2], **keys | more), 1) for more in ({}, {"limits": {"low_c": 19}})
     )
     assert free_c[:, 1].min() < 18
     assert held_c[8:, 1].min() > 18.7
-    assert held_c[:, 0].mean() < free_c[:, 0].mean() - 0.3
+    assert held_c[:, 0].min() < free_c[:, 0].min() - 1
 
 
 def test_nothing_is_pre_cooled_past_its_limit():

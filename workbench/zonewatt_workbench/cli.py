@@ -18,7 +18,7 @@ from zonewatt_workbench.commands.groups import expanded
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Run a building": [up.up, runs.simulate, runs.compare, runs.pareto],
+    "Run a building": [up.up, runs.simulate, runs.compare, runs.sweep, runs.pareto],
     "Describe a building": [
         sites.init,
         sites.import_,

@@ -46,11 +46,15 @@ class Rig:
     noise: Noise = field(default_factory=Noise)
     #: Each priority's weight under `centralized`, if not 1, 0.1, 0.01 and so on.
     theta: dict[int, float] | None = None
+    #: Days that are run before the start, and not scored.
+    learn_days: int = 0
 
     def __post_init__(self) -> None:
         for name, choices in ((self.plant, get_args(PlantName)), (self.solver, get_args(SolverName))):
             if name not in choices:
                 raise InputError(f"'{name}' is not {' or '.join(choices)}")
+        if not 0 <= self.learn_days <= MOST_DAYS:
+            raise InputError(f"learn_days: {self.learn_days} is not from 0 to {MOST_DAYS}")
 
 
 class Simulation:
@@ -79,13 +83,14 @@ class Simulation:
 def open_simulation(
     site: Site, rig: Rig | None = None, steps: int | None = None, out: Path | None = None
 ) -> Iterator[Simulation]:
-    """`out` is a folder for what an imported model leaves."""
+    """`steps` includes the rig's days of learning. `out` is a folder for what an imported model leaves."""
     rig = rig or Rig()
     check_strategy(site)
     meters: list[Meter] = []
     zones, steerer, pacing = _controllers(site, rig), STEERERS.get(site.strategy), Pacing(steps=steps)
+    first = Checkpoint(step=-site.steps_in(rig.learn_days))
     with open_plant(
-        site, rig.plant, rig.noise, pacing, Checkpoint(), meters.append, out=out, steerer=steerer
+        site, rig.plant, rig.noise, pacing, first, meters.append, out=out, steerer=steerer
     ) as plant:
         yield Simulation(site, plant, zones, meters)
 
@@ -108,9 +113,9 @@ def _controllers(site: Site, rig: Rig) -> Machine:
             raise InputError(
                 f"centralized takes at most {MOST_CENTRALIZED_ZONES} zones, not {len(site.zones)}"
             )
-        from zonewatt_workbench.baselines.centralized import Centralized  # CVXPY is slow to import
+        from zonewatt_workbench.baselines.centralized import Centralized  # its solvers are slow to import
 
-        return BaselineMachine(site, Centralized(site, rig.theta), time.perf_counter)
+        return BaselineMachine(site, Centralized(site, rig.theta, rig.solver), time.perf_counter)
     if site.strategy in STEERERS:  # on a metered site, its watts count only for zones with no thermostat
         return BaselineMachine(site, Reactive(site), time.perf_counter)
     return ZoneMachine(site, site.index, rig.solver, time.perf_counter)
@@ -125,6 +130,8 @@ def steps_for(site: Site, days: float, source: str = "--days") -> int:
 def run_steps(
     site: Site, rig: Rig | None, steps: int, on_step: Callable[[Meter], None], out: Path | None = None
 ) -> None:
+    """`on_step` sees the days of learning too, whose steps are negative."""
+    steps += site.steps_in(rig.learn_days if rig else 0)
     with open_simulation(site, rig, steps, out) as simulation:
         for _ in range(steps):
             on_step(simulation.step())
@@ -137,9 +144,10 @@ def simulate(
     scorecard = Scorecard(site)
 
     def score(meter: Meter) -> None:
-        scorecard.add(meter)
-        if on_step:
-            on_step(meter)
+        if meter.step >= 0:
+            scorecard.add(meter)
+            if on_step:
+                on_step(meter)
 
     run_steps(site, rig, steps_for(site, days, "days"), score)
     return scorecard.kpis()

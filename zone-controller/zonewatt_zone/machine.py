@@ -2,27 +2,32 @@
 
 Each zone answers each tick with exactly one plan. It waits for its state and its allowance until a
 deadline shorter than the plant's, then goes on with its last allowance, and later with a share by size.
+Several zones are worked together, so a message that is not the last of its burst waits a moment for the rest.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from math import inf
+from typing import Any
 
 import numpy as np
 
 from zonewatt.bus.topics import Subscription, key_of
-from zonewatt.horizon import Floats, shift
-from zonewatt.messages import Message, Plan, Stamped, State, Tick
+from zonewatt.horizon import Floats, known, shift
+from zonewatt.messages import Message, Plan, Recalled, Stamped, State, Tick
 from zonewatt.site import Site
 from zonewatt.step.timetable import Timetable
 from zonewatt_zone.mailbox import Mailbox
-from zonewatt_zone.mpc.controller import Controller, controllers_for
+from zonewatt_zone.mpc.controller import Controllers
 from zonewatt_zone.mpc.outlook import Outlook
 from zonewatt_zone.solvers import SolverName, solver_kind
 from zonewatt_zone.strategies import STRATEGIES
 from zonewatt_zone.strategies.base import Strategy
 
 WAIT_SHARE = 0.6  # of the plant's wait
+#: How long the rest of a burst is waited for: of the wait, for states; and in seconds, for allowances.
+STATES_SHARE, GATHER_S = 0.15, 0.05
 STALE_ALLOWANCE_STEPS = 4
 MISSES_BEFORE_GIVING_UP = 2
 
@@ -30,9 +35,10 @@ MISSES_BEFORE_GIVING_UP = 2
 @dataclass(slots=True)
 class _Zone:
     id: str
-    controller: Controller
+    place: int
     source: Subscription | None = None
-    observed: bool = False
+    #: The last offer that it answered.
+    answered: Any = None
     solve_s: float = 0.0
     plan: Plan | None = None
     #: The last plan whose allowance was a fresh one.
@@ -41,20 +47,28 @@ class _Zone:
 
 class ZoneMachine:
     _strategy: Strategy
+    _outlook: Outlook
 
     def __init__(
         self, site: Site, zone_ids: Iterable[str], solver: SolverName, stopwatch: Callable[[], float]
     ) -> None:
         self._site, self._timetable, self._stopwatch = site, Timetable(site), stopwatch
-        self.controllers = controllers_for(site, zone_ids, solver_kind(solver))
-        self._zones = {zone_id: _Zone(zone_id, each) for zone_id, each in self.controllers.items()}
+        self.controllers = Controllers(site, zone_ids, solver_kind(solver))
+        self._zones = {zone.id: _Zone(zone.id, place) for place, zone in enumerate(self.controllers.zones)}
         self._mailbox = Mailbox()
-        self._outlook: Outlook | None = None
+        self._tick: Tick | None = None
+        #: Those that owe a plan; whose state has not come; and that have news to act on.
         self._waiting: dict[str, _Zone] = {}
+        self._stateless: set[str] = set()
+        self._stirred: dict[str, _Zone] = {}
         self._listeners: dict[Subscription, list[_Zone]] = {}
         self._said: list[Message] = []
-        self._misses = 0
-        kinds = [State, *(kind for each in STRATEGIES.values() for kind in each.unretained)]
+        self._misses, self._observed, self._late_at = 0, False, inf
+        kinds = [
+            State,
+            *[Recalled] * site.learn,
+            *(kind for each in STRATEGIES.values() for kind in each.unretained),
+        ]
         self._always: set[Subscription] = {(Tick, None), *((kind, z) for kind in kinds for z in self._zones)}
         self.subscriptions = self._always
         self.deadline: float | None = None
@@ -65,32 +79,38 @@ class ZoneMachine:
     def handle(self, message: Message, now: float) -> Sequence[Message]:
         if isinstance(message, Tick):
             return self._begin(message, now)
+        if isinstance(message, Recalled) and message.zone in self._zones:
+            self.controllers.beliefs.restore(self._zones[message.zone].place, message)
         if not isinstance(message, Stamped):
             return []
         source = type(message), key_of(message)
         self._mailbox.put(source, message)
-        if isinstance(message, State):
-            return self._serve([self._zones[message.zone]] if message.zone in self._zones else [])
-        self._misses = 0
-        return self._serve(self._listeners.get(source, []))
+        if not isinstance(message, State):
+            self._misses = 0
+            for zone in self._listeners.get(source, ()):
+                if zone.id in self._waiting:
+                    self._stirred[zone.id] = zone
+        elif self._tick and message.stamp == self._tick.stamp:
+            self._stateless.discard(message.zone)
+        return self._gather(now)
 
     def expire(self, now: float) -> Sequence[Message]:
-        self._misses += 1
-        return self._serve(list(self._waiting.values()), late=True)
+        late = now >= self._late_at
+        self._misses += late
+        return self._serve(late=late)
 
     def _begin(self, tick: Tick, now: float) -> list[Message]:
-        before = self._outlook.tick if self._outlook else None
+        before = self._tick
         if before and tick.stamp <= before.stamp:
             # The plant repeats a tick when it may have missed the answers.
             return self._said if tick.stamp == before.stamp else []
-        self._outlook, self._said = Outlook(self._site, self._timetable, tick), []
+        self._tick, self._outlook, self._said = tick, Outlook(self._site, self._timetable, tick), []
         if before is None or before.terms != tick.terms:
             self._wire(tick)
-        for zone in self._zones.values():
-            zone.observed, zone.solve_s = False, 0.0
-        self._waiting = dict(self._zones)
-        self.deadline = now + WAIT_SHARE * self._site.wait_s
-        return self._serve(self._zones.values())
+        self._waiting, self._stirred, self._observed = dict(self._zones), dict(self._zones), False
+        self._stateless = {each for each in self._zones if not self._mailbox.get((State, each), tick.stamp)}
+        self.deadline = self._late_at = now + WAIT_SHARE * self._site.wait_s
+        return self._gather(now)
 
     def _wire(self, tick: Tick) -> None:
         """Find where each zone's allowance now comes from, and listen there alone."""
@@ -102,52 +122,103 @@ class ZoneMachine:
                 self._listeners[zone.source].append(zone)
         self.subscriptions = self._always | self._listeners.keys()
 
-    def _serve(self, zones: Iterable[_Zone], *, late: bool = False) -> list[Message]:
-        out: list[Message] = []
+    def _gather(self, now: float) -> list[Message]:
+        if not self._observed and self._stateless:
+            if len(self._stateless) < len(self._zones):
+                self.deadline = min(self._late_at, now + STATES_SHARE * self._site.wait_s)
+        elif self._stirred and len(self._stirred) == len(self._waiting):
+            return self._serve()
+        elif self._stirred:
+            self.deadline = min(self._late_at, now + GATHER_S)
+        return []
+
+    def _serve(self, *, late: bool = False) -> list[Message]:
+        tick, strategy, began = self._tick, self._strategy, self._stopwatch()
+        assert tick is not None
+        zones, self._stirred = list((self._waiting if late else self._stirred).values()), {}
+        out = self._observe(tick)
+        bidders, planners = [], []
         for zone in zones:
-            if self._outlook and zone.id in self._waiting:
-                out += self._act(zone, self._outlook, late)
-        if not self._waiting:
-            self.deadline = None
+            heard = self._mailbox.get(zone.source, tick.stamp)
+            if not late and strategy.is_offer(heard):
+                if zone.answered != (offer := (tick.stamp, heard.round)):
+                    zone.answered = offer
+                    bidders.append((zone.place, heard))
+                continue
+            granted_w = strategy.allowance_w(zone.id, tick, heard)
+            if granted_w is not None or late or not self._worth_waiting(zone, tick):
+                planners.append((zone, heard, granted_w))
+        if bidders:
+            places, offers = zip(*sorted(bidders, key=lambda bidder: bidder[0]), strict=True)
+            out += strategy.bids(self.controllers, np.array(places), list(offers))
+        if planners:
+            self._plan(tick, planners)
+        each_s = (self._stopwatch() - began) / max(len(zones), 1)
+        for zone in zones:
+            zone.solve_s += each_s
+        for zone, *_ in planners:
+            assert zone.plan is not None
+            zone.plan.solve_s = self._waiting.pop(zone.id).solve_s
+            # The plan goes last, since it can bring on the next step.
+            said = [*strategy.hand_on(tick, zone.plan), zone.plan]
+            out += said
+            self._said += said
+        self.deadline = self._late_at if self._waiting else None
         return out
 
-    def _act(self, zone: _Zone, outlook: Outlook, late: bool) -> list[Message]:
-        tick, strategy, controller, began = outlook.tick, self._strategy, zone.controller, self._stopwatch()
-        if not zone.observed:
-            state = self._mailbox.get((State, zone.id), tick.stamp)
-            if state is None and not late:
-                return []
-            planned_w = float(zone.plan.power_w[0]) + zone.plan.uncapped_w if zone.plan else 0.0
-            controller.observe(outlook, state, planned_w, courteous=strategy.courteous)
-            zone.observed = True
-        heard = self._mailbox.get(zone.source, tick.stamp)
-        granted_w = strategy.allowance_w(zone.id, tick, heard)
-        said = None if late else strategy.bid(controller, heard)
-        if said is not None or (granted_w is None and not late and self._worth_waiting(zone, tick)):
-            zone.solve_s += self._stopwatch() - began
-            return said or []
-        allowance_w = self._fallback_w(zone, tick) if granted_w is None else granted_w
-        power_w, temp_c = strategy.plan(controller, allowance_w, heard)
-        zone.plan = Plan(
-            run=tick.run,
-            step=tick.step,
-            zone=zone.id,
-            power_w=power_w,
-            temp_c=temp_c,
-            allowance_w=allowance_w,
-            solve_s=zone.solve_s + self._stopwatch() - began,
-            fallback=controller.fallback or ("no_allowance" if granted_w is None else None),
-            uncapped_w=controller.uncapped_w,
-            essential_w=0.0 if controller.essential_w is None else float(controller.essential_w[0]),
-            advice=controller.advice(),
+    def _observe(self, tick: Tick) -> list[Message]:
+        if self._observed:
+            return []
+        zones, self._observed = self._zones.values(), True
+        states = [self._mailbox.get((State, zone.id), tick.stamp) for zone in zones]
+        planned_w = np.array(
+            [zone.plan.power_w[0] + zone.plan.uncapped_w if zone.plan else 0.0 for zone in zones]
         )
-        if granted_w is not None:
-            zone.granted = zone.plan
-        # The plan goes last, since it can bring on the next step.
-        out = [*strategy.hand_on(tick, zone.plan), zone.plan]
-        del self._waiting[zone.id]
-        self._said += out
-        return out
+        self.controllers.observe(self._outlook, states, planned_w, courteous=self._strategy.courteous)
+        for zone in zones:
+            zone.solve_s = 0.0
+        return [*self.controllers.beliefs.news]
+
+    def _plan(self, tick: Tick, planners: list[tuple[_Zone, Any, Floats | None]]) -> None:
+        controllers, at = self.controllers, np.array([zone.place for zone, *_ in planners])
+        allowances_w = [
+            self._fallback_w(zone, tick) if given is None else given for zone, _, given in planners
+        ]
+        scarcity = self._strategy.scarcity([heard for _, heard, _ in planners])
+        whole_w, temps_c = controllers.plan(at, np.array(allowances_w), scarcity)
+        counts, advice = controllers.modes.counts[at], controllers.advice()
+        columns = (
+            whole_w * counts[:, None],
+            temps_c,
+            allowances_w,
+            (whole_w[:, 0] * ~counts).tolist(),
+            controllers.essential_w[at, 0].tolist(),
+            known(controllers.beliefs.miss_k[at].round(3)),
+            controllers.beliefs.learned[at].tolist(),
+        )
+        for (
+            zone,
+            _,
+            granted_w,
+        ), power_w, temp_c, allowance_w, uncapped_w, essential_w, miss_k, learned in zip(
+            planners, *columns, strict=True
+        ):
+            zone.plan = Plan(
+                run=tick.run,
+                step=tick.step,
+                zone=zone.id,
+                power_w=power_w,
+                temp_c=temp_c,
+                allowance_w=allowance_w,
+                fallback=controllers.fallbacks[zone.place] or ("no_allowance" if granted_w is None else None),
+                uncapped_w=uncapped_w,
+                essential_w=essential_w,
+                advice=advice[zone.place],
+                miss_k=miss_k,
+                learned=learned,
+            )
+            if granted_w is not None:
+                zone.granted = zone.plan
 
     def _worth_waiting(self, zone: _Zone, tick: Tick) -> bool:
         if zone.source is None or self._misses >= MISSES_BEFORE_GIVING_UP:

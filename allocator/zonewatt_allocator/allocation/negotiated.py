@@ -1,12 +1,14 @@
 """negotiated: the rounds of one step, as the allocator conducts them.
 
 Every round's allowances fit the cap, so the talks can stop after any round. They open from where the
-last step's ended, which is why a few rounds are enough.
+last step's ended, which is why a few rounds are enough. They are held over the zones' moves.
 """
+
+from dataclasses import fields, replace
 
 import numpy as np
 
-from zonewatt.horizon import shift
+from zonewatt.horizon import Floats, Moves, moves_from, shift
 from zonewatt.messages import Allowance, Bid, Message, Plan, Status, Tick
 from zonewatt.site import Site
 from zonewatt.step.modes import Modes
@@ -30,13 +32,16 @@ class Negotiated(Allocation):
         self._bidders: set[str] = set()
         self._round = self._last_round = 0
         self._levels: list[list[int]] = []
+        self._moves = moves_from(site.time_of(0), site.step_s, site.horizon_steps)
         self._forget()
         self._offer_w = np.zeros_like(self._scarcity)
+        #: Those of this round, which have not yet been taken in.
+        self._heard: list[Bid] = []
 
     def _forget(self) -> None:
         site = self.site
         offer_w, demand_w, shortfall_k, benefit_k, essential_w, self._scarcity = np.zeros(
-            (6, len(site.zones), site.horizon_steps)
+            (6, len(site.zones), len(self._moves.starts))
         )
         w_per_k = np.array([FIRST_GUESS_W_PER_M2K * zone.area_m2 / site.cop_of(zone) for zone in site.zones])
         self._bids = Bids(offer_w, demand_w, shortfall_k, benefit_k, w_per_k, essential_w)
@@ -44,17 +49,10 @@ class Negotiated(Allocation):
     def begin(self, tick: Tick, before: Tick | None) -> list[Allowance]:
         site, drawn_w = self.site, self.asked_w(tick)
         follows = before and (before.run, before.step + 1, before.strategy) == (*tick.stamp, tick.strategy)
-        bids = self._bids
+        self._take_in()
+        last, self._moves = self._moves, moves_from(tick.time, site.step_s, site.horizon_steps)
         if follows:
-            for known in (
-                bids.offer_w,
-                bids.demand_w,
-                bids.shortfall_k,
-                bids.benefit_k,
-                bids.essential_w,
-                self._scarcity,
-            ):
-                known[:, :-1] = known[:, 1:]
+            self._carry_over(last)
         else:
             self._forget()
         self._modes = self._modes.named(site, tick.heating)
@@ -88,14 +86,32 @@ class Negotiated(Allocation):
         self._round = self._last_round = self._round + 1
         return self._offer(tick)
 
+    def _carry_over(self, last: Moves) -> None:
+        """Each move takes up from the one that its first step was in, a step ago."""
+        was = last.starts.searchsorted(self._moves.starts + 1, side="right") - 1
+        known = ((each.name, getattr(self._bids, each.name)) for each in fields(Bids))
+        self._bids = replace(self._bids, **{name: array[:, was] for name, array in known if array.ndim == 2})
+        self._scarcity = self._scarcity[:, was]
+
     def _note(self, bid: Bid) -> None:
         if bid.zone in self.awaited:
             self.awaited.remove(bid.zone)
-            place, bids = self.site.index[bid.zone], self._bids
-            bids.offer_w[place], bids.demand_w[place] = self._offer_w[place], bid.demand_w
-            bids.shortfall_k[place], bids.benefit_k[place] = bid.shortfall_k, bid.benefit_k
-            bids.w_per_k[place] = bid.w_per_k
-            bids.essential_w[place] = 0.0 if bid.essential_w is None else bid.essential_w
+            self._heard.append(bid)
+
+    def _take_in(self) -> None:
+        heard, self._heard, bids = self._heard, [], self._bids
+        if not heard:
+            return
+        at, none_w = [self.site.index[bid.zone] for bid in heard], np.zeros(self.site.horizon_steps)
+
+        def over_moves(rows: list[Floats]) -> Floats:
+            return np.array(rows)[:, self._moves.starts]
+
+        bids.offer_w[at], bids.w_per_k[at] = self._offer_w[at], [bid.w_per_k for bid in heard]
+        bids.demand_w[at] = over_moves([bid.demand_w for bid in heard])
+        bids.shortfall_k[at] = over_moves([bid.shortfall_k for bid in heard])
+        bids.benefit_k[at] = over_moves([bid.benefit_k for bid in heard])
+        bids.essential_w[at] = over_moves([none_w if b.essential_w is None else b.essential_w for b in heard])
 
     def _leave(self, zone_ids: list[str]) -> None:
         """These zones will bid no more in this step. Their last bids stand."""
@@ -103,7 +119,9 @@ class Negotiated(Allocation):
         self.awaited.difference_update(zone_ids)
 
     def _offer(self, tick: Tick) -> list[Allowance]:
-        cap_w = np.array(np.broadcast_arrays(tick.cap_w, *self._circuits.caps_w(tick.circuit_w)))
+        self._take_in()
+        lowest_w = self._moves.each(np.minimum, tick.cap_w)
+        cap_w = np.array(np.broadcast_arrays(lowest_w, *self._circuits.caps_w(tick.circuit_w)))
         self._offer_w, allowance_w = divide(
             cap_w, self._circuits.inside, self._levels, self._bids, self._most_w
         )
@@ -111,17 +129,18 @@ class Negotiated(Allocation):
             self._round > 0 and is_settled(self._bids, self._offer_w, SETTLED_K)
         )
         self.awaited = set() if last else set(self._bidders)
+        series = map(self._moves.spread, (allowance_w, self._offer_w, self._scarcity))
         return [
             Allowance(
                 run=tick.run,
                 step=tick.step,
                 zone=zone_id,
                 round=self._round,
-                allowance_w=allowance_w[place],
-                offer_w=self._offer_w[place] if zone_id in self.awaited else None,
-                scarcity=self._scarcity[place],
+                allowance_w=granted_w,
+                offer_w=offer_w if zone_id in self.awaited else None,
+                scarcity=scarce,
             )
-            for zone_id, place in self.site.index.items()
+            for zone_id, granted_w, offer_w, scarce in zip(self.site.index, *series, strict=True)
         ]
 
 

@@ -1,4 +1,4 @@
-"""negotiated: the arithmetic of one round. Arrays have a row for each zone and a column for each step.
+"""negotiated: the arithmetic of one round. Arrays have a row for each zone and a column for each move.
 
 Levels are served in turn. A level is offered all that the higher ones are expected to leave, and the
 offer is divided so that its zones come out equally short in kelvin. What a circuit cannot carry goes to
@@ -39,6 +39,8 @@ class Bids:
 def level_out(claim_w: Floats, w_per_k: Floats, most_w: Floats, total_w: Floats) -> Floats:
     """clip(claim + w_per_k * k, 0, most), with one k for each step, chosen so the sum is the total."""
     slope, most = w_per_k[:, None], most_w.reshape(len(most_w), -1)
+    if len(most) == 1:
+        return np.minimum(most, total_w)
     # The sum is piecewise linear in k, and bends wherever a zone leaves zero or reaches its most.
     bends_k = np.concatenate((-claim_w / slope, (most - claim_w) / slope))
     order = bends_k.argsort(axis=0, kind="stable")

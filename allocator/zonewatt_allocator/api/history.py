@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 
+from zonewatt.horizon import known
 from zonewatt.messages import Meter
-from zonewatt.step.conductor import known
 from zonewatt_allocator.api import models, views
 from zonewatt_allocator.api.context import Allocator, Scene, Service
 from zonewatt_allocator.api.spreadsheet import CsvResponse

@@ -90,6 +90,10 @@ class ZoneView(BaseModel):
     uncapped_w: float | None = Field(
         None, description="Power that does not count against the cap, such as gas"
     )
+    miss_k: float | None = Field(
+        None, description="The recent error of its predictions, up to four hours ahead"
+    )
+    learned: bool = Field(False, description="Whether it plans with a model that it has learned")
     time: datetime | None = None
     temp_c: float | None = None
     occupied: bool = False

@@ -7,8 +7,9 @@ from math import isfinite
 
 import numpy as np
 
+from zonewatt.horizon import known
 from zonewatt.messages import GATEWAY, PLANT, Meter, Notice
-from zonewatt.step.conductor import OUT_OF_BAND_K, known
+from zonewatt.step.conductor import OUT_OF_BAND_K
 from zonewatt.step.settings import caps_from, chain_of, levels_of
 from zonewatt_allocator.api import models
 from zonewatt_allocator.api.context import Scene
@@ -227,7 +228,11 @@ class _Measurer:
                 self._ahead.get((schedule := site.zones[place].schedule, view.id))
                 or self._ahead[schedule, ""]
             )
-            view.allowance_w = float(plan.allowance_w[0])
+            view.allowance_w, view.miss_k, view.learned = (
+                float(plan.allowance_w[0]),
+                plan.miss_k,
+                plan.learned,
+            )
             view.plan = models.PlanView(
                 power_w=plan.power_w.tolist(),
                 temp_c=known(plan.temp_c),

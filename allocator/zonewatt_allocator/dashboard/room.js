@@ -9,7 +9,7 @@ import { nameOf, NONE, watts } from "./format.js";
 import { fillNotices } from "./notices.js";
 import { PastDay } from "./past-day.js";
 import { drawRoom } from "./room-chart.js";
-import { band, reworded, setpoint, temperature } from "./units.js";
+import { band, difference, reworded, setpoint, temperature } from "./units.js";
 
 const dialog = byId("room");
 let frame, id, past;
@@ -30,6 +30,7 @@ export function showRoom(newest) {
     ...(zone.setpoint_c === null
       ? { Power: watts(zone.power_w), Allowance: watts(zone.allowance_w), Equipment: watts(zone.max_power_w) }
       : { "Set point": setpoint(zone.setpoint_c), "Power, estimated": watts(zone.power_w) }),
+    "Predicted within": zone.miss_k === null ? NONE : `${difference(Math.max(zone.miss_k, 0.05))}${zone.learned ? ", learned" : ""}`,
     ...(frame.building.mode === "both" && { Mode: zone.mode ?? NONE }),
     ...(zone.uncapped_w !== null && { "Outside the cap": watts(zone.uncapped_w) }),
     ...(zone.limit_low_c !== null && { "Lowest, always": temperature(zone.limit_low_c) }),

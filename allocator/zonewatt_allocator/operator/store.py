@@ -1,4 +1,4 @@
-"""The allocator's database: the operators' settings, who changed them, and the building's history.
+"""The allocator's database: the operators' settings, who changed them, the history, and what rooms have learned.
 
 A change of settings is on disk, with its line in the log, before `save` returns. A file that is not
 a sound database of ours is refused and left as it is.
@@ -15,7 +15,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from zonewatt.bus.topics import adapter, encode
 from zonewatt.errors import InputError
-from zonewatt.messages import Meter, Settings
+from zonewatt.messages import Learned, Meter, Recalled, Settings
 
 SCHEMA_VERSION = 1
 MOST_EVENTS = 100_000
@@ -90,6 +90,7 @@ class Store:
         self.settings: Settings = adapter(Settings).validate_json(json)
         db.execute("PRAGMA journal_mode = WAL")
         with db:
+            db.execute("CREATE TABLE IF NOT EXISTS learned (zone TEXT PRIMARY KEY, json BLOB NOT NULL)")
             # History keeps the zones that each record was made with, so it outlives edits to the site.
             db.execute("INSERT OR IGNORE INTO rosters (zones) VALUES (?)", (zones,))
         self._rosters = {key: text.split() for key, text in db.execute("SELECT id, zones FROM rosters")}
@@ -143,6 +144,22 @@ class Store:
         return (
             (self._rosters[roster], adapter(Meter).validate_json(decompress(blob))) for roster, blob in rows
         )
+
+    def keep(self, learned: Learned) -> Recalled | None:
+        """Unless it rests on the same and has more of that zone already, which is then returned."""
+        kept = next(self.recall([learned.zone]), None)
+        if kept and kept.basis == learned.basis and kept.taught_s > learned.taught_s:
+            return kept
+        with self._transaction() as db:
+            db.execute("REPLACE INTO learned VALUES (?, ?)", (learned.zone, encode(learned)))
+        return None
+
+    def recall(self, zone_ids: list[str]) -> Iterator[Recalled]:
+        with self._transaction() as db:
+            rows = [
+                db.execute("SELECT json FROM learned WHERE zone = ?", (each,)).fetchone() for each in zone_ids
+            ]
+        return (adapter(Recalled).validate_json(row[0]) for row in rows if row)
 
     def close(self) -> None:
         self._db.close()

@@ -48,6 +48,8 @@ TOPICS: dict[type, Topic] = {
     m.Residual: Topic("chain/{}", "zone", "zone", retain=True),
     m.Row: Topic("allocation/{}", "allocator", "priority", retain=True),
     m.Allowance: Topic("zones/{}/allowance", "allocator", "zone"),
+    m.Learned: Topic("zones/{}/learned", "zone", "zone", qos=1),
+    m.Recalled: Topic("zones/{}/recalled", "allocator", "zone", qos=1),
     m.Settings: Topic("settings", "allocator", retain=True, qos=1),
     m.Status: Topic("status/{}", "any", "service", retain=True, qos=1),
     m.ForecastFeed: Topic("forecast/{}", "bms", "series", retain=True, qos=1, relayed=True),

@@ -2,7 +2,7 @@
 
 The `paper` model is the paper's equations 1 to 3: four walls, nine states. The `standard` model
 adds a floor, a ceiling, glass, and radiation between the inner faces and to the sky. A fitted
-model is the air and one mass, and has no surfaces. One function builds a zone for its own controller
+model is the air and a mass, and has no surfaces. One function builds a zone for its own controller
 and for the coupled building, so the two cannot drift apart.
 """
 
@@ -80,7 +80,11 @@ def add_fitted(network: Network, zone_id: str, model: FittedModel) -> None:
     network.add(room, model.air_j_per_k)
     network.add(mass, model.mass_j_per_k)
     network.feed(room, heat(zone_id), 1.0)
-    network.link(room, mass, model.air_to_mass_w_per_k)
+    inner = ("inner face", zone_id) if model.face else mass
+    if model.face:
+        network.add(inner, model.face.j_per_k)
+        network.link(inner, mass, model.face.to_mass_w_per_k)
+    network.link(room, inner, model.air_to_mass_w_per_k)
     network.tie(room, "outdoor", model.air_to_outdoor_w_per_k)
     network.tie(mass, "outdoor", model.mass_to_outdoor_w_per_k)
     network.feed(mass, "sky", -model.sky_from_mass_m2)

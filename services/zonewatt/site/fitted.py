@@ -1,8 +1,9 @@
-"""The file that `zonewatt fit` writes and a zone's `model` names: a room as its air and one mass.
+"""The file that `zonewatt fit` writes and a zone's `model` names: a room as its air and a mass.
 
 Its watts are heat, never electricity.
 """
 
+from math import inf
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -30,6 +31,11 @@ class Apertures(Section):
     up: Aperture = 0.0
 
 
+class Face(Section):
+    j_per_k: Capacity
+    to_mass_w_per_k: Conductance
+
+
 class FittedModel(Section):
     version: int
     air_j_per_k: Capacity
@@ -41,6 +47,8 @@ class FittedModel(Section):
     sun_on_mass_m2: Apertures = Apertures()
     #: Watts that the mass loses for each W/m² that a level black surface loses to the sky.
     sky_from_mass_m2: Aperture = 0.0
+    #: The mass's inner face, if it is a store of its own. It then lies between the air and the mass.
+    face: Face | None = None
 
     @field_validator("version")
     @classmethod
@@ -51,19 +59,25 @@ class FittedModel(Section):
 
     @model_validator(mode="after")
     def _not_instant(self) -> Self:
-        for key, j_per_k, outward in (
-            ("air_j_per_k", self.air_j_per_k, self.air_to_outdoor_w_per_k),
-            ("mass_j_per_k", self.mass_j_per_k, self.mass_to_outdoor_w_per_k),
+        inner = self.face.to_mass_w_per_k if self.face else self.air_to_mass_w_per_k
+        for key, j_per_k, w_per_k in (
+            ("air_j_per_k", self.air_j_per_k, self.air_to_mass_w_per_k + self.air_to_outdoor_w_per_k),
+            ("mass_j_per_k", self.mass_j_per_k, inner + self.mass_to_outdoor_w_per_k),
+            ("face", self.face.j_per_k if self.face else inf, self.air_to_mass_w_per_k + inner),
         ):
-            if j_per_k < SHORTEST_TIME_CONSTANT_S * (self.air_to_mass_w_per_k + outward):
+            if j_per_k < SHORTEST_TIME_CONSTANT_S * w_per_k:
                 cause = f"so small that it would settle within {SHORTEST_TIME_CONSTANT_S} s; it is in J/K"
                 raise ProblemsError([Problem((key,), cause)])
         return self
 
     @property
     def heat_loss_w_per_k(self) -> float:
-        through_mass = 1 / (1 / self.air_to_mass_w_per_k + 1 / self.mass_to_outdoor_w_per_k)
-        return self.air_to_outdoor_w_per_k + through_mass
+        in_series = (
+            self.air_to_mass_w_per_k,
+            self.face.to_mass_w_per_k if self.face else inf,
+            self.mass_to_outdoor_w_per_k,
+        )
+        return self.air_to_outdoor_w_per_k + 1 / sum(1 / each for each in in_series)
 
 
 def read_model(path: Path) -> FittedModel:

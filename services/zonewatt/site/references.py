@@ -36,6 +36,8 @@ def check_references(data: dict[str, Any]) -> Iterator[Problem]:
     for name, periods in schedules.items() if isinstance(schedules, dict) else ():
         yield from _check_periods(("schedules", name), periods, overlaps)
     yield from _check_zones(data.get("zones"), schedules)
+    if data.get("comfort_kwh_per_m2") is not None and data.get("alpha") is not None:
+        yield Problem(("alpha",), "`comfort_kwh_per_m2` stands in its place, so give only one of them")
     circuits = data["circuits"] if isinstance(data.get("circuits"), dict) else {}
     yield from _check_circuits(circuits)
     for index, zone in enumerate(map(keys_of, data["zones"]) if isinstance(data.get("zones"), list) else ()):

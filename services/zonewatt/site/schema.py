@@ -96,6 +96,8 @@ class OnOff(Section):
 class Tariff(Section):
     currency: str = ""
     periods: Prices = Field(default=_all_day("price", 1), validate_default=True)
+    #: For each kW of a month's highest step.
+    demand_charge: Annotated[float, Field(ge=0, le=1e12)] = 0.0
     prices: Annotated[PriceSeries | None, PlainValidator(_price_series)] = None
 
     @property
@@ -168,6 +170,9 @@ class Site(Section):
     limits: Limits = Limits()
     holidays: Calendar = Field(default_factory=list)
     circuits: dict[Id, Circuit] = Field(default_factory=dict, max_length=MAX_CIRCUITS)
+    #: In alpha's place: the energy, at the mean price, that is worth spending against an hour 1 K out of band.
+    comfort_kwh_per_m2: Annotated[float, Field(ge=1e-4, le=1e3)] | None = None
+    learn: bool = False
 
     @field_validator("version")
     @classmethod

@@ -5,17 +5,16 @@ Whatever arrives or fails to, `close` returns powers that fit the tick's cap whi
 
 import logging
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from math import isfinite
 from typing import Any
 
 import numpy as np
 
 from zonewatt.bus.topics import Subscription
 from zonewatt.guard import Caps
-from zonewatt.horizon import Flags, Floats
+from zonewatt.horizon import Flags, Floats, known
 from zonewatt.messages import (
     ALLOCATOR,
     Fallback,
@@ -45,11 +44,6 @@ log = logging.getLogger(__name__)
 OUT_OF_BAND_K = 0.1  # less than this is within any sensor's error, and is not called out
 
 
-def known(values: Floats) -> list[float | None]:
-    """The values as JSON has them: None for no reading and for no bound."""
-    return [value if isfinite(value) else None for value in values.tolist()]
-
-
 @dataclass(frozen=True)
 class Rooms:
     """The zones as a step begins."""
@@ -64,6 +58,13 @@ class Rooms:
     #: Of switched units: whether each is running, so that its mode must stay; and how far its room swings.
     running: Flags | bool = False
     swing_k: Floats | float = 0.0
+    #: Where `last_w` is a share of one meter.
+    sharing: Flags | bool = False
+
+    def shared_c(self, areas: Sequence[float]) -> Floats:
+        weights = self.sharing * np.isfinite(self.temp_c) * areas
+        mean_c = weights @ np.nan_to_num(self.temp_c) / max(weights.sum(), 1e-300)
+        return np.where(weights > 0, mean_c, np.nan)
 
 
 class Conductor:
@@ -197,18 +198,20 @@ class Conductor:
         tick.heating = [zone.id for zone, heats in zip(site.zones, self.modes.heating, strict=True) if heats]
 
     def _states(self, tick: Tick) -> list[State]:
-        rooms, count = self._rooms, len(self.site.zones)
+        site, rooms = self.site, self._rooms
         bands = self.timetable.zone_bands(tick.time, tick.bookings)
-        temps_c = dict(zip(self.site.index, known(rooms.temp_c), strict=True))
-        columns = (
-            self.site.index,
-            rooms.last_w.tolist(),
-            self._last.counts.tolist(),
-            priorities_of(self.site, tick.overrides),
-            known(bands.low_c),
-            known(bands.high_c),
-            self._neighbours,
-            *(np.full(count, each).tolist() for each in (self.modes.heating, rooms.unlearned, rooms.swing_k)),
+        temps_c = dict(zip(site.index, known(rooms.temp_c), strict=True))
+        counted_w, priorities = rooms.last_w * self._last.counts, priorities_of(site, tick.overrides)
+        low_c, high_c, shared_c = map(known, (bands.low_c, bands.high_c, rooms.shared_c(site.area_shares)))
+        power_w, uncapped_w, heats, unlearned, swing_k = (
+            np.full(len(site.zones), each).tolist()
+            for each in (
+                counted_w,
+                rooms.last_w - counted_w,
+                self.modes.heating,
+                rooms.unlearned,
+                rooms.swing_k,
+            )
         )
         return [
             State(
@@ -217,21 +220,20 @@ class Conductor:
                 zone=zone_id,
                 time=tick.time,
                 temp_c=temps_c[zone_id],
-                power_w=power_w * counts,
-                priority=priority,
-                occupied=low_c is not None,
-                low_c=low_c,
-                high_c=high_c,
-                neighbours_c={other: temps_c[other] for other in near},
+                power_w=power_w[place],
+                priority=priorities[place],
+                occupied=low_c[place] is not None,
+                low_c=low_c[place],
+                high_c=high_c[place],
+                neighbours_c={other: temps_c[other] for other in self._neighbours[place]},
                 hold=rooms.holds.get(zone_id),
-                learn=not unlearned,
-                mode="heating" if heats else "cooling",
-                uncapped_w=0.0 if counts else power_w,
-                swing_k=swing_k,
+                learn=not unlearned[place],
+                mode="heating" if heats[place] else "cooling",
+                uncapped_w=uncapped_w[place],
+                swing_k=swing_k[place],
+                shared_c=shared_c[place],
             )
-            for zone_id, power_w, counts, priority, low_c, high_c, near, heats, unlearned, swing_k in zip(
-                *columns, strict=True
-            )
+            for zone_id, place in site.index.items()
         ]
 
     def guard(self, limit_w: float = np.inf) -> Caps:

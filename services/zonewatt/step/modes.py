@@ -4,6 +4,7 @@ A zone's power is what its equipment takes in. Where that does not count against
 kept apart in the messages, so that their `power_w` is always what counts.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,13 +35,14 @@ class Modes:
     table: Floats
 
     @classmethod
-    def of(cls, site: Site) -> "Modes":
+    def of(cls, site: Site, zones: Sequence[Zone] = ()) -> "Modes":
         """As a run begins. A zone that can do both cools."""
+        zones = zones or site.zones
         table = [
-            [(side.cop_of(z), w_per_k_of(side, z), side.max_power_of(z), side.counts(z)) for z in site.zones]
+            [(side.cop_of(z), w_per_k_of(side, z), side.max_power_of(z), side.counts(z)) for z in zones]
             for side in site.sides
         ]
-        heating = np.array([(zone.mode or site.mode) == "heating" for zone in site.zones])
+        heating = np.array([(zone.mode or site.mode) == "heating" for zone in zones])
         return cls._from(np.array(table).transpose(0, 2, 1), heating)
 
     @classmethod

@@ -144,9 +144,7 @@ def test_a_lecture_room_logged_under_a_thermostat_is_said_to_support_no_model(fi
     assert "Record" in figures["advice"]
 
 
-def test_models_fitted_to_one_energyplus_week_keep_priority_1_comfortable_the_next_on_less_energy(
-    fit, tmp_path
-):
+def test_models_fitted_to_one_energyplus_week_control_the_next_as_well_on_less_energy(fit, tmp_path):
     pytest.importorskip("pyenergyplus")
     weather = public_data("weather/shenzhen.epw")
     logged = ["three-zone", "--plant", "energyplus", "--weather", str(weather), "--start", "2026-07-01"]
@@ -160,9 +158,12 @@ def test_models_fitted_to_one_energyplus_week_keep_priority_1_comfortable_the_ne
         text = text.replace(f"id: {zone},", f"id: {zone}, model: {zone}.model.yaml,")
     (tmp_path / "fitted.yaml").write_text(text)
     fitted, default = (
-        simulate(load_site(source, weather=weather, start="2026-07-08"), 7, Rig("energyplus"))
+        simulate(
+            load_site(source, weather=weather, start="2026-07-08", horizon_steps=96, limits={"low_c": 18}),
+            7,
+            Rig("energyplus"),
+        )
         for source in ("fitted.yaml", "three-zone")
     )
-    # They pre-cool less, which costs the lowest priority a little; docs/fitting.md has the figures.
-    assert fitted.comfort_overall - default.comfort_overall < 0.015
+    assert fitted.comfort_overall <= default.comfort_overall
     assert fitted.energy_kwh < default.energy_kwh

@@ -3,22 +3,24 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from tests.support.sites import make_site
+from zonewatt.horizon import moves_from
 from zonewatt.physics.geometry import surfaces_of
+from zonewatt_zone.mpc.condensed import Condensed, response_to, warming_k
 from zonewatt_zone.mpc.estimator import Estimator
-from zonewatt_zone.mpc.model import ZoneModel
+from zonewatt_zone.mpc.model import priors_of
 
 NIGHT_AT_30_C = np.array([30.0, 0, 0, 0, 0, 0, 0])
 
 
 def model_of(**zone):
     site = make_site([1], zone=zone)
-    return ZoneModel(site, site.zones[0], surfaces_of(site)["a"])
+    return priors_of(site, site.zones, surfaces_of(site))
 
 
 @pytest.mark.parametrize("size", [1, 6])
 def test_the_papers_room_has_its_known_conductance_and_time_constants(size):
     model = model_of(model="paper", area_m2=12 * size)
-    a, b_heat = model.a[:-1, :-1], model.b_heat[:-1]
+    a, b_heat = model.a[0, :-1, :-1], model.b[0, :-1, 0]
     assert a.shape == (9, 9)
     assert 1 / np.linalg.solve(np.eye(9) - a, b_heat)[0] == pytest.approx(70.28 * size, rel=1e-4)
     hours = -0.25 / np.log(np.linalg.eigvals(a).real)
@@ -49,21 +51,36 @@ def test_the_horizon_matches_an_integration_of_the_papers_equations():
         ]
         expected_c.append(state[0])
 
-    model = model_of(model="paper")
-    start = np.append(np.full(9, 27.0), 0)
-    predicted_c = model.from_state @ start + model.from_heat @ heat_w + model.from_weather @ weather.ravel()
-    assert predicted_c == pytest.approx(expected_c, abs=1e-6)
+    condensed, start = Condensed(model_of(model="paper"), 32, 7), np.append(np.full(9, 27.0), 0)
+    assert condensed.free_c(start[None], heat_w[None], weather, np.zeros((1, 0)))[0] == pytest.approx(
+        expected_c, abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("steps", [1, 32, 33, 96, 288])
+@pytest.mark.parametrize("step", [0, 1, 7])
+def test_coarse_moves_cover_the_horizon_on_the_clock_and_predict_as_its_steps_do(steps, step):
+    moves = moves_from(make_site().time_of(step), 900, steps)
+    assert (len(moves.starts), moves.lengths.sum(), moves.lengths[0]) == (min(steps, 32), steps, 1)
+    if steps == 96:
+        assert set(range(-step % 4, 96, 4)) <= set(moves.starts)
+    from_held, heat_w = (
+        Condensed(model_of(), steps, 7).from_held,
+        np.random.default_rng(1).random(len(moves.starts)),
+    )
+    by_step = warming_k(from_held, moves.spread(heat_w)[None])[0]
+    assert response_to(moves, from_held)[0] @ heat_w == pytest.approx(by_step[moves.ends])
 
 
 def test_the_filter_finds_hidden_walls_and_an_unknown_gain_from_the_air_alone():
-    model = model_of()
-    truth = np.append(np.full(len(model.a) - 1, 33.0), 250.0)
-    estimator = Estimator(model, 25.0)
+    model, yes = model_of(), np.array([True])
+    truth, estimator = np.append(np.full(model.a.shape[1] - 1, 33.0), 250.0), Estimator(model, 900)
+    estimator.start(yes, np.array([25.0]), np.zeros(1))
     for step in range(4 * 96):
-        heat_w = -800.0 * (step % 96 > 40)
-        truth = model.a @ truth + model.b_heat * heat_w + model.b_weather @ NIGHT_AT_30_C
-        estimator.predict(heat_w, NIGHT_AT_30_C, np.zeros(0))
-        estimator.correct(truth[0])
-    assert estimator.state[-1] == pytest.approx(250, abs=15)
-    assert estimator.state[:-1] == pytest.approx(truth[:-1], abs=0.2)
-    assert estimator.error_k < 0.002
+        inputs = np.append(-800.0 * (step % 96 > 40), NIGHT_AT_30_C)
+        truth = model.a[0] @ truth + model.b[0] @ inputs
+        estimator.predict(inputs[None])
+        estimator.correct(truth[:1], yes)
+    assert estimator.state[0, -1] == pytest.approx(250, abs=15)
+    assert estimator.state[0, :-1] == pytest.approx(truth[:-1], abs=0.2)
+    assert estimator.error_k[0] < 0.002

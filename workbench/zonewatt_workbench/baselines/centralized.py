@@ -1,14 +1,12 @@
-"""`centralized`: the paper's joint problem, over the coupled building, in CVXPY with a sparse solver.
+"""`centralized`: the paper's joint problem, over the coupled building.
 
 It has the same estimates, models and margins as the zone controllers. Unlike them it knows that a
 zone's power reaches its neighbours. A neighbour's air enters as its mean over two-hour blocks: walls
-pass nothing quicker, and the problem stays sparse enough to solve in a fraction of a second.
+pass nothing quicker, and the problem stays sparse.
 """
 
-import cvxpy as cp
 import numpy as np
 from scipy import sparse
-from scipy.linalg import toeplitz
 
 from zonewatt.horizon import Floats
 from zonewatt.kpis import theta_of
@@ -16,103 +14,75 @@ from zonewatt.messages import Mode, State, Tick
 from zonewatt.site import Site
 from zonewatt.step.settings import Circuits
 from zonewatt.step.timetable import Timetable
+from zonewatt_workbench.baselines.joint import Joint, solve_fast, solve_plainly
 from zonewatt_workbench.baselines.machine import Baseline
-from zonewatt_zone.mpc.controller import controllers_for, response_of
+from zonewatt_zone.mpc.controller import Controllers
 from zonewatt_zone.mpc.outlook import Outlook
-from zonewatt_zone.mpc.problem import Problem, SolverError
-from zonewatt_zone.solvers import solver_kind
-from zonewatt_zone.solvers.plain import solved
+from zonewatt_zone.mpc.problem import SolverError
+from zonewatt_zone.solvers import SolverName, solver_kind
 
 BLOCK_S = 7200
-#: Stands in for the missing side, where only one limit holds.
-FAR_C = 100.0
 
 
 class Centralized(Baseline):
-    def __init__(self, site: Site, theta: dict[int, float] | None = None) -> None:
-        self._site, self._timetable = site, Timetable(site)
-        self._zones = list(controllers_for(site, site.index, solver_kind("daqp")).values())
-        steps, count = site.horizon_steps, len(site.zones)
+    def __init__(
+        self, site: Site, theta: dict[int, float] | None = None, solver: SolverName = "daqp"
+    ) -> None:
+        self._site, self._timetable, self._circuits = site, Timetable(site), Circuits(site)
+        self.controllers = Controllers(site, site.index, solver_kind("daqp"))
         theta = theta or theta_of(site)
-        self._theta = np.repeat([theta[zone.priority] for zone in site.zones], steps)
-        self._circuits = Circuits(site)
-        self._moves = sparse.kron(sparse.eye(count), sparse.eye(steps) - sparse.eye(steps, k=-1))
-        self._warming = sparse.block_diag(
-            [sparse.csr_array(response_of(1.0, each.zone, each.model)) for each in self._zones], "csr"
-        )
-        block = np.arange(steps) * site.step_s // BLOCK_S
-        self._hold = (block[:, None] == np.unique(block)).astype(float)
-        self._block_means = sparse.kron(sparse.eye(count), (self._hold / self._hold.sum(axis=0)).T, "csr")
-        self._coupling = self._build_coupling()
-
-    def _build_coupling(self) -> sparse.csr_array:
-        """Each zone's temperatures, from how far its neighbours' block means are from their present air."""
-        steps, blocks = self._hold.shape
-        coupling = sparse.lil_array((len(self._zones) * steps, len(self._zones) * blocks))
-        for place, zone in enumerate(self._zones):
-            for other, pulse in zip(zone.neighbours, zone.model.neighbour_pulses.T, strict=True):
-                column = self._site.index[other] * blocks
-                effect = toeplitz(pulse, np.zeros(steps)) @ self._hold
-                coupling[place * steps : (place + 1) * steps, column : column + blocks] = effect
-        return coupling.tocsr()
+        self._theta = np.array([theta[zone.priority] for zone in site.zones])
+        self._solve = solve_plainly if solver == "ecos" else solve_fast
+        beside = self.controllers.beliefs.neighbours
+        #: Each pair of a zone and a neighbour: the zone, the neighbour's number among its own, and its place.
+        pairs = [
+            (place, n, site.index[other]) for place, own in enumerate(beside) for n, other in enumerate(own)
+        ]
+        self._pairs = np.array(pairs, dtype=int).reshape(-1, 3).T
 
     def decide(self, tick: Tick, states: list[State]) -> Floats:
-        outlook = Outlook(self._site, self._timetable, tick)
-        problems = []
-        for zone, state in zip(self._zones, states, strict=True):
-            zone.observe(outlook, state, 0.0)
-            if zone.problem is None:
-                raise SolverError(f"zone {state.zone} has no temperature")
-            problems.append(zone.problem)
-        now_c = np.array([state.temp_c for state in states], dtype=float)
-        sides = [zone.side for zone in self._zones]
-        first_w = self.solve(problems, now_c, tick.cap_w, tick.circuit_w)[:, 0] * [
-            s.w_per_unit for s in sides
-        ]
-        caps = self._circuits.caps(float(tick.cap_w[0]), tick.circuit_w, np.array([s.counts for s in sides]))
+        zones = self.controllers
+        zones.observe(Outlook(self._site, self._timetable, tick), states, np.zeros(len(states)))
+        if not zones.planning.all():
+            raise SolverError("a zone has no temperature")
+        first_w = (
+            self._solve(self.joint(np.array([s.temp_c for s in states], dtype=float)))[:, 0]
+            * zones.w_per_unit
+        )
         # The solver's tolerance must not count as a breach of a cap.
-        return caps.trim(first_w, [1] * len(sides))
+        caps = self._circuits.caps(float(tick.cap_w[0]), tick.circuit_w, zones.modes.counts)
+        return caps.trim(first_w, [1] * len(states))
 
     def advice(self) -> list[Mode | None]:
-        return [zone.advice() for zone in self._zones]
+        return self.controllers.advice()
 
-    def solve(
-        self, problems: list[Problem], now_c: Floats, cap_w: Floats, circuit_w: dict[str, float] | None = None
-    ) -> Floats:
-        """u, with a row for each zone."""
-        site, theta, steps = self._site, self._theta, self._site.horizon_steps
-        sign, kw_per_unit = np.array(
-            [(z.side.sign, z.side.w_per_unit * z.side.counts / 1000) for z in self._zones]
-        ).T
-        caps_w = np.append(cap_w, np.repeat(self._circuits.caps_w(circuit_w or {}), steps))
-        free_c, low_c, high_c, quadratic, linear, limit = (
-            np.concatenate([getattr(problem, name) for problem in problems])
-            for name in ("free_c", "low_c", "high_c", "quadratic", "linear", "limit")
+    def joint(self, now_c: Floats) -> Joint:
+        """Of the step that the zones have observed."""
+        zones, count = self.controllers, len(now_c)
+        tick, moves = zones.outlook.tick, zones.outlook.moves
+        _, firsts, block = np.unique(moves.starts * self._site.step_s // BLOCK_S, True, True)
+        within = (block == np.arange(len(firsts))[:, None]) * moves.lengths
+        # A block's effect is that of a lasting change at its start, less that of one at its end.
+        since = moves.ends[:, None] + 1 - np.append(moves.starts[firsts], self._site.horizon_steps)
+        place, number, other = self._pairs
+        lasting = np.pad(zones.beliefs.from_neighbours[place, :, number], ((0, 0), (1, 0)))[:, since.clip(0)]
+        ends = place.searchsorted(np.arange(count + 1))
+        shape = (count * len(block), count * len(firsts))
+        coupling = (
+            sparse.bsr_array((-np.diff(lasting), other, ends), shape)
+            if len(place)
+            else sparse.csr_array(shape)
         )
-        last = np.zeros(len(theta))
-        last[:: site.horizon_steps] = [problem.last for problem in problems]
-
-        u, drift_k = cp.Variable(len(theta)), cp.Variable(self._coupling.shape[1])
-        temp_c = free_c + self._warming @ sparse.diags(np.repeat(sign, steps)) @ u + self._coupling @ drift_k
-        cost = (theta * quadratic) @ cp.square(u) + (theta * linear) @ u
-        moving = self._moves.T @ sparse.diags(site.move_weight * theta)
-        cost += cp.quad_form(u, moving @ self._moves, assume_PSD=True) - 2 * (moving @ last) @ u
-        constraints = [
-            drift_k == self._block_means @ temp_c - np.repeat(now_c, self._hold.shape[1]),
-            sparse.kron(self._circuits.inside * kw_per_unit, sparse.eye(steps)) @ u <= caps_w / 1000,
-            u >= 0,
-            u <= limit,
-        ]
-        if len(occupied := np.flatnonzero(np.isfinite(low_c) | np.isfinite(high_c))):
-            # The nearest temperature within the band; v is the distance from it.
-            nearest_c, v = cp.Variable(len(occupied)), cp.Variable(len(occupied))
-            cost += site.alpha * theta[occupied] @ cp.square(v)
-            constraints += [
-                temp_c[occupied] == nearest_c + v,
-                nearest_c >= np.maximum(low_c[occupied], -FAR_C),
-                nearest_c <= np.minimum(high_c[occupied], FAR_C),
-            ]
-        if not solved(cp.Problem(cp.Minimize(cost), constraints), cp.CLARABEL):
-            raise SolverError("Clarabel reached no optimum")
-        plan: Floats = np.clip(u.value, 0.0, limit).reshape(len(problems), -1)
-        return plan
+        kw_per_unit = self._circuits.inside * zones.w_per_unit * zones.modes.counts / 1000
+        caps_w = np.broadcast_arrays(
+            moves.each(np.minimum, tick.cap_w), *self._circuits.caps_w(tick.circuit_w)
+        )
+        return Joint(
+            zones=zones.problem,
+            theta=self._theta,
+            coupling=coupling.tocsr(),
+            block_means=sparse.kron(sparse.eye(count), within / within.sum(axis=1, keepdims=True), "csr"),
+            now_c=now_c.repeat(len(firsts)),
+            drawn_kw=sparse.kron(kw_per_unit, sparse.eye(len(block)), "csr"),
+            caps_kw=np.concatenate(caps_w) / 1000,
+        )

@@ -62,7 +62,10 @@ class FixedPrecool(Steering):
     """`precool`: our steering, with a rule in place of the plans. Rooms go as deep as they may from five
     hours before people come until noon."""
 
+    def __init__(self, site: Site) -> None:
+        super().__init__(site.model_copy(update={"comfort_kwh_per_m2": None}))  # which would shorten its lead
+
     def turn(self, goals: Goals, beat: Beat) -> Turn:
         storing = (goals.due_h <= PRECOOL_H) & (goals.time.hour < PRECOOL_UNTIL_H)
         planned = np.where(storing, np.maximum(goals.dials.deepest, goals.comfort), goals.comfort)
-        return super().turn(replace(goals, planned=planned, dearer_later=True), beat)
+        return super().turn(replace(goals, planned=planned, dearer_in_h=0.0), beat)

@@ -1,4 +1,4 @@
-"""`simulate`, `compare` and `pareto`: runs in one process."""
+"""`simulate`, `compare`, `sweep` and `pareto`: runs in one process."""
 
 import json
 import logging
@@ -32,19 +32,20 @@ DaysOption = Annotated[float, typer.Option(help="How long to run.")]
 class RunOptions(PlantOptions):
     solver: SolverOption = "daqp"
     as_json: JsonOption = False
+    learn_days: Annotated[int, typer.Option(help="Run this many days before the start, unscored.", min=0)] = 0
 
     def rig(self) -> "Rig":
         from zonewatt_workbench.simulation import Rig
 
-        return Rig(self.plant, self.solver, self.noise())
+        return Rig(self.plant, self.solver, self.noise(), learn_days=self.learn_days)
 
 
-def _numbers(flag: str, text: str) -> list[float]:
+def _numbers(flag: str, text: str, most: float = 1e6) -> list[float]:
     try:
         numbers = [float(part) for part in text.split(",")]
     except ValueError:
         numbers = [0.0]
-    if not all(1e-6 <= number <= 1e6 for number in numbers):
+    if not all(1e-6 <= number <= most for number in numbers):
         raise InputError(
             f"{flag}: '{text}' should be positive numbers with commas between, such as 1,0.5,0.2"
         )
@@ -78,9 +79,9 @@ def simulate(
     from zonewatt_workbench.runs.batch import Job, progress_bar
     from zonewatt_workbench.simulation import steps_for
 
-    steps = steps_for(site, days)
-    with progress_bar(site.name, steps) as advance:
-        run = Job(site, options.rig(), steps, out).run(lambda: advance(1))
+    job = Job(site, options.rig(), steps_for(site, days), out)
+    with progress_bar(site.name, job.all_steps) as advance:
+        run = job.run(lambda: advance(1))
     present({site.strategy: run}, run.kpis.model_dump_json(indent=2), options.plant, options.as_json, out)
 
 
@@ -119,6 +120,44 @@ def compare(
     runs: dict[str, Run] = dict(zip(sites, run_all(site.name, jobs), strict=True))
     kpis_json = json.dumps({name: run.kpis.model_dump() for name, run in runs.items()}, indent=2)
     present(runs, kpis_json, options.plant, options.as_json, out)
+
+
+def sweep(
+    source: SiteOptions,
+    options: RunOptions,
+    strategy: StrategyOption = None,
+    days: DaysOption = 7,
+    caps_w: Annotated[
+        str | None,
+        typer.Option(help="The caps to try, with commas.", show_default="up to the thermostats' peak"),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="A folder for sweep.json and report.html.")] = None,
+) -> None:
+    """Find the lowest cap that keeps each priority in band, and what it saves."""
+    from zonewatt_plant.assembly import check_plant
+    from zonewatt_workbench.report.page import sweep_report
+    from zonewatt_workbench.report.tables import print_table, sweep_rows
+    from zonewatt_workbench.runs.sweep import NO_CAP_W, sweep_caps
+    from zonewatt_workbench.simulation import check_strategy, steps_for
+
+    if source.cap_w is not None:
+        raise InputError("--cap-w is what a sweep varies; name the caps to try with --caps-w")
+    site, rig = source.load(strategy), options.rig()
+    check_strategy(site)
+    check_plant(site, rig.plant, rig.noise)
+    check_out(out)
+    steps = steps_for(site, days)
+    found = sweep_caps(site, rig, steps, _numbers("--caps-w", caps_w, NO_CAP_W) if caps_w else None)
+    if options.as_json:
+        print(found.model_dump_json(indent=2))
+    else:
+        headings, *rows = sweep_rows(found)
+        print_table(headings, rows, range(len(headings)))
+        print(f"\n{found.summary}")
+    if out:
+        with writing_to(out):
+            (out / "sweep.json").write_text(found.model_dump_json(indent=2) + "\n")
+            (out / "report.html").write_text(sweep_report(site, found, rig.plant, steps), encoding="utf-8")
 
 
 def pareto(

@@ -10,8 +10,15 @@ start: 2026-07-06
 limits: {low_c: 18, high_c: 32}   # at all hours, empty or not
 # holidays: [ES, 2026-12-24]      # a country's, dates and ranges
 
+horizon_steps: 96           # plan a day ahead
+learn: true                 # rooms learn their own models while they run
+energy_cost: linear         # cut the bill itself
+comfort_kwh_per_m2: 1       # what it is worth to spare a room an hour at 1 K outside its band
+move_weight: 8
+
 tariff:
   currency: EUR
+  # demand_charge: 15       # for each kW of a month's highest quarter of an hour
   periods:                  # must cover the whole day
     - {from: "22:00", to: "08:00", price: 0.12}
     - {from: "08:00", to: "22:00", price: 0.26}

@@ -19,7 +19,8 @@ def network_of(model: FittedModel) -> Network:
 
 def time_constants_h(model: FittedModel) -> list[float]:
     a, _ = network_of(model).matrices([heat("room"), *WEATHER])
-    return sorted((-1 / 3600 / np.linalg.eigvals(a).real).tolist())
+    hours = -1 / 3600 / np.linalg.eigvals(a).real
+    return [float(hours.min()), float(hours.max())]
 
 
 def _states(a: Floats, first: Floats, push: Floats) -> Floats:
@@ -46,8 +47,10 @@ class Predictor:
         """
         a, gain, trend = self._a, self._gain, self._trend
         temp_c, push = trend.temp_c[run], self._push[run]
-        first = np.array([temp_c[0], temp_c[0], 0.0])
-        expected = _states(a - np.outer(a @ gain, [1, 0, 0]), first, push + np.outer(temp_c, a @ gain))
+        first = np.append(np.full(len(a) - 1, temp_c[0]), 0.0)
+        expected = _states(
+            a - np.outer(a @ gain, np.eye(len(a))[0]), first, push + np.outer(temp_c, a @ gain)
+        )
         starts = trend.starts(run) - run.start
         states, air_c = (expected + np.outer(temp_c - expected[:, 0], gain))[starts], []
         for step in range(trend.ahead):
@@ -58,13 +61,13 @@ class Predictor:
     def k_per_w(self) -> float:
         """How far one more watt moves the air, over the time that is predicted."""
         steps = self._trend.ahead + 1
-        return float(_states(self._a, np.zeros(3), np.tile(self._b_heat, (steps, 1)))[-1, 0])
+        return float(_states(self._a, np.zeros(len(self._a)), np.tile(self._b_heat, (steps, 1)))[-1, 0])
 
     def drift_k(self, run: slice, steady_gain_w: float) -> Floats:
         """The error of the model left to itself for a whole run, from the best first state of the mass."""
-        a, temp_c = self._a[:2, :2], self._trend.temp_c[run]
-        push = (self._push[run] + steady_gain_w * self._b_heat)[:, :2]
-        error_k = _states(a, temp_c[[0, 0]], push)[:, 0] - temp_c
-        from_mass = _states(a, np.array([0.0, 1.0]), 0 * push)[:, 0]
+        a, temp_c = self._a[:-1, :-1], self._trend.temp_c[run]
+        push = (self._push[run] + steady_gain_w * self._b_heat)[:, :-1]
+        error_k = _states(a, np.full(len(a), temp_c[0]), push)[:, 0] - temp_c
+        from_mass = _states(a, 1 - np.eye(len(a))[0], 0 * push)[:, 0]
         drift_k: Floats = error_k - from_mass * (from_mass @ error_k) / (from_mass @ from_mass)
         return drift_k

@@ -74,7 +74,7 @@ def model_text(model: FittedModel, log: Path, sentences: list[str]) -> str:
     text = StringIO()
     for line in (f"A room fitted to {log.name!r} by `zonewatt fit`. Its watts are heat.", *sentences):
         text.write(f"# {line}\n")
-    YAML().dump(_rounded(model.model_dump()), text)
+    YAML().dump(_rounded(model.model_dump(exclude_none=True)), text)
     return text.getvalue()
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import approx_fprime, least_squares
 
 from zonewatt.horizon import Floats
-from zonewatt.site.fitted import MODEL_VERSION, Apertures, FittedModel
+from zonewatt.site.fitted import MODEL_VERSION, Apertures, Face, FittedModel
 from zonewatt_workbench.fit.predictor import Predictor
 from zonewatt_workbench.fit.trend import Trend
 
@@ -20,6 +20,8 @@ from zonewatt_workbench.fit.trend import Trend
 PRIOR_K = 0.006
 #: A steady gain is hard to tell from heat loss, so it is allowed only if it cuts the cost to this.
 WORTH_A_GAIN = 0.7
+#: And so is a face to the mass.
+WORTH_A_FACE = 0.95
 #: Errors further apart than this count as independent.
 _ERROR_LASTS_S = 8 * 3600
 _FACINGS = tuple(Apertures.model_fields)
@@ -32,12 +34,14 @@ _PARAMETERS = np.array(
         np.log([0.3, 1 / 30, 8]),  # the air's time constant, in hours
         np.log([30, 1, 2000]),  # the mass's
         [0.05, 0, 0.9],  # the share of the loss that passes the mass by
+        np.log([1, 0.02, 50]),  # the resistance from a face to the mass, over that from the air to the face
+        np.log([1, 0.003, 30]),  # its capacity, over the mass's
         [0.1, 0, 30],  # the steady gain, in K
         [0.2, 0, 20],  # K for 100 W/m² lost to the sky
         *[[0.05, 0, 20]] * (2 * len(_FACINGS)),  # K for 100 W/m² of sun, on the air and on the mass
     ]
 )
-_GAIN, _SKY, _SUN = 5, 6, 7
+_FACE, _GAIN, _SKY, _SUN = 5, 7, 8, 9
 
 
 @dataclass(frozen=True)
@@ -50,20 +54,29 @@ class Found:
     cost: float
 
 
-def _model(values: Floats, rough_w_per_k: float) -> FittedModel:
+def _model(values: Floats, rough_w_per_k: float, has_face: bool) -> FittedModel:
     scale, ratio, air_h, mass_h = np.exp(values[:4]).tolist()
     loss = rough_w_per_k * scale
     direct = loss * float(values[4])
-    inner = (loss - direct) * (1 + ratio)
+    inner, mass_j_per_k = (loss - direct) * (1 + ratio), (loss - direct) * mass_h * 3600
+    depth, share = np.exp(values[_FACE:_GAIN]).tolist() if has_face else (0.0, 0.0)
+    face = (
+        Face.model_construct(
+            j_per_k=mass_j_per_k * share / (1 + share), to_mass_w_per_k=inner * (1 + 1 / depth)
+        )
+        if has_face
+        else None
+    )
     on_air, on_mass = (
         Apertures.model_construct(**dict(zip(_FACINGS, areas, strict=True)))
         for areas in (loss * values[_SUN:] / 100).reshape(2, -1).tolist()
     )
     return FittedModel.model_construct(
         version=MODEL_VERSION,
-        air_j_per_k=(inner + direct) * air_h * 3600,
-        mass_j_per_k=(loss - direct) * mass_h * 3600,
-        air_to_mass_w_per_k=inner,
+        air_j_per_k=(inner * (1 + depth) + direct) * air_h * 3600,
+        mass_j_per_k=mass_j_per_k / (1 + share),
+        face=face,
+        air_to_mass_w_per_k=inner * (1 + depth),
         mass_to_outdoor_w_per_k=inner / ratio,
         air_to_outdoor_w_per_k=direct,
         sun_on_air_m2=on_air,
@@ -73,16 +86,18 @@ def _model(values: Floats, rough_w_per_k: float) -> FittedModel:
 
 
 def search(trend: Trend) -> Found:
-    plain, with_gain = (_search(trend, steady_gain) for steady_gain in (False, True))
-    return with_gain if with_gain.cost < WORTH_A_GAIN * plain.cost else plain
+    plain, layered = _search(trend, False, False), _search(trend, False, True)
+    best = layered if layered.cost < WORTH_A_FACE * plain.cost else plain
+    with_gain = _search(trend, True, best is layered)
+    return with_gain if with_gain.cost < WORTH_A_GAIN * best.cost else best
 
 
-def _search(trend: Trend, steady_gain: bool) -> Found:
+def _search(trend: Trend, steady_gain: bool, has_face: bool) -> Found:
     runs, usable = trend.runs(), trend.usable()
     lift_k = np.abs(trend.temp_c - trend.weather[:, 0])[usable].mean()
     rough_w_per_k = float(np.abs(trend.heat_w[usable]).mean() / max(lift_k, 5.0))
     _, *sunlit, sky = np.count_nonzero(trend.weather[usable], axis=0) > 0
-    free = np.concatenate(([True] * _GAIN, [steady_gain, sky], sunlit, sunlit))
+    free = np.concatenate(([True] * _FACE, [has_face, has_face, steady_gain, sky], sunlit, sunlit))
     guess, least, most = _PARAMETERS[free].T
     starts = np.concatenate([trend.starts(run) for run in runs])
     truth_c = trend.temp_c[starts[:, None] + np.arange(1, trend.ahead + 1)]
@@ -90,7 +105,7 @@ def _search(trend: Trend, steady_gain: bool) -> Found:
     def unpack(chosen: Floats) -> tuple[FittedModel, float]:
         values = np.zeros(len(free))
         values[free] = chosen
-        model = _model(values, rough_w_per_k)
+        model = _model(values, rough_w_per_k, has_face)
         return model, float(values[_GAIN]) * model.heat_loss_w_per_k
 
     def residuals(chosen: Floats) -> Floats:

@@ -93,7 +93,11 @@ def import_model(
         f"cop: {COP[min(modes)]}  # a usual figure, for the controllers' models of the rooms",
         *(_heating_lines(source) if mode == "both" else []),
         f"limits: {{low_c: {low_c:g}, high_c: {high_c:g}}}  # at all hours, empty or not",
-        "horizon_steps: 48  # 12 hours, so that a night's plan sees the afternoon",
+        "horizon_steps: 96  # plan a day ahead",
+        "learn: true",
+        "energy_cost: linear  # cut the bill itself; add your `tariff`",
+        "comfort_kwh_per_m2: 1  # what it is worth to spare a room an hour at 1 K outside its band",
+        "move_weight: 0.3  # light, since thermostats do the moving",
         "",
         "schedules:  # from the thermostats, less the first hour, in which the rooms recover from the night",
     ]

@@ -8,6 +8,7 @@ from plotly.subplots import make_subplots
 
 from zonewatt_workbench.report.series import Series
 from zonewatt_workbench.runs.pareto import Point
+from zonewatt_workbench.runs.sweep import Sweep
 
 #: Okabe and Ito's colours, which stay distinct to the colour-blind.
 COLOURS = ("#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#D55E00")
@@ -97,6 +98,30 @@ def spread(runs: dict[str, Series]) -> go.Figure:
         figure.add_box(x=names, name=label, marker_color=colour, mean=means, **box)
     figure.update_layout(boxmode="group" if len(runs) > 1 else "overlay", yaxis_title="K outside the band")
     return _styled(figure, 340)
+
+
+def against_the_cap(sweep: Sweep, currency: str) -> go.Figure:
+    figure = make_subplots(2, 1, shared_xaxes=True, vertical_spacing=0.06)
+    caps = {"x": [each.cap_w / 1000 for each in sweep.caps], "mode": "lines+markers", "col": 1}
+    for (level, lowest_w), colour in zip(sweep.lowest_cap_w.items(), COLOURS, strict=False):
+        comfort = [round(each.comfort_index[level], 3) for each in sweep.caps]
+        sizes = [14 if each.cap_w == lowest_w else 6 for each in sweep.caps]
+        figure.add_scatter(
+            y=comfort, name=f"priority {level}", line_color=colour, marker_size=sizes, row=1, **caps
+        )
+    figure.add_scatter(
+        y=[round(each.bill, 2) for each in sweep.caps], name="bill", line_color="#222", row=2, **caps
+    )
+    free = {
+        "y": [round(sweep.reference.bill, 2)] * len(sweep.caps),
+        "line": {"color": "#666", "dash": "dash"},
+    }
+    figure.add_scatter(name="thermostats with no cap", row=2, **caps | free | {"mode": "lines"})
+    figure.update_yaxes(title_text="Ic, K", rangemode="tozero", row=1).update_xaxes(
+        title_text="cap, kW", row=2
+    )
+    figure.update_yaxes(title_text=", ".join(filter(None, ("bill", escape(currency)))), row=2)
+    return _styled(figure.update_layout(hovermode="x unified"), 560)
 
 
 def fronts(points: list[Point]) -> go.Figure:

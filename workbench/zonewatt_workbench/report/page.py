@@ -9,9 +9,10 @@ from plotly.offline import get_plotlyjs
 from zonewatt.site import Site
 from zonewatt_workbench.report import figures, story
 from zonewatt_workbench.report.series import Series
-from zonewatt_workbench.report.tables import kpi_rows
+from zonewatt_workbench.report.tables import kpi_rows, sweep_rows
 from zonewatt_workbench.runs.pareto import Point
 from zonewatt_workbench.runs.recording import Run
+from zonewatt_workbench.runs.sweep import IN_BAND_K, Sweep
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b2430; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
@@ -64,14 +65,20 @@ def _setting(site: Site, plant: str, steps: int) -> str:
     )
 
 
-def _scores(runs: dict[str, Run], currency: str) -> str:
-    head = "".join(f"<th>{escape(name)}</th>" for name in ("", *runs))
-    rows = "".join(
+def _table(headings: list[str], rows: list[list[str]]) -> str:
+    head = "".join(f"<th>{escape(name)}</th>" for name in headings)
+    body = "".join(
         f"<tr><th>{escape(label)}</th>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
-        for label, *cells in kpi_rows([run.kpis for run in runs.values()], currency)
+        for label, *cells in rows
     )
+    return f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{body}</table></div>'
+
+
+def _scores(runs: dict[str, Run], currency: str) -> str:
     note = paragraph(f"{_IC} Ic0 weighs each priority's square ten times the next one's.")
-    return f'<h2>Scores</h2>{note}<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{rows}</table></div>'
+    return (
+        f"<h2>Scores</h2>{note}{_table(['', *runs], kpi_rows([run.kpis for run in runs.values()], currency))}"
+    )
 
 
 def _over_time(series: Series, level: int) -> list[str]:
@@ -101,6 +108,19 @@ def run_report(runs: dict[str, Run], plant: str) -> str:
     for name, each in series.items():
         parts += [f"<h2>{name}</h2>", paragraph(story.tell(each), "story"), *_over_time(each, 3)]
     return page(f"{site.name}: strategies compared", parts)
+
+
+def sweep_report(site: Site, sweep: Sweep, plant: str, steps: int) -> str:
+    note = f"{_IC} A large mark is the lowest cap that is held with it at most {IN_BAND_K} K above the thermostats'."
+    plot = drawn("Discomfort and the bill", note, figures.against_the_cap(sweep, site.tariff.currency))
+    headings, *rows = sweep_rows(sweep)
+    parts = [
+        paragraph(sweep.summary, "lead"),
+        paragraph(_setting(site, plant, steps)),
+        plot,
+        _table(headings, rows),
+    ]
+    return page(f"{site.name}: which cap?", parts)
 
 
 def pareto_report(sites: dict[str, Site], points: list[Point], plant: str, steps: int) -> str:

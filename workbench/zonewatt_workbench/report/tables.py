@@ -5,6 +5,7 @@ from rich.table import Table
 from rich.text import Text
 
 from zonewatt.kpis import Kpis
+from zonewatt_workbench.runs.sweep import Sweep
 
 MOST_LEVELS_LISTED = 8
 
@@ -31,6 +32,8 @@ def kpi_rows(kpis: list[Kpis], currency: str) -> list[list[str]]:
         ("Power travel (kW)", "travel_kw", ",.1f"),
         ("Control time (s)", "control_s", ",.2f"),
     ]
+    if any(k.bill != k.cost for k in kpis):
+        others.insert(6, (f"Bill, with the demand charge{f' ({currency})' * bool(currency)}", "bill", ",.2f"))
     if any(k.writes_per_hour for k in kpis):
         others.insert(-1, ("Writes an hour, busiest thermostat", "writes_per_hour", ".1f"))
     for label, key in (
@@ -40,6 +43,19 @@ def kpi_rows(kpis: list[Kpis], currency: str) -> list[list[str]]:
         others[5:5] = [(label, key, ",.1f")] * any(getattr(k, key) for k in kpis)
     cells = [[label, *(format(getattr(k, key), spec) for k in kpis)] for label, key, spec in others]
     return rows[: len(levels)] + cells[:4] + rows[len(levels) :] + cells[4:]
+
+
+def sweep_rows(sweep: Sweep) -> list[list[str]]:
+    """Headings, then a row for each cap."""
+    levels = list(sweep.reference.comfort_index)[:MOST_LEVELS_LISTED]
+    rows = [["Cap (W)", *(f"Ic{level} (K)" for level in levels), "Steps over", "Peak (W)", "kWh", "Bill"]]
+    for label, k in [
+        *((f"{each.cap_w:,.0f}", each) for each in sweep.caps),
+        ("thermostats", sweep.reference),
+    ]:
+        figures = f"{k.cap_exceeded_steps:,}", f"{k.peak_w:,.0f}", f"{k.energy_kwh:,.1f}", f"{k.bill:,.2f}"
+        rows.append([label, *(f"{k.comfort_index[level]:.3f}" for level in levels), *figures])
+    return rows
 
 
 def print_table(headings: list[str], rows: list[list[str]], numeric: range | None = None) -> None:

@@ -28,9 +28,14 @@ class Job:
     steps: int
     out: Path | None = None
 
+    @property
+    def all_steps(self) -> int:
+        return self.steps + self.site.steps_in(self.rig.learn_days)
+
     def run(self, stepped: Callable[[], None]) -> Run:
         def on_step(meter: Meter) -> None:
-            recorder.add(meter)
+            if meter.step >= 0:
+                recorder.add(meter)
             stepped()
 
         with closing(Recorder(self.site, self.out)) as recorder:
@@ -76,7 +81,7 @@ def run_all(title: str, jobs: list[Job]) -> list[Run]:
     steps_done, cancelled = context.Value("q", 0), context.Event()
     workers = min(len(jobs), os.cpu_count() or 1)
     with (
-        progress_bar(title, sum(job.steps for job in jobs)) as advance,
+        progress_bar(title, sum(job.all_steps for job in jobs)) as advance,
         ProcessPoolExecutor(workers, context, _join_batch, (steps_done, cancelled)) as pool,
     ):
         # The joint problem takes far the longest, so it goes first.

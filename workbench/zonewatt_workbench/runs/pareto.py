@@ -21,12 +21,11 @@ class Point:
 def fronts(sites: dict[str, Site], alphas: list[float], rig: Rig, steps: int) -> list[Point]:
     """`sites` are one building under different caps, by the caps' names."""
     # The move weight is left out: it is not in the paper, and would outweigh a small alpha.
+    plain = {"move_weight": 0, "comfort_kwh_per_m2": None}
     own = next(iter(sites.values())).strategy
     cases = list(product(sites, dict.fromkeys(("centralized", "decentralized", own)), alphas))
     jobs = [
-        Job(
-            sites[cap].model_copy(update={"strategy": strategy, "alpha": alpha, "move_weight": 0}), rig, steps
-        )
+        Job(sites[cap].model_copy(update={"strategy": strategy, "alpha": alpha} | plain), rig, steps)
         for cap, strategy, alpha in cases
     ]
     return [

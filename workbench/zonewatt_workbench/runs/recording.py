@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from zonewatt.errors import InputError
+from zonewatt.horizon import known
 from zonewatt.kpis import Kpis, Scorecard
 from zonewatt.messages import Meter
 from zonewatt.site import Site
-from zonewatt.step.conductor import known
 from zonewatt.step.timetable import Timetable
 
 STEPS_COLUMNS = "time,zone,priority,occupied,low_c,high_c,temp_c,request_w,power_w,cap_w,price"

@@ -1,23 +1,32 @@
-"""One zone's model predictive controller: observe once a step, then plan within any allowance."""
+"""The model predictive controllers of some zones: observe once a step, then plan within any allowances.
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+Each zone has a problem of its own. They are only worked side by side, with a row for each zone.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from zonewatt.horizon import Floats
-from zonewatt.messages import Fallback, Hold, Mode, State
-from zonewatt.physics.geometry import neighbours_of, surfaces_of
-from zonewatt.site import Site, Zone
+from zonewatt.horizon import Flags, Floats, Places
+from zonewatt.messages import Fallback, Mode, State
+from zonewatt.site import Site
+from zonewatt.step.modes import Modes
 from zonewatt.step.timetable import Bands
-from zonewatt_zone.mpc.estimator import Estimator
-from zonewatt_zone.mpc.model import ZoneModel, likeness
+from zonewatt_zone.mpc.beliefs import Beliefs, Seen
+from zonewatt_zone.mpc.condensed import response_to, warming_k
 from zonewatt_zone.mpc.outlook import Outlook
-from zonewatt_zone.mpc.problem import Problem, Solver, SolverError, SolverKind
+from zonewatt_zone.mpc.problem import Problem, SolverKind
+from zonewatt_zone.mpc.thrift import Thrifty
 
 #: What power costs a zone, for each unit of alpha, in the step where lower priorities need it most.
 #: It far outweighs the energy bill, and is far outweighed by the zone's own comfort.
 COURTESY = 0.1
+#: All rooms see the same prices. So where the bill is the cost, what a room stores does not just leak to its
+#: neighbours: they are taken to follow this part of its moves. In the paper they stay as they are.
+FOLLOWING = 1.0
+#: A bid's watts for a kelvin are those held for this long.
+HELD_S = 8 * 3600
 #: While a real sensor says nothing new, the aim moves toward the band's middle. That is the safer place for
 #: a model that may be wrong, and it moves a sensor that is only coarse, and so shows up one that is stuck.
 UNSURE_AFTER_S, UNSURE_K_PER_H = 1800.0, 1.0
@@ -25,234 +34,203 @@ UNSURE_AFTER_S, UNSURE_K_PER_H = 1800.0, 1.0
 RATHER, SOON_S = 1.3, 2700.0
 
 
-@dataclass(frozen=True)
-class Side:
-    """A zone's equipment for heating, or for cooling."""
+class Controllers:
+    #: Of the step. Rows of zones that are not `planning` mean nothing.
+    problem: Problem
+    outlook: Outlook
+    fallbacks: list[Fallback | None]
 
-    sign: float
-    heat_per_w: float
-    w_per_unit: float
-    most_w: float
-    counts: bool
-    solver: Solver
+    def __init__(self, site: Site, zone_ids: Iterable[str], solver: SolverKind) -> None:
+        self.site, self.zones = site, [site.zone(zone_id) for zone_id in sorted(zone_ids)]
+        zones, count = self.zones, len(self.zones)
+        following = FOLLOWING * (site.energy_cost == "linear" and site.strategy != "centralized")
+        self.beliefs, self.modes = Beliefs(site, zones, following), Modes.of(site, zones)
+        self._solver = Thrifty(solver(count))
+        low_c, high_c = np.array([site.limits_of(zone) for zone in zones]).T[..., None]
+        self._limits = Bands(low_c, high_c, np.isfinite(low_c) | np.isfinite(high_c))
+        self._heat_w_per_unit, self._safe_w = np.array([(1000 * z.size, z.safe_power_w) for z in zones]).T
+        self._is_wired = np.array([bool(z.points and z.points.output.kind != "setpoint") for z in zones])
+        self._is_two_way = np.array([site.is_two_way(zone) for zone in zones])
+        self._hours = [(zone.schedule, wired) for zone, wired in zip(zones, self._is_wired, strict=True)]
+        self._held_steps = min(site.horizon_steps, HELD_S // site.step_s)
+        self.planning: Flags = np.zeros(count, dtype=bool)
+        #: For each move: what of its power keeps a zone within its limits.
+        self.essential_w: Floats = np.zeros((count, 1))
+        self._begun, self._edge = False, np.full(count, np.nan)
 
-    @classmethod
-    def of(cls, site: Site, zone: Zone, solver: Solver) -> "Side":
-        cop = site.cop_of(zone)
-        return cls(
-            site.sign,
-            site.sign * cop,
-            1000 * zone.size / cop,
-            site.max_power_of(zone),
-            site.counts(zone),
-            solver,
-        )
-
-
-class Controller:
-    def __init__(
-        self, site: Site, zone: Zone, neighbours: list[str], model: ZoneModel, sides: list[Side]
-    ) -> None:
-        """`sides` is for cooling and for heating."""
-        self.site, self.zone, self.neighbours, self.model = site, zone, neighbours, model
-        self._sides, self.side = sides, sides[0]
-        low_c, high_c = site.limits_of(zone)
-        steps = np.ones(site.horizon_steps)
-        self._limits = (
-            Bands(low_c * steps, high_c * steps, steps > 0) if np.isfinite((low_c, high_c)).any() else None
-        )
-        self._gains_w = zone.gains_w_per_m2 * zone.area_m2
-        self._soon = np.exp(-np.arange(site.horizon_steps) * site.step_s / SOON_S)
-        # The band is soft, so a price on power buys a little of it. Aiming this far inside repays that.
-        self._courtesy_k = COURTESY / (2 * float(model.from_heat[-1].sum()) * 1000 * zone.size)
-        self._estimator: Estimator | None = None
-        self._outlook: Outlook | None = None
-        self._blind_s = 0.0
-        self._is_wired = bool(zone.points and zone.points.output.kind != "setpoint")
-        self._hold: Hold | None = None
-        self.neighbours_c = np.zeros(len(neighbours))
-        #: The step's problem; None while there is no estimate to trust.
-        self.problem: Problem | None = None
-        self.fallback: Fallback | None = None
-        #: Of the step: where it is occupied, its most power, and what of that keeps it within its limits.
-        self._occupied, self._most_w = steps > 0, steps
-        #: And how far outside its band it would go with no power.
-        self._adrift_k, self._is_two_way = steps, site.is_two_way(zone)
-        self.essential_w: Floats | None = None
-        #: Of the last plan's first step.
-        self.uncapped_w = 0.0
+    @property
+    def w_per_unit(self) -> Floats:
+        return np.asarray(self._heat_w_per_unit / self.modes.cop)
 
     def observe(
-        self, outlook: Outlook, state: State | None, planned_w: float, *, courteous: bool = False
+        self, outlook: Outlook, states: Sequence[State | None], planned_w: Floats, *, courteous: bool = False
     ) -> None:
-        """Take in a new step. Without its state, the zone is taken to have drawn what it planned."""
-        temp_c, power_w = (state.temp_c, state.power_w + state.uncapped_w) if state else (None, planned_w)
-        before, self.side = self.side, self._sides[self.zone.id in outlook.heating]
-        before = before if self._outlook else self.side
-        heat_w, self.essential_w = before.heat_per_w * power_w, None
-        self._advance(outlook, heat_w)
-        self._hold = state.hold if state else None
-        if self._hold and self._hold.cause not in ("window", "outranked"):
-            self._estimator = None  # what it learned may have come from a bad sensor or output
-        elif temp_c is not None:
-            self._blind_s = 0.0
-            self._estimator = self._estimator or Estimator(self.model, temp_c, heat_w)
-            self._estimator.correct(temp_c, learn=state is not None and state.learn)
-        elif self._blind_s > self.site.coast_s:
-            self._estimator = None
-        elif self._estimator and state:
-            self._estimator = self._estimator.without_reading(self.site.coast_s / self.site.step_s)
-        if self._estimator is None or self._hold:
-            self.problem, self.fallback = None, None if self._hold else "sensor_lost"
-            return
-        self.fallback = "no_sensor" if temp_c is None else None
-        own_c = float(self._estimator.state[0])
-        seen = [state.neighbours_c.get(other) if state else None for other in self.neighbours]
-        self.neighbours_c = np.array([own_c if each is None else each for each in seen])
-        margin_k = self._margin_k(self._estimator, courteous) + (state.swing_k if state else 0.0)
-        self.problem = self._pose(outlook, self._estimator, power_w * (before is self.side), margin_k)
-        if courteous and self._limits and self.side.counts:
-            self.essential_w = self._essential_w(self.problem, _narrowed(self._limits, margin_k))
-
-    def _advance(self, outlook: Outlook, heat_w: float) -> None:
-        """Bring the estimate up to the new step, across any that this zone missed."""
-        before, self._outlook = self._outlook, outlook
-        if before is None or self._estimator is None:
-            return
-        steps = outlook.tick.step - before.tick.step
-        if outlook.tick.run != before.tick.run:  # a plant that has restarted may go on where it was
-            steps = -1 if outlook.tick.first else (outlook.tick.time - before.tick.time) // self.site.step
-        if not 0 <= steps <= len(before.weather):
-            self._estimator = None
-            return
-        occupied, _ = before.schedule(self.zone)
-        for step in range(steps):
-            self._estimator.predict(
-                heat_w + self._gains_w * occupied[step], before.weather[step], self.neighbours_c
+        """Take in a new step. Without its state, a zone is taken to have drawn what it planned."""
+        site, before, self.outlook = self.site, self.modes, outlook
+        if site.mode == "both":
+            self.modes = before.turned(np.array([zone.id in outlook.heating for zone in self.zones]))
+        before, self._begun = before if self._begun else self.modes, True
+        told = [
+            (s.temp_c, s.shared_c, s.power_w + s.uncapped_w, s.learn, s.swing_k)
+            if s
+            else (None, None, None, 0, 0)
+            for s in states
+        ]
+        temp_c: Floats
+        temp_c, shared_c, power_w, learn, swing_k = np.array(told, dtype=float).T
+        # All that one meter can teach is how the average room answers it.
+        sharing = site.learn & np.isfinite(shared_c)
+        temp_c, beside_c = np.where(sharing, shared_c, temp_c), self._beside_c(states)
+        beside_c[sharing] = np.nan
+        heard, holds = np.isfinite(power_w), [state and state.hold for state in states]
+        power_w = np.where(heard, power_w, planned_w)
+        misled = np.array([bool(hold and hold.cause not in ("window", "outranked")) for hold in holds])
+        seen = Seen(temp_c, before.sign * before.cop * power_w, learn > 0, heard, misled, beside_c)
+        occupied, bands = outlook.schedules(self.zones, self._hours)
+        self._free_c = self.beliefs.observe(outlook, seen, occupied)
+        held_w = np.array([hold.power_w if hold else np.nan for hold in holds])
+        self._fixed_w = np.minimum(np.where(np.isnan(held_w), self._safe_w, held_w), self.modes.most_w)
+        self.planning = self.beliefs.prior.known & np.isnan(held_w)
+        self.fallbacks = [
+            None if hold or (planning and read) else "no_sensor" if planning else "sensor_lost"
+            for hold, planning, read in zip(
+                holds, self.planning.tolist(), np.isfinite(temp_c).tolist(), strict=True
             )
-        self._blind_s += steps * self.site.step_s
+        ]
+        self._from_held = self.beliefs.from_held * self._heat_w_per_unit[:, None]
+        margin_k = (self._margin_k(courteous) + swing_k)[:, None]
+        self._pose(bands, margin_k, power_w * (before.sign == self.modes.sign))
+        self.essential_w = np.zeros_like(self.problem.limit)
+        if courteous and self._limits.occupied.any():
+            self._find_essential(_narrowed(self._limits, margin_k))
 
-    def _margin_k(self, estimator: Estimator, courteous: bool) -> float:
-        unsure_s = estimator.unsure_steps * self.site.step_s * self._is_wired
-        margin_k = self.site.margin_sigmas * estimator.error_k + courteous * self._courtesy_k
-        return margin_k + UNSURE_K_PER_H * max(unsure_s - UNSURE_AFTER_S, 0.0) / 3600
+    def _beside_c(self, states: Sequence[State | None]) -> Floats:
+        names = self.beliefs.neighbours
+        none = [None] * max(map(len, names))
+        rows = [
+            [*map(state.neighbours_c.get, own), *none[len(own) :]] if state else none
+            for state, own in zip(states, names, strict=True)
+        ]
+        return np.array(rows, dtype=float)
 
-    def _pose(self, outlook: Outlook, estimator: Estimator, power_w: float, margin_k: float) -> Problem:
-        model, side = self.model, self.side
-        occupied, bands = outlook.schedule(self.zone, to_the_end=self._is_wired)
-        free_c = (
-            model.from_state.dot(estimator.state)
-            + model.from_weather.dot(outlook.weather.ravel())
-            + model.from_heat.dot(occupied) * self._gains_w
-            + model.from_steady_neighbours.dot(self.neighbours_c)
-        )
-        self._occupied, self._most_w = bands.occupied, np.full(len(free_c), side.most_w)
-        if self._limits:
-            # The limits are soft like the band, but what is applied may not store past them.
-            bands, far = bands.within(self._limits), -self._limits.depth(-side.sign, margin_k)[0]
-            room_w = (far - side.sign * free_c[0]) / (model.from_heat[0, 0] * abs(side.heat_per_w))
-            self._most_w[0] = min(side.most_w, max(room_w, 0.0))
+    def _margin_k(self, courteous: bool) -> Floats:
+        unsure_s = self.beliefs.prior.unsure_steps * self.site.step_s * self._is_wired
+        # The band is soft, so a price on power buys a little of it. Aiming this far inside repays that.
+        courtesy_k = courteous * COURTESY / (2 * self._from_held[:, self._held_steps])
+        unsure_k = UNSURE_K_PER_H * np.maximum(unsure_s - UNSURE_AFTER_S, 0.0) / 3600
+        return np.asarray(self.site.margin_sigmas * self.beliefs.error_k + courtesy_k + unsure_k)
+
+    def _pose(self, bands: Bands, margin_k: Floats, last_w: Floats) -> None:
+        modes, moves, limits = self.modes, self.outlook.moves, self._limits
+        sign, free_c = modes.sign[:, None], self._free_c[:, moves.ends]
+        bands, counted = _over_moves(bands.within(limits), self.outlook, sign)
+        # Where the bill is the cost, power follows at once when a band changes or ends. A slow move would
+        # travel as far.
+        edge = np.where(bands.occupied, bands.depth(sign), np.nan)
+        before, self._edge = np.column_stack((self._edge, edge[:, :-1])), edge[:, 0]
+        at_once = np.isfinite(before) & (edge != before) & (self.site.energy_cost == "linear")
         bands = _narrowed(bands, margin_k)
-        self._adrift_k = bands.outside_k(free_c)
-        if self._is_two_way:  # what lies past the far edge is the other mode's to mend
-            past_k = side.sign * np.maximum(side.sign * self._adrift_k, 0.0)
-            bands = Bands(bands.low_c + past_k.clip(None, 0), bands.high_c + past_k.clip(0), bands.occupied)
-        quadratic, linear = (outlook.quadratic, outlook.linear) if side.counts else outlook.flat
-        return Problem(
+        self._adrift_k, self._counted, self._occupied = bands.outside_k(free_c), counted, bands.occupied
+        # What lies past the far edge is the other mode's to mend, where there is one.
+        past_k = sign * np.maximum(sign * self._adrift_k, 0.0) * self._is_two_way[:, None]
+        self._most = np.repeat((modes.most_w / self.w_per_unit)[:, None], free_c.shape[1], axis=1)
+        # The limits are soft like the band, but what is applied may not store past them.
+        room_k = -limits.depth(-sign, margin_k) - sign * free_c[:, :1]
+        self._most[:, :1] = np.clip(room_k / self._from_held[:, 1:2], 0.0, self._most[:, :1])
+        self._alpha, quadratic, self._linear = self.outlook.costs(modes)
+        self.problem = Problem(
             free_c=free_c,
-            low_c=bands.low_c,
-            high_c=bands.high_c,
+            response=response_to(moves, self._from_held * sign),
+            low_c=bands.low_c + past_k.clip(None, 0),
+            high_c=bands.high_c + past_k.clip(0),
+            alpha=self._alpha * counted,
             quadratic=quadratic,
-            linear=linear,
-            limit=self._most_w / side.w_per_unit,
-            last=power_w / side.w_per_unit,
+            linear=self._linear.copy(),
+            move_weight=self.outlook.move_weight * ~at_once,
+            limit=self._most.copy(),
+            last=last_w / self.w_per_unit,
         )
 
-    def _essential_w(self, problem: Problem, limits: Bands) -> Floats | None:
-        if (self.side.sign * problem.free_c >= limits.depth(self.side.sign)).all():
-            return None
-        bare = replace(
-            problem, low_c=limits.low_c, high_c=limits.high_c, linear=np.maximum(problem.linear, 0), last=0.0
-        )
-        try:
-            return self.side.solver.solve(bare) * self.side.w_per_unit
-        except SolverError:
-            return None
+    def _find_essential(self, limits: Bands) -> None:
+        problem, sign = self.problem, self.modes.sign[:, None]
+        short = (sign * problem.free_c < limits.depth(sign)).any(axis=1)
+        if len(at := np.flatnonzero(short & self.planning & self.modes.counts)):
+            low_c, high_c = (
+                np.broadcast_to(each, problem.low_c.shape) for each in (limits.low_c, limits.high_c)
+            )
+            bare = replace(
+                problem, low_c=low_c, high_c=high_c, linear=problem.linear.clip(0), last=0 * problem.last
+            )
+            self.essential_w[at] = np.nan_to_num(self._solver.solve(bare, at)) * self.w_per_unit[at, None]
 
-    def plan(self, allowance_w: Floats, scarcity: Floats | None = None) -> tuple[Floats, Floats]:
-        """The power over the horizon that counts against the cap, and the temperatures that it leads to."""
-        side = self.side
-        power_w, temp_c = (
-            self._plan(allowance_w, scarcity) if side.counts else self._plan(allowance_w + np.inf, None)
-        )
-        self.uncapped_w = 0.0 if side.counts else float(power_w[0])
-        return power_w if side.counts else np.zeros(len(power_w)), temp_c
-
-    def _plan(self, allowance_w: Floats, scarcity: Floats | None) -> tuple[Floats, Floats]:
-        problem, side = self.problem, self.side
-        if problem is None or self._outlook is None:
-            fixed_w = min(self._hold.power_w if self._hold else self.zone.safe_power_w, side.most_w)
-            return np.minimum(allowance_w, fixed_w), np.full(len(allowance_w), np.nan)
-        limit_w = np.minimum(allowance_w, self._most_w)
-        problem.limit = limit_w / side.w_per_unit
+    def _solve(self, at: Places, allowance_w: Floats, scarcity: Floats | None) -> Floats:
+        """Each move's power, whether or not it counts against the cap."""
+        problem, moves, w_per_unit = self.problem, self.outlook.moves, self.w_per_unit[at, None]
+        counts = self.modes.counts[at, None]
+        allowance_w = np.where(counts, moves.each(np.minimum, allowance_w), np.inf)
+        limit_w = np.minimum(allowance_w, self._most[at] * w_per_unit)
+        problem.limit[at], problem.linear[at] = limit_w / w_per_unit, self._linear[at]
         if scarcity is not None:
-            problem.linear = self._outlook.linear + COURTESY * self.site.alpha * scarcity
-        try:
-            power_w = np.minimum(side.solver.solve(problem) * side.w_per_unit, limit_w)
-        except SolverError:
-            # The plant puts a thermostat in its place, which starts from the present power.
-            self.fallback = "solver_failed"
-            power_w = np.minimum(problem.last * side.w_per_unit, limit_w)
-        return power_w, problem.free_c + self.model.from_heat.dot(power_w) * side.heat_per_w
-
-    def need(self, temp_c: Floats) -> tuple[Floats, Floats, float]:
-        """A bid's `shortfall_k`, `benefit_k` and `w_per_k`, for the temperatures of a plan."""
-        from_heat = self.model.from_heat
-        k_per_w = float(from_heat[-1].sum())
-        w_per_k = 1 / (k_per_w * abs(self.side.heat_per_w))
-        if self.problem is None or not self.side.counts:
-            return np.zeros(len(temp_c)), np.zeros(len(temp_c)), w_per_k
-        short_k = -self.side.sign * Bands(self.problem.low_c, self.problem.high_c, self._occupied).outside_k(
-            temp_c
+            problem.linear[at] += COURTESY * self._alpha[at] * counts * moves.each(np.add, scarcity)
+        power_w, planning = np.minimum(allowance_w, self._fixed_w[at, None]), self.planning[at]
+        power_w[planning] = np.minimum(
+            self._solver.solve(problem, at[planning]) * w_per_unit[planning], limit_w[planning]
         )
-        benefit, reach = short_k.dot(from_heat), (self._occupied | (short_k > 0)).dot(from_heat)
-        return benefit / np.maximum(reach, 1e-6 * k_per_w), benefit / k_per_w, w_per_k
+        for row in np.flatnonzero(np.isnan(power_w[:, 0])).tolist():
+            # The plant puts a thermostat in its place, which starts from the present power.
+            self.fallbacks[at[row]] = "solver_failed"
+            power_w[row] = np.minimum(problem.last[at[row]] * w_per_unit[row], limit_w[row])
+        return power_w
 
-    def advice(self) -> Mode | None:
-        """The mode that it would rather have, by where the room would go with neither."""
-        if self.problem is None or not self._is_two_way:
-            return None
-        cold, warm = (self._soon.dot(np.maximum(sign * self._adrift_k, 0.0)) for sign in (-1, 1))
-        heats = warm <= RATHER * cold if self.side.sign > 0 else cold > RATHER * warm
-        return "heating" if heats else "cooling"
+    def plan(self, at: Places, allowance_w: Floats, scarcity: Floats | None = None) -> tuple[Floats, Floats]:
+        """The power over the horizon, whether or not it counts, and the temperatures that it leads to."""
+        power_w = self.outlook.moves.spread(self._solve(at, allowance_w, scarcity))
+        u = power_w * (self.modes.sign / self.w_per_unit)[at, None]
+        temp_c = self._free_c[at] + warming_k(self._from_held[at], u)
+        return power_w, np.where(self.planning[at, None], temp_c, np.nan)
+
+    def bid(self, at: Places, offer_w: Floats, scarcity: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """A bid's `demand_w`, `shortfall_k`, `benefit_k` and `w_per_k`."""
+        problem, moves, w_per_unit = self.problem, self.outlook.moves, self.w_per_unit[at, None]
+        demand_w = self._solve(at, offer_w, scarcity) * self.modes.counts[at, None]
+        response = problem.response if len(at) == len(self.zones) else problem.response[at]
+        temp_c = problem.free_c[at] + (response @ (demand_w / w_per_unit)[..., None])[..., 0]
+        sign, k_per_unit = self.modes.sign[at, None], self._from_held[at, self._held_steps, None]
+        outside_k = Bands(problem.low_c[at], problem.high_c[at], self._occupied[at]).outside_k(temp_c)
+        short_k = -sign * outside_k * (self.planning & self.modes.counts)[at, None]
+        felt = (
+            np.stack((short_k, 1.0 * (self._occupied[at] | (short_k > 0))), axis=1)
+            * (sign * self._counted[at])[:, None]
+        )
+        benefit, reach = (felt @ response / moves.lengths).transpose(1, 0, 2)
+        series = demand_w, benefit / np.maximum(reach, 1e-6 * k_per_unit), benefit / k_per_unit
+        return (*map(moves.spread, series), (w_per_unit / k_per_unit)[:, 0])  # type: ignore[return-value]
+
+    def advice(self) -> list[Mode | None]:
+        """The mode that each would rather have, by where its room would go with neither."""
+        if self.site.mode != "both":
+            return [None] * len(self.zones)
+        soon = np.exp(-self.outlook.moves.ends * self.site.step_s / SOON_S) * self._counted
+        cold, warm = ((soon * np.maximum(sign * self._adrift_k, 0.0)).sum(axis=1) for sign in (-1, 1))
+        heats = np.where(self.modes.heating, warm <= RATHER * cold, cold > RATHER * warm).tolist()
+        advises = (self.planning & self._is_two_way).tolist()
+        return [("heating" if h else "cooling") if a else None for h, a in zip(heats, advises, strict=True)]
 
 
-def _narrowed(bands: Bands, margin_k: float) -> Bands:
+def _narrowed(bands: Bands, margin_k: Floats) -> Bands:
     inside_k = np.minimum(margin_k, (bands.high_c - bands.low_c) / 2)
     return Bands(bands.low_c + inside_k, bands.high_c - inside_k, bands.occupied)
 
 
-def response_of(sign: float, zone: Zone, model: ZoneModel) -> Floats:
-    """The problem's `response`: kelvin for each unit of u."""
-    response: Floats = model.from_heat * (sign * 1000 * zone.size)
-    return response
-
-
-def controllers_for(site: Site, zone_ids: Iterable[str], solver: SolverKind) -> dict[str, Controller]:
-    surfaces, site_sides = surfaces_of(site), site.sides
-    models: dict[Hashable, ZoneModel] = {}
-    solvers: dict[Hashable, Solver] = {}
-    controllers = {}
-    for zone in map(site.zone, sorted(zone_ids)):
-        own = surfaces[zone.id]
-        sides: list[Side] = []
-        if (kind := likeness(zone, own)) not in models:
-            models[kind] = ZoneModel(site, zone, own)
-        for side in site_sides:
-            if (key := (kind, side.sign, side.counts(zone))) not in solvers:
-                solvers[key] = solver(
-                    response_of(side.sign, zone, models[kind]), site.alpha, site.move_weight
-                )
-            sides.append(Side.of(side, zone, solvers[key]) if site.mode == "both" or not sides else sides[0])
-        controllers[zone.id] = Controller(site, zone, neighbours_of(own), models[kind], sides)
-    return controllers
+def _over_moves(bands: Bands, outlook: Outlook, sign: Floats) -> tuple[Bands, Floats]:
+    """The narrowest band in each move, and for how many of its steps the near edge is that one."""
+    moves = outlook.moves
+    if moves.are_steps:
+        return bands, np.ones_like(bands.low_c)
+    low_c, high_c = moves.each(np.maximum, bands.low_c), moves.each(np.minimum, bands.high_c)
+    near_c = np.where(sign > 0, low_c, high_c)
+    counted = moves.each(
+        np.add, 1.0 * (np.where(sign > 0, bands.low_c, bands.high_c) == moves.spread(near_c))
+    )
+    occupied = moves.each(np.maximum, bands.occupied) > 0
+    return Bands(np.minimum(low_c, near_c), np.maximum(high_c, near_c), occupied), counted

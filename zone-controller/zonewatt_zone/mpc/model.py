@@ -1,13 +1,14 @@
-"""A zone's own model, discretised exactly and condensed over the horizon.
+"""A zone's own model, discretised exactly.
 
 The state is the thermal network's, air first, and one more: a heat gain that the network does not
-explain, in W. Like zones share one model.
+explain, in W.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import expm, solve_discrete_are, toeplitz
+from scipy.linalg import expm, solve_discrete_are
 
 from zonewatt.horizon import Floats
 from zonewatt.physics.geometry import Surface, neighbours_of
@@ -57,29 +58,40 @@ def size_of(model: FittedModel) -> float:
     return (model.air_to_mass_w_per_k + model.air_to_outdoor_w_per_k) / PAPER_AIR_W_PER_K
 
 
-class ZoneModel:
-    """x+ = a x + b_heat heat_w + b_weather weather + b_neighbours neighbours_c"""
+@dataclass(frozen=True)
+class Models:
+    """x+ = a x + b inputs, with a row for each zone. Those with fewer states or neighbours have zeros."""
 
-    def __init__(self, site: Site, zone: Zone, surfaces: list[Surface]) -> None:
-        network = Network()
-        add_zone(network, zone, surfaces)
-        inputs = [heat(zone.id), *WEATHER, *map(air, neighbours_of(surfaces))]
-        self.a, self.b_heat, b_others = discretised(network, inputs, site.step_s)
-        self.b_weather, self.b_neighbours = np.hsplit(b_others, [len(WEATHER)])
-        self._condense(site.horizon_steps)
-        size = size_of(zone.model) if isinstance(zone.model, FittedModel) else zone.size
-        self.kalman_gain = kalman_gain(self.a, site.step_s, size)
+    a: Floats
+    #: The inputs are the heat, the weather, and each neighbour's air.
+    b: Floats
+    #: The Kalman filter's.
+    gain: Floats
+    #: The first state, from the air's temperature and the heat that holds it there.
+    start: Floats
 
-    def _condense(self, steps: int) -> None:
-        """Matrices that give the air temperature at the end of each step of the horizon."""
-        rows = [np.eye(len(self.a))[0]]
-        for _ in range(steps):
-            rows.append(rows[-1] @ self.a)
-        seen = np.array(rows)
-        lag = np.subtract.outer(np.arange(steps), np.arange(steps))
-        self.from_state = seen[1:]
-        self.from_heat = toeplitz(seen[:-1] @ self.b_heat, np.zeros(steps))
-        self.from_weather = ((seen[:-1] @ self.b_weather)[lag] * (lag >= 0)[..., None]).reshape(steps, -1)
-        #: The response, step by step, to one step of each neighbour's temperature.
-        self.neighbour_pulses = seen[:-1] @ self.b_neighbours
-        self.from_steady_neighbours = self.neighbour_pulses.cumsum(axis=0)
+
+def _prior(site: Site, zone: Zone, surfaces: list[Surface]) -> list[Floats]:
+    network = Network()
+    add_zone(network, zone, surfaces)
+    a, b_heat, b_others = discretised(
+        network, [heat(zone.id), *WEATHER, *map(air, neighbours_of(surfaces))], site.step_s
+    )
+    size = size_of(zone.model) if isinstance(zone.model, FittedModel) else zone.size
+    walls = [1.0, -b_heat[0] / max(1 - a[0, 0], 1e-9)]
+    start = np.array([[1.0, 0.0], *[walls] * (len(a) - 2), [0.0, 0.0]])
+    return [a, np.column_stack((b_heat, b_others)), kalman_gain(a, site.step_s, size), start]
+
+
+def priors_of(site: Site, zones: Sequence[Zone], surfaces: Mapping[str, list[Surface]]) -> Models:
+    kinds = [likeness(zone, surfaces[zone.id]) for zone in zones]
+    made = {
+        kind: _prior(site, zone, surfaces[zone.id])
+        for kind, zone in dict(zip(kinds, zones, strict=True)).items()
+    }
+    stacks = []
+    for parts in zip(*map(made.__getitem__, kinds), strict=True):
+        stacks.append(np.zeros((len(zones), *np.max([part.shape for part in parts], axis=0))))
+        for row, part in zip(stacks[-1], parts, strict=True):
+            row[tuple(map(slice, part.shape))] = part
+    return Models(*stacks)

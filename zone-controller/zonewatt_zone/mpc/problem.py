@@ -1,30 +1,36 @@
-"""A zone's problem for one step, whichever solver takes it.
+"""Each zone's problem for one step, whichever solver takes it. Arrays have a row for each zone.
 
-    minimise    alpha * sum(v^2) + sum(quadratic * u^2) + sum(linear * u) + move_weight * sum(du^2)
+    minimise    sum(alpha * v^2) + sum(quadratic * u^2) + sum(linear * u) + sum(move_weight * du^2)
     subject to  low - v <= free + response @ u <= high + v,   0 <= u <= limit
 
-u is heat moved, in kW for each of the paper's rooms that the zone is worth. With no linear term and
-no move weight this is the paper's distributed problem. It is never infeasible.
+u is heat moved, in kW for each of the paper's rooms that the zone is worth, and has a value for each move.
+With no linear term, no move weight and a move for each step, this is the paper's distributed problem. It is
+never infeasible.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from zonewatt.horizon import Floats
+from zonewatt.horizon import Floats, Places
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, kw_only=True)
 class Problem:
+    """Only `linear` and `limit` change from one solve to the next."""
+
     free_c: Floats
+    response: Floats
     #: Infinite where the zone is unoccupied.
     low_c: Floats
     high_c: Floats
+    alpha: Floats
     quadratic: Floats
     linear: Floats
+    move_weight: Floats
     limit: Floats
     #: u over the step before, from which the first move counts.
-    last: float
+    last: Floats
 
 
 class SolverError(Exception):
@@ -32,8 +38,9 @@ class SolverError(Exception):
 
 
 class Solver(Protocol):
-    def solve(self, problem: Problem) -> Floats: ...
+    def solve(self, problem: Problem, at: Places) -> Floats:
+        """u of the zones at these places. It is NaN for one whose optimum was not reached."""
 
 
-#: Makes a solver from the response matrix, alpha and the move weight.
-SolverKind = Callable[[Floats, float, float], Solver]
+#: Makes a solver for so many zones.
+SolverKind = Callable[[int], Solver]

@@ -1,59 +1,74 @@
-"""The zone's problem in DAQP: condensed to u alone, and started from the last active set.
+"""The zones' problems in DAQP: each condensed to u alone, and started from its last active set.
 
-DAQP's soft constraints are the slack v, so the band needs no variables. Like zones share a solver,
-and with it the step's factorisation.
+DAQP's soft constraints are the slack v, so the band needs no variables. It goes on reading the arrays that it
+is given, so each zone has its own rows of a few buffers.
 """
 
 import daqp
 import numpy as np
 
-from zonewatt.horizon import Floats
-from zonewatt_zone.mpc.problem import Problem, SolverError
+from zonewatt.horizon import Floats, Places
+from zonewatt_zone.mpc.problem import Problem, Solver
 
 _HARD, _SOFT = 0, 8
 _UNBOUNDED = 1e30
 
 
-class FastSolver:
-    def __init__(self, response: Floats, alpha: float, move_weight: float) -> None:
-        self._response, self._alpha, self._move_weight = np.ascontiguousarray(response), alpha, move_weight
-        steps = len(response)
-        moves = np.eye(steps) - np.eye(steps, k=-1)
-        self._move_hessian = 2 * move_weight * moves.T @ moves
-        self._zeros = np.zeros(steps)
-        self._workspace: daqp.Model | None = None
-        self._quadratic = self._hessian = self._zeros
+class FastSolver(Solver):
+    def __init__(self, count: int) -> None:
+        self._workspaces: list[daqp.Model | None] = [None] * count
+        self._response: Floats | None = None
 
-    def solve(self, problem: Problem) -> Floats:
-        gradient = problem.linear.copy()
-        gradient[0] -= 2 * self._move_weight * problem.last
-        upper = np.concatenate((problem.limit, np.minimum(problem.high_c - problem.free_c, _UNBOUNDED)))
-        lower = np.concatenate((self._zeros, np.maximum(problem.low_c - problem.free_c, -_UNBOUNDED)))
-        new_weights = problem.quadratic is not self._quadratic
-        if new_weights:
-            self._quadratic = problem.quadratic
-            self._hessian = self._move_hessian + np.diag(2 * problem.quadratic)
-        status = 0
-        hessian = self._hessian if new_weights else None
-        if self._workspace is not None and self._workspace.update(hessian, gradient, None, upper, lower) >= 0:
-            u, _, status, _ = self._workspace.solve()
-        if status < 1:
-            self._workspace = self._fresh_workspace(gradient, upper, lower)
-            u, _, status, _ = self._workspace.solve()
-        if status < 1 or not np.isfinite(u.sum()):
-            self._workspace = None
-            raise SolverError(f"DAQP ended with exit flag {status}")
-        within: Floats = np.minimum(np.maximum(u, 0.0), problem.limit)
+    def _pose(self, problem: Problem) -> None:
+        """Rows are scaled by the root of alpha, so that all are equally soft."""
+        count, size = problem.free_c.shape
+        if self._response is None:
+            self._rows, self._gradient = np.zeros((count, size, size)), np.zeros((count, size))
+            self._upper, self._lower = np.zeros((2, count, 2 * size))
+            self._own = list(zip(self._gradient, self._rows, self._upper, self._lower, strict=True))
+        self._response, self._scale = problem.response, np.sqrt(problem.alpha)
+        np.multiply(problem.response, self._scale[..., None], out=self._rows)
+        moves, weights = (
+            np.eye(size) - np.eye(size, k=-1),
+            np.stack((problem.quadratic, problem.move_weight), 1),
+        )
+        keys = [each.tobytes() for each in weights]
+        shared = {
+            key: 2 * (np.diag(quadratic) + (moves.T * move_weight) @ moves)
+            for key, (quadratic, move_weight) in dict(zip(keys, weights, strict=True)).items()
+        }
+        self._hessians = [shared[key] for key in keys]
+        #: The zones that have not yet been given this step's.
+        self._unloaded = set(range(count))
+
+    def solve(self, problem: Problem, at: Places) -> Floats:
+        if problem.response is not self._response:
+            self._pose(problem)
+        free_c, scale, limit = problem.free_c[at], self._scale[at], problem.limit[at]
+        size, self._gradient[at] = limit.shape[1], problem.linear[at]
+        self._gradient[at, 0] -= 2 * problem.move_weight[at, 0] * problem.last[at]
+        self._upper[at, :size] = limit
+        self._upper[at, size:] = np.minimum((problem.high_c[at] - free_c) * scale, _UNBOUNDED)
+        self._lower[at, size:] = np.maximum((problem.low_c[at] - free_c) * scale, -_UNBOUNDED)
+        u = np.array([self._solve(place) for place in at.tolist()])
+        u[~np.isfinite(u.sum(axis=1))] = np.nan
+        within: Floats = np.minimum(np.maximum(u, 0.0), limit)
         return within
 
-    def _fresh_workspace(self, gradient: Floats, upper: Floats, lower: Floats) -> daqp.Model:
-        workspace = daqp.Model()
-        sense = np.repeat([_HARD, _SOFT], len(gradient)).astype(np.intc)
-        status, _ = workspace.setup(self._hessian, gradient, self._response, upper, lower, sense)
-        if status < 0:
-            self._workspace = None
-            raise SolverError(f"DAQP refused the problem with exit flag {status}")
-        softness = np.full(len(sense), 1 / (2 * self._alpha))
-        workspace.soft_weights(rho_l=softness, rho_u=softness)
-        workspace.settings = {"primal_tol": 1e-9}
-        return workspace
+    def _solve(self, place: int) -> Floats:
+        workspace, (gradient, rows, upper, lower), status = self._workspaces[place], self._own[place], 0
+        hessian = self._hessians[place]
+        new = (hessian, gradient, rows) if place in self._unloaded else (None, gradient, None)
+        self._unloaded.discard(place)
+        u: Floats
+        if workspace is not None and workspace.update(*new, upper, lower) >= 0:
+            u, _, status, _ = workspace.solve()
+        if status < 1:
+            workspace, sense = daqp.Model(), np.repeat([_HARD, _SOFT], len(gradient)).astype(np.intc)
+            if workspace.setup(hessian, gradient, rows, upper, lower, sense)[0] >= 0:
+                softness = np.full(len(sense), 0.5)
+                workspace.soft_weights(rho_l=softness, rho_u=softness)
+                workspace.settings = {"primal_tol": 1e-9}
+                u, _, status, _ = workspace.solve()
+            self._workspaces[place] = workspace if status > 0 else None
+        return u if status > 0 else np.full(len(gradient), np.nan)

@@ -1,49 +1,61 @@
 """The zone's problem as the paper writes it, in CVXPY: `--solver ecos`, and the tests' oracle."""
 
 import warnings
+from functools import cache
 
 import cvxpy as cp
 import numpy as np
 
-from zonewatt.horizon import Floats
-from zonewatt_zone.mpc.problem import Problem, SolverError
+from zonewatt.horizon import Floats, Places
+from zonewatt_zone.mpc.problem import Problem, Solver
 
 _FAR_K = 100.0  # stands in for the missing band of an unoccupied step
 
 
-class PlainSolver:
-    def __init__(self, response: Floats, alpha: float, move_weight: float) -> None:
-        steps = len(response)
-        self._u, v = cp.Variable(steps), cp.Variable(steps)
-        u = self._u
-        self._given = [cp.Parameter(steps) for _ in range(5)]
-        below, above, root_quadratic, linear, limit = self._given
-        self._last = cp.Parameter(1)
-        cost = alpha * cp.sum_squares(v) + cp.sum_squares(cp.multiply(root_quadratic, u)) + linear @ u
-        if move_weight:
-            cost += move_weight * cp.sum_squares(cp.diff(cp.hstack([self._last, u])))
-        change = response @ u
-        within = [below <= change + v, change - v <= above, v >= 0, u >= 0, u <= limit]
-        # ECOS writes squares as cones, and loses accuracy on them when the cost is large.
-        self._problem = cp.Problem(cp.Minimize(cost / max(alpha, 1.0)), within)
+@cache
+def _written(size: int) -> tuple[cp.Problem, cp.Variable, list[cp.Parameter]]:
+    u, v = cp.Variable(size), cp.Variable(size)
+    response, given = cp.Parameter((size, size)), [cp.Parameter(size) for _ in range(8)]
+    below, above, root_alpha, root_quadratic, linear, root_move, root_move_last, limit = given
+    cost = (
+        cp.sum_squares(cp.multiply(root_alpha, v))
+        + cp.sum_squares(cp.multiply(root_quadratic, u))
+        + linear @ u
+    )
+    cost += cp.sum_squares(cp.multiply(root_move, (np.eye(size) - np.eye(size, k=-1)) @ u) - root_move_last)
+    within = [below <= response @ u + v, response @ u - v <= above, v >= 0, u >= 0, u <= limit]
+    return cp.Problem(cp.Minimize(cost), within), u, [response, *given]
+
+
+class PlainSolver(Solver):
+    def __init__(self, _count: int) -> None:
         self._backends = [name for name in (cp.ECOS, cp.CLARABEL) if name in cp.installed_solvers()]
 
-    def solve(self, problem: Problem) -> Floats:
+    def solve(self, problem: Problem, at: Places) -> Floats:
+        return np.array([self._solve(problem, place) for place in at.tolist()])
+
+    def _solve(self, problem: Problem, place: int) -> Floats:
+        free_c, limit = problem.free_c[place], problem.limit[place]
+        written, u, parameters = _written(len(free_c))
+        # ECOS writes squares as cones, and loses accuracy on them when the cost is large.
+        scale = 1 / max(problem.alpha[place].max(), 1.0)
+        root_move = np.sqrt(scale * problem.move_weight[place])
         values = (
-            np.nan_to_num(problem.low_c - problem.free_c, neginf=-_FAR_K),
-            np.nan_to_num(problem.high_c - problem.free_c, posinf=_FAR_K),
-            np.sqrt(problem.quadratic),
-            problem.linear,
-            problem.limit,
+            problem.response[place],
+            np.nan_to_num(problem.low_c[place] - free_c, neginf=-_FAR_K),
+            np.nan_to_num(problem.high_c[place] - free_c, posinf=_FAR_K),
+            np.sqrt(scale * problem.alpha[place]),
+            np.sqrt(scale * problem.quadratic[place]),
+            scale * problem.linear[place],
+            root_move,
+            root_move * np.eye(len(free_c))[0] * problem.last[place],
+            limit,
         )
-        for parameter, value in zip(self._given, values, strict=True):
+        for parameter, value in zip(parameters, values, strict=True):
             parameter.value = value
-        self._last.value = np.array([problem.last])
-        for backend in self._backends:
-            if solved(self._problem, backend):
-                u: Floats = np.clip(self._u.value, 0.0, problem.limit)
-                return u
-        raise SolverError(f"{' and '.join(self._backends)} reached no optimum")
+        if any(solved(written, backend) for backend in self._backends):
+            return np.asarray(np.clip(u.value, 0.0, limit))
+        return np.full(len(free_c), np.nan)
 
 
 def solved(problem: cp.Problem, backend: str) -> bool:

@@ -1,12 +1,13 @@
 """What a strategy is to a zone. One is made anew when the strategy, a priority or who is offline changes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from zonewatt.bus.topics import Subscription
-from zonewatt.horizon import Floats
+from zonewatt.horizon import Floats, Places
 from zonewatt.messages import Message, Plan, Tick
 from zonewatt.site import Site
-from zonewatt_zone.mpc.controller import Controller
+from zonewatt_zone.mpc.controller import Controllers
 
 
 class Strategy:
@@ -29,12 +30,16 @@ class Strategy:
         """None while it is not known."""
         return heard.allowance_w if heard else None
 
-    def bid(self, controller: Controller, heard: Any) -> list[Message] | None:
-        """What to say in place of a plan, for as long as there are talks."""
-        return None
+    def is_offer(self, heard: Any) -> bool:
+        """Whether it is answered by a bid, in place of a plan."""
+        return False
 
-    def plan(self, controller: Controller, allowance_w: Floats, heard: Any) -> tuple[Floats, Floats]:
-        return controller.plan(allowance_w)
+    def bids(self, controllers: Controllers, at: Places, offers: list[Any]) -> Sequence[Message]:
+        return []
+
+    def scarcity(self, heard: list[Any]) -> Floats | None:
+        """For each zone and step: how much lower priorities would gain from power left to them."""
+        return None
 
     def hand_on(self, tick: Tick, plan: Plan) -> list[Message]:
         """What to send ahead of a plan."""

@@ -1,45 +1,45 @@
 """negotiated: a zone bids on each round's offer, and plans within the last round's allowance."""
 
+import numpy as np
+
 from zonewatt.bus.topics import Subscription
-from zonewatt.horizon import Floats
-from zonewatt.messages import Allowance, Bid, Message, Tick
-from zonewatt.site import Site
-from zonewatt_zone.mpc.controller import Controller
+from zonewatt.horizon import Floats, Places
+from zonewatt.messages import Allowance, Bid
+from zonewatt_zone.mpc.controller import Controllers
 from zonewatt_zone.strategies.base import Strategy
 
 
 class Negotiated(Strategy):
     courteous, unretained = True, (Allowance,)
 
-    def __init__(self, site: Site, tick: Tick) -> None:
-        super().__init__(site, tick)
-        self._answered: dict[str, tuple[int, ...]] = {}
-
     def source(self, zone_id: str) -> Subscription:
         return Allowance, zone_id
 
-    def bid(self, controller: Controller, heard: Allowance | None) -> list[Message] | None:
-        if heard is None or heard.offer_w is None:
-            return None
-        if (*heard.stamp, heard.round) <= self._answered.get(heard.zone, ()):
-            return []
-        self._answered[heard.zone] = (*heard.stamp, heard.round)
-        demand_w, temp_c = controller.plan(heard.offer_w, heard.scarcity)
-        shortfall_k, benefit_k, w_per_k = controller.need(temp_c)
-        bid = Bid(
-            run=heard.run,
-            step=heard.step,
-            zone=heard.zone,
-            round=heard.round,
-            demand_w=demand_w,
-            shortfall_k=shortfall_k,
-            benefit_k=benefit_k,
-            w_per_k=w_per_k,
-            essential_w=controller.essential_w,
-        )
-        return [bid]
+    def is_offer(self, heard: Allowance | None) -> bool:
+        return heard is not None and heard.offer_w is not None
 
-    def plan(
-        self, controller: Controller, allowance_w: Floats, heard: Allowance | None
-    ) -> tuple[Floats, Floats]:
-        return controller.plan(allowance_w, heard.scarcity if heard else None)
+    def scarcity(self, heard: list[Allowance | None]) -> Floats:
+        none = np.zeros(self.site.horizon_steps)
+        return np.array([each.scarcity if each else none for each in heard])
+
+    def bids(self, controllers: Controllers, at: Places, offers: list[Allowance]) -> list[Bid]:
+        *series, slopes = controllers.bid(
+            at, np.array([each.offer_w for each in offers]), self.scarcity([*offers])
+        )
+        essential_w = controllers.outlook.moves.spread(controllers.essential_w[at])
+        return [
+            Bid(
+                run=offer.run,
+                step=offer.step,
+                zone=offer.zone,
+                round=offer.round,
+                demand_w=demand_w,
+                shortfall_k=shortfall_k,
+                benefit_k=benefit_k,
+                w_per_k=w_per_k,
+                essential_w=essential_w[row] if needs else None,
+            )
+            for row, (offer, demand_w, shortfall_k, benefit_k, w_per_k, needs) in enumerate(
+                zip(offers, *series, slopes.tolist(), (essential_w.max(axis=1) > 0).tolist(), strict=True)
+            )
+        ]

@@ -6,6 +6,7 @@ A plan can only deepen a set point from the band's edge. Shedding is the steerin
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 
@@ -95,6 +96,8 @@ class Goals:
     limit: Floats
     #: Hours until each zone is occupied: 0 if it is, and infinite if that is beyond the horizon.
     due_h: Floats
+    #: Hours until an occupied zone is empty. Infinite for the rest.
+    left_h: Floats
     #: The depth that keeps the zone in its band, or brings it there in time. NaN releases its thermostat.
     comfort: Floats
     #: That, or deeper where its plan stores heat or cold for later.
@@ -102,9 +105,10 @@ class Goals:
     #: Of the zones that have no thermostat; and the part of it that keeps them within their limits.
     request_w: Floats
     essential_w: Floats
-    #: Over the horizon: the lowest cap, and whether power gets much dearer.
+    #: Over the horizon: the lowest cap; and the hours until it is lower, and until power is much dearer.
     lowest_cap_w: float
-    dearer_later: bool
+    lower_in_h: float
+    dearer_in_h: float
     #: Whether each zone is held, and so has no plan.
     held: Flags
 
@@ -117,7 +121,11 @@ def goals_of(conductor: Conductor, dials: Dials, meter: Meter, standing_c: Float
     ahead_h = np.arange(max(site.horizon_steps, site.steps_in(_AHEAD_H / 24))) * site.step_s / 3600
     early_k = RECOVERY_K_PER_H * np.maximum(ahead_h - site.step_s / 3600 - READY_H, 0)
     bands = timetable.zone_bands_ahead(meter.time, len(ahead_h), tick.bookings)
-    due_h = np.where(bands.occupied, ahead_h[:, None], np.inf).min(axis=0)
+
+    def hours_until(when: Flags) -> Any:
+        return np.where(when.T, ahead_h[: len(when)], np.inf).min(axis=-1)
+
+    due_h = hours_until(bands.occupied)
     paused = np.array([meter.holds.get(zone) == "window" for zone in site.index])
     limit = timetable.limits.depth(sign, INSIDE_K)
     limit = np.where((limit > dials.idle) & dials.is_thermostat & ~paused, dials.nearest(limit, 1.0), -np.inf)
@@ -145,11 +153,13 @@ def goals_of(conductor: Conductor, dials: Dials, meter: Meter, standing_c: Float
         caps=conductor.guard(),
         limit=limit,
         due_h=due_h,
+        left_h=np.where(due_h == 0, hours_until(~bands.occupied), np.inf),
         comfort=comfort,
         planned=np.where(storing, np.maximum(comfort, dials.nearest(planned)), comfort),
         request_w=request_w * ~dials.is_thermostat,
         essential_w=np.minimum(conductor.essential_w, request_w) * ~dials.is_thermostat,
         lowest_cap_w=float(tick.cap_w.min()),
-        dearer_later=bool(price.max() - price[0] > DEARER * timetable.price_level),
+        lower_in_h=float(hours_until(tick.cap_w < tick.cap_w[0])),
+        dearer_in_h=float(hours_until(price - price[0] > DEARER * timetable.price_level)),
         held=np.array([zone_id in meter.holds for zone_id in site.index]),
     )
