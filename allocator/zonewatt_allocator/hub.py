@@ -9,8 +9,10 @@ from typing import get_args
 from zonewatt.kpis import Scorecard
 from zonewatt.messages import (
     ALLOCATOR,
+    FEEDS,
     AnyCommand,
     Cleared,
+    FeedNotices,
     ForecastFeed,
     Learned,
     Message,
@@ -29,7 +31,7 @@ from zonewatt.step.modes import Modes
 from zonewatt.step.settings import Circuits, caps_from
 from zonewatt.step.timetable import Timetable
 from zonewatt_allocator.allocation.machine import AllocatorMachine
-from zonewatt_allocator.notices import history_not_kept, notices_in
+from zonewatt_allocator.notices import feeds_down, history_not_kept, notices_in
 from zonewatt_allocator.operator.commands import Commands
 from zonewatt_allocator.operator.desk import Desk
 from zonewatt_allocator.operator.home_assistant import Announcer
@@ -54,7 +56,7 @@ class Step:
 class Hub:
     def __init__(self, site: Site, store: Store, home_assistant: bool = False) -> None:
         self.site, self.store, self.timetable = site, store, Timetable(site)
-        kinds = [Summary, ForecastFeed, Learned, *get_args(AnyCommand)]
+        kinds = [Summary, ForecastFeed, FeedNotices, Learned, *get_args(AnyCommand)]
         self.subscriptions = AllocatorMachine.subscriptions | {(kind, None) for kind in kinds}
         if home_assistant:
             self.subscriptions |= Announcer.subscriptions
@@ -67,6 +69,9 @@ class Hub:
         self.summary: Summary | None = None
         #: The summary's.
         self.notices: list[Notice] = []
+        #: The feeds' own, or one that says that they are down.
+        self.feed_notices: list[Notice] = []
+        self._from_feeds: list[Notice] = []
         self.pulse = Pulse()
         #: How far the plant holds the cap below the settings, as a gateway with a cap point does.
         self.limit_w = inf
@@ -133,6 +138,11 @@ class Hub:
                 self._unheard = set()
             if message.online and self.site.learn:
                 self._outbox += self.store.recall(message.zones)
+            if message.service == FEEDS:
+                self._note_feeds()
+        elif isinstance(message, FeedNotices):
+            self._from_feeds = message.notices
+            self._note_feeds()
         elif isinstance(message, Learned):
             self._outbox += filter(None, [self.store.keep(message)])
         elif isinstance(message, Summary) and (self.summary is None or message.stamp >= self.summary.stamp):
@@ -144,6 +154,11 @@ class Hub:
             self._outbox.append(self._commands.answer(message))
         elif self._announcer:
             self._outbox += self._announcer.handle(message)
+
+    def _note_feeds(self) -> None:
+        is_down = FEEDS in self.services and not self.services[FEEDS].online
+        down = [feeds_down(self.desk.time or self.site.time_of(0))]
+        self.feed_notices = (down if is_down else self._from_feeds) if self.site.feeds else []
 
     def _begin(self, tick: Tick, now: float) -> None:
         self.pulse = self.pulse.beat(now)

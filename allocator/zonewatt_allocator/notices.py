@@ -15,3 +15,8 @@ def notices_in(summary: Summary, before: list[Notice]) -> list[Notice]:
 
 def history_not_kept(cause: str, since: datetime) -> Notice:
     return Notice(kind="history_not_kept", since=since, text=f"History is not being kept: {cause}")
+
+
+def feeds_down(since: datetime) -> Notice:
+    text = "The feeds service is offline. Its last forecasts and limits stand while valid."
+    return Notice(kind="feed_failed", since=since, text=text)

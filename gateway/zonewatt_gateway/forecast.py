@@ -66,8 +66,12 @@ class Forecaster:
         starts_s = [int(time.timestamp()) + step * site.step_s for step in range(site.horizon_steps)]
         middles_s = np.array(starts_s) + site.step_s / 2
         fed_c, fed_sun = self._fed("outdoor_c", middles_s), self._fed("sun_w_per_m2", middles_s)
-        each_minute = self._fed("price", np.arange(starts_s[0], starts_s[-1] + site.step_s, 60.0))
-        fed_price = each_minute.reshape(len(starts_s), -1)
+        minutes_s = np.arange(starts_s[0], starts_s[-1] + site.step_s, 60.0)
+        fed_price = self._fed("price", minutes_s)
+        # Day-ahead prices end at midnight, and the default tariff of 1 would look very dear after them.
+        for days in (1, 2) * (not (site.tariff.has_periods or site.tariff.prices)):
+            fed_price = np.where(np.isnan(fed_price), self._fed("price", minutes_s - days * DAY_S), fed_price)
+        fed_price = fed_price.reshape(len(starts_s), -1)
 
         now_c = outdoor_c if isfinite(outdoor_c) else float(fed_c[0])
         self._outdoor.note(starts_s[0], now_c)

@@ -263,6 +263,20 @@ class CapEvent:
     start: AwareDatetime
     end: AwareDatetime
     reason: str = ""
+    #: Of one that an outside party asked for: who, and its own name for the event that this is a part of.
+    source: str = ""
+    event: str = ""
+
+
+@dataclass(slots=True, kw_only=True)
+class OptOut:
+    """An operator has declined an outside party's event."""
+
+    id: Count
+    source: str
+    event: str
+    until: AwareDatetime
+    reason: str = ""
 
 
 @dataclass(slots=True, kw_only=True)
@@ -279,6 +293,7 @@ class Settings:
     priorities: dict[Id, Priority] = field(default_factory=dict)
     circuit_w: dict[Id, Watts] = field(default_factory=dict)
     bookings: list[Booking] = field(default_factory=list)
+    opt_outs: list[OptOut] = field(default_factory=list)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -291,6 +306,13 @@ class Notice:
     #: In the building's time.
     since: AwareDatetime
     text: str
+
+
+@dataclass(slots=True, kw_only=True)
+class FeedNotices:
+    """Those that stand about the outside services."""
+
+    notices: list[Notice] = field(default_factory=list)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -413,6 +435,10 @@ class CapCommand(Command):
 
     cap_w: Watts | None
     start: AwareDatetime | None = None
+    #: Who asks, for the log and the dashboard.
+    source: Annotated[str, Field(max_length=300)] = ""
+    #: The caller's name for an event. This then replaces its part with the same `start`, or if null withdraws it.
+    event: Annotated[str, Field(max_length=200)] = ""
 
 
 @with_config(extra="forbid")
@@ -499,7 +525,8 @@ class Cleared:
 AnyCommand = PriorityCommand | CapCommand | CircuitCommand | BookingCommand
 Message = (
     Tick | State | Plan | Residual | Row | Allowance | Bid | Settings | Summary | Meter | Status | Cleared
-) | (Learned | ForecastFeed | AnyCommand | CapResult | Discovery | HomeAssistantStatus)
+) | (Learned | FeedNotices | ForecastFeed | AnyCommand | CapResult | Discovery | HomeAssistantStatus)
 ALLOCATOR = "allocator"
 PLANT = "plant"
 GATEWAY = "gateway"
+FEEDS = "feeds"

@@ -144,7 +144,7 @@ class RunningBuilding:
 
     def __init__(self, processes, broker, site, zones, pace_s=0.05, env=None):
         self._processes, self.http_port = processes, free_port()
-        self._env = {
+        self.env = {
             "ZONEWATT_SITE": str(site),
             "ZONEWATT_BROKER": broker.url,
             "ZONEWATT_STATE_DIR": str(processes.folder / "state"),
@@ -160,7 +160,7 @@ class RunningBuilding:
     def start(self, name):
         """`name` is allocator, plant, or zone ids with commas between."""
         arguments = [name] if name in ("allocator", "plant") else ["zone", "--zone", name]
-        self.running[name] = self._processes.zonewatt(*arguments, env=self._env)
+        self.running[name] = self._processes.zonewatt(*arguments, env=self.env)
         return self.running[name]
 
     def kill(self, name):

@@ -12,7 +12,18 @@ from typing import Annotated
 import typer
 
 from zonewatt.errors import InputError, ServiceError
-from zonewatt_workbench.commands import clients, compose, discover, fit, gateway, runs, services, sites, up
+from zonewatt_workbench.commands import (
+    clients,
+    compose,
+    discover,
+    feeds,
+    fit,
+    gateway,
+    runs,
+    services,
+    sites,
+    up,
+)
 from zonewatt_workbench.commands.groups import expanded
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -28,7 +39,14 @@ COMMANDS: dict[str, list[Callable[..., None]]] = {
         compose.compose,
     ],
     "Operate a running building": [clients.status, clients.set_priority, clients.set_cap],
-    "Run one service": [services.zone, services.allocator, services.plant, gateway.gateway, services.broker],
+    "Run one service": [
+        services.zone,
+        services.allocator,
+        services.plant,
+        gateway.gateway,
+        feeds.feeds,
+        services.broker,
+    ],
 }
 for panel, commands in COMMANDS.items():
     for command in commands:

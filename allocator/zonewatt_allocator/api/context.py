@@ -36,6 +36,7 @@ class Scene:
     latest: Step | None
     summary: Summary | None
     notices: list[Notice]
+    feed_notices: list[Notice]
     services: dict[str, Status]
     pulse: Pulse
     connected: bool
@@ -76,6 +77,7 @@ class Allocator:
                 latest=hub.latest,
                 summary=hub.summary,
                 notices=hub.notices,
+                feed_notices=hub.feed_notices,
                 services=dict(hub.services),
                 pulse=hub.pulse,
                 connected=self.bus.ready.is_set(),

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
-from zonewatt.messages import Booking, CapEvent, Fallback, ForecastSeries, Mode, Notice, Override
+from zonewatt.messages import Booking, CapEvent, Fallback, ForecastSeries, Mode, Notice, OptOut, Override
 from zonewatt.site.fields import Strategy
 
 #: Or a circuit, as `circuit:NAME`.
@@ -126,6 +126,7 @@ class CapView(BaseModel):
     override_w: float | None
     horizon_w: list[float]
     events: list[CapEvent]
+    opt_outs: list[OptOut] = []
 
 
 class CircuitView(BaseModel):

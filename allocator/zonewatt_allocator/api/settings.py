@@ -79,8 +79,17 @@ def add_cap_event(new: NewCapEvent, service: Service, who: Who) -> CapEvent:
 
 @router.delete("/cap/events/{event_id}")
 def cancel_cap_event(event_id: int, service: Service, who: Who) -> models.CapView:
+    """For a part of a utility's event, this opts out of all of it."""
     with service.held() as hub:
         hub.desk.cancel_cap_event(event_id, who)
+        return views.cap(service.scene())
+
+
+@router.delete("/cap/opt-outs/{opt_out_id}")
+def opt_in(opt_out_id: int, service: Service, who: Who) -> models.CapView:
+    """Take part in that event after all."""
+    with service.held() as hub:
+        hub.desk.opt_in(opt_out_id, who)
         return views.cap(service.scene())
 
 

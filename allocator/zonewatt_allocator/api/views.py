@@ -49,6 +49,7 @@ def cap(scene: Scene) -> models.CapView:
         override_w=settings.cap_w,
         horizon_w=horizon_w,
         events=settings.cap_events,
+        opt_outs=settings.opt_outs,
     )
 
 
@@ -108,7 +109,7 @@ def staleness(scene: Scene) -> str | None:
 
 def notices(scene: Scene) -> list[Notice]:
     """Those about the whole building first, and then the newest."""
-    standing = [*scene.notices, *filter(None, [scene.store_trouble])]
+    standing = [*scene.notices, *scene.feed_notices, *filter(None, [scene.store_trouble])]
     return sorted(standing, key=lambda notice: (notice.zone is not None, -notice.since.timestamp()))
 
 
@@ -133,8 +134,7 @@ def building(scene: Scene, every_zone: list[models.ZoneView]) -> models.Building
     )
     if scene.summary:
         view.shadow, view.notices = scene.summary.shadow, list(scene.summary.notices)
-    if scene.store_trouble:
-        view.notices.append(scene.store_trouble.text)
+    view.notices += [each.text for each in (*scene.feed_notices, scene.store_trouble) if each]
     if scene.latest:
         meter = scene.latest.meter
         view.run, view.step, view.time = meter.run, meter.step, meter.time

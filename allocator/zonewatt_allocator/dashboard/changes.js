@@ -5,6 +5,8 @@ import { when } from "./clock.js";
 import { byId, element, fill, onSubmit } from "./dom.js";
 import { nameOf, power } from "./format.js";
 
+const YEAR_MS = 365 * 86_400_000;
+
 export function describeOverride({ override, configured_priority }) {
   const until = override.until ? when(override.until) : "undone";
   return `priority ${override.priority} (was ${configured_priority}) until ${until}`;
@@ -16,9 +18,9 @@ export const bookedOf = ({ id, start, end, reason }, lead) => [
   `bookings/${id}`,
 ];
 
-export function drawChange([text, reason, route]) {
+export function drawChange([text, reason, route, action = "Undo"]) {
   const words = element("div", {}, element("p", {}, text), element("p", { className: "soft" }, reason));
-  const undo = element("button", { name: "route", value: route, ariaLabel: `Undo ${text}` }, "Undo");
+  const undo = element("button", { name: "route", value: route, ariaLabel: `${action} ${text}` }, action);
   return element("li", {}, words, undo);
 }
 
@@ -26,10 +28,16 @@ export function showChanges({ cap, zones, circuits, bookings }) {
   const named = (id) => nameOf(zones.find((zone) => zone.id === id) ?? { id, name: id });
   const changes = [
     ...(cap.override_w === null ? [] : [[`Cap ${power(cap.override_w)} until undone`, "", "cap"]]),
-    ...cap.events.map(({ id, cap_w, start, end, reason }) => [
-      `Cap ${power(cap_w)} from ${when(start)} to ${when(end)}`,
-      reason,
+    ...cap.events.map(({ id, cap_w, start, end, reason, source, event }) => [
+      `Cap ${power(cap_w)} from ${when(start)} ${Date.parse(end) - Date.parse(start) > YEAR_MS ? "until further notice" : `to ${when(end)}`}`,
+      [source && `Asked by ${source}`, reason].filter(Boolean).join(" · "),
       `cap/events/${id}`,
+      event ? "Opt out" : "Undo",
+    ]),
+    ...cap.opt_outs.map(({ id, source, event, reason }) => [
+      `Opted out of ${reason || event}`,
+      source && `Asked by ${source}`,
+      `cap/opt-outs/${id}`,
     ]),
     ...circuits
       .filter((circuit) => circuit.override_w !== null)

@@ -82,11 +82,15 @@ class Commands:
 
     def _cap(self, command: CapCommand, who: str) -> str:
         cap_w, reason = command.cap_w, command.reason
-        if command.duration_s or command.start:
+        who = command.source or who
+        if command.event and cap_w is None:
+            self._desk.withdraw(command.event, command.start, who)
+            return "withdrawn"
+        if command.duration_s or command.start or command.event:
             if cap_w is None or command.duration_s is None:
                 raise Refused("a cap event needs both a cap_w and a duration_s")
             new = NewCapEvent(cap_w=cap_w, start=command.start, duration_s=command.duration_s, reason=reason)
-            event = self._desk.add_cap_event(new, who)
+            event = self._desk.add_cap_event(new, who, command.source, command.event)
             return f"cap event {event.id}: {cap_w:,.0f} W from {event.start.isoformat()} to {event.end.isoformat()}"
         if cap_w is None:
             self._desk.clear_cap(who, reason)

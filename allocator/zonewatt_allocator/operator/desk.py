@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from zonewatt.errors import did_you_mean
-from zonewatt.messages import TEN_YEARS_S, Booking, CapEvent, Duration, Override, Reason, Settings
+from zonewatt.messages import TEN_YEARS_S, Booking, CapEvent, Duration, OptOut, Override, Reason, Settings
 from zonewatt.site import Site
 from zonewatt.site.fields import BusStrategy, Celsius, Priority, Watts
 from zonewatt.step.timetable import usual_band
@@ -114,28 +114,69 @@ class Desk:
             event = self._event(who, "clear_cap", "back to the site file's cap", reason=reason)
             self._commit([event], cap_w=None)
 
-    def add_cap_event(self, new: NewCapEvent, who: str) -> CapEvent:
-        start, end = self._span(new, "event")
-        if len(self.settings.cap_events) >= MOST_CAP_EVENTS:
+    def add_cap_event(self, new: NewCapEvent, who: str, source: str = "", name: str = "") -> CapEvent:
+        """One with a `name` replaces the part of that name and start."""
+        (start, end), settings = self._span(new, "event"), self.settings
+        if any(each.event == name for each in settings.opt_outs):
+            raise Refused("an operator has opted out of that event")
+        same = next(
+            (each for each in settings.cap_events if name and (each.event, each.start) == (name, start)), None
+        )
+        if same and (same.end, same.cap_w) == (end, new.cap_w):
+            return same
+        kept = [each for each in settings.cap_events if each is not same]
+        if len(kept) >= MOST_CAP_EVENTS:
             raise NotNow(f"there are already {MOST_CAP_EVENTS} cap events, which is the limit")
         # Revisions never repeat, so neither do ids.
         cap_event = CapEvent(
-            id=self.settings.revision + 1,
+            id=settings.revision + 1,
             cap_w=new.cap_w,
             start=start,
             end=end,
             reason=new.reason,
+            source=source,
+            event=name,
         )
-        event = self._event(who, "add_cap_event", _describe(cap_event), reason=new.reason)
-        self._commit([event], cap_events=[*self.settings.cap_events, cap_event])
+        action, detail = ("change_cap_event", "changed: ") if same else ("add_cap_event", "")
+        event = self._event(who, action, detail + _describe(cap_event), reason=new.reason)
+        self._commit([event], cap_events=[*kept, cap_event])
         return cap_event
 
     def cancel_cap_event(self, event_id: int, who: str) -> None:
-        gone = next((each for each in self.settings.cap_events if each.id == event_id), None)
+        """To cancel a part of an outside party's event is to opt out of all of it."""
+        settings = self.settings
+        gone = next((each for each in settings.cap_events if each.id == event_id), None)
         if gone is None:
             raise NotFound(f"there is no cap event {event_id}; it may have ended")
-        kept = [each for each in self.settings.cap_events if each is not gone]
-        self._commit([self._event(who, "cancel_cap_event", f"cancelled: {_describe(gone)}")], cap_events=kept)
+        if not gone.event:
+            return self._drop([gone], who)
+        parts = [each for each in settings.cap_events if each.event == gone.event]
+        until = max(each.end for each in parts)
+        out = OptOut(
+            id=settings.revision + 1, source=gone.source, event=gone.event, until=until, reason=gone.reason
+        )
+        return self._commit(
+            [self._event(who, "opt_out", f"opted out of {_named(out)}")],
+            cap_events=[each for each in settings.cap_events if each not in parts],
+            opt_outs=[*settings.opt_outs, out],
+        )
+
+    def withdraw(self, name: str, start: datetime | None, who: str) -> None:
+        """The party's own doing: one part of its event, or all."""
+        events = self.settings.cap_events
+        self._drop([each for each in events if each.event == name and start in (None, each.start)], who)
+
+    def _drop(self, gone: list[CapEvent], who: str) -> None:
+        if gone:
+            events = [self._event(who, "cancel_cap_event", f"cancelled: {_describe(each)}") for each in gone]
+            self._commit(events, cap_events=[each for each in self.settings.cap_events if each not in gone])
+
+    def opt_in(self, opt_out_id: int, who: str) -> None:
+        """The party may then ask again."""
+        if (gone := next((each for each in self.settings.opt_outs if each.id == opt_out_id), None)) is None:
+            raise NotFound(f"there is no opt-out {opt_out_id}; its event may have ended")
+        kept = [each for each in self.settings.opt_outs if each is not gone]
+        self._commit([self._event(who, "opt_in", f"opted back in to {_named(gone)}")], opt_outs=kept)
 
     def check_circuit(self, name: str) -> None:
         if name not in self._site.circuits:
@@ -225,10 +266,15 @@ class Desk:
             detail = "the plant had newer settings than this database has; the database's replace them"
             log.warning("%s. If that is a surprise, check --state-dir", detail)
             events.append(self._event("zonewatt", "settings_replaced", detail))
-        if events:
-            self._commit(
-                events, revision_in_force, overrides=overrides, cap_events=cap_events, bookings=bookings
-            )
+        opt_outs = [each for each in settings.opt_outs if each.until > time]
+        if events or opt_outs != settings.opt_outs:
+            kept = {
+                "overrides": overrides,
+                "cap_events": cap_events,
+                "bookings": bookings,
+                "opt_outs": opt_outs,
+            }
+            self._commit(events, revision_in_force, **kept)
 
     def _next_step(self) -> datetime:
         """When a change made now takes effect."""
@@ -260,9 +306,14 @@ class Desk:
         self._announce(settings)
 
 
+def _named(out: OptOut) -> str:
+    return f"the event {out.reason or out.event}" + f" from {out.source}" * bool(out.source)
+
+
 def _booked(booking: Booking) -> str:
     return f"booked from {booking.start:%a %d %b %H:%M} to {booking.end:%a %d %b %H:%M}"
 
 
 def _describe(event: CapEvent) -> str:
-    return f"cap {event.cap_w:,.0f} W from {event.start:%a %d %b %H:%M} to {event.end:%a %d %b %H:%M}"
+    year = " %Y" * (event.end - event.start > timedelta(days=300))
+    return f"cap {event.cap_w:,.0f} W from {event.start:%a %d %b %H:%M} to {event.end:%a %d %b{year} %H:%M}"

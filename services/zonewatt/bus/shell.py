@@ -86,6 +86,7 @@ class Bus:
         """Let another thread use the machine, and publish what comes of it."""
         with self._lock:
             yield self._send
+            self._wake_if_due()
 
     def _expire(self, now: float) -> Sequence[Message]:
         self._wake_at = now + _IDLE_S
@@ -104,10 +105,13 @@ class Bus:
                 # paho would end its network thread and still report a connection.
                 log.exception("%s met an unexpected error, and carries on", self._status.service)
                 return
-            deadline = self._machine.deadline
-            if deadline is not None and deadline < self._wake_at:
-                self._wake_at = deadline
-                self._wake.set()
+            self._wake_if_due()
+
+    def _wake_if_due(self) -> None:
+        deadline = self._machine.deadline
+        if deadline is not None and deadline < self._wake_at:
+            self._wake_at = deadline
+            self._wake.set()
 
     def _send(self, messages: Sequence[Message]) -> None:
         if not self.ready.is_set():

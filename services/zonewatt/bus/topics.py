@@ -53,6 +53,7 @@ TOPICS: dict[type, Topic] = {
     m.Settings: Topic("settings", "allocator", retain=True, qos=1),
     m.Status: Topic("status/{}", "any", "service", retain=True, qos=1),
     m.ForecastFeed: Topic("forecast/{}", "bms", "series", retain=True, qos=1, relayed=True),
+    m.FeedNotices: Topic("feeds/notices", "feeds", retain=True, qos=1),
     m.PriorityCommand: Topic(
         "zones/{}/priority/set", "bms", "zone", qos=1, bare="priority", result=m.PriorityResult
     ),

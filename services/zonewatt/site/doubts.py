@@ -28,6 +28,11 @@ def doubts_of(site: Site) -> Iterator[str]:
         "equipment that is served whole or not at all, and is larger than a cap that it is under. "
         "It will never run": never_fits,
     }
+    feeds = site.feeds
+    if feeds and (feeds.weather or feeds.prices) and not site.gateway:
+        yield "feeds: a simulated building has its own weather and prices, so those that are fetched go unused"
+    if feeds and feeds.openadr and "other_loads_w" not in feeds.openadr.model_fields_set:
+        yield "feeds.openadr: a capacity limit is for the whole site. Give `other_loads_w`, even if it is 0"
     for text, applies in doubts.items():
         if ids := [zone.id for zone in site.zones if applies(zone)]:
             more = f" and {len(ids) - 3} more" * (len(ids) > 3)

@@ -38,6 +38,8 @@ def check_references(data: dict[str, Any]) -> Iterator[Problem]:
     yield from _check_zones(data.get("zones"), schedules)
     if data.get("comfort_kwh_per_m2") is not None and data.get("alpha") is not None:
         yield Problem(("alpha",), "`comfort_kwh_per_m2` stands in its place, so give only one of them")
+    if keys_of(data.get("feeds")).get("weather") and not data.get("location"):
+        yield Problem(("feeds", "weather"), "it needs the site's `location`")
     circuits = data["circuits"] if isinstance(data.get("circuits"), dict) else {}
     yield from _check_circuits(circuits)
     for index, zone in enumerate(map(keys_of, data["zones"]) if isinstance(data.get("zones"), list) else ()):

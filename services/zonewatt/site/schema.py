@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, fie
 
 from zonewatt.errors import did_you_mean
 from zonewatt.site.calendar import Calendar, iso_date
+from zonewatt.site.feeds import Feeds
 from zonewatt.site.fields import AnyCase, Celsius, Id, Priority, Section, Side, Strategy, Watts
 from zonewatt.site.fitted import FittedModel
 from zonewatt.site.periods import Caps, Prices, Schedule
@@ -173,6 +174,7 @@ class Site(Section):
     #: In alpha's place: the energy, at the mean price, that is worth spending against an hour 1 K out of band.
     comfort_kwh_per_m2: Annotated[float, Field(ge=1e-4, le=1e3)] | None = None
     learn: bool = False
+    feeds: Feeds | None = None
 
     @field_validator("version")
     @classmethod

@@ -31,6 +31,8 @@ Kind = Literal[
     "stuck_on",
     "window_open",
     "run_cut_short",
+    "feed_failed",
+    "event_unmet",
 ]
 
 

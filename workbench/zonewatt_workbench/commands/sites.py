@@ -115,6 +115,8 @@ def check(
         print(
             f"  Circuits {', '.join(f'{name} {each.cap_w:,.0f} W' for name, each in site.circuits.items())}"
         )
+    if site.feeds:
+        print(f"  Feeds    {', '.join(name for name, section in site.feeds if section)}")
     if wiring:
         print(
             f"  Points   {len(wiring.sensors)} to read and {len(wiring.outputs)} to write, through the gateway"

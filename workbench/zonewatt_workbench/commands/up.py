@@ -21,6 +21,7 @@ from zonewatt.errors import InputError, ServiceError
 from zonewatt.messages import Settings, State, Summary, Tick
 from zonewatt.site import Site
 from zonewatt_gateway.field.wiring import Wiring
+from zonewatt_workbench.commands.feeds import secrets_given
 from zonewatt_workbench.commands.gateway import LiveOption
 from zonewatt_workbench.commands.groups import as_variables
 from zonewatt_workbench.commands.options import (
@@ -75,6 +76,10 @@ def up(
         raise InputError(f"--http-port and --mqtt-port are both {broker.port}")
     http_of(http)
     plant = _plant_for(site, plant_options, live, simulated_only=bool(steps or out))
+    if site.feeds:
+        from zonewatt_feeds.service import check_feeds
+
+        check_feeds(site, secrets_given())
     check_out(out)
     afresh = bool(steps and not source.state_dir)
     # A run that starts afresh must not take its first step under the last run's settings.
@@ -94,6 +99,8 @@ def up(
         variables |= as_variables(pace=pace, steps=steps, out=out, live=live)
         children.start("allocator", "allocator", variables)
         children.start("plant", plant, variables)
+        if site.feeds:
+            children.start("feeds", "feeds", variables)
         for group in site.groups_of(zones_per_process or math.ceil(len(site.zones) / MOST_ZONE_PROCESSES)):
             children.start(f"zone {group[0]}", "zone", variables | as_variables(zone=",".join(group)))
         host = f"[{http.http_host}]" if ":" in http.http_host else http.http_host

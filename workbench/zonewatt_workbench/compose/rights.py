@@ -4,7 +4,18 @@ from collections.abc import Sequence
 
 from zonewatt.bus.topics import TOPICS, root_of, topic_of
 from zonewatt.errors import InputError
-from zonewatt.messages import ALLOCATOR, GATEWAY, PLANT, Discovery, HomeAssistantStatus, State, Status
+from zonewatt.messages import (
+    ALLOCATOR,
+    FEEDS,
+    GATEWAY,
+    PLANT,
+    CapCommand,
+    Discovery,
+    ForecastFeed,
+    HomeAssistantStatus,
+    State,
+    Status,
+)
 from zonewatt.site import Site
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_zone.service import service_name
@@ -44,6 +55,9 @@ def rules_by_account(site: Site, groups: Sequence[list[str]]) -> dict[str, list[
         ALLOCATOR: [*read_abroad, *sent_by(ALLOCATOR), *departed_states],
         **{service_name(group): sent_by("zone", group) for group in groups},
     }
+    if site.feeds:
+        kinds = [ForecastFeed, *[CapCommand] * bool(site.feeds.openadr)]
+        services[FEEDS] = [*sent_by(FEEDS), *(f"write {topic_of(site.name, kind)}" for kind in kinds)]
     rules = {DASHBOARD: [read_site, *read_abroad], BMS: [read_site, *read_abroad, *sent_by(BMS)]}
     # Home Assistant clears the config of a device that is deleted there.
     rules[BMS].append(f"write {topic_of(site.name, Discovery)}")

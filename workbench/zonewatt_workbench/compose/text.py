@@ -3,7 +3,7 @@
 import json
 import re
 
-from zonewatt.messages import ALLOCATOR, GATEWAY, PLANT
+from zonewatt.messages import ALLOCATOR, FEEDS, GATEWAY, PLANT
 from zonewatt.site import BUILT_IN
 from zonewatt_workbench.compose.deployment import Deployment, inside, project_of
 from zonewatt_workbench.compose.outside import CA, PASSWORD, on_loopback
@@ -29,8 +29,18 @@ MARKS = {
 def compose_text(plan: Deployment) -> str:
     name, building = (PLANT, _plant(plan)) if plan.site.gateway is None else (GATEWAY, _gateway(plan))
     broker = [] if plan.broker else [_broker(plan)]
-    sections = [_shared(plan), "services:", *broker, _allocator(plan), building, _zones(plan)]
-    sections.append(f"\nvolumes:\n  {ALLOCATOR}-data:\n  {name}-data:")
+    feeds = [_feeds(plan)] if plan.site.feeds else []
+    sections = [
+        _shared(plan),
+        "services:",
+        *broker,
+        _allocator(plan),
+        building,
+        *feeds,
+        _zones(plan),
+        "\nvolumes:",
+    ]
+    sections += [f"  {each}-data:" for each in (ALLOCATOR, name, *[FEEDS] * len(feeds))]
     if plan.secrets:
         sections.append("\nsecrets:")
         sections += [f"  {f.path.name}: {{file: {_text(plan.relative(f.path))}}}" for f in plan.secrets]
@@ -195,6 +205,18 @@ def _gateway(plan: Deployment) -> str:
         on_host and "    network_mode: host  # BACnet binds one of the host's own addresses",
         own_broker and f"    {_NAME_THE_HOST}",
         "    stop_grace_period: 20s  # to release every output",
+        "",
+    )
+
+
+def _feeds(plan: Deployment) -> str:
+    return _lines(
+        *_service(plan, FEEDS, "feeds"),
+        *(
+            f"      ZONEWATT_{each}: ${{ZONEWATT_{each}:-}}"
+            for each in ("WEATHER_KEY", "PRICES_KEY", "OPENADR_SECRET")
+        ),
+        not _all_on_host(plan) and f"    {_NAME_THE_HOST}",
         "",
     )
 

@@ -76,11 +76,10 @@ class Controllers:
             else (None, None, None, 0, 0)
             for s in states
         ]
-        temp_c: Floats
-        temp_c, shared_c, power_w, learn, swing_k = np.array(told, dtype=float).T
+        own_c, shared_c, power_w, learn, swing_k = np.array(told, dtype=float).T
         # All that one meter can teach is how the average room answers it.
         sharing = site.learn & np.isfinite(shared_c)
-        temp_c, beside_c = np.where(sharing, shared_c, temp_c), self._beside_c(states)
+        temp_c, beside_c = np.asarray(np.where(sharing, shared_c, own_c), float), self._beside_c(states)
         beside_c[sharing] = np.nan
         heard, holds = np.isfinite(power_w), [state and state.hold for state in states]
         power_w = np.where(heard, power_w, planned_w)

@@ -1,0 +1,1 @@
+"""The one service that reaches the internet: weather, prices, and a utility's events."""

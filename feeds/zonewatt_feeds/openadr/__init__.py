@@ -1,0 +1,1 @@
+"""OpenADR as a VEN. Each version is read into the one form of `events`."""

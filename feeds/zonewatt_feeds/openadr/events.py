@@ -1,0 +1,116 @@
+"""A utility's events in one form, whichever version they came in, and the caps and prices that they come to."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from math import inf
+from typing import Literal
+
+from zonewatt.reading.money import price_unit
+from zonewatt.site.feeds import OpenAdr
+from zonewatt.site.fields import MAX_POWER_W
+from zonewatt.site.periods import LARGEST_PRICE
+from zonewatt_feeds.spans import Span, joined, prevailing
+
+#: "For ever", and the rank of an event that has no priority.
+FOR_EVER_S, NO_PRIORITY = 9 * 365 * 86_400.0, 2**31
+#: What an event says is looked at this far ahead, and kept this long for its reports.
+AHEAD_S = BEHIND_S = 14 * 86_400.0
+_W_PER_UNIT = {"W": 1.0, "KW": 1e3, "MW": 1e6}
+
+Kind = Literal["limit", "level", "price"]
+
+
+@dataclass(frozen=True)
+class Report:
+    """One that the utility asks for. It is due when its last interval has ended."""
+
+    name: str
+    payload_type: str
+    #: Each one's value is the id that the event gave it.
+    intervals: list[Span]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    id: str
+    name: str = ""
+    program: str = ""
+    #: 0 is the highest.
+    priority: int = NO_PRIORITY
+    #: What tells this form of it from another, and when that was first heard of. "Now" means then.
+    edition: str
+    heard_s: float
+    #: Limits are in W for the whole site, and prices for a kWh.
+    spans: dict[Kind, list[Span]] = field(default_factory=dict)
+    reports: list[Report] = field(default_factory=list)
+    #: What it asks that cannot be done.
+    unmet: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Poll:
+    """All that the server has for this site."""
+
+    events: list[Event]
+    #: Why each of the rest cannot be read, by its id.
+    unreadable: dict[str, str] = field(default_factory=dict)
+
+
+def value_of(kind: Kind, value: object, unit: str | None, currency: str | None, own_currency: str) -> float:
+    """In the units of `Event.spans`."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"a {kind} of {value!r:.40}")
+    if kind == "price":
+        per = price_unit(f"{currency or ''}/{unit or 'kWh'}")
+        if per.kwh is None or not per.is_in(own_currency):
+            raise ValueError(
+                f"prices in {currency}/{unit}, for a tariff in {own_currency or 'no named currency'}"
+            )
+        value *= per.scale
+    elif kind == "limit":
+        if (unit or "KW").upper() not in _W_PER_UNIT:
+            raise ValueError(f"a limit in {unit:.20}")
+        value *= _W_PER_UNIT[(unit or "KW").upper()]
+    least, most = {"price": (-LARGEST_PRICE, LARGEST_PRICE), "limit": (0, MAX_POWER_W), "level": (0, 3)}[kind]
+    if not least <= value <= most:
+        raise ValueError(f"a {kind} of {value:g}")
+    return float(value)
+
+
+def level_cap_w(level: float, settings: OpenAdr) -> float:
+    """A level that the site file does not name counts as the next below it."""
+    return settings.levels.get(max((each for each in settings.levels if each <= level), default=-1), inf)
+
+
+def unmet_in(event: Event, settings: OpenAdr) -> list[str]:
+    levels = {span.value for span in event.spans.get("level", ()) if span.value > 0}
+    unnamed = sorted(level for level in levels if level_cap_w(level, settings) == inf)
+    return [*event.unmet, *(f"level {level:g}, for which `levels` has no cap" for level in unnamed)]
+
+
+def caps_of(events: Sequence[Event], settings: OpenAdr) -> Iterable[tuple[Event, Span]]:
+    """Priorities count within one kind of payload. Where several caps still stand, the lowest wins."""
+    won: dict[int, list[Span]] = defaultdict(list)
+
+    def cap_w(kind: Kind, value: float) -> float:
+        return max(value - settings.other_loads_w, 0.0) if kind == "limit" else level_cap_w(value, settings)
+
+    kind: Kind
+    for kind in ("limit", "level"):
+        layers = [
+            (e.priority, [s._replace(value=cap_w(kind, s.value)) for s in e.spans.get(kind, ())])
+            for e in events
+        ]
+        for place, span in prevailing(layers, lowest=True):
+            won[place] += [span] * (span.value < inf)
+    for place, spans in won.items():
+        yield from (
+            (events[place], span) for span in joined([s for _, s in prevailing([(0, spans)], lowest=True)])
+        )
+
+
+def prices_of(events: Sequence[Event], others: Sequence[Span]) -> list[Span]:
+    """The utility's stand in the place of any others."""
+    layers = [(event.priority, event.spans.get("price", [])) for event in events]
+    return [span for _, span in prevailing([*layers, (inf, others)], lowest=False)]

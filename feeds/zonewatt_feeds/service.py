@@ -1,0 +1,206 @@
+"""The feeds' process: a task for each service, beside the bus. A failure waits longer each time, and ends nothing."""
+
+import asyncio
+import logging
+import random
+import ssl
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import AsyncExitStack, aclosing
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from zonewatt.bus.broker import Broker
+from zonewatt.bus.shell import Bus
+from zonewatt.errors import InputError
+from zonewatt.messages import FEEDS, Message
+from zonewatt.site import Site
+from zonewatt_feeds.machine import FeedsMachine
+from zonewatt_feeds.memory import MemoryFile
+from zonewatt_feeds.openadr.v3 import Ven3
+from zonewatt_feeds.prices import fetch_prices
+from zonewatt_feeds.weather import fetch_weather
+from zonewatt_feeds.web import FeedError, Web
+
+log = logging.getLogger(__name__)
+
+MEMORY = "feeds.json"
+#: The first wait after a failure, and the longest in polls; and the longest that a server may ask for.
+FIRST_WAIT_S, LONGEST_POLLS, LONGEST_ASKED_S = 30.0, 10, 6 * 3600.0
+#: "Now" in an event is the building's, so that is waited for.
+TICK_WAIT_S = 10.0
+
+
+@dataclass(frozen=True)
+class Secrets:
+    weather_key: str | None = field(default=None, repr=False)
+    prices_key: str | None = field(default=None, repr=False)
+    openadr_secret: str | None = field(default=None, repr=False)
+    #: For the utility's server: its CA, and this VEN's certificate and key.
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+
+    def tls(self) -> ssl.SSLContext | None:
+        if not (self.ca_file or self.cert_file):
+            return None
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            if self.cert_file:
+                context.load_cert_chain(self.cert_file, self.key_file, password="")
+        except OSError as error:
+            raise InputError(
+                "ZONEWATT_OPENADR_CA_FILE, _CERT_FILE and _KEY_FILE must be readable PEM files with no passphrase "
+                f"({error.strerror})"
+            ) from error
+        return context
+
+    def hidden_in(self, text: str, *more: str | None) -> str:
+        """A server may send one back."""
+        for each in filter(None, (self.weather_key, self.prices_key, self.openadr_secret, *more)):
+            text = text.replace(each, "...")
+        return text
+
+
+def check_feeds(site: Site, secrets: Secrets) -> None:
+    if site.feeds is None:
+        raise InputError(f"{site.name} has no `feeds`")
+    prices, openadr = site.feeds.prices, site.feeds.openadr
+    if prices and "{key}" in str(prices.url) and not secrets.prices_key:
+        raise InputError("feeds.prices.url has {key}, so set ZONEWATT_PRICES_KEY or ZONEWATT_PRICES_KEY_FILE")
+    if openadr and openadr.version == "2.0b" and not find_spec("openleadr"):
+        raise InputError(
+            "OpenADR 2.0b needs the `openadr2` extra: `pip install '.[openadr2]'` in the checkout"
+        )
+    if openadr and openadr.version != "2.0b" and openadr.client_id and not secrets.openadr_secret:
+        raise InputError(
+            "feeds.openadr.client_id needs ZONEWATT_OPENADR_SECRET, or ZONEWATT_OPENADR_SECRET_FILE"
+        )
+    secrets.tls()
+
+
+def wait_s(poll_s: float, failures: int, asked_s: float) -> float:
+    """The first failure is tried again soon, and each later one twice as late."""
+    if not failures:
+        return poll_s
+    longest_s = max(poll_s, min(LONGEST_POLLS * poll_s, 3600.0))
+    return max(
+        min(min(poll_s, FIRST_WAIT_S) * 2 ** min(failures - 1, 20), longest_s), min(asked_s, LONGEST_ASKED_S)
+    )
+
+
+class _Feeds:
+    def __init__(self, site: Site, secrets: Secrets, machine: FeedsMachine, bus: Bus) -> None:
+        self._site, self._secrets, self._machine, self._bus = site, secrets, machine, bus
+        self._token: Callable[[], str | None] = lambda: None
+
+    def _tell(self, act: Callable[[], Sequence[Message]]) -> None:
+        with self._bus.paused() as send:
+            send(act())
+
+    async def run(self, done: Callable[[], bool]) -> None:
+        feeds = self._site.feeds
+        assert feeds
+        async with AsyncExitStack() as stack:
+            web = await stack.enter_async_context(aclosing(Web()))
+            polls: dict[str, Callable[[], Awaitable[None]]] = {
+                "weather": partial(self._weather, web),
+                "prices": partial(self._prices, web),
+            }
+            if feeds.openadr:
+                polls["openadr"] = await self._ven(stack)
+            tasks = [
+                asyncio.create_task(self._keep_up(name, section.poll_s, polls[name]))
+                for name, section in feeds
+                if section
+            ]
+            try:
+                await asyncio.to_thread(self._bus.run, done)
+            finally:
+                for task in tasks:
+                    task.cancel()
+                await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _keep_up(self, name: str, poll_s: float, poll: Callable[[], Awaitable[None]]) -> None:
+        failures = 0
+        while True:
+            try:
+                await poll()
+                failures, asked_s = 0, 0.0
+            except Exception as error:  # whatever a server sends, the next poll must come
+                known = error if isinstance(error, FeedError) else FeedError(f"met {type(error).__name__}")
+                self._tell(
+                    partial(self._machine.fail, name, self._secrets.hidden_in(str(known), self._token()))
+                )
+                failures, asked_s = failures + 1, known.retry_after_s
+            await asyncio.sleep(wait_s(poll_s, failures, asked_s) * random.uniform(1, 1.1))
+
+    async def _weather(self, web: Web) -> None:
+        self._tell(
+            partial(
+                self._machine.take_weather, await fetch_weather(web, self._site, self._secrets.weather_key)
+            )
+        )
+
+    async def _prices(self, web: Web) -> None:
+        today = datetime.now(ZoneInfo(self._site.timezone)).date()
+        self._tell(
+            partial(
+                self._machine.take_prices,
+                await fetch_prices(web, self._site, self._secrets.prices_key, today),
+            )
+        )
+
+    async def _ven(self, stack: AsyncExitStack) -> Callable[[], Awaitable[None]]:
+        site, machine, began = self._site, self._machine, time.monotonic()
+        assert site.feeds and site.feeds.openadr
+        web = await stack.enter_async_context(aclosing(Web(self._secrets.tls())))
+        if site.feeds.openadr.version == "2.0b":
+            from zonewatt_feeds.openadr.v2 import Ven2
+
+            ven: Ven2 | Ven3 = await stack.enter_async_context(
+                aclosing(Ven2(site, web, machine.power_w, machine.is_declined))
+            )
+        else:
+            ven = three = Ven3(site, web, self._secrets.openadr_secret)
+            self._token = lambda: three.token
+
+        async def poll() -> None:
+            while machine.tick is None and time.monotonic() < began + TICK_WAIT_S:
+                await asyncio.sleep(0.1)
+            found = await ven.poll(machine.events, machine.now_s)
+            found.unreadable.update(
+                {key: self._secrets.hidden_in(why, self._token()) for key, why in found.unreadable.items()}
+            )
+            self._tell(partial(machine.take_events, found))
+            if isinstance(ven, Ven3):
+                await self._report(ven)
+
+        return poll
+
+    async def _report(self, ven: Ven3) -> None:
+        with self._bus.paused():
+            due = self._machine.reports_due()
+        for event, report, power_w in due:
+            try:
+                await ven.send(event, report, power_w)
+            except FeedError as error:
+                if error.status not in (400, 404, 409, 422):  # which it would say again
+                    raise FeedError(f"{error} when sent a report", None, error.retry_after_s) from error
+                log.warning("the utility's server %s when sent the report %s", error, report.name)
+            self._tell(partial(self._machine.note_reported, report))
+
+
+def serve_feeds(
+    site: Site, broker: Broker, secrets: Secrets, state_dir: Path, done: Callable[[], bool]
+) -> None:
+    check_feeds(site, secrets)
+    for name in ("httpx", "httpcore"):  # they log each address, with any key in it
+        logging.getLogger(name).setLevel(logging.WARNING)
+    file = MemoryFile(state_dir / MEMORY)
+    machine = FeedsMachine(site, file.read(), file.save, time.time)
+    asyncio.run(_Feeds(site, secrets, machine, Bus(site, broker, machine, FEEDS)).run(done))

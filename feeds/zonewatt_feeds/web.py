@@ -1,0 +1,84 @@
+"""Requests to outside services. Each is bounded in size and time, and no error holds its address or its reply."""
+
+import asyncio
+import json
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from importlib.metadata import version
+from typing import Any
+
+import httpx
+from pydantic import ValidationError
+
+from zonewatt.bus.topics import cause_of
+
+MOST_BYTES, MOST_S = 4 * 2**20, 30.0
+
+
+class FeedError(Exception):
+    """What went wrong, in words that go on from the service's name."""
+
+    def __init__(self, cause: str, status: int | None = None, retry_after_s: float = 0.0) -> None:
+        super().__init__(cause)
+        self.status, self.retry_after_s = status, retry_after_s
+
+
+@contextmanager
+def making_sense() -> Iterator[None]:
+    """Around the reading of a reply."""
+    try:
+        yield
+    except ValidationError as error:
+        raise FeedError(f"sent what makes no sense ({cause_of(error.errors()[0]):.200})") from error
+    except (ValueError, OverflowError, RecursionError) as error:
+        raise FeedError(f"sent what makes no sense ({error!s:.200})") from error
+
+
+class Web:
+    def __init__(self, tls: ssl.SSLContext | None = None) -> None:
+        # Nothing compressed is taken, since its size is not known until too late; and a redirect could take
+        # a secret elsewhere.
+        headers = {"User-Agent": f"zonewatt/{version('zonewatt')}", "Accept-Encoding": "identity"}
+        self._client = httpx.AsyncClient(verify=tls or True, headers=headers, timeout=None)
+
+    async def fetch(self, method: str, url: str | httpx.URL, **options: Any) -> bytes:
+        body = bytearray()
+        try:
+            async with asyncio.timeout(MOST_S), self._client.stream(method, url, **options) as reply:
+                if not reply.is_success:
+                    cause = f"answered {reply.status_code} {httpx.codes.get_reason_phrase(reply.status_code)}"
+                    raise FeedError(cause.strip(), reply.status_code, _retry_after_s(reply))
+                async for chunk in reply.aiter_raw():
+                    body += chunk
+                    if len(body) > MOST_BYTES:
+                        raise FeedError(f"sent more than the limit of {MOST_BYTES // 2**20} MiB")
+        except TimeoutError as error:
+            raise FeedError(f"took more than {MOST_S:g} s") from error
+        except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
+            untrusted = "CERTIFICATE_VERIFY_FAILED" in str(error)
+            cause = "has a certificate that is not trusted" if untrusted else "cannot be reached"
+            raise FeedError(f"{cause} ({type(error).__name__})") from error
+        return bytes(body)
+
+    async def json(self, method: str, url: str | httpx.URL, **options: Any) -> Any:
+        """None if the reply is empty."""
+        body = await self.fetch(method, url, **options)
+        try:
+            return json.loads(body) if body else None
+        except (ValueError, RecursionError) as error:
+            raise FeedError("did not send JSON") from error
+
+    async def aclose(self) -> None:
+        await self._client.aclose()
+
+
+def _retry_after_s(reply: httpx.Response) -> float:
+    given = reply.headers.get("Retry-After", "")
+    with suppress(ValueError, TypeError, OverflowError):
+        if given.isdecimal():
+            return float(given)
+        return (parsedate_to_datetime(given) - datetime.now(UTC)).total_seconds()
+    return 0.0

@@ -1,0 +1,100 @@
+"""The outside services that `zonewatt feeds` calls. Their secrets are never in a site file."""
+
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from zonewatt.reading.money import price_unit
+from zonewatt.site.fields import AnyCase, Section, Watts
+
+
+def _address(url: str) -> str:
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+        raise ValueError("should be an address that starts with https:// or http://")
+    if parts.username or parts.password:
+        raise ValueError("keep names and passwords out of the site file")
+    return url
+
+
+Url = Annotated[str, Field(max_length=2000, pattern=r"^\S+$"), AfterValidator(_address)]
+PollSeconds = Annotated[float, Field(ge=0.1, le=86_400)]
+
+
+class WeatherFeed(Section):
+    source: Annotated[Literal["open-meteo"], AnyCase]
+    url: Url | None = None
+    poll_s: PollSeconds = 3600.0
+
+
+class PriceFeed(Section):
+    source: Annotated[Literal["energy-charts", "json"], AnyCase]
+    url: Url | None = None
+    bidding_zone: str | None = None
+    #: Paths with dots. Where one meets a list, it goes on in each item.
+    time_field: str | None = None
+    price_field: str | None = None
+    end_field: str | None = None
+    next_field: str | None = None
+    unit: str | None = None
+    #: The tariff's currency for one of the source's.
+    exchange_rate: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    #: For a kWh, before the tax.
+    fees: Annotated[float, Field(ge=-1e6, le=1e6)] = 0.0
+    tax_percent: Annotated[float, Field(ge=0, le=1000)] = 0.0
+    poll_s: PollSeconds = 3600.0
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        needed = (
+            ["bidding_zone"]
+            if self.source == "energy-charts"
+            else ["url", "time_field", "price_field", "unit"]
+        )
+        if missing := [key for key in needed if getattr(self, key) is None]:
+            raise ValueError(f"the source {self.source} needs `{'`, `'.join(missing)}`")
+        if self.unit and price_unit(self.unit).kwh is None:
+            raise ValueError(f"the unit '{self.unit}' should be such as EUR/MWh or p/kWh")
+        return self
+
+
+class OpenAdr(Section):
+    url: Url
+    version: Annotated[
+        Literal["3.0", "3.1", "2.0b"], BeforeValidator(lambda given: str(given).strip().lower())
+    ]
+    #: In 2.0b, the VEN's id.
+    client_id: str | None = None
+    token_url: Url | None = None
+    scope: str | None = None
+    ven_name: Annotated[str, Field(min_length=1, max_length=128)] | None = None
+    program: str | None = None
+    targets: list[str] = Field(default_factory=list, max_length=20)
+    #: The cap at each SIMPLE level.
+    levels: dict[Annotated[int, Field(ge=0, le=3)], Watts] = Field(default_factory=dict)
+    #: A capacity limit is for the whole site, so this is taken from it.
+    other_loads_w: Watts = 0.0
+    poll_s: PollSeconds = 60.0
+
+    @model_validator(mode="after")
+    def _of_its_version(self) -> Self:
+        if self.version == "2.0b" and (
+            given := self.model_fields_set & {"token_url", "scope", "program", "targets"}
+        ):
+            raise ValueError(f"`{min(given)}` is for OpenADR 3")
+        if self.version == "3.0" and not all(":" in each for each in self.targets):
+            raise ValueError("a target of OpenADR 3.0 is its type and its value, such as VEN_NAME:clinic")
+        return self
+
+
+class Feeds(Section):
+    weather: WeatherFeed | None = None
+    prices: PriceFeed | None = None
+    openadr: OpenAdr | None = None
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if not (self.weather or self.prices or self.openadr):
+            raise ValueError("name `weather`, `prices` or `openadr`")
+        return self
