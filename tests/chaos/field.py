@@ -203,10 +203,9 @@ class FieldTrial(House):
             other = pair[device is pair[0]]
             self.expect(other is device or not other.ours, f"{zone} both heats and cools")
             rested_s = (self.time - self.stopped_at.get(output, self.start)).total_seconds()
-            self.expect(
-                not output.is_switch or rested_s >= REST_S, f"{zone} has rested for only {rested_s} s"
-            )
-        elif before and device.ours == 0 and device.answered:
+            starts = output.is_switch and device.operators is None
+            self.expect(not starts or rested_s >= REST_S, f"{zone} has rested for only {rested_s} s")
+        elif before and device.ours == 0 and device.answered and device.operators is None:
             self.stopped_at[output] = self.time
 
     def deliver(self, messages):

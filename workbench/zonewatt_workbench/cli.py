@@ -76,3 +76,5 @@ def run() -> None:
     except (InputError, ServiceError) as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        sys.exit("there is not enough memory for this; try less input")

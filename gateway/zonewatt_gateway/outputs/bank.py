@@ -163,9 +163,8 @@ class Outputs:
         self.mean_w = share_w[:count].copy()
         if self.board.is_unit.any():
             if live:  # a unit's times count from the device's answer
-                self.board.note(
-                    moment.time_s, np.array([c.in_effect > 0 for c in self.active]) & (fixed_w[:count] == 0)
-                )
+                on = np.array([channel.in_effect > 0 for channel in self.active])
+                self.board.note(moment.time_s, on, fixed_w[:count] != 0)
             order = [wish.priority - max(priorities) * (wish.essential_w > 0) for wish in wishes[:count]]
             zones = Caps(left.cap_w, left.inside[:, :count])
             now_w = self.board.decide(moment.time_s, self.mean_w - fixed_w[:count], order, self.modes, zones)

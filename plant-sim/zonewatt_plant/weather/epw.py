@@ -14,7 +14,7 @@ import numpy as np
 
 from zonewatt.errors import InputError
 from zonewatt.horizon import Floats
-from zonewatt.reading.files import read_text
+from zonewatt.reading.files import lines_of, read_text
 from zonewatt.site.problems import refuse
 
 log = logging.getLogger(__name__)
@@ -84,7 +84,7 @@ Rows = list[tuple[int, list[str]]]
 def _rows(path: Path) -> Rows:
     """The lines that hold anything, with their numbers. Each is split alone: comments have stray quotes."""
     rows = []
-    for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1):
+    for number, line in enumerate((each[:-1] for each in lines_of(path, read_text(path, MAX_BYTES))), 1):
         try:
             cells = [cell.strip() for cell in (next(csv.reader([line])) if '"' in line else line.split(","))]
         except csv.Error as error:

@@ -3,12 +3,14 @@
 import codecs
 import logging
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from zonewatt.errors import InputError
 
 log = logging.getLogger(__name__)
 
+MAX_LINE = 2**20
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,7 +28,9 @@ def read_text(path: Path, max_bytes: int) -> str:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
     if data.startswith(_ARCHIVES):
-        raise InputError(f"{path}: a workbook or an archive, not text; save it as CSV, or unpack it")
+        raise InputError(
+            f"{path}: a workbook or an archive that is not read here; unpack it, or save it as CSV"
+        )
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes // 2**20} MiB")
     try:
@@ -35,6 +39,19 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"{path}: not readable as text at byte {error.start}; save it as UTF-8") from error
     # Old Windows programs end a file with Ctrl-Z.
     return text.removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def lines_of(path: Path, text: str) -> Iterator[str]:
+    """With their ends. A list of them all could take many times the memory of the text."""
+    start = 0
+    while start < len(text):
+        end = text.rfind("\n", start, start + MAX_LINE) + 1 if start + MAX_LINE < len(text) else len(text)
+        if not end:
+            raise InputError(
+                f"{path}:{text.count(chr(10), 0, start) + 1}: a line of over {MAX_LINE:,} characters"
+            )
+        yield from (f"{line}\n" for line in text[start:end].removesuffix("\n").split("\n"))
+        start = end
 
 
 def _decode(path: Path, data: bytes) -> str:

@@ -73,6 +73,7 @@ class PriceUnit:
 
 def price_unit(text: str) -> PriceUnit:
     """Raises ValueError if it names two."""
+    text = re.sub(r"(?i)[(\[]\s*([cp])\s*[)\]]", r" \1/", text)
     words = _WORD.findall(_CAMEL.sub(" ", unicodedata.normalize("NFKC", text)).lower())
     found, coin = PriceUnit(), False
     for word, following in zip(words, [*words[1:], ""], strict=False):

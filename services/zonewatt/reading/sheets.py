@@ -1,45 +1,38 @@
-"""The one CSV reader: room lists, prices and trend logs, as spreadsheets and a BMS save them.
+"""The one reader of tables: room lists, prices and trend logs, as spreadsheets and a BMS save them.
 
-The header is the first row that has the wanted columns, and it settles the separator. A number such
-as 1,234 is read only if the file shows elsewhere which mark is its decimal one.
+All that stands above the readings is kept, since it may name a unit or a clock. A number such as 1,234 is read
+only if the file shows elsewhere which mark is its decimal one.
 """
 
 import csv
-import math
-import re
-import unicodedata
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import logging
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import chain, islice
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.dtypes import StringDType
+from numpy.typing import NDArray
 
 from zonewatt.errors import InputError, did_you_mean
-from zonewatt.reading.files import read_text
+from zonewatt.horizon import Flags, Floats, Places
+from zonewatt.reading.files import lines_of, read_text
+from zonewatt.reading.headings import MAX_LINES_ABOVE, Found, find_header, is_label, key_of, places_of
+from zonewatt.reading.numbers import TWO_WAYS, bare, decimal_marks, number
+from zonewatt.reading.workbooks import is_workbook, open_workbook
 
-MAX_BYTES = 128 * 2**20
-MAX_LINES_ABOVE_HEADER = 100
-_SEPARATORS = ",;\t|"
-_BRACKETED = re.compile(r"[(\[][^()\[\]]*[)\]]")
-_TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_BY_DECIMAL_MARK = {
-    mark: re.compile(
-        rf"[+-]?(?=[{mark}]?\d)([1-9]\d{{0,2}}([{other} '\u2019]\d{{3}})+|\d*)([{mark}]\d*)?(e[+-]?\d+)?"
-    )
-    for mark, other in (".,", ",.")
-}
+log = logging.getLogger(__name__)
 
+MAX_BYTES, MAX_ROWS, MAX_CELLS, MAX_COLUMNS = 128 * 2**20, 4_000_000, 24_000_000, 16_384
+#: The header is looked for in no more of the file than this; and a workbook may take this much for a row.
+_TOP_LETTERS, _ROW_BYTES = 300_000, 2048
+_SEPARATORS, _CHUNK_CELLS = ",;\t|", 200_000
 
-def key_of(heading: str) -> str:
-    """A heading as a key: `Area (m²)` is `area_m2`."""
-    return re.sub(r"[^\w.]+", "_", unicodedata.normalize("NFKC", heading).lower()).strip("_.")
-
-
-def _places(header: Sequence[str], name: str) -> list[int]:
-    """Where a name stands: as it is, or but for letter case, punctuation and a unit in brackets."""
-    for plain in (str, key_of, lambda text: key_of(_BRACKETED.sub("", text))):
-        wanted = name if plain is str else key_of(name)
-        if places := [place for place, heading in enumerate(header) if heading and plain(heading) == wanted]:
-            return places
-    return []
+Texts = NDArray[Any]
+_Rows = Iterator[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
@@ -47,116 +40,228 @@ class Sheet:
     path: Path
     separator: str
     header_line: int
+    #: Where the file has none, these are `column 1` and so on.
     header: list[str]
-    #: The rows that hold anything, by line number. Each is as long as the header.
-    rows: dict[int, list[str]]
+    has_header: bool
+    #: For each column: what else is said of it, in rows under the header or in a legend above.
+    notes: list[list[str]]
+    #: The other lines above the header.
+    titles: list[str]
+    #: Of the rows that hold anything.
+    lines: Places
+    columns: list[Texts]
 
     def refusal(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}:{line}: {cause}")
 
     def find(self, name: str) -> int | None:
-        places = _places(self.header, name)
+        places = places_of(self.header, name) or [p for p, notes in enumerate(self.notes) if name in notes]
         if len(places) > 1:
             raise self.refusal(self.header_line, f"{len(places)} columns are called '{name}'")
         return places[0] if places else None
 
+    def first_of(self, names: Iterable[str]) -> int | None:
+        return next((places[0] for name in names if (places := places_of(self.header, name))), None)
+
     def column(self, name: str) -> int:
         if (place := self.find(name)) is None:
-            hint = did_you_mean(name, self.header) or f"; the columns are {', '.join(self.header):.300}"
+            hint = did_you_mean(name, self.header[:500]) or f"; the columns are {', '.join(self.header):.300}"
             raise self.refusal(self.header_line, f"there is no column '{name}'{hint}")
         return place
 
-    def numbers(self, units: Mapping[int, Collection[str]]) -> dict[int, list[float | None]]:
-        """These columns, with None where a cell is no number. A cell may carry one of its column's units."""
-        cells = {place: [_bare(row[place], units[place]) for row in self.rows.values()] for place in units}
-        marks = {place: _decimal_marks(texts) for place, texts in cells.items()}
-        anywhere = set().union(*marks.values())
-        return {place: self._read(place, texts, marks[place] or anywhere) for place, texts in cells.items()}
+    def cells(self, place: int) -> Iterator[str]:
+        column = self.columns[place]
+        return chain.from_iterable(
+            column[at : at + _CHUNK_CELLS].tolist() for at in range(0, len(column), _CHUNK_CELLS)
+        )
 
-    def _read(self, place: int, texts: list[str], marks: set[str]) -> list[float | None]:
-        numbers = []
-        for line, text in zip(self.rows, texts, strict=True):
+    def sample(self, place: int, count: int = 50) -> list[str]:
+        """Cells that hold anything, from all along the column."""
+        filled = np.flatnonzero(self.columns[place] != "")
+        return list(self.columns[place][filled[:: -(-len(filled) // count) or 1]].tolist())
+
+    def where(self, kept: Flags) -> "Sheet":
+        return (
+            self
+            if kept.all()
+            else replace(self, lines=self.lines[kept], columns=[c[kept] for c in self.columns])
+        )
+
+    def without(self, wrong: Flags, what: str) -> "Sheet":
+        """It says so."""
+        if wrong.any():
+            log.warning(
+                "%s:%d: left out %d row(s) %s, the first here",
+                self.path,
+                self.lines[wrong][0],
+                wrong.sum(),
+                what,
+            )
+        return self.where(~wrong)
+
+    def numbers(self, units: Mapping[int, Collection[str]]) -> dict[int, Floats]:
+        """These columns, with NaN where a cell is no number. A cell may carry one of its column's units."""
+        marks = {place: set[str]() for place in units}
+        for place, own in units.items():
+            for chunk in _chunks(self.cells(place), _CHUNK_CELLS):
+                marks[place] |= decimal_marks(bare(cell, own) for cell in set(chunk))
+        anywhere = set[str]().union(*marks.values())
+        return {place: self._read(place, own, marks[place] or anywhere) for place, own in units.items()}
+
+    def _read(self, place: int, units: Collection[str], marks: set[str]) -> Floats:
+        def value(cell: str) -> float:
+            text = bare(cell, units)
             # Where commas part the cells, a point is a decimal one unless the file shows otherwise.
             settled = len(marks) == 1 or (not marks and self.separator == "," and "." in text)
-            if not settled and _TWO_WAYS.fullmatch(text):
-                whole, fraction = text[:-4], text[-3:]
+            if not settled and TWO_WAYS.fullmatch(text):
                 raise self.refusal(
-                    line,
-                    f"{self.header[place]}: '{text}' could be {whole}{fraction} or a little over {whole}; "
+                    self.lines[self.columns[place] == cell][0],
+                    f"{self.header[place]}: '{text}' could be {text[:-4]}{text[-3:]} or a little over {text[:-4]}; "
                     f"write it with no thousands separator, or as {text}0 if it has decimals",
                 )
-            numbers.append(_number(text, [*marks, ".", ","]))
-        return numbers
+            return number(text, [*marks, ".", ","])
+
+        chunks = (map(cache(value), chunk) for chunk in _chunks(self.cells(place), _CHUNK_CELLS))
+        return np.fromiter(chain.from_iterable(chunks), float, len(self.lines))
 
 
-def _bare(cell: str, units: Collection[str]) -> str:
-    text = unicodedata.normalize("NFKC", cell).lower().replace("\u2212", "-")
-    for unit in units:
-        text = text.removeprefix(unit.lower()).removesuffix(unit.lower())
-    return text.strip()
+def _chunks(items: Iterator[Any], size: int) -> Iterator[list[Any]]:
+    return iter(lambda: list(islice(items, size)), [])
 
 
-def _decimal_marks(texts: Iterable[str]) -> set[str]:
-    """The decimal marks of the cells that can be read in only one way."""
-    fitting = ([mark for mark, form in _BY_DECIMAL_MARK.items() if form.fullmatch(text)] for text in texts)
-    return {marks[0] for marks in fitting if len(marks) == 1}
+def read_sheet(path: Path, wanted: Sequence[str], *, timed: bool = False, max_rows: int = MAX_ROWS) -> Sheet:
+    """Read a file whose header has the `wanted` columns. One that is `timed` is read even if it does not."""
+    if is_workbook(path):
+        with open_workbook(path, min(2 * MAX_BYTES, max_rows * _ROW_BYTES)) as sheets:
+            tops = [[[cell.strip() for cell in row] for row in _top(rows)] for rows in sheets]
+            finds = [_header_among(top, wanted, timed) for top in tops]
+            best = max(
+                range(len(finds)), key=lambda n: found.matches if (found := finds[n]) else -1, default=None
+            )
+            if best is None or (found := finds[best]) is None:
+                raise _empty(path, wanted)
+            rows = islice(enumerate(chain(tops[best], sheets[best]), 1), found.start, None)
+            sheet = _gather(path, found, tops[best][: found.start], rows, max_rows, timed)
+    else:
+        text = read_text(path, MAX_BYTES)
+        if text.count("\n") > MAX_ROWS + MAX_LINES_ABOVE:
+            raise InputError(f"{path}: more than the limit of {max_rows:,} rows")
+        top = _top(lines_of(path, text))
 
+        @cache
+        def cells_at(start: int, separator: str) -> list[str]:
+            try:  # a heading may have line breaks in it
+                cells = next(csv.reader(top[start : start + 20], delimiter=separator, skipinitialspace=True))
+            except csv.Error:
+                return []
+            return [cell.strip() for cell in cells]
 
-def _number(text: str, marks: Iterable[str]) -> float | None:
-    for mark in marks:
-        if _BY_DECIMAL_MARK[mark].fullmatch(text):
-            number = float(re.sub(rf"[^\d{mark}e+-]", "", text).replace(",", "."))
-            return number if math.isfinite(number) else None
-    return None
-
-
-def read_sheet(path: Path, wanted: Sequence[str]) -> Sheet:
-    """Read a file whose header has the `wanted` columns."""
-    lines = [f"{line}\n" for line in read_text(path, MAX_BYTES).split("\n")]
-    start, separator = _find_header(path, lines, wanted)
-    reader = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True, strict=True)
-    records, line = {}, start + 1
-    try:
-        for cells in reader:
-            records[line] = [cell.strip("\0").strip() for cell in cells]
-            line = start + reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}:{line}: not valid CSV, as when a quote is left open: {error}") from error
-    header = records.pop(start + 1)
-    sheet = Sheet(path, separator, start + 1, header, records)
-    for name in wanted:
+        if (found := find_header(len(top), _SEPARATORS, cells_at, wanted, timed)) is None:
+            raise _empty(path, wanted)
+        if text.count("\n") * len(cells_at(found.start, found.separator)) > MAX_CELLS:
+            raise _too_many_cells(path)
+        above = [cells_at(start, found.separator) for start in range(found.start)]
+        sheet = _gather(path, found, above, _records(path, text, found), max_rows, timed)
+    for name in () if timed else wanted:
         sheet.column(name)
-    width = max(place for place, heading in enumerate(header) if heading) + 1
-    for line, cells in list(records.items()):
-        if any(cells[width:]):
-            cause = f"more cells than the header has; a value with '{separator}' in it needs quotes"
-            raise sheet.refusal(line, cause)
-        if not any(cells) or cells == header:
-            del records[line]
-        cells[len(header) :] = [""] * (len(header) - len(cells))
-    if not sheet.rows:
-        raise sheet.refusal(start + 1, "there are no rows under the header")
+    if not len(sheet.lines):
+        raise sheet.refusal(sheet.header_line, "there are no rows under the header")
     return sheet
 
 
-def _find_header(path: Path, lines: list[str], wanted: Sequence[str]) -> tuple[int, str]:
-    """The place and separator of the first row with most of the wanted columns, or else of the widest."""
-    best, found = (0, 0), None
-    for start, line in enumerate(lines[:MAX_LINES_ABOVE_HEADER]):
-        for separator in _SEPARATORS if line.strip() else "":
-            try:
-                # A heading may have line breaks in it.
-                cells = next(
-                    csv.reader(lines[start : start + 20], delimiter=separator, skipinitialspace=True)
-                )
-            except csv.Error:
-                continue
-            cells = [cell.strip() for cell in cells if cell.strip()]
-            score = sum(bool(_places(cells, name)) for name in wanted), len(cells)
-            if score > best:
-                best, found = score, (start, separator)
-        if found and best[0] == len(wanted) and best[1] > 1:
+def _header_among(rows: list[list[str]], wanted: Sequence[str], timed: bool) -> Found | None:
+    return find_header(len(rows), ",", lambda start, _: rows[start], wanted, timed)
+
+
+def _empty(path: Path, wanted: Sequence[str]) -> InputError:
+    return InputError(f"{path}:1: the file is empty; it needs a header with {', '.join(wanted)}")
+
+
+def _too_many_cells(path: Path) -> InputError:
+    return InputError(f"{path}: more than the limit of {MAX_CELLS:,} cells")
+
+
+def _top(lines: Iterator[Any]) -> list[Any]:
+    top, size = [], 0
+    for line in lines:
+        top.append(line)
+        size += len(line)
+        if len(top) >= MAX_LINES_ABOVE or (size > _TOP_LETTERS and len(top) > 10):
             break
-    if found is None:
-        raise InputError(f"{path}:1: the file is empty; it needs a header with {', '.join(wanted)}")
-    return found
+    return top
+
+
+def _records(path: Path, text: str, found: Found) -> _Rows:
+    lines = islice(lines_of(path, text), found.start, None)
+    reader, line = (
+        csv.reader(lines, delimiter=found.separator, skipinitialspace=True, strict=True),
+        found.start + 1,
+    )
+    try:
+        for cells in reader:
+            yield line, cells
+            line = found.start + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}:{line}: not valid CSV, as when a quote is left open: {error}") from error
+
+
+def _gather(
+    path: Path, found: Found, above: list[list[str]], rows: _Rows, max_rows: int, timed: bool
+) -> Sheet:
+    header_line, first = next(rows)
+    header = [cell.strip("\0").strip() for cell in first]
+    if len(header) > MAX_COLUMNS:
+        raise InputError(f"{path}:{header_line}: more than the limit of {MAX_COLUMNS:,} columns")
+    if not found.has_header:
+        header, rows = (
+            [f"column {place + 1}" for place in range(len(first))],
+            chain([(header_line, first)], rows),
+        )
+    width = max((place for place, heading in enumerate(header) if heading), default=0) + 1
+    header, notes, titles = header[:width], [list[str]() for _ in range(width)], []
+    in_legend = {key_of(heading): place for place, heading in enumerate(header) if heading}
+    for cells in filter(any, above):
+        if (place := in_legend.get(key_of(cells[0]))) is not None and any(cells[1:]):
+            notes[place] += filter(None, cells[1:])
+        else:
+            titles.append(" ".join(filter(None, cells)))
+    lines, parts, count = [np.zeros(0, dtype=np.int64)], [[np.zeros(0, StringDType())] for _ in header], 0
+    filled = ((line, cells) for line, cells in rows if any(cells))
+    for chunk in _chunks(filled, min(_CHUNK_CELLS // width, max_rows + 1)):
+        for line, cells in chunk:
+            if len(cells) != width:
+                if any(cell.strip("\0").strip() for cell in cells[width:]):
+                    cause = (
+                        f"more cells than the header has; a value with '{found.separator}' in it needs quotes"
+                    )
+                    raise InputError(f"{path}:{line}: {cause}")
+                cells[width:] = [""] * (width - len(cells))
+        block = np.array([[cell.strip("\0").strip() for cell in cells] for _, cells in chunk], StringDType())
+        kept = (block != "").any(axis=1) & (block != np.array(header, StringDType())).any(axis=1)
+        for row in np.flatnonzero(kept)[:3] if timed and not count else ():
+            if not is_label(block[row].tolist()):
+                break
+            kept[row] = False
+            for own, cell in zip(notes, block[row].tolist(), strict=True):
+                own += [cell] * bool(cell)
+        lines.append(np.array([line for line, _ in chunk])[kept])
+        if (count := count + int(kept.sum())) > max_rows:
+            raise InputError(
+                f"{path}:{lines[-1][max_rows - count]}: more than the limit of {max_rows:,} rows"
+            )
+        if count * width > MAX_CELLS:
+            raise _too_many_cells(path)
+        for part, column in zip(parts, block[kept].T, strict=True):
+            part.append(column.copy())
+    columns = [np.concatenate(parts.pop(0)) for _ in header]
+    return Sheet(
+        path,
+        found.separator,
+        header_line,
+        header,
+        found.has_header,
+        notes,
+        titles,
+        np.concatenate(lines),
+        columns,
+    )

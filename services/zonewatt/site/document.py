@@ -4,6 +4,7 @@ Scalars stay text, and the schema gives them their types. So an id such as `007`
 unquoted `8:00`, means what it looks like.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,11 +16,17 @@ from ruamel.yaml.reader import ReaderError
 
 from zonewatt.errors import InputError
 from zonewatt.reading.files import read_text
+from zonewatt.site.fields import MAX_ZONES
 from zonewatt.site.problems import Place, Problem
 
 MAX_BYTES = 16 * 2**20
 MAX_DEPTH = 20
 MAX_VALUES = 2_000_000  # counted with aliases expanded
+#: Comments and quoted texts.
+_INERT = re.compile(r"""(?<!\S)#.*|"(?!id")[^"\n:]{0,1000}"|'[^'\n:]{0,1000}'""")
+#: Where a no-break space, as text copied from a page has them, is meant as YAML's own.
+_SPACING = re.compile(r"(?:^|(?<=[:,-]))[ \u00a0]+|\u00a0$", re.M)
+_ID = re.compile(r'[\s{,]"?id"?: ', re.I)
 
 
 @dataclass
@@ -43,6 +50,9 @@ class Document:
 
 def read_document(path: Path) -> Document:
     text = read_text(path, MAX_BYTES)
+    if "\u00a0" in text:
+        text = _SPACING.sub(lambda found: " " * len(found[0]), text)
+    _check_size(path, text)
     try:
         return _Reader(path, YAML(typ="safe", pure=True).parse(text)).read()
     except MarkedYAMLError as error:
@@ -54,6 +64,18 @@ def read_document(path: Path) -> Document:
         raise InputError(f"{path}:{line}: not valid YAML: {error.reason}") from error
     except YAMLError as error:
         raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from error
+
+
+def _check_size(path: Path, text: str) -> None:
+    """The parser takes a minute to reach the limits, so a file that is plainly past them is told by its marks."""
+    if len(text) < MAX_ZONES:
+        return
+    marks = _INERT.sub("", text)
+    if len(_ID.findall(marks)) > MAX_ZONES:
+        raise InputError(f"{path}: more than the limit of {MAX_ZONES:,} zones")
+    keys = marks.count(": ") + marks.count(":\n")
+    if marks.count(" - ") + marks.count("\n- ") + max(keys, marks.count(",")) > MAX_VALUES:
+        raise InputError(f"{path}: more than the limit of {MAX_VALUES:,} values")
 
 
 def _fold(part: str | int) -> str | int:

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from zonewatt.errors import did_you_mean
 
-MAX_POWER_W = 1e12
+MAX_POWER_W, MAX_ZONES = 1e12, 20_000
 ID_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 
 

@@ -1,7 +1,6 @@
 """From a file or a built-in name to a checked site. Every fault is reported at once, with its line."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
@@ -11,7 +10,7 @@ from pydantic import ValidationError
 from zonewatt.errors import InputError, did_you_mean
 from zonewatt.site.document import Document, read_document
 from zonewatt.site.fitted import read_model
-from zonewatt.site.prices import read_prices
+from zonewatt.site.prices import PriceFile, read_prices
 from zonewatt.site.problems import Place, Problem, problems_in, refuse
 from zonewatt.site.references import check_references, keys_of
 from zonewatt.site.rooms import OF_CIRCUITS, OF_MODES, read_rooms
@@ -133,15 +132,22 @@ class _Loader:
 
     def _take_prices(self, data: dict[str, Any]) -> None:
         tariff = keys_of(data.get("tariff"))
-        if isinstance(name := tariff.get("prices"), str):
-            data["tariff"] = tariff | {"prices": None}
-            with suppress(ValueError):  # the schema reports a wrong time zone
-                clock = ZoneInfo(timezone_named(str(data.get("timezone") or "UTC")))
-                currency = str(tariff.get("currency") or "")
-                prices = self._read(
-                    ("tariff", "prices"), name, lambda path: read_prices(path, clock, currency)
-                )
-                data["tariff"]["prices"] = prices
+        if not isinstance(named := tariff.get("prices"), str | dict):
+            return
+        data["tariff"], place = tariff | {"prices": None}, ("tariff", "prices")
+        try:
+            given = PriceFile.model_validate({"file": named} if isinstance(named, str) else named)
+        except ValidationError as error:
+            self._problems += (Problem((*place, *each.place), each.cause) for each in problems_in(error))
+            return
+        try:
+            clock = ZoneInfo(timezone_named(str(data.get("timezone") or "UTC")))
+        except ValueError:
+            return  # the schema reports it
+        currency = str(tariff.get("currency") or "")
+        data["tariff"]["prices"] = self._read(
+            place, given.file, lambda path: read_prices(path, clock, currency, given)
+        )
 
     def _describe(self, problem: Problem) -> str:
         place = problem.place

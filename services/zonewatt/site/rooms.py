@@ -1,18 +1,24 @@
 """A CSV room list, as the same raw data that `zones` has in a site file, with the line of each row."""
 
 import logging
+import re
 from collections.abc import Collection
 from difflib import get_close_matches
+from math import isnan
 from pathlib import Path
 from typing import Any
 
-from zonewatt.reading.sheets import Sheet, key_of, read_sheet
+import numpy as np
+
+from zonewatt.reading.headings import key_of
+from zonewatt.reading.sheets import Sheet, read_sheet
 from zonewatt.site.document import Document
-from zonewatt.site.fields import SIDES
+from zonewatt.site.fields import MAX_ZONES, SIDES
 from zonewatt.site.schema import Zone
 
 log = logging.getLogger(__name__)
 
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totale?)\b")
 _SECTIONS = ("walls", "points", "limits", "on_off")
 #: A room list may well have a column of such a name for its own use. So each is a key only on a site that
 #: has the setting which it goes with, and a heading that is near one is no mistake.
@@ -39,11 +45,15 @@ _UNITS = {
 
 
 def read_rooms(path: Path, more_keys: Collection[str] = ()) -> Document:
-    sheet = read_sheet(path, ["id", "priority", "schedule"])
+    sheet = read_sheet(path, ["id", "priority", "schedule"], max_rows=MAX_ZONES)
     keys = _keys(sheet, more_keys)
+    # A total has a label, and no schedule.
+    labels = np.strings.lower(sheet.columns[0]), np.strings.lower(sheet.columns[sheet.column("id")])
+    is_total = [any(_TOTAL.match(label) for label in row) for row in zip(*labels, strict=True)]
+    sheet = sheet.without(is_total & (sheet.columns[sheet.column("schedule")] == ""), "of totals")
     numbers = sheet.numbers({place: _UNITS[key] for key, place in keys.items() if key in _UNITS})
     zones: list[dict[str, Any]] = []
-    for index, row in enumerate(sheet.rows.values()):
+    for index, row in enumerate(zip(*map(sheet.cells, range(len(sheet.header))), strict=True)):
         zones.append({})
         for key, place in keys.items():
             if row[place]:
@@ -51,9 +61,9 @@ def read_rooms(path: Path, more_keys: Collection[str] = ()) -> Document:
                 section = zones[-1]
                 for part in outer:
                     section = section.setdefault(part, {})
-                number = numbers[place][index] if place in numbers else None
-                section[last] = row[place] if number is None else f"{number:.15g}"
-    return Document(path, zones, {(index,): line for index, line in enumerate(sheet.rows)}, [])
+                number = numbers[place][index] if place in numbers else np.nan
+                section[last] = row[place] if isnan(number) else f"{number:.15g}"
+    return Document(path, zones, {(index,): line for index, line in enumerate(sheet.lines.tolist())}, [])
 
 
 def _keys(sheet: Sheet, more_keys: Collection[str]) -> dict[str, int]:

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, fie
 from zonewatt.errors import did_you_mean
 from zonewatt.site.calendar import Calendar, iso_date
 from zonewatt.site.feeds import Feeds
-from zonewatt.site.fields import AnyCase, Celsius, Id, Priority, Section, Side, Strategy, Watts
+from zonewatt.site.fields import MAX_ZONES, AnyCase, Celsius, Id, Priority, Section, Side, Strategy, Watts
 from zonewatt.site.fitted import FittedModel
 from zonewatt.site.periods import Caps, Prices, Schedule
 from zonewatt.site.points import Gateway, Output, Points
@@ -20,7 +20,7 @@ from zonewatt.site.prices import PriceSeries
 from zonewatt.site.problems import Problem, ProblemsError
 
 FORMAT_VERSION = 1
-MAX_ZONES, MAX_CIRCUITS = 20_000, 1000
+MAX_CIRCUITS = 1000
 PAPER_AREA_M2 = 12.0
 PAPER_MAX_POWER_W = 2000.0
 
@@ -57,7 +57,7 @@ def _room_model(value: Any) -> Any:
 
 def _price_series(value: Any) -> Any:
     if not isinstance(value, PriceSeries):
-        raise ValueError("should be the name of a CSV file")
+        raise ValueError("should be the name of a CSV file or a workbook")
     return value
 
 

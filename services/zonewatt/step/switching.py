@@ -94,9 +94,10 @@ class Switchboard:
         self._duty = np.minimum(mean_w / np.maximum(rated_w, 1e-9), 1.0).round(6) * self.is_unit
         self.recent = self.on + (self.recent - self.on) * exp(-seconds / RECENT_S)
 
-    def note(self, time_s: float, on: Flags) -> None:
-        on = on & self.is_unit
-        self.since_s, self.on = np.where(on != self.on, time_s, self.since_s), on
+    def note(self, time_s: float, on: Flags, anyway: Flags | bool = False) -> None:
+        """One that runs `anyway` is not ours to switch, and its rest begins when that ends."""
+        ours = on & self.is_unit & ~np.asarray(anyway)
+        self.since_s, self.on = np.where((ours != self.on) | (on & anyway), time_s, self.since_s), ours
 
     def troubles(self) -> Iterator[Trouble]:
         """Since the last call."""

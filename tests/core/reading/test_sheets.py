@@ -23,7 +23,7 @@ def sheet(tmp_path):
 def times(sheet):
     def times(*stamps, header="time", clock=BERLIN):
         read = sheet(f"{header};x", *(f"{stamp};1" for stamp in stamps))
-        return read_stamps(read, time_columns(read), clock).seconds
+        return read_stamps(read, time_columns(read), clock).seconds.tolist()
 
     return times
 
@@ -40,11 +40,13 @@ def at(text):
         (["1.234", "1.234,5"], [1234, 1234.5]),
         (["1,234", "1,234,567"], [1234, 1234567]),
         (["1\u00a0234,5", "1'234", "\u22122,5", "1,5E-3", ",5"], [1234.5, 1234, -2.5, 0.0015, 0.5]),
-        (["nan", "1e999", "-", "1.2.3", "(5)", "5 kW", "5 W"], [None] * 6 + [5]),
+        (["nan", "1e999", "-", "1.2.3", "(5)", "5 kW", "5 W"], [float("nan")] * 6 + [5]),
     ],
 )
 def test_the_other_cells_settle_the_decimal_mark(sheet, cells, numbers):
-    assert sheet("n;x", *(f"a;{cell}" for cell in cells)).numbers({1: ["W"]})[1] == numbers
+    assert sheet("n;x", *(f"a;{cell}" for cell in cells)).numbers({1: ["W"]})[1] == pytest.approx(
+        numbers, nan_ok=True
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support.sites import make_site, write_site
+from tests.support.workbooks import write_workbook
 from zonewatt.errors import InputError
 from zonewatt.site import load_site
 
@@ -86,5 +87,20 @@ def test_the_most_zones_load_and_one_more_is_refused(load):
     rows = "id,priority,schedule,west\nr0,1,always,\n"
     rows += "".join(f"r{n},1,always,r{n - 1}\n" for n in range(1, 20_000))
     assert len(load(rows).zones) == 20_000
-    with pytest.raises(InputError, match="at most 20000"):
+    with pytest.raises(InputError, match="rooms.csv:20002: more than the limit of 20,000 rows"):
         load(rows + "last,1,always,")
+
+
+def test_a_total_row_and_no_break_spaces_do_no_harm(load):
+    text = PLAIN.replace("1048.25", "1\u00a0048.25").replace("always", "always\u00a0") + "Total,,,,1060.75,\n"
+    assert load(text).zones == make_site(zones=ZONES).zones
+
+
+def test_a_room_list_may_be_a_workbook(tmp_path):
+    rows = [
+        ["ID", "Name", "Priority", "Schedule", "Area (m²)", "West"],
+        [7, "Büro; Süd", 1, "always", 12.5],
+        ["1.10", None, 2, "always", 1048.25, "007"],
+    ]
+    write_workbook(tmp_path / "rooms.xlsx", rows, formats={"A": "000"})
+    assert load_site(write_site(tmp_path, zones="rooms.xlsx")).zones == make_site(zones=ZONES).zones

@@ -247,3 +247,9 @@ def test_a_bad_site_exits_with_2_and_names_file_line_and_cause(tmp_path):
         "school.yaml:1: cap_w: this key is required",
         "school.yaml:6: cap_kw: unknown key; did you mean 'cap_w'?",
     ]
+
+
+def test_no_break_spaces_may_stand_for_yamls_own(tmp_path):
+    plain = write_site(tmp_path)
+    (tmp_path / "copied.yaml").write_text(plain.read_text().replace(" ", "\u00a0"), encoding="utf-8")
+    assert load_site(tmp_path / "copied.yaml") == load_site(plain)

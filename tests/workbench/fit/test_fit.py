@@ -1,7 +1,9 @@
 import json
+import re
 
 import numpy as np
 import pytest
+from ruamel.yaml import YAML
 from typer.testing import CliRunner
 
 from tests.support import logs
@@ -83,6 +85,46 @@ def test_a_site_tells_which_way_the_room_faces(fit, tmp_path):
     figures = fit(log, f"{COLUMNS} --site site.yaml --zone a")
     sun_m2 = read_model(tmp_path / figures["model_file"]).sun_on_mass_m2
     assert sun_m2.east > max(logs.SUN_M2 / 2, 2 * sun_m2.south, 5 * sun_m2.west)
+
+
+def test_a_gain_that_only_makes_up_for_too_much_loss_is_named_and_not_believed(fit):
+    """The heater makes up for a flow that is not logged, which follows the weather and adds up to nothing."""
+    log = history(days=10, levels_w=(1200.0, 1300.0, 1500.0))
+    log["power"] = log["power"] - 140 * (log["outdoor"] - log["outdoor"].mean())
+    figures = fit(log, ROOM)
+    assert not figures["heat_loss_is_settled"]
+    assert figures["balance_w_per_k"] == pytest.approx(logs.HEAT_LOSS_W_PER_K, rel=0.15)
+    assert (
+        figures["doubted_gain_w"] > 1000 and figures["doubted_heat_loss_w_per_k"] > 2 * logs.HEAT_LOSS_W_PER_K
+    )
+
+
+@pytest.mark.parametrize("is_wide", [True, False])
+def test_a_whole_building_is_fitted_with_the_lines_for_its_site_file(tmp_path, is_wide):
+    """The second room is twice the first, and the third was not logged."""
+    log, site = history(days=4), write_site(tmp_path, zone={"gains_w_per_m2": 0}, mode="heating", cop=1)
+    rooms = {"a": log, "b": log | {"power": 2 * log["power"]}}
+    columns = log | {f"{zone} {name}": own[name] for zone, own in rooms.items() for name in ("room", "power")}
+    if not is_wide:
+        columns = {name: [*log[name], *rooms["b"][name]] for name in log} | {
+            "zone": np.repeat(["a", "b"], 4 * 288)
+        }
+    own = "{zone} " * is_wide
+    options = ["--temp", f"{own}room", "--power", f"{own}power", "--outdoor", "outdoor", "--solar", "sun"]
+    command = [
+        "fit",
+        str(write_log(tmp_path, columns)),
+        "--site",
+        str(site),
+        "--out",
+        str(tmp_path / "models"),
+    ]
+    said = CliRunner().invoke(app, command + options, catch_exceptions=False).stdout
+    assert re.search(r"c +no model: .*'c", said)
+    lines = YAML(typ="safe").load(said.partition("site.yaml:")[2])
+    zones = [{"priority": 1, "schedule": "always"} | line for line in lines]
+    losses = [zone.model.heat_loss_w_per_k for zone in load_site(write_site(tmp_path, zones=zones)).zones]
+    assert losses == pytest.approx([logs.HEAT_LOSS_W_PER_K, 2 * logs.HEAT_LOSS_W_PER_K], rel=0.1)
 
 
 def test_the_wrong_mode_gives_no_model_and_says_what_to_check(fit, tmp_path):

@@ -7,7 +7,8 @@ import pytest
 
 from tests.support.logs import history, write_log
 from zonewatt.errors import InputError
-from zonewatt_workbench.fit.log import Layout, read_log
+from zonewatt_workbench.fit.columns import Layout
+from zonewatt_workbench.fit.log import read_log
 
 LAYOUT = Layout("room", "power", "outdoor", "sun")
 CLEAN = history(days=2)
@@ -109,7 +110,7 @@ def test_a_local_clock_that_goes_back_needs_its_time_zone(tmp_path, caplog):
         ({"room": CLEAN["room"] * 1.8 + 32}, {}, "2: room: .* implausible; .* --temp-unit"),
         ({"room": CLEAN["room"] + 273.15}, {}, "2: room: .* implausible; .* --temp-unit"),
         ({}, {"temp": "rom"}, "1: there is no column 'rom'; did you mean 'room'"),
-        ({"Load (kW)": CLEAN["power"]}, {"power": "load"}, r"1: 'Load \(kW\)' seems to be in kW"),
+        ({"Load (%)": CLEAN["power"]}, {"power": "load"}, "1: 'load' is in %, .* --rating-w"),
         (spoilt("power", [5], "2.1 kW"), {}, "7: power: '2.1 kW' is not a number"),
         ({"power": CLEAN["power"] - 1000}, {}, r"\d+: power: .* log heating and cooling apart"),
         (spoilt("time", [5], "1970-01-01 00:00"), {}, "7: this time is years away"),

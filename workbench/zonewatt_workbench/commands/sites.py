@@ -107,7 +107,7 @@ def check(
         first, last = map(site.local, series.span)
         print(
             f"  Prices   {series.path}: {min(series.prices):g} to {max(series.prices):g} a kWh, "
-            f"from {first:%F %R} to {last:%F %R}"
+            f"from {first:%F %R} to {last:%F %R}\n           {len(series.prices):,} of them: {series.understood}"
         )
     if fitted := sum(isinstance(zone.model, FittedModel) for zone in site.zones):
         print(f"  Models   fitted for {fitted} of the zones")

@@ -29,11 +29,17 @@ def figures_of(verdict: Verdict) -> dict[str, Any]:
     fitted_days, scored_days = (
         float(part.sum()) * verdict.trend.step_s / 86_400 for part in np.split(usable, [verdict.cut])
     )
+    rival = verdict.found.rival
     figures = {
+        "understood": verdict.trend.understood,
         "heat_loss_w_per_k": model.heat_loss_w_per_k,
         "heat_loss_is_settled": verdict.heat_loss_is_settled,
         "time_constants_h": list(map(_rounded, time_constants_h(model))),
         "steady_gain_w": verdict.found.steady_gain_w,
+        "balance_w_per_k": verdict.balance_w_per_k,
+        "is_in_balance": verdict.is_in_balance,
+        "doubted_gain_w": rival and rival.steady_gain_w,
+        "doubted_heat_loss_w_per_k": rival and rival.model.heat_loss_w_per_k,
         "rmse_k": verdict.rmse_k,
         "persistence_rmse_k": verdict.persistence_rmse_k,
         "beats_persistence": verdict.beats_persistence,
@@ -56,7 +62,22 @@ def sentences_of(figures: dict[str, Any], cop: float, heating_cop: float) -> lis
     if heating_cop != cop:
         power = f"{cop:g} times the logged power in cooling, and {heating_cop:g} times in heating"
     doubt = "" if figures["heat_loss_is_settled"] else " (not settled within a factor of two)"
+    gains = []
+    if balance := figures["balance_w_per_k"]:
+        gains.append(f"The log's own balance, its mean heat over its mean lift, is {balance:,.1f} W/K.")
+        if not figures["is_in_balance"]:
+            gains.append("The fitted heat loss is too far from that to be believed.")
+    if gain_w := figures["steady_gain_w"]:
+        gains.append(
+            f"The fit finds a steady gain of {gain_w:,.0f} W from elsewhere, which the model file leaves out."
+        )
+    if gain_w := figures["doubted_gain_w"]:
+        gains.append(
+            f"A steady gain of {gain_w:,.0f} W would fit better, with {figures['doubted_heat_loss_w_per_k']:,.0f} W/K. "
+            "It is not believed: look for heat that is not logged, such as the sun's or a neighbour's."
+        )
     return [
+        figures["understood"],
         *(
             ["The log does not support a model.", *figures["objections"], ADVICE]
             if figures["objections"]
@@ -64,21 +85,40 @@ def sentences_of(figures: dict[str, Any], cop: float, heating_cop: float) -> lis
         ),
         f"Heat loss {figures['heat_loss_w_per_k']:,.1f} W/K{doubt}, with time constants of {fast_h:.2f} h and "
         f"{slow_h:.1f} h, fitted to {figures['fitted_days']:.1f} days.",
+        *gains,
         f"Four hours ahead, on the next {figures['scored_days']:.1f} days, it is out by "
         f'{figures["rmse_k"]:.2f} K (RMSE), and "no change" by {figures["persistence_rmse_k"]:.2f} K.',
         f"Heat is taken as {power}.",
     ]
 
 
+def building_rows(rooms: dict[str, dict[str, Any]]) -> list[list[str]]:
+    """Headings, then a row for each room."""
+    rows = [["Zone", "Heat loss (W/K)", "Gain (W)", "4 h error (K)", "No change (K)", "Outcome"]]
+    for zone_id, each in rooms.items():
+        if "error" in each:
+            rows.append([zone_id, *[""] * 4, f"no model: {each['error'].split(': ', 1)[-1].split('. ')[0]}"])
+            continue
+        outcome = "model" if each["supported"] else f"no model: {each['objections'][0].split('. ')[0]}"
+        doubt = ", heat loss not settled" * (each["supported"] and not each["heat_loss_is_settled"])
+        figures = f"{each['heat_loss_w_per_k']:,.1f}", f"{each['steady_gain_w']:,.0f}"
+        rows.append(
+            [zone_id, *figures, f"{each['rmse_k']:.2f}", f"{each['persistence_rmse_k']:.2f}", outcome + doubt]
+        )
+    return rows
+
+
 def model_text(model: FittedModel, log: Path, sentences: list[str]) -> str:
     text = StringIO()
     for line in (f"A room fitted to {log.name!r} by `zonewatt fit`. Its watts are heat.", *sentences):
-        text.write(f"# {line}\n")
+        text.write(f"# {' '.join(line.split())}\n")
     YAML().dump(_rounded(model.model_dump(exclude_none=True)), text)
     return text.getvalue()
 
 
-def plot_page(verdict: Verdict, log: Path, sentences: list[str], clock: tzinfo | None) -> str:
+def plot_page(
+    verdict: Verdict, log: Path, sentences: list[str], clock: tzinfo | None, script: str | None = None
+) -> str:
     trend = verdict.trend
     times: list[Any] = ((trend.seconds - trend.seconds[0]) / 86_400).round(4).tolist()
     if trend.dated:
@@ -120,4 +160,4 @@ def plot_page(verdict: Verdict, log: Path, sentences: list[str], clock: tzinfo |
     )
     note = "The model was fitted to the part on the left, and scored on the shaded part, which it never saw."
     lead = [paragraph(sentence, "story") for sentence in sentences]
-    return page(f"A room fitted to {log.name}", [*lead, drawn("Predictions", note, figure)])
+    return page(f"A room fitted to {log.name}", [*lead, drawn("Predictions", note, figure)], script)

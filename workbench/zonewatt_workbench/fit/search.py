@@ -6,7 +6,7 @@ itself for days settles the heat loss. Every conductance and capacity is positiv
 warm, so any model found is stable and conserves energy.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import approx_fprime, least_squares
@@ -20,7 +20,9 @@ from zonewatt_workbench.fit.trend import Trend
 PRIOR_K = 0.006
 #: A steady gain is hard to tell from heat loss, so it is allowed only if it cuts the cost to this.
 WORTH_A_GAIN = 0.7
-#: And so is a face to the mass.
+#: In a heated room, it is not believed if it is more than this part of the logged heat.
+MOST_GAIN = 0.75
+#: A face to the mass is allowed if it cuts the cost to this.
 WORTH_A_FACE = 0.95
 #: Errors further apart than this count as independent.
 _ERROR_LASTS_S = 8 * 3600
@@ -52,6 +54,8 @@ class Found:
     loss_doubt: float
     power_doubt: float
     cost: float
+    #: One with a steady gain, which fits better but which the log's energy balance speaks against.
+    rival: "Found | None" = None
 
 
 def _model(values: Floats, rough_w_per_k: float, has_face: bool) -> FittedModel:
@@ -86,10 +90,17 @@ def _model(values: Floats, rough_w_per_k: float, has_face: bool) -> FittedModel:
 
 
 def search(trend: Trend) -> Found:
-    plain, layered = _search(trend, False, False), _search(trend, False, True)
-    best = layered if layered.cost < WORTH_A_FACE * plain.cost else plain
-    with_gain = _search(trend, True, best is layered)
-    return with_gain if with_gain.cost < WORTH_A_GAIN * best.cost else best
+    best, with_gain = _simplest(trend, steady_gain=False), _simplest(trend, steady_gain=True)
+    if with_gain.cost >= WORTH_A_GAIN * best.cost:
+        return best
+    # Any flow that follows the weather can be passed off as more heat loss, with a gain to pay for it.
+    invented = with_gain.steady_gain_w > MOST_GAIN * trend.heat_w[trend.usable()].mean() > 0
+    return replace(best, rival=with_gain) if invented else with_gain
+
+
+def _simplest(trend: Trend, *, steady_gain: bool) -> Found:
+    plain, layered = (_search(trend, steady_gain, has_face) for has_face in (False, True))
+    return layered if layered.cost < WORTH_A_FACE * plain.cost else plain
 
 
 def _search(trend: Trend, steady_gain: bool, has_face: bool) -> Found:

@@ -30,6 +30,8 @@ class Trend:
     gains_w: Floats
     #: The columns of `rooms.WEATHER`.
     weather: Floats
+    #: How the log was read.
+    understood: str = ""
 
     @property
     def ahead(self) -> int:

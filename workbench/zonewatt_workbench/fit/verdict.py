@@ -19,6 +19,7 @@ LEAST_DAYS, MOST_DAYS = 2, 56
 LEAST_PREDICTIONS = 6
 #: A factor of two, at two standard errors.
 MOST_DOUBT = 0.35
+LEAST_LIFT_K = 3.0
 ADVICE = (
     "Record a week or more of the room's temperature, its power, the outdoor temperature and the sun, "
     "every 15 minutes or faster. Include a few hours at full power and a few with none on several days, "
@@ -44,7 +45,27 @@ class Verdict:
     @property
     def heat_loss_is_settled(self) -> bool:
         """A room that stays near the outdoor temperature can be controlled well without it."""
-        return max(self.found.loss_doubt, self.found.power_doubt) <= MOST_DOUBT
+        is_sure = max(self.found.loss_doubt, self.found.power_doubt) <= MOST_DOUBT
+        return is_sure and self.found.rival is None and self.is_in_balance
+
+    @property
+    def balance_w_per_k(self) -> float | None:
+        """The mean heat over the mean lift above the outdoors, where that says anything."""
+        trend, usable = self.trend, self.trend.usable()
+        lift_k = float((trend.temp_c - trend.weather[:, 0])[usable].mean())
+        heat_w = float((trend.heat_w + trend.gains_w)[usable].mean())
+        return heat_w / lift_k if abs(lift_k) > LEAST_LIFT_K and heat_w * lift_k > 0 else None
+
+    @property
+    def is_in_balance(self) -> bool:
+        """Sun and gains can only warm, so a cooled room may lose far less than its balance, but never more."""
+        if (balance := self.balance_w_per_k) is None:
+            return True
+        ratio, is_cooled = (
+            self.found.model.heat_loss_w_per_k / balance,
+            self.trend.heat_w[self.trend.usable()].mean() < 0,
+        )
+        return ratio <= 2 and (ratio >= 0.5 or bool(is_cooled))
 
     @property
     def objections(self) -> list[str]:

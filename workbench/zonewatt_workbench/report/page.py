@@ -32,11 +32,13 @@ _UNIT = (
 _IC = "Ic is the mean distance outside the comfort band while a zone is occupied."
 
 
-def page(title: str, parts: list[str]) -> str:
+def page(title: str, parts: list[str], script: str | None = None) -> str:
+    """Many pages in one folder may share Plotly's `script`, by its file's name."""
+    plotly = f'<script src="{script}"></script>' if script else f"<script>{get_plotlyjs()}</script>"
     head = (
         '<!doctype html><html lang="en"><meta charset="utf-8"><link rel="icon" href="data:,">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script>"
+        f"<title>{escape(title)}</title><style>{_STYLE}</style>{plotly}"
     )
     units = f'<script type="module">{Path(__file__).with_name("units.js").read_text("utf-8")}</script>'
     return "\n".join([head, _UNIT, f"<h1>{escape(title)}</h1>", *parts, units, "</html>"])

@@ -49,6 +49,7 @@ class Beliefs:
         self._learner = Learner(site, zones) if site.learn else None
         self._estimators = [self.prior, *([self._learner.estimator] if self._learner else [])]
         self._gains_w = np.array([[zone.gains_w_per_m2 * zone.area_m2] for zone in zones])
+        self._is_real = np.array([zone.points is not None for zone in zones])
         self._blind_s, self._was_read = np.zeros(len(zones)), np.zeros(len(zones), dtype=bool)
         #: Of the last step: its outlook, and what each model expected beside the equipment's heat.
         self._outlook: Outlook | None = None
@@ -87,8 +88,10 @@ class Beliefs:
         self._blind_s[read], temp_c = 0.0, np.where(read, seen.temp_c, np.nan)
         if learner and steps == 1:
             learner.teach(read & self._was_read & seen.learn & prior.known, temp_c, seen.heat_w)
+        # A real room's model has the measure of it only after a while, and coasts no longer than that.
+        coast_s = np.minimum(site.coast_s, np.where(self._is_real, prior.read_steps * site.step_s, np.inf))
         for each in self._estimators:
-            each.known = each.known & ~seen.misled & (self._blind_s <= site.coast_s) & (steps >= 0)
+            each.known = each.known & ~seen.misled & (self._blind_s <= coast_s) & (steps >= 0)
             each.start(read & ~each.known, temp_c, seen.heat_w)
             each.correct(temp_c, seen.learn)
             each.lose_reading(seen.heard & ~read, site.coast_s / site.step_s)

@@ -71,6 +71,8 @@ class Jumps:
         self.last, self._read_at_s = kept[:2].copy()
         #: The sum of the jumps that stand.
         self.shift_k = np.nan_to_num(kept[2])
+        #: And of those that were pardoned, which the sensor may yet undo.
+        self._pardoned_k = np.zeros(len(self.last))
         #: When the reading first moved after them, and since when it has agreed.
         self._moving_s, self._agreed_s = np.full((2, len(self.last)), np.inf)
         self._changed_s, self.leeway = self._read_at_s.copy(), Leeway(two_way)
@@ -87,6 +89,7 @@ class Jumps:
 
     def turn(self, turned: Flags) -> None:
         self.last, self.shift_k = np.where(turned, -1, 1) * np.array([self.last, self.shift_k])
+        self._pardoned_k[turned] *= -1
         self.leeway.turn(turned)
 
     def moving_for_s(self, time_s: float) -> Floats:
@@ -107,8 +110,12 @@ class Jumps:
         )
         # A sensor that has gone on moving comes back by just what it jumped, and not by a change of power.
         unexplained = (np.abs(step_k - self.leeway.by_power(step_k)) > JUMP_K / 2) & ~unsettled
-        within_k = np.where(self.dead, np.abs(self.shift_k) / 2, np.where(unexplained, BACK_K, 0.0))
+        # One that has been dead comes back to a room that has moved meanwhile.
+        moved_k, size_k = BACK_K + DRIFT_K_PER_H * (now_s - self._changed_s) / 3600, np.abs(self.shift_k)
+        within_k = np.where(self.dead, np.clip(moved_k, size_k / 4, size_k / 2), BACK_K * unexplained)
         back = np.abs(self.shift_k + step_k) < within_k
+        undone = jumped & (np.abs(self._pardoned_k + self.shift_k + step_k) < np.abs(self._pardoned_k) / 2)
+        back, self._pardoned_k = back | undone, self._pardoned_k * ~undone
         self.shift_k = np.where(back, 0.0, self.shift_k + step_k * jumped)
         self._moving_s = np.where(
             jumped, np.inf, np.where(step_k != 0, np.fmin(self._moving_s, now_s), self._moving_s)
@@ -123,4 +130,5 @@ class Jumps:
         agrees = (agrees | (np.abs(self.shift_k) < HARMLESS_K)) & (self.shift_k != 0) & ~self.dead
         self._agreed_s = np.where(agrees, np.fmin(self._agreed_s, time_s), np.inf)
         over = (time_s - self._agreed_s >= AGREED_S) | (self.moving_for_s(time_s) >= RECALIBRATED_S)
+        self._pardoned_k = np.where(over, self.shift_k, self._pardoned_k)
         self.shift_k = np.where(over | explained, 0.0, self.shift_k)

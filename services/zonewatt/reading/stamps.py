@@ -1,0 +1,74 @@
+"""One time stamp, however it is spelt."""
+
+import re
+from datetime import date
+from functools import lru_cache
+from math import nan
+from typing import NamedTuple
+
+from zonewatt.reading.clocks import OFFSETS_H
+
+_MONTHS = "january february march april may june july august september october november december"
+_STAMP = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?P<date>(?:\d+|[a-z]+)(?:st|nd|rd|th)?[-/. ]+(?:\d+|[a-z]+)(?:st|nd|rd|th)?[-/., ]+\d+)"
+    r"(?:(?:t|,? |, ?| at )(?P<h>\d\d?)[:.](?P<m>\d\d)(?:[:.](?P<s>\d\d(?:[.,]\d+)?))?"
+    r" ?(?P<half>[ap])?(?(half)\.?m\.?))?"
+    r" ?\(?(?P<zone>[a-z]{1,5})?\)? ?(?:(?P<sign>[+-])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?",
+    re.ASCII,
+)
+COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)?(z?)")
+_DAY_ZERO = date(1970, 1, 1).toordinal()
+
+
+class Stamp(NamedTuple):
+    #: Since 1970, as if its clock were UTC.
+    wall_s: float
+    #: NaN if it has none.
+    offset_s: float
+    #: A name such as EST, which is no offset.
+    zone: str
+
+
+def is_day(text: str) -> bool:
+    """A date with no time of day."""
+    return bool((stamp := _STAMP.fullmatch(" ".join(text.lower().split())[:100])) and not stamp["h"])
+
+
+def stamp_of(text: str, day_first: bool) -> Stamp:
+    """`text` is in lower case, with single spaces. Raises ValueError."""
+    if compact := COMPACT.fullmatch(text):
+        text = "{}-{}-{} {}:{}:{}{}".format(*compact.groups("00"))
+    if len(text) > 100 or not (stamp := _STAMP.fullmatch(text)):
+        raise ValueError(text)
+    day, hours, minutes, seconds, half, zone, sign, zone_h, zone_m = stamp.groups("")
+    hour, minute, offset_s = int(hours or 0), int(minutes or 0), nan
+    if hour > (12 if half else 24) or minute > 59 or int(zone_h or 0) > 23:
+        raise ValueError(text)
+    if half:
+        hour = hour % 12 + 12 * (half == "p")
+    if sign:
+        offset_s = (3600 * int(zone_h) + 60 * int(zone_m or 0)) * (-1 if sign == "-" else 1)
+    elif zone in OFFSETS_H:
+        offset_s = 3600 * OFFSETS_H[zone]
+    elif 0 < len(zone) < 3:
+        raise ValueError(text)
+    wall_s = _midnight_s(day, day_first) + 3600 * hour + 60 * minute + float(seconds.replace(",", ".") or 0)
+    return Stamp(wall_s, offset_s, zone if offset_s is nan else "")
+
+
+@lru_cache(maxsize=4096)
+def _midnight_s(text: str, day_first: bool) -> int:
+    first, second, third = re.findall(r"\d+|[a-z]{3,}", text)
+    if first.isdigit() and len(first) == 4:
+        year, month, day = first, second, third
+    elif first.isdigit() and (day_first or "." in text or second.isalpha()):
+        day, month, year = first, second, third
+    else:
+        month, day, year = first, second, third
+    if month.isalpha():
+        month = str([name.startswith(month) for name in _MONTHS.split()].index(True) + 1)
+    full_year = int(year) + 2000 * (len(year) == 2)
+    if not 1970 <= full_year <= 2200 or max(len(month), len(day)) > 4:
+        raise ValueError(text)
+    return (date(full_year, int(month), int(day)).toordinal() - _DAY_ZERO) * 86_400
