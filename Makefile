@@ -2,7 +2,7 @@ PYTHON ?= python3
 SITE ?= tower
 BIN := .venv/bin
 
-.PHONY: run test test-compose chaos bench lint constraints
+.PHONY: run test test-compose test-swarm chaos bench lint constraints
 
 run: .venv/installed
 	$(BIN)/zonewatt up $(SITE)
@@ -12,6 +12,9 @@ test: .venv/installed
 
 test-compose: .venv/installed
 	$(BIN)/pytest tests/compose
+
+test-swarm: .venv/installed
+	$(BIN)/pytest -s tests/swarm
 
 chaos: .venv/installed
 	$(BIN)/python -m tests.chaos 10000

@@ -1,4 +1,4 @@
-# Written by `zonewatt compose`, checksum 5a15bd64432d
+# Written by `zonewatt compose`, checksum 17b31c30492f
 # Set the ${VARIABLES} in the shell or in a file named .env, and keep other changes in an override file.
 name: zonewatt-tower
 
@@ -50,7 +50,7 @@ services:
   plant-sim:
     <<: *service
     image: zonewatt-plant:local
-    build: {context: ., args: {COMMAND: plant, EXTRA: energyplus}}
+    build: {context: ., args: {COMMAND: plant}}
     volumes: [plant-data:/var/lib/zonewatt]
     environment:
       <<: *environment

@@ -11,12 +11,13 @@ from benchmarks.bacnet import bacnet
 from benchmarks.bill import bill, bills, horizon, learning
 from benchmarks.buildings import buildings, imperfect, models, unseen
 from benchmarks.equipment import circuits, switches, year
-from benchmarks.in_process import scale, solve, week
-from benchmarks.on_the_bus import bus, packed, soak
+from benchmarks.in_process import solve, week
+from benchmarks.on_the_bus import bus, soak
+from benchmarks.released import compare, packed, scale
 
 BUILDINGS = (buildings, imperfect, unseen, models, bills)
 CONTROL = (year, circuits, switches, horizon, bill, learning)
-SPEED = (solve, week, scale, bus, packed, soak, bacnet)
+SPEED = (solve, week, scale, packed, compare, bus, soak, bacnet)
 BENCHMARKS = {each.__name__: each for each in (*BUILDINGS, *CONTROL, *SPEED)}
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from random import Random
 
 from zonewatt.site import BUILT_IN
 
@@ -17,7 +18,9 @@ MOSQUITTO = shutil.which("mosquitto", path=os.environ["PATH"] + os.pathsep + "/u
 
 
 def campus(folder: Path, zones: int) -> Path:
-    """Towers of ten floors, with the built-in tower's schedules, mix of priorities and cap for each zone."""
+    """Towers of ten floors, with the built-in tower's schedules, mix of priorities and cap for each zone.
+    No two rooms are alike."""
+    random = Random(zones)
     head = BUILT_IN["tower"].read_text().partition("\nzones:")[0]
     schedules = [line.strip(" :") for line in head.splitlines() if line.startswith("  up-to")]
     cap_w = next(line for line in head.splitlines() if line.startswith("cap_w"))
@@ -29,7 +32,8 @@ def campus(folder: Path, zones: int) -> Path:
         priority = {1: 1, 3: 2}.get(floor, 3)
         lines.append(
             f"  - {{id: z{number}, priority: {priority}, schedule: {schedules[room]}, "
-            f"walls: {{{', '.join(walls)}}}{above}}}"
+            f"area_m2: {random.uniform(8, 16):.4f}, window_ratio: {random.uniform(0.1, 0.24):.4f}, "
+            f"gains_w_per_m2: {random.uniform(4, 11):.2f}, walls: {{{', '.join(walls)}}}{above}}}"
         )
     path = folder / f"campus-{zones}.yaml"
     path.write_text("\n".join(lines) + "\n")

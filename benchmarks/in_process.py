@@ -1,20 +1,17 @@
 """Benchmarks of one process."""
 
-import sys
 import time
 from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import ZONEWATT, campus, timed
+from benchmarks.harness import ZONEWATT, timed
 from zonewatt.site import load_site
 from zonewatt_workbench.simulation import open_simulation
 from zonewatt_zone.mpc.problem import Problem
 from zonewatt_zone.solvers.fast import FastSolver
 from zonewatt_zone.solvers.plain import PlainSolver
-
-SCALE_DAYS = 0.5
 
 
 def solve(_folder: Path) -> None:
@@ -44,31 +41,3 @@ def week(_folder: Path) -> None:
         timed(*ZONEWATT, "simulate", "tower", "--solver", each)[0] for each in ("daqp", "ecos")
     )
     print(f"simulate tower: {fast_s:.1f} s, with ecos {plain_s:.1f} s, {plain_s / fast_s:.1f}x")
-
-
-def scale(folder: Path) -> None:
-    """Whole commands, loading included. The growth is also given net of a four-zone run, which is start-up."""
-    for strategy in ("multi-to-one", "negotiated"):
-        runs = {
-            zones: timed(
-                *ZONEWATT, "simulate", campus(folder, zones), "--strategy", strategy, "--days", SCALE_DAYS
-            )
-            for zones in (4, 100, 1000, 10_000)
-        }
-        for zones in (100, 1000, 10_000):
-            (seconds, megabytes), line = runs[zones], f"{zones:,} zones, {strategy}"
-            print(
-                f"{line}: {seconds:.1f} s, {seconds / (96 * SCALE_DAYS):.3f} s a step, {megabytes:.0f} MB",
-                end="",
-            )
-            if smaller := runs.get(zones // 10):
-                print(
-                    f"; {seconds / smaller[0]:.1f}x the time and {megabytes / smaller[1]:.1f}x the memory",
-                    end="",
-                )
-                print(
-                    f" (time net of start-up {(seconds - runs[4][0]) / (smaller[0] - runs[4][0]):.1f}x)",
-                    end="",
-                )
-            print()
-            sys.stdout.flush()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.harness import ZONEWATT, campus, mosquitto, running
+from benchmarks.harness import ZONEWATT, mosquitto, running
 from zonewatt.bus.broker import Broker
 from zonewatt.bus.connection import new_client
 from zonewatt.bus.topics import topic_of
@@ -43,7 +43,7 @@ def _memory_mb(up: psutil.Process) -> dict[str, float]:
     return {service: round(size, 1) for size, service in sizes}
 
 
-def _run(folder: Path, site: object, steps: int, *options: object, looks=(0.5,), state: Path | None = None):
+def run_up(folder: Path, site: object, steps: int, *options: object, looks=(0.5,), state: Path | None = None):
     """Seconds for the whole command, the watch, and the memory and state's size at these shares of the run."""
     flags = [
         "--pace",
@@ -72,30 +72,17 @@ def _run(folder: Path, site: object, steps: int, *options: object, looks=(0.5,),
 
 def bus(folder: Path) -> None:
     for strategy in ("multi-to-one", "negotiated"):
-        seconds, watch, [(memory_mb, _)] = _run(folder, "tower", 672, "--strategy", strategy)
+        seconds, watch, [(memory_mb, _)] = run_up(folder, "tower", 672, "--strategy", strategy)
         print(
             f"The tower's week on Mosquitto, {strategy}: {seconds:.1f} s in all, "
             f"{watch.ends_s[-1] - watch.ends_s[0]:.1f} s of steps, {watch.fallbacks} fallbacks; MB: {memory_mb}"
         )
 
 
-def packed(folder: Path) -> None:
-    """A dropped message would show as a zone on fallback."""
-    for strategy in ("multi-to-one", "negotiated"):
-        _, watch, _ = _run(
-            folder, campus(folder, 1000), 48, "--strategy", strategy, "--zones-per-process", 250
-        )
-        each_s = [end - start for start, end in zip(watch.ends_s, watch.ends_s[1:], strict=False)]
-        print(
-            f"1,000 zones in 4 processes on Mosquitto, {strategy}: {sum(each_s) / len(each_s):.2f} s a step, "
-            f"{max(each_s):.2f} s at most, {watch.fallbacks} fallbacks"
-        )
-
-
 def soak(folder: Path) -> None:
     site, looks = folder / "soak.yaml", (0.2, 0.6, 0.98)
     site.write_text(BUILT_IN["tower"].read_text() + "retention_days: 7\n")
-    _, watch, seen = _run(
+    _, watch, seen = run_up(
         folder, site, 10_000, "--zones-per-process", 18, looks=looks, state=folder / "state"
     )
     for share, (memory_mb, stored_mb) in zip(looks, seen, strict=True):

@@ -17,6 +17,8 @@ def main() -> None:
     except KeyboardInterrupt:
         raise SystemExit(130) from None
     gc.freeze()
+    # A step makes several objects for each zone and keeps none in a cycle, so collections can be rare.
+    gc.set_threshold(100_000)
     gc.enable()
     run()
 

@@ -77,21 +77,21 @@ class ZoneMachine:
         return self._said
 
     def handle(self, message: Message, now: float) -> Sequence[Message]:
-        if isinstance(message, Tick):
+        if isinstance(message, State):
+            if self._mailbox.put((State, message.zone), message):
+                self._stateless.discard(message.zone)
+        elif isinstance(message, Tick):
             return self._begin(message, now)
-        if isinstance(message, Recalled) and message.zone in self._zones:
-            self.controllers.beliefs.restore(self._zones[message.zone].place, message)
-        if not isinstance(message, Stamped):
-            return []
-        source = type(message), key_of(message)
-        self._mailbox.put(source, message)
-        if not isinstance(message, State):
+        elif isinstance(message, Stamped):
             self._misses = 0
-            for zone in self._listeners.get(source, ()):
-                if zone.id in self._waiting:
-                    self._stirred[zone.id] = zone
-        elif self._tick and message.stamp == self._tick.stamp:
-            self._stateless.discard(message.zone)
+            if self._mailbox.put(source := (type(message), key_of(message)), message):
+                for zone in self._listeners.get(source, ()):
+                    if zone.id in self._waiting:
+                        self._stirred[zone.id] = zone
+        else:
+            if isinstance(message, Recalled) and message.zone in self._zones:
+                self.controllers.beliefs.restore(self._zones[message.zone].place, message)
+            return []
         return self._gather(now)
 
     def expire(self, now: float) -> Sequence[Message]:
@@ -108,7 +108,8 @@ class ZoneMachine:
         if before is None or before.terms != tick.terms:
             self._wire(tick)
         self._waiting, self._stirred, self._observed = dict(self._zones), dict(self._zones), False
-        self._stateless = {each for each in self._zones if not self._mailbox.get((State, each), tick.stamp)}
+        self._mailbox.open(tick.stamp)
+        self._stateless = {each for each in self._zones if (State, each) not in self._mailbox.now}
         self.deadline = self._late_at = now + WAIT_SHARE * self._site.wait_s
         return self._gather(now)
 
@@ -137,11 +138,11 @@ class ZoneMachine:
         assert tick is not None
         zones, self._stirred = list((self._waiting if late else self._stirred).values()), {}
         out = self._observe(tick)
-        bidders, planners = [], []
+        bidders, planners, held, stamp = [], [], self._mailbox.now, tick.stamp
         for zone in zones:
-            heard = self._mailbox.get(zone.source, tick.stamp)
+            heard: Any = held.get(zone.source)
             if not late and strategy.is_offer(heard):
-                if zone.answered != (offer := (tick.stamp, heard.round)):
+                if zone.answered != (offer := (stamp, heard.round)):
                     zone.answered = offer
                     bidders.append((zone.place, heard))
                 continue
@@ -170,7 +171,7 @@ class ZoneMachine:
         if self._observed:
             return []
         zones, self._observed = self._zones.values(), True
-        states = [self._mailbox.get((State, zone.id), tick.stamp) for zone in zones]
+        states = [self._mailbox.now.get((State, zone.id)) for zone in zones]
         planned_w = np.array(
             [zone.plan.power_w[0] + zone.plan.uncapped_w if zone.plan else 0.0 for zone in zones]
         )

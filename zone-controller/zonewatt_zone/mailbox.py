@@ -1,24 +1,33 @@
 """Stamped messages, held until their step. Early ones are kept, and old steps and rounds dropped."""
 
-from collections import defaultdict
 from typing import Any
 
 from zonewatt.bus.topics import Subscription
 from zonewatt.messages import Stamped
 
-_MOST_HELD = 4
+_MOST_AHEAD = 4
 
 
 class Mailbox:
     def __init__(self) -> None:
-        self._held: dict[Subscription | None, dict[tuple[int, int], Any]] = defaultdict(dict)
+        #: Those of the open step.
+        self.now: dict[Subscription | None, Any] = {}
+        self._stamp = (-1, -1)
+        self._ahead: dict[tuple[int, int], dict[Subscription | None, Any]] = {}
 
-    def put(self, source: Subscription, message: Stamped) -> None:
-        held = self._held[source]
-        if getattr(message, "round", 0) >= getattr(held.get(message.stamp), "round", 0):
-            held[message.stamp] = message
-        if len(held) > _MOST_HELD:
-            del held[min(held)]
+    def open(self, stamp: tuple[int, int]) -> None:
+        self._stamp, self.now = stamp, self._ahead.get(stamp, {})
+        self._ahead = {later: held for later, held in self._ahead.items() if later > stamp}
 
-    def get(self, source: Subscription | None, stamp: tuple[int, int]) -> Any:
-        return self._held[source].get(stamp)
+    def put(self, source: Subscription, message: Stamped) -> bool:
+        """Returns whether it is of the open step."""
+        stamp, held = (message.run, message.step), self.now
+        if stamp < self._stamp:
+            return False
+        if stamp > self._stamp:
+            held = self._ahead.setdefault(stamp, {})
+            if len(self._ahead) > _MOST_AHEAD:
+                del self._ahead[next(iter(self._ahead))]
+        if source not in held or getattr(message, "round", 0) >= getattr(held[source], "round", 0):
+            held[source] = message
+        return held is self.now

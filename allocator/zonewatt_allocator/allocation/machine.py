@@ -42,14 +42,15 @@ class AllocatorMachine:
 
     def handle(self, message: Message, now: float) -> Sequence[Message]:
         heard = self.heard
-        if isinstance(message, Tick) and (heard.tick is None or message.stamp > heard.tick.stamp):
+        if isinstance(message, Bid):
+            pass  # the commonest by far
+        elif isinstance(message, Plan):
+            if message.stamp > heard.plans.setdefault(message.zone, message).stamp:
+                heard.plans[message.zone] = message
+        elif isinstance(message, Tick) and (heard.tick is None or message.stamp > heard.tick.stamp):
             return [*self._correct(message), *self._concluded(self._begin(message, now))]
-        if isinstance(message, Meter) and (heard.meter is None or message.stamp > heard.meter.stamp):
+        elif isinstance(message, Meter) and (heard.meter is None or message.stamp > heard.meter.stamp):
             heard.meter = message
-        elif (
-            isinstance(message, Plan) and message.stamp > heard.plans.setdefault(message.zone, message).stamp
-        ):
-            heard.plans[message.zone] = message
         elif isinstance(message, Row):
             self._retained.add(message.priority)
         if heard.tick and self.strategy.awaited:

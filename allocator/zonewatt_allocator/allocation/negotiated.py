@@ -71,8 +71,11 @@ class Negotiated(Allocation):
         return self._offer(tick)
 
     def take(self, tick: Tick, message: Message) -> list[Allowance]:
-        if isinstance(message, Bid) and (message.stamp, message.round) == (tick.stamp, self._round):
-            self._note(message)
+        if isinstance(message, Bid):
+            is_due = (message.run, message.step, message.round) == (tick.run, tick.step, self._round)
+            if is_due and message.zone in self.awaited:
+                self.awaited.remove(message.zone)
+                self._heard.append(message)
         elif isinstance(message, Plan) and message.stamp == tick.stamp:
             self._leave([message.zone])  # it has gone on without the talks
         elif isinstance(message, Status) and not message.online:
@@ -93,25 +96,23 @@ class Negotiated(Allocation):
         self._bids = replace(self._bids, **{name: array[:, was] for name, array in known if array.ndim == 2})
         self._scarcity = self._scarcity[:, was]
 
-    def _note(self, bid: Bid) -> None:
-        if bid.zone in self.awaited:
-            self.awaited.remove(bid.zone)
-            self._heard.append(bid)
-
     def _take_in(self) -> None:
         heard, self._heard, bids = self._heard, [], self._bids
         if not heard:
             return
-        at, none_w = [self.site.index[bid.zone] for bid in heard], np.zeros(self.site.horizon_steps)
+        index = self.site.index
+        at = np.array([index[bid.zone] for bid in heard])
 
         def over_moves(rows: list[Floats]) -> Floats:
-            return np.array(rows)[:, self._moves.starts]
+            return np.concatenate(rows).reshape(len(rows), -1)[:, self._moves.starts]
 
         bids.offer_w[at], bids.w_per_k[at] = self._offer_w[at], [bid.w_per_k for bid in heard]
         bids.demand_w[at] = over_moves([bid.demand_w for bid in heard])
         bids.shortfall_k[at] = over_moves([bid.shortfall_k for bid in heard])
         bids.benefit_k[at] = over_moves([bid.benefit_k for bid in heard])
-        bids.essential_w[at] = over_moves([none_w if b.essential_w is None else b.essential_w for b in heard])
+        bids.essential_w[at] = 0.0
+        if needs := {index[bid.zone]: bid.essential_w for bid in heard if bid.essential_w is not None}:
+            bids.essential_w[list(needs)] = over_moves(list(needs.values()))
 
     def _leave(self, zone_ids: list[str]) -> None:
         """These zones will bid no more in this step. Their last bids stand."""

@@ -42,14 +42,13 @@ def level_out(claim_w: Floats, w_per_k: Floats, most_w: Floats, total_w: Floats)
     if len(most) == 1:
         return np.minimum(most, total_w)
     # The sum is piecewise linear in k, and bends wherever a zone leaves zero or reaches its most.
-    bends_k = np.concatenate((-claim_w / slope, (most - claim_w) / slope))
-    order = bends_k.argsort(axis=0, kind="stable")
-    steps = np.arange(len(total_w))
-    bends_k = bends_k[order, steps]
-    slopes = np.concatenate((w_per_k, -w_per_k))[order].cumsum(axis=0)[:-1]
+    bends_k = np.concatenate((-claim_w / slope, (most - claim_w) / slope)).T.copy()
+    order, steps = bends_k.argsort(), np.arange(len(total_w))
+    bends_k = np.take_along_axis(bends_k, order, axis=1)
+    slopes = np.concatenate((w_per_k, -w_per_k))[order[:, :-1]].cumsum(axis=1)
     sums_w = np.zeros_like(bends_k)
-    np.cumsum(slopes * (bends_k[1:] - bends_k[:-1]), axis=0, out=sums_w[1:])
-    piece = np.minimum((sums_w[1:] < total_w).sum(axis=0), len(slopes) - 1), steps
+    np.cumsum(slopes * np.diff(bends_k), axis=1, out=sums_w[:, 1:])
+    piece = steps, np.minimum((sums_w[:, 1:] < total_w[:, None]).sum(axis=1), slopes.shape[1] - 1)
     k = bends_k[piece] + (total_w - sums_w[piece]) / np.maximum(slopes[piece], 1e-12)
     share_w = np.minimum(np.maximum(claim_w + slope * k, 0.0), most)
     # Rounding must not take the sum over the total.

@@ -98,6 +98,11 @@ class Channel:
         return self.state in (State.HELD, State.CHANGING)
 
     @property
+    def may_be_ours(self) -> bool:
+        """One that has failed keeps our last value."""
+        return self.is_ours or bool(self.failure and self.held_w)
+
+    @property
     def is_running(self) -> bool:
         """One that runs by itself may be."""
         by_itself = self.state in (State.OWN, State.ASKED)
@@ -141,7 +146,7 @@ class Channel:
         own_w = self.zone.safe_power_w if isnan(measured_w) else measured_w
         # Left to itself, a zone runs only one of its two.
         return max(
-            self.held_w, self.read_w, own_w * (not self.rests or bool(self.other and self.other.is_ours))
+            self.held_w, self.read_w, own_w * (not self.rests or bool(self.other and self.other.may_be_ours))
         )
 
     def split_w(self, wish: Wish, moment: Moment, place: int) -> tuple[float, float]:

@@ -46,7 +46,7 @@ def due_writes(
         rise_w = max((shares_w[place] if value is None else power_w) - reckoned_w[place], 0.0)
         if value is None:
             waits = (rise_w > room_w and falling) or bool(
-                channel.rests and channel.other and channel.other.is_ours
+                channel.rests and channel.other and channel.other.may_be_ours
             )
         else:
             waits = rise_w > max(room_w, 0.0) and not (wish.first or power_w <= channel.scale.least_w)

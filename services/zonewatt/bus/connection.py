@@ -11,6 +11,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from zonewatt.bus.broker import Broker
+from zonewatt.bus.bursts import BurstClient
 from zonewatt.errors import InputError
 
 KEEPALIVE_S = 20
@@ -23,8 +24,8 @@ _UNKNOWN_CA = {2, 18, 19, 20, 21}
 
 def new_client(
     broker: Broker, client_id: str = "", *, protocol: MQTTProtocolVersion = MQTTProtocolVersion.MQTTv311
-) -> Client:
-    client = Client(CallbackAPIVersion.VERSION2, client_id, protocol=protocol)
+) -> BurstClient:
+    client = BurstClient(CallbackAPIVersion.VERSION2, client_id, protocol=protocol)
     client.username_pw_set(broker.username, broker.password)
     if broker.tls:
         try:

@@ -14,7 +14,9 @@ class MemoryBus:
         self._machines = machines
         self._queue: deque[Message] = deque()
         self._retained: dict[Subscription, Message] = {}
-        self._subscribed = [machine.subscriptions for machine in machines]
+        self._subscribed = {machine: machine.subscriptions for machine in machines}
+        #: Who hears each topic that has been used, until a subscription changes.
+        self._hearers: dict[Subscription, list[Machine]] = {}
         self._now = 0.0
         for machine in machines:
             self.publish(machine.connected(self._now))
@@ -25,8 +27,7 @@ class MemoryBus:
     def run(self, done: Callable[[], bool]) -> None:
         """Deliver all that is waiting, then jump to the next deadline, until `done()`."""
         while True:
-            while self._queue:
-                self._deliver(self._queue.popleft())
+            self._deliver()
             if done():
                 return
             deadline = min((m.deadline for m in self._machines if m.deadline is not None), default=None)
@@ -36,19 +37,28 @@ class MemoryBus:
             due = next(machine for machine in self._machines if machine.deadline == deadline)
             self.publish(due.expire(deadline))
 
-    def _deliver(self, message: Message) -> None:
-        if isinstance(message, Cleared):
-            self._retained.pop((message.kind, message.key), None)
-            return
-        kind = type(message)
-        exact, any_key = (kind, key_of(message)), (kind, None)
-        if TOPICS[kind].retain:
-            self._retained[exact] = message
-        for place, machine in enumerate(self._machines):
-            before = self._subscribed[place]
-            if exact in before or any_key in before:
-                self._queue.extend(machine.handle(message, self._now))
-                if machine.subscriptions is not before:
-                    self._subscribed[place] = machine.subscriptions
-                    for new in (machine.subscriptions - before) & self._retained.keys():
-                        self._queue.extend(machine.handle(self._retained[new], self._now))
+    def _deliver(self) -> None:
+        queue, now, subscribed, known = self._queue, self._now, self._subscribed, self._hearers
+        while queue:
+            message = queue.popleft()
+            if type(message) is Cleared:
+                self._retained.pop((message.kind, message.key), None)
+                continue
+            topic = type(message), key_of(message)
+            if TOPICS[topic[0]].retain:
+                self._retained[topic] = message
+            if (hearers := known.get(topic)) is None:
+                hearers = known[topic] = [
+                    each for each, own in subscribed.items() if topic in own or (topic[0], None) in own
+                ]
+            for machine in hearers:
+                if said := machine.handle(message, now):
+                    queue.extend(said)
+                if machine.subscriptions is not subscribed[machine]:
+                    self._resubscribe(machine)
+
+    def _resubscribe(self, machine: Machine) -> None:
+        before, self._subscribed[machine] = self._subscribed[machine], machine.subscriptions
+        self._hearers.clear()
+        for new in (machine.subscriptions - before) & self._retained.keys():
+            self._queue.extend(machine.handle(self._retained[new], self._now))

@@ -18,6 +18,7 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 
 from zonewatt.bus.broker import Broker
+from zonewatt.bus.bursts import BurstClient
 from zonewatt.bus.connection import KEEPALIVE_S, NO_ANSWER, cause_of_failure, new_client
 from zonewatt.bus.health import Heartbeat
 from zonewatt.bus.machine import Machine
@@ -29,6 +30,7 @@ from zonewatt.site import Site
 log = logging.getLogger(__name__)
 
 _IDLE_S = 0.25
+_BURST = 200
 
 
 class Bus:
@@ -53,7 +55,7 @@ class Bus:
         self._failure: InputError | ServiceError | None = None
         self._client = self._new_client()
 
-    def _new_client(self) -> Client:
+    def _new_client(self) -> BurstClient:
         client = new_client(self.broker, f"{self._status.service}-{self._status.instance}")
         will = encode(replace(self._status, online=False))
         client.will_set(topic_of(self.site.name, Status, self._status.service), will, qos=1, retain=True)
@@ -117,13 +119,21 @@ class Bus:
         if not self.ready.is_set():
             return  # `connected` says again whatever still matters
         self._resubscribe()
+        burst: list[tuple[str, bytes, bool]] = []
         for message in messages:
             if isinstance(message, Cleared):
-                self._client.publish(topic_of(self.site.name, message.kind, message.key), retain=True)
-            else:
-                topic = TOPICS[type(message)]
-                name = topic_of(self.site.name, type(message), key_of(message))
+                burst.append((topic_of(self.site.name, message.kind, message.key), b"", True))
+                continue
+            topic, name = TOPICS[type(message)], topic_of(self.site.name, type(message), key_of(message))
+            if not topic.qos:
+                burst.append((name, encode(message), topic.retain))
+            if topic.qos or len(burst) == _BURST:
+                self._client.publish_all(burst)
+                burst = []
+            if topic.qos:
                 self._client.publish(name, encode(message), topic.qos, topic.retain)
+        if burst:
+            self._client.publish_all(burst)
 
     def _resubscribe(self) -> None:
         wanted = self._machine.subscriptions

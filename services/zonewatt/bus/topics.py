@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, is_dataclass
-from functools import cache
+from dataclasses import dataclass, fields
+from functools import cache, lru_cache
 from typing import Any
 
-import numpy as np
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json, to_json
 
@@ -86,6 +85,7 @@ def root_of(site_name: str) -> str:
     return f"zonewatt/{site_name}"
 
 
+@lru_cache(maxsize=2**17)
 def topic_of(site_name: str, kind: type, key: str | None = None) -> str:
     """One topic, or with no key a filter for all of that kind."""
     entry = TOPICS[kind]
@@ -94,7 +94,7 @@ def topic_of(site_name: str, kind: type, key: str | None = None) -> str:
 
 def key_of(message: m.Message) -> str | None:
     field = TOPICS[type(message)].key
-    return None if field is None else str(getattr(message, field))
+    return field and f"{getattr(message, field)}"
 
 
 @cache
@@ -104,7 +104,7 @@ def adapter(kind: type) -> TypeAdapter[Any]:
 
 def encode(message: m.Message) -> bytes:
     kind: type = type(message)
-    return adapter(kind).dump_json(message)
+    return adapter(kind).serializer.to_json(message)
 
 
 def decode(site: Site, kind: type, topic: str, payload: bytes | bytearray) -> m.Message:
@@ -115,7 +115,7 @@ def decode(site: Site, kind: type, topic: str, payload: bytes | bytearray) -> m.
     if outside:
         payload = _completed(site.name, kind, topic, payload)
     try:
-        message: m.Message = adapter(kind).validate_json(payload, strict=outside or None)
+        message: m.Message = adapter(kind).validator.validate_json(payload, strict=outside or None)
     except ValidationError as error:
         raise PayloadError(cause_of(error.errors()[0])) from error
     if topic != topic_of(site.name, kind, key_of(message)):
@@ -145,12 +145,12 @@ def refusal(
     result = TOPICS[kind].result
     if result is None:
         return []
-    fields = {"id": None, "ok": False, "detail": cause, **_key_in(site_name, kind, topic)}
+    answer = {"id": None, "ok": False, "detail": cause, **_key_in(site_name, kind, topic)}
     with suppress(ValueError, TypeError, KeyError):
         return [
-            adapter(result).validate_python(fields | {"id": from_json(payload[:MAX_PAYLOAD_BYTES])["id"]})
+            adapter(result).validate_python(answer | {"id": from_json(payload[:MAX_PAYLOAD_BYTES])["id"]})
         ]
-    return [adapter(result).validate_python(fields)]
+    return [adapter(result).validate_python(answer)]
 
 
 def _key_in(site_name: str, kind: type, topic: str) -> dict[str, str]:
@@ -172,10 +172,14 @@ def _completed(site_name: str, kind: type, topic: str, payload: bytes | bytearra
     return to_json(_key_in(site_name, kind, topic) | {bare: value}) if bare else payload
 
 
+@cache
+def _arrays_in(kind: type) -> list[str]:
+    return [each.name for each in fields(kind) if "ndarray" in str(each.type) or "NDArray" in str(each.type)]
+
+
 def _check_lengths(part: Any, length: int) -> None:
-    for name in part.__dataclass_fields__:
-        value = getattr(part, name)
-        if isinstance(value, np.ndarray) and len(value) != length:
+    for name in _arrays_in(part.__class__):
+        if (value := getattr(part, name)) is not None and len(value) != length:
             raise PayloadError(f"{name} has {len(value)} values instead of {length}")
-        if is_dataclass(value):
-            _check_lengths(value, length)
+    if isinstance(part, m.Tick):
+        _check_lengths(part.forecast, length)

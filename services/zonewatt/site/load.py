@@ -1,5 +1,6 @@
 """From a file or a built-in name to a checked site. Every fault is reported at once, with its line."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,6 +20,8 @@ from zonewatt.site.schema import ROOM_MODELS, Site, timezone_named
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.yaml"))}
 
 T = TypeVar("T")
+#: Names a folder that stands for `/`, where a site's files were unpacked.
+ROOT_VARIABLE = "ZONEWATT_SITE_ROOT"
 
 
 def site_path(source: str | Path) -> Path:
@@ -84,7 +87,8 @@ class _Loader:
 
     def _beside(self, name: str) -> Path:
         # A site file that was written on Windows works anywhere.
-        return self._document.path.parent / name.replace("\\", "/")
+        name = name.replace("\\", "/")
+        return self._document.path.parent / (os.environ.get(ROOT_VARIABLE, "") * name.startswith("/") + name)
 
     def _file_or_name(self, name: str) -> Path:
         """A bare name that is no file here is left for plant-sim to find among those of EnergyPlus."""

@@ -87,7 +87,7 @@ def test_the_most_zones_load_and_one_more_is_refused(load):
     rows = "id,priority,schedule,west\nr0,1,always,\n"
     rows += "".join(f"r{n},1,always,r{n - 1}\n" for n in range(1, 20_000))
     assert len(load(rows).zones) == 20_000
-    with pytest.raises(InputError, match="rooms.csv:20002: more than the limit of 20,000 rows"):
+    with pytest.raises(InputError, match=r"rooms\.csv:20002: more than the limit of 20,000 rows"):
         load(rows + "last,1,always,")
 
 

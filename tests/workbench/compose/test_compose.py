@@ -11,6 +11,7 @@ from ruamel.yaml import YAML
 from tests.support.processes import run_zonewatt
 from tests.support.sites import ROOT, make_site, write_site
 from zonewatt.bus.topics import TOPICS, topic_of
+from zonewatt.messages import CapCommand, ForecastFeed
 from zonewatt_workbench.compose.rights import rules_by_account
 
 
@@ -38,10 +39,10 @@ def test_the_checked_in_files_are_its_output(tmp_path):
 
 def test_outside_the_checkout_it_copies_every_build_file(tmp_path):
     compose(tmp_path, "three-zone")
-    wanted = [ROOT / "Dockerfile", *ROOT.glob("*/image.toml"), *ROOT.glob("services/mosquitto/*")]
+    wanted = [ROOT / "Dockerfile", *ROOT.glob("services/images/*"), *ROOT.glob("services/mosquitto/*")]
     copied = contents(next(tmp_path.glob("deploy/source-*")))
     assert {path.relative_to(ROOT): path.read_bytes() for path in wanted}.items() <= copied.items()
-    assert services(tmp_path)["plant-sim"]["build"]["args"] == {"COMMAND": "plant", "EXTRA": "energyplus"}
+    assert services(tmp_path)["plant-sim"]["build"]["args"] == {"COMMAND": "plant"}
 
 
 def test_an_edited_file_is_left_alone_unless_forced(tmp_path):
@@ -157,15 +158,16 @@ def test_a_broker_on_the_host_is_reached_by_every_service_and_a_bacnet_gateway(t
 def test_only_a_topics_sender_may_write_it(kind):
     topic = TOPICS[kind]
     name = topic_of("test", kind, "zone-a" if topic.sender == "any" else "b")
+    site = make_site(feeds={"openadr": {"url": "https://vtn.example", "version": "3.1"}})
     writers = {
         account
-        for account, rules in rules_by_account(make_site(), [["a", "b"], ["c"]]).items()
+        for account, rules in rules_by_account(site, [["a", "b"], ["c"]]).items()
         if any("write" in access and topic_matches_sub(rule, name) for access, rule in map(str.split, rules))
         and f"deny {name}" not in rules
     }
     sender = "zone-a" if topic.sender in ("zone", "any") else topic.sender
     also = {"allocator"} if topic.relayed else {"bms"} if topic.shared else set()
-    assert writers == {sender} | also
+    assert writers == {sender} | also | ({"feeds"} if kind in (CapCommand, ForecastFeed) else set())
 
 
 @pytest.mark.parametrize(

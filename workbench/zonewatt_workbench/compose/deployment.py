@@ -49,13 +49,13 @@ def inside(path: Path) -> str:
     return str(PurePosixPath("/", *Path(os.path.normpath(path.absolute())).parts[1:]))
 
 
-def mounts_of(files: Sequence[Path]) -> list[Path]:
+def mounts_of(files: Sequence[Path], *, copied: bool) -> list[Path]:
     """Those of a site's files that are not in the images, once each."""
     mounts = {inside(path): path for path in files if path not in BUILT_IN.values() and path.exists()}
     for path in mounts.values():
         if not path.is_file():
             raise InputError(f"{path}: not a regular file, so it cannot be mounted")
-        if not path.stat().st_mode & stat.S_IROTH:
+        if not copied and not path.stat().st_mode & stat.S_IROTH:
             raise InputError(
                 f"{path}: the containers run as a user who could not read it; "
                 "`chmod o+r` it, and close its folder instead if it is private"

@@ -1,5 +1,6 @@
-"""A broker that the operator already runs: how containers reach it, and the files they sign in with."""
+"""What lies outside the deployment, such as the operator's own broker: how containers reach it, and sign in."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from ipaddress import ip_address
 from pathlib import Path
@@ -7,11 +8,16 @@ from pathlib import Path
 from zonewatt.bus.broker import Broker
 from zonewatt.bus.connection import new_client
 from zonewatt.errors import InputError
+from zonewatt.messages import FEEDS, GATEWAY
 from zonewatt.reading.files import read_text
 from zonewatt_workbench.compose.output import File, generated
 
 PASSWORD = "mqtt-password"
 CA = "mqtt-ca"
+DOCKER_HOST = "host.docker.internal"
+#: By service: the variables that hold a secret for the building or the internet, and those that name a file.
+WORDS = {GATEWAY: ("POINTS_PASSWORD",), FEEDS: ("WEATHER_KEY", "PRICES_KEY", "OPENADR_SECRET")}
+FILES = {GATEWAY: ("POINTS_CA",), FEEDS: ("OPENADR_CA", "OPENADR_CERT", "OPENADR_KEY")}
 
 
 def on_loopback(broker: Broker) -> bool:
@@ -28,6 +34,21 @@ def sign_in_files(folder: Path, broker: Broker) -> list[File]:
     if broker.ca_file:
         new_client(broker)  # it refuses a file that the services could not use
         files.append(generated(folder / CA, read_text(broker.ca_file, 2**20)))
+    return files
+
+
+def file_name(variable: str) -> str:
+    return variable.lower().replace("_", "-")
+
+
+def credential_files(folder: Path, given: Mapping[str, str | None]) -> list[File]:
+    """Each is given once, and then kept."""
+    files = []
+    for variable, text in given.items():
+        kept = read_text(path, 2**20).strip() if (path := folder / file_name(variable)).exists() else None
+        if text and kept not in (None, text):
+            raise InputError(f"{path}: not what is given now; write the right one in it, or delete it")
+        files += [File(path, f"{text or kept}\n".encode(), once=True)] if text or kept else []
     return files
 
 

@@ -29,7 +29,7 @@ _LISTENER = f"""
 listener {{}}
 allow_anonymous false
 password_file {MOUNTED}/{PASSWORDS}
-acl_file {MOUNTED}/{ACL}
+acl_file {{}}
 """
 
 
@@ -49,10 +49,12 @@ class Tls:
         return texts
 
 
-def secret_files(folder: Path, rules: dict[str, list[str]], tls: Tls | None) -> list[File]:
+def secret_files(
+    folder: Path, rules: dict[str, list[str]], tls: Tls | None, acl_file: str | None = None
+) -> list[File]:
     """With no accounts in `rules` the broker is not ours, and only the API's files are made."""
     words = {name: _secret(folder / name) for name in (TOKEN, *rules)}
-    listeners = _LISTENER.format(1883) + _LISTENER.format(1884)
+    listeners = "".join(_LISTENER.format(port, acl_file or f"{MOUNTED}/{ACL}") for port in (1883, 1884))
     if tls:
         listeners += f"certfile {MOUNTED}/{CERT}\nkeyfile {MOUNTED}/{KEY}\n"
     brokers = {

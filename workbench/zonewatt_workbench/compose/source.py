@@ -36,7 +36,3 @@ def source_for(folder: Path, copies: Path) -> Source:
     tag = f"{project['project']['version']}-{digest_of(contents.values())}"
     context = copies / f"source-{tag}"
     return Source(context, tag, [File(context / name, each, once=True) for name, each in contents.items()])
-
-
-def build_arguments(service_folder: str) -> dict[str, str]:
-    return tomllib.loads((RECIPES / service_folder / "image.toml").read_text())

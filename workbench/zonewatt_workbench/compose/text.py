@@ -6,23 +6,22 @@ import re
 from zonewatt.messages import ALLOCATOR, FEEDS, GATEWAY, PLANT
 from zonewatt.site import BUILT_IN
 from zonewatt_workbench.compose.deployment import Deployment, inside, project_of
-from zonewatt_workbench.compose.outside import CA, PASSWORD, on_loopback
+from zonewatt_workbench.compose.outside import CA, DOCKER_HOST, FILES, PASSWORD, WORDS, file_name, on_loopback
 from zonewatt_workbench.compose.rights import device_rules
 from zonewatt_workbench.compose.secure import ACL, CERT, KEY, LISTENERS, MOUNTED, PASSWORDS, TOKEN
-from zonewatt_workbench.compose.source import build_arguments
 from zonewatt_zone.service import service_name
 
 #: Where a gateway on the host's network finds the services' listener.
 _FOR_GATEWAY = "127.0.0.1:${ZONEWATT_GATEWAY_PORT:-1885}"
-_HOST = "host.docker.internal"
-_NAME_THE_HOST = f'extra_hosts: ["{_HOST}:host-gateway"]'
+_NAME_THE_HOST = f'extra_hosts: ["{DOCKER_HOST}:host-gateway"]'
 #: What shows that a file was written with each of the options that must not be dropped by accident.
 MARKS = {
-    "--secure": f"  {TOKEN}: ",
-    "--tls-cert": f"  {CERT}: ",
+    "--swarm": "# A Swarm stack.",
+    "--secure": f"  {TOKEN}:",
+    "--tls-cert": f"  {CERT}:",
     "--broker": "  # your own broker",
-    "--mqtt-username": f"  {PASSWORD}: ",
-    "--mqtt-ca-file": f"  {CA}: ",
+    "--mqtt-username": f"  {PASSWORD}:",
+    "--mqtt-ca-file": f"  {CA}:",
 }
 
 
@@ -74,9 +73,8 @@ def _image(plan: Deployment, name: str) -> str:
     return f"image: zonewatt-{name}:{plan.source.tag}"
 
 
-def _build(plan: Deployment, folder: str) -> str:
-    arguments = ", ".join(map(": ".join, build_arguments(folder).items()))
-    return f"build: {{context: {_text(plan.relative(plan.source.context))}, args: {{{arguments}}}}}"
+def _build(plan: Deployment, command: str) -> str:
+    return f"build: {{context: {_text(plan.relative(plan.source.context))}, args: {{COMMAND: {command}}}}}"
 
 
 def _bind(plan: Deployment) -> str:
@@ -131,7 +129,7 @@ def _shared(plan: Deployment) -> str:
         "  <<: *container",
         not broker and "  depends_on: [broker]  # any order works; this one lets the services say goodbye",
         _all_on_host(plan) and "  network_mode: host  # the broker is on the host's loopback",
-        bool(broker and broker.host == _HOST) and f"  {_NAME_THE_HOST}",
+        bool(broker and broker.host == DOCKER_HOST) and f"  {_NAME_THE_HOST}",
         mounted and "  volumes:",
         *(
             f"    - &file-{number} {{type: bind, read_only: true, bind: {{create_host_path: false}},\n"
@@ -200,7 +198,6 @@ def _gateway(plan: Deployment) -> str:
     return _lines(
         *_service(plan, GATEWAY, "gateway"),
         "      ZONEWATT_LIVE: ${ZONEWATT_LIVE:-false}  # until it is true, nothing is written to the building",
-        own_broker and "      ZONEWATT_POINTS_PASSWORD: ${ZONEWATT_POINTS_PASSWORD:-}",
         on_host and not plan.broker and f"      ZONEWATT_BROKER: mqtt://{_FOR_GATEWAY}",
         on_host and "    network_mode: host  # BACnet binds one of the host's own addresses",
         own_broker and f"    {_NAME_THE_HOST}",
@@ -212,10 +209,6 @@ def _gateway(plan: Deployment) -> str:
 def _feeds(plan: Deployment) -> str:
     return _lines(
         *_service(plan, FEEDS, "feeds"),
-        *(
-            f"      ZONEWATT_{each}: ${{ZONEWATT_{each}:-}}"
-            for each in ("WEATHER_KEY", "PRICES_KEY", "OPENADR_SECRET")
-        ),
         not _all_on_host(plan) and f"    {_NAME_THE_HOST}",
         "",
     )
@@ -223,17 +216,24 @@ def _feeds(plan: Deployment) -> str:
 
 def _service(plan: Deployment, name: str, folder: str, *secrets: str) -> list[str | bool]:
     """A service that keeps state. It ends in its environment, to which the caller may add."""
-    given = _secrets(plan, name, *secrets)
+    kept = [each for each in (*WORDS.get(name, ()), *FILES.get(name, ())) if _has(plan, file_name(each))]
+    given = _secrets(plan, name, *secrets, *map(file_name, kept))
     return [
         f"  {folder}:",
         "    <<: *service",
         f"    {_image(plan, name)}",
-        f"    {_build(plan, folder)}",
+        f"    {_build(plan, name)}",
         f"    {_volumes(plan, name)}",
         given and f"    {given}",
         "    environment:",
         "      <<: *environment",
         _has(plan, ACL) and f"      ZONEWATT_MQTT_USERNAME: {name}",
+        *(f"      ZONEWATT_{each}_FILE: {MOUNTED}/{file_name(each)}" for each in kept),
+        *(
+            f"      ZONEWATT_{each}: ${{ZONEWATT_{each}:-}}"
+            for each in WORDS.get(name, ())
+            if each not in kept
+        ),
     ]
 
 
@@ -245,7 +245,7 @@ def _zones(plan: Deployment) -> str:
         keys = _lines(
             f'<<: *zone, command: "{command}"',
             _secrets(plan, name),
-            place == 0 and _build(plan, "zone-controller"),
+            place == 0 and _build(plan, "zone"),
         )
         lines.append(f"  {name}: {{" + keys.replace("\n", ",\n      ") + "}")
     return "\n".join(lines)

@@ -89,9 +89,11 @@ class Beliefs:
         if learner and steps == 1:
             learner.teach(read & self._was_read & seen.learn & prior.known, temp_c, seen.heat_w)
         # A real room's model has the measure of it only after a while, and coasts no longer than that.
-        coast_s = np.minimum(site.coast_s, np.where(self._is_real, prior.read_steps * site.step_s, np.inf))
+        lost = (self._blind_s > site.coast_s) | (
+            self._is_real & ~read & (prior.unsure_steps > prior.sure_steps)
+        )
         for each in self._estimators:
-            each.known = each.known & ~seen.misled & (self._blind_s <= coast_s) & (steps >= 0)
+            each.known = each.known & ~seen.misled & ~lost & (steps >= 0)
             each.start(read & ~each.known, temp_c, seen.heat_w)
             each.correct(temp_c, seen.learn)
             each.lose_reading(seen.heard & ~read, site.coast_s / site.step_s)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from zonewatt.horizon import Flags, Floats, Places
+from zonewatt.horizon import Flags, Floats, Moves, Places
 from zonewatt.messages import Fallback, Mode, State
 from zonewatt.site import Site
 from zonewatt.step.modes import Modes
@@ -56,6 +56,7 @@ class Controllers:
         self.planning: Flags = np.zeros(count, dtype=bool)
         #: For each move: what of its power keeps a zone within its limits.
         self.essential_w: Floats = np.zeros((count, 1))
+        self._responded: tuple[Moves, Floats] | None = None
         self._begun, self._edge = False, np.full(count, np.nan)
 
     @property
@@ -139,7 +140,7 @@ class Controllers:
         self._alpha, quadratic, self._linear = self.outlook.costs(modes)
         self.problem = Problem(
             free_c=free_c,
-            response=response_to(moves, self._from_held * sign),
+            response=self._response_to(self._from_held * sign),
             low_c=bands.low_c + past_k.clip(None, 0),
             high_c=bands.high_c + past_k.clip(0),
             alpha=self._alpha * counted,
@@ -149,6 +150,14 @@ class Controllers:
             limit=self._most.copy(),
             last=last_w / self.w_per_unit,
         )
+
+    def _response_to(self, from_held: Floats) -> Floats:
+        """It is the same object while the models, the modes and the moves stay."""
+        moves, before = self.outlook.moves, self._responded
+        self._responded = moves, from_held
+        if before and before[0] is moves and np.array_equal(before[1], from_held):
+            return self.problem.response
+        return response_to(moves, from_held)
 
     def _find_essential(self, limits: Bands) -> None:
         problem, sign = self.problem, self.modes.sign[:, None]

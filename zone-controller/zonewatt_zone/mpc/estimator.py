@@ -26,8 +26,6 @@ class Estimator:
         self._read_c, self._surprise_k, self._square_error = np.zeros((3, count))
         #: Since the reading last changed, and before that.
         self.unsure_steps, self.sure_steps = np.zeros((2, count))
-        #: The readings that have corrected it since its start.
-        self.read_steps = np.zeros(count)
         #: The mean square of its errors when on its own, and the number of steps behind that.
         self.square_miss, self.judged_steps = np.zeros((2, count))
         self._steps = 0
@@ -49,7 +47,6 @@ class Estimator:
             self._read_c[where], self.known = np.nan, self.known | where
             for each in (self._square_error, self.unsure_steps, self.sure_steps):
                 each[where] = 0.0
-            self.read_steps[where] = -1
 
     def predict(self, inputs: Floats) -> None:
         self._states = self.models.a @ self._states + self.models.b @ inputs[..., None]
@@ -64,7 +61,6 @@ class Estimator:
         if (first := read & ~moved & ~self._repeats).any():
             taught = self.models.a[first] @ (gain[first] * self._surprise_k[first, None])[..., None]
             states[first, :, _UNREAD] = states[first, :, _READ] - taught[..., 0]
-        self.read_steps += read
         self.sure_steps += self.unsure_steps * moved
         self.unsure_steps[moved], self._read_c[moved] = 0, temp_c[moved]
         self._repeats = (self._repeats | read) & ~moved

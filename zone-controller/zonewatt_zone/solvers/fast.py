@@ -17,32 +17,35 @@ _UNBOUNDED = 1e30
 class FastSolver(Solver):
     def __init__(self, count: int) -> None:
         self._workspaces: list[daqp.Model | None] = [None] * count
-        self._response: Floats | None = None
+        self._posed: Problem | None = None
 
     def _pose(self, problem: Problem) -> None:
         """Rows are scaled by the root of alpha, so that all are equally soft."""
-        count, size = problem.free_c.shape
-        if self._response is None:
+        (count, size), before, self._posed = problem.free_c.shape, self._posed, problem
+        if before is None:
             self._rows, self._gradient = np.zeros((count, size, size)), np.zeros((count, size))
             self._upper, self._lower = np.zeros((2, count, 2 * size))
             self._own = list(zip(self._gradient, self._rows, self._upper, self._lower, strict=True))
-        self._response, self._scale = problem.response, np.sqrt(problem.alpha)
-        np.multiply(problem.response, self._scale[..., None], out=self._rows)
+        if not (
+            before and before.response is problem.response and np.array_equal(before.alpha, problem.alpha)
+        ):
+            self._scale = np.sqrt(problem.alpha)
+            np.multiply(problem.response, self._scale[..., None], out=self._rows)
         moves, weights = (
             np.eye(size) - np.eye(size, k=-1),
             np.stack((problem.quadratic, problem.move_weight), 1),
         )
         keys = [each.tobytes() for each in weights]
         shared = {
-            key: 2 * (np.diag(quadratic) + (moves.T * move_weight) @ moves)
-            for key, (quadratic, move_weight) in dict(zip(keys, weights, strict=True)).items()
+            key: 2 * (np.diag(weights[place, 0]) + (moves.T * weights[place, 1]) @ moves)
+            for key, place in dict(zip(keys, range(count), strict=True)).items()
         }
         self._hessians = [shared[key] for key in keys]
         #: The zones that have not yet been given this step's.
         self._unloaded = set(range(count))
 
     def solve(self, problem: Problem, at: Places) -> Floats:
-        if problem.response is not self._response:
+        if self._posed is None or problem.free_c is not self._posed.free_c:
             self._pose(problem)
         free_c, scale, limit = problem.free_c[at], self._scale[at], problem.limit[at]
         size, self._gradient[at] = limit.shape[1], problem.linear[at]
@@ -50,7 +53,7 @@ class FastSolver(Solver):
         self._upper[at, :size] = limit
         self._upper[at, size:] = np.minimum((problem.high_c[at] - free_c) * scale, _UNBOUNDED)
         self._lower[at, size:] = np.maximum((problem.low_c[at] - free_c) * scale, -_UNBOUNDED)
-        u = np.array([self._solve(place) for place in at.tolist()])
+        u = np.concatenate(list(map(self._solve, at.tolist()))).reshape(limit.shape)
         u[~np.isfinite(u.sum(axis=1))] = np.nan
         within: Floats = np.minimum(np.maximum(u, 0.0), limit)
         return within

@@ -1,5 +1,6 @@
 """The zone's problem as the paper writes it, in CVXPY: `--solver ecos`, and the tests' oracle."""
 
+import logging
 import warnings
 from functools import cache
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from zonewatt.horizon import Floats, Places
 from zonewatt_zone.mpc.problem import Problem, Solver
+
+log = logging.getLogger(__name__)
 
 _FAR_K = 100.0  # stands in for the missing band of an unoccupied step
 
@@ -27,9 +30,17 @@ def _written(size: int) -> tuple[cp.Problem, cp.Variable, list[cp.Parameter]]:
     return cp.Problem(cp.Minimize(cost), within), u, [response, *given]
 
 
+@cache
+def _backends() -> list[str]:
+    if cp.ECOS in cp.installed_solvers():
+        return [cp.ECOS, cp.CLARABEL]
+    log.warning("ECOS is not installed, as it has no wheel here; Clarabel solves the same problem instead")
+    return [cp.CLARABEL]
+
+
 class PlainSolver(Solver):
     def __init__(self, _count: int) -> None:
-        self._backends = [name for name in (cp.ECOS, cp.CLARABEL) if name in cp.installed_solvers()]
+        self._backends = _backends()
 
     def solve(self, problem: Problem, at: Places) -> Floats:
         return np.array([self._solve(problem, place) for place in at.tolist()])

@@ -56,6 +56,11 @@ class Leeway:
         """The part of a move that a change of power accounts for."""
         return np.minimum(np.maximum(step_k, np.minimum(self._change_k, 0)), np.maximum(self._change_k, 0))
 
+    def is_surprising(self, step_k: Floats) -> Flags:
+        """A move that a known power does not account for, though an older change of it may."""
+        surprising: Flags = (self._unknown_k < 1) & (np.abs(step_k - self.by_power(step_k)) > 1.5 * JUMP_K)
+        return surprising
+
     def spend(self, step_k: Floats) -> None:
         """What a room has shown of a change of power excuses no later move."""
         assert self._shown_k is not None
@@ -71,7 +76,7 @@ class Jumps:
         self.last, self._read_at_s = kept[:2].copy()
         #: The sum of the jumps that stand.
         self.shift_k = np.nan_to_num(kept[2])
-        #: And of those that were pardoned, which the sensor may yet undo.
+        #: And one that was pardoned or let pass, which the sensor may yet undo.
         self._pardoned_k = np.zeros(len(self.last))
         #: When the reading first moved after them, and since when it has agreed.
         self._moving_s, self._agreed_s = np.full((2, len(self.last)), np.inf)
@@ -116,6 +121,8 @@ class Jumps:
         back = np.abs(self.shift_k + step_k) < within_k
         undone = jumped & (np.abs(self._pardoned_k + self.shift_k + step_k) < np.abs(self._pardoned_k) / 2)
         back, self._pardoned_k = back | undone, self._pardoned_k * ~undone
+        let_pass = ~(jumped | back) & self.leeway.is_surprising(step_k)
+        self._pardoned_k = np.where(let_pass, step_k, self._pardoned_k)
         self.shift_k = np.where(back, 0.0, self.shift_k + step_k * jumped)
         self._moving_s = np.where(
             jumped, np.inf, np.where(step_k != 0, np.fmin(self._moving_s, now_s), self._moving_s)
