@@ -24,7 +24,7 @@ def solve(_folder: Path) -> None:
             problems.append(Problem(**{name: rows[[site.index["502"]]] for name, rows in all_zones.items()}))
     each_s, only = {}, np.array([0])
     for kind in (FastSolver, PlainSolver):
-        solver = kind(1)
+        solver = kind()
         solver.solve(problems[-1], only)
         began = time.perf_counter()
         for problem in problems:

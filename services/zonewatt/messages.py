@@ -5,6 +5,7 @@ the arrays in them: in one process, sender and receivers share the same object.
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
@@ -24,10 +25,10 @@ def _array(least: float = -LARGEST, *, gaps: bool = False) -> GetPydanticSchema:
     number = core_schema.float_schema(allow_inf_nan=False, ge=least, le=LARGEST)
     numbers = core_schema.list_schema(core_schema.nullable_schema(number) if gaps else number)
     schema = core_schema.no_info_after_validator_function(
-        lambda values: np.array(values, dtype=float),
+        partial(np.array, dtype=float),
         numbers,
         serialization=core_schema.plain_serializer_function_ser_schema(
-            lambda array: array.tolist(), return_schema=numbers
+            np.ndarray.tolist, return_schema=numbers
         ),
     )
     return GetPydanticSchema(lambda _type, _handler: schema)

@@ -89,7 +89,7 @@ def test_a_lowered_cap_outlives_the_allocator_the_plant_and_the_broker(processes
     mosquitto.process.wait()
     building.kill("plant")
     mosquitto.start()
-    building._env["ZONEWATT_START_TIMEOUT_S"] = "1"
+    building.env["ZONEWATT_START_TIMEOUT_S"] = "1"
     building.start("plant")
     assert building.wait_for_step(adrift)["run"] > lowered["run"]
     building.start("allocator")

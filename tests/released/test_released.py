@@ -66,6 +66,13 @@ def test_a_version_1_checkpoint_resumes_with_its_clock_and_cap(tmp_path):
     assert (resumed.run, resumed.step, resumed.settings.cap_w) == (2, 2, 1200)
 
 
+def is_within(old, new):
+    """An object may have gained keys, at any depth."""
+    if isinstance(old, dict):
+        return all(key in new and is_within(each, new[key]) for key, each in old.items())
+    return len(old) == len(new) and all(map(is_within, old, new)) if isinstance(old, list) else old == new
+
+
 @pytest.mark.parametrize(
     "line", (V1 / "payloads.txt").read_text().splitlines(), ids=lambda line: line.split()[0]
 )
@@ -73,4 +80,4 @@ def test_a_released_payload_is_still_understood_and_means_the_same(line):
     site, (topic, payload) = load_site(V1 / "site.yaml"), line.split(" ", 1)
     (kind,) = (kind for kind in TOPICS if topic_matches_sub(topic_of(site.name, kind), topic))
     again = json.loads(encode(decode(site, kind, topic, payload.encode())))
-    assert json.loads(payload).items() <= again.items()
+    assert is_within(json.loads(payload), again)

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ WAIT_SHARE = 0.6  # of the plant's wait
 STATES_SHARE, GATHER_S = 0.15, 0.05
 STALE_ALLOWANCE_STEPS = 4
 MISSES_BEFORE_GIVING_UP = 2
+#: Zones are worked this many at a time, so that their arrays stay in the processor's cache.
+BATCH = 500
 
 
 @dataclass(slots=True)
@@ -149,11 +152,12 @@ class ZoneMachine:
             granted_w = strategy.allowance_w(zone.id, tick, heard)
             if granted_w is not None or late or not self._worth_waiting(zone, tick):
                 planners.append((zone, heard, granted_w))
-        if bidders:
-            places, offers = zip(*sorted(bidders, key=lambda bidder: bidder[0]), strict=True)
+        bidders.sort(key=itemgetter(0))
+        for first in range(0, len(bidders), BATCH):
+            places, offers = zip(*bidders[first : first + BATCH], strict=True)
             out += strategy.bids(self.controllers, np.array(places), list(offers))
-        if planners:
-            self._plan(tick, planners)
+        for first in range(0, len(planners), BATCH):
+            self._plan(tick, planners[first : first + BATCH])
         each_s = (self._stopwatch() - began) / max(len(zones), 1)
         for zone in zones:
             zone.solve_s += each_s
@@ -187,36 +191,24 @@ class ZoneMachine:
         ]
         scarcity = self._strategy.scarcity([heard for _, heard, _ in planners])
         whole_w, temps_c = controllers.plan(at, np.array(allowances_w), scarcity)
-        counts, advice = controllers.modes.counts[at], controllers.advice()
-        columns = (
-            whole_w * counts[:, None],
-            temps_c,
-            allowances_w,
-            (whole_w[:, 0] * ~counts).tolist(),
-            controllers.essential_w[at, 0].tolist(),
-            known(controllers.beliefs.miss_k[at].round(3)),
-            controllers.beliefs.learned[at].tolist(),
-        )
-        for (
-            zone,
-            _,
-            granted_w,
-        ), power_w, temp_c, allowance_w, uncapped_w, essential_w, miss_k, learned in zip(
-            planners, *columns, strict=True
-        ):
+        counts, beliefs = controllers.modes.counts[at], controllers.beliefs
+        power_w, uncapped_w = whole_w * counts[:, None], (whole_w[:, 0] * ~counts).tolist()
+        essential_w, advice = controllers.essential_w[at, 0].tolist(), controllers.advice(at)
+        miss_k, learned = known(beliefs.miss_k[at].round(3)), beliefs.learned[at].tolist()
+        for row, (zone, _, granted_w) in enumerate(planners):
             zone.plan = Plan(
                 run=tick.run,
                 step=tick.step,
                 zone=zone.id,
-                power_w=power_w,
-                temp_c=temp_c,
-                allowance_w=allowance_w,
+                power_w=power_w[row],
+                temp_c=temps_c[row],
+                allowance_w=allowances_w[row],
                 fallback=controllers.fallbacks[zone.place] or ("no_allowance" if granted_w is None else None),
-                uncapped_w=uncapped_w,
-                essential_w=essential_w,
-                advice=advice[zone.place],
-                miss_k=miss_k,
-                learned=learned,
+                uncapped_w=uncapped_w[row],
+                essential_w=essential_w[row],
+                advice=advice[row],
+                miss_k=miss_k[row],
+                learned=learned[row],
             )
             if granted_w is not None:
                 zone.granted = zone.plan

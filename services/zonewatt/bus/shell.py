@@ -22,7 +22,17 @@ from zonewatt.bus.bursts import BurstClient
 from zonewatt.bus.connection import KEEPALIVE_S, NO_ANSWER, cause_of_failure, new_client
 from zonewatt.bus.health import Heartbeat
 from zonewatt.bus.machine import Machine
-from zonewatt.bus.topics import TOPICS, PayloadError, Subscription, decode, encode, key_of, refusal, topic_of
+from zonewatt.bus.topics import (
+    TOPICS,
+    PayloadError,
+    Subscription,
+    decode,
+    encode,
+    key_of,
+    kind_of,
+    refusal,
+    topic_of,
+)
 from zonewatt.errors import InputError, ServiceError
 from zonewatt.messages import Cleared, Message, Status, Tick
 from zonewatt.site import Site
@@ -65,8 +75,7 @@ class Bus:
         )
         client.on_subscribe = self._on_subscribe
         client.on_disconnect = self._on_disconnect
-        for kind in TOPICS:
-            client.message_callback_add(topic_of(self.site.name, kind), partial(self._on_message, kind))
+        client.on_message = self._on_message
         return client
 
     def run(self, done: Callable[[], bool]) -> None:
@@ -75,8 +84,9 @@ class Bus:
         self._client.loop_start()
         try:
             while not done() and not self._failure:
-                self._wake.clear()
-                self._turn(self._expire)
+                with self._lock:
+                    self._turn(self._expire)
+                    self._wake.clear()
                 self._wake.wait(max(self._wake_at - time.monotonic(), 0))
         finally:
             self._leave()
@@ -116,7 +126,7 @@ class Bus:
             self._wake.set()
 
     def _send(self, messages: Sequence[Message]) -> None:
-        if not self.ready.is_set():
+        if not (messages or self._machine.subscriptions is not self._subscribed) or not self.ready.is_set():
             return  # `connected` says again whatever still matters
         self._resubscribe()
         burst: list[tuple[str, bytes, bool]] = []
@@ -180,8 +190,8 @@ class Bus:
             log.warning("%s; retrying", complaint)
         self._complaint = complaint
 
-    def _on_message(self, kind: type, _client: Client, _user: Any, packet: MQTTMessage) -> None:
-        if not packet.payload:
+    def _on_message(self, _client: Client, _user: Any, packet: MQTTMessage) -> None:
+        if not packet.payload or (kind := kind_of(self.site.name, packet.topic)) is None:
             return  # a retained message was cleared
         if packet.retain and TOPICS[kind].result:
             log.warning("ignored an old command that the broker retains on %.200r", packet.topic)

@@ -85,11 +85,26 @@ def root_of(site_name: str) -> str:
     return f"zonewatt/{site_name}"
 
 
-@lru_cache(maxsize=2**17)
 def topic_of(site_name: str, kind: type, key: str | None = None) -> str:
     """One topic, or with no key a filter for all of that kind."""
     entry = TOPICS[kind]
     return f"{entry.root or root_of(site_name)}/{entry.pattern.format('+' if key is None else key)}"
+
+
+def kind_of(site_name: str, topic: str) -> type | None:
+    """A topic that is longer than any of ours is not remembered."""
+    return (_kind_of if len(topic) < 200 else _kind_of.__wrapped__)(site_name, topic)
+
+
+@lru_cache(maxsize=2**17)
+def _kind_of(site_name: str, topic: str) -> type | None:
+    def fits(kind: type) -> bool:
+        pattern, levels = topic_of(site_name, kind).split("/"), topic.split("/")
+        return len(pattern) == len(levels) and all(
+            own in ("+", at) for own, at in zip(pattern, levels, strict=True)
+        )
+
+    return next(filter(fits, TOPICS), None)
 
 
 def key_of(message: m.Message) -> str | None:
@@ -120,7 +135,7 @@ def decode(site: Site, kind: type, topic: str, payload: bytes | bytearray) -> m.
         raise PayloadError(cause_of(error.errors()[0])) from error
     if topic != topic_of(site.name, kind, key_of(message)):
         raise PayloadError(f"its {TOPICS[kind].key} is not the topic's")
-    if getattr(message, "zone", site.zones[0].id) not in site.index:
+    if (zone := getattr(message, "zone", None)) is not None and zone not in site.index:
         raise PayloadError("no such zone in the site")
     _check_lengths(message, len(site.zones) if kind is m.Meter else site.horizon_steps)
     if isinstance(message, m.Meter) and len(message.priority) != len(site.zones):

@@ -66,7 +66,7 @@ def response():
 )
 def test_daqp_reaches_the_optimum_that_cvxpy_does(mode, alpha, move_weight, steps):
     response = joint_of(make_site([1], mode=mode, horizon_steps=steps)).zones.response
-    fast, plain, random = FastSolver(1), PlainSolver(1), np.random.default_rng(7)
+    fast, plain, random = FastSolver(), PlainSolver(), np.random.default_rng(7)
     for _ in range(40):
         problem = random_problem(random, response, alpha, move_weight)
         u = fast.solve(problem, ONLY)
@@ -77,16 +77,16 @@ def test_daqp_reaches_the_optimum_that_cvxpy_does(mode, alpha, move_weight, step
 
 
 def test_a_solve_depends_neither_on_the_one_before_nor_on_what_is_skipped(response):
-    used, random = Thrifty(FastSolver(1)), np.random.default_rng(3)
+    used, random = Thrifty(FastSolver()), np.random.default_rng(3)
     for _ in range(100):
         problem = random_problem(random, response)
         for limit in (lambda u: u, lambda u: u + 0.1, lambda u: u / 2):
             problem.limit[:] = limit(used.solve(problem, ONLY))
-            assert used.solve(problem, ONLY) == pytest.approx(FastSolver(1).solve(problem, ONLY), abs=1e-6)
+            assert used.solve(problem, ONLY) == pytest.approx(FastSolver().solve(problem, ONLY), abs=1e-6)
 
 
 def test_a_failure_is_no_number_and_the_next_solve_is_sound(response):
-    solver, problem = FastSolver(1), random_problem(np.random.default_rng(3), response)
+    solver, problem = FastSolver(), random_problem(np.random.default_rng(3), response)
     before = solver.solve(problem, ONLY)
     assert np.isnan(solver.solve(replace(problem, limit=np.full((1, STEPS), -1.0)), ONLY)).all()
     assert solver.solve(problem, ONLY) == pytest.approx(before)
@@ -111,7 +111,7 @@ def test_the_papers_lemma_priority_1_does_no_worse_than_under_equal_shares_or_th
     together = solve_fast(replace(joint, zones=problem))
     assert together.sum(axis=0).max() == pytest.approx(cap, abs=1e-4)
     distributed, equal = (
-        FastSolver(3).solve(replace(problem, limit=np.full((3, STEPS), share)), ONLY)
+        FastSolver().solve(replace(problem, limit=np.full((3, STEPS), share)), ONLY)
         for share in (cap, cap / 3)
     )
     assert objective(problem, distributed) < min(objective(problem, equal), objective(problem, together))

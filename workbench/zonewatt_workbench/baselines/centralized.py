@@ -54,7 +54,7 @@ class Centralized(Baseline):
         return caps.trim(first_w, [1] * len(states))
 
     def advice(self) -> list[Mode | None]:
-        return self.controllers.advice()
+        return self.controllers.advice(np.arange(len(self._site.zones)))
 
     def joint(self, now_c: Floats) -> Joint:
         """Of the step that the zones have observed."""

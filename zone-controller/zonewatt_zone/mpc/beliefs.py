@@ -49,7 +49,7 @@ class Beliefs:
         self._learner = Learner(site, zones) if site.learn else None
         self._estimators = [self.prior, *([self._learner.estimator] if self._learner else [])]
         self._gains_w = np.array([[zone.gains_w_per_m2 * zone.area_m2] for zone in zones])
-        self._is_real = np.array([zone.points is not None for zone in zones])
+        self._has_own = np.array([bool(zone.points and zone.safe_power_w) for zone in zones])
         self._blind_s, self._was_read = np.zeros(len(zones)), np.zeros(len(zones), dtype=bool)
         #: Of the last step: its outlook, and what each model expected beside the equipment's heat.
         self._outlook: Outlook | None = None
@@ -88,9 +88,9 @@ class Beliefs:
         self._blind_s[read], temp_c = 0.0, np.where(read, seen.temp_c, np.nan)
         if learner and steps == 1:
             learner.teach(read & self._was_read & seen.learn & prior.known, temp_c, seen.heat_w)
-        # A real room's model has the measure of it only after a while, and coasts no longer than that.
+        # A room's own control is better than a model that has gone unchecked for longer than it was checked.
         lost = (self._blind_s > site.coast_s) | (
-            self._is_real & ~read & (prior.unsure_steps > prior.sure_steps)
+            self._has_own & ~read & (prior.unsure_steps > prior.sure_steps)
         )
         for each in self._estimators:
             each.known = each.known & ~seen.misled & ~lost & (steps >= 0)

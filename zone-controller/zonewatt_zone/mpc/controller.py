@@ -45,7 +45,7 @@ class Controllers:
         zones, count = self.zones, len(self.zones)
         following = FOLLOWING * (site.energy_cost == "linear" and site.strategy != "centralized")
         self.beliefs, self.modes = Beliefs(site, zones, following), Modes.of(site, zones)
-        self._solver = Thrifty(solver(count))
+        self._solver = Thrifty(solver())
         low_c, high_c = np.array([site.limits_of(zone) for zone in zones]).T[..., None]
         self._limits = Bands(low_c, high_c, np.isfinite(low_c) | np.isfinite(high_c))
         self._heat_w_per_unit, self._safe_w = np.array([(1000 * z.size, z.safe_power_w) for z in zones]).T
@@ -155,7 +155,7 @@ class Controllers:
         """It is the same object while the models, the modes and the moves stay."""
         moves, before = self.outlook.moves, self._responded
         self._responded = moves, from_held
-        if before and before[0] is moves and np.array_equal(before[1], from_held):
+        if before and np.array_equal(before[0].starts, moves.starts) and np.array_equal(before[1], from_held):
             return self.problem.response
         return response_to(moves, from_held)
 
@@ -201,7 +201,7 @@ class Controllers:
         """A bid's `demand_w`, `shortfall_k`, `benefit_k` and `w_per_k`."""
         problem, moves, w_per_unit = self.problem, self.outlook.moves, self.w_per_unit[at, None]
         demand_w = self._solve(at, offer_w, scarcity) * self.modes.counts[at, None]
-        response = problem.response if len(at) == len(self.zones) else problem.response[at]
+        response = problem.response[at]
         temp_c = problem.free_c[at] + (response @ (demand_w / w_per_unit)[..., None])[..., 0]
         sign, k_per_unit = self.modes.sign[at, None], self._from_held[at, self._held_steps, None]
         outside_k = Bands(problem.low_c[at], problem.high_c[at], self._occupied[at]).outside_k(temp_c)
@@ -214,14 +214,14 @@ class Controllers:
         series = demand_w, benefit / np.maximum(reach, 1e-6 * k_per_unit), benefit / k_per_unit
         return (*map(moves.spread, series), (w_per_unit / k_per_unit)[:, 0])  # type: ignore[return-value]
 
-    def advice(self) -> list[Mode | None]:
+    def advice(self, at: Places) -> list[Mode | None]:
         """The mode that each would rather have, by where its room would go with neither."""
         if self.site.mode != "both":
-            return [None] * len(self.zones)
-        soon = np.exp(-self.outlook.moves.ends * self.site.step_s / SOON_S) * self._counted
-        cold, warm = ((soon * np.maximum(sign * self._adrift_k, 0.0)).sum(axis=1) for sign in (-1, 1))
-        heats = np.where(self.modes.heating, warm <= RATHER * cold, cold > RATHER * warm).tolist()
-        advises = (self.planning & self._is_two_way).tolist()
+            return [None] * len(at)
+        soon = np.exp(-self.outlook.moves.ends * self.site.step_s / SOON_S) * self._counted[at]
+        cold, warm = ((soon * np.maximum(sign * self._adrift_k[at], 0.0)).sum(axis=1) for sign in (-1, 1))
+        heats = np.where(self.modes.heating[at], warm <= RATHER * cold, cold > RATHER * warm).tolist()
+        advises = (self.planning & self._is_two_way)[at].tolist()
         return [("heating" if h else "cooling") if a else None for h, a in zip(heats, advises, strict=True)]
 
 

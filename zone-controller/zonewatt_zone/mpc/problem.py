@@ -42,5 +42,4 @@ class Solver(Protocol):
         """u of the zones at these places. It is NaN for one whose optimum was not reached."""
 
 
-#: Makes a solver for so many zones.
-SolverKind = Callable[[int], Solver]
+SolverKind = Callable[[], Solver]

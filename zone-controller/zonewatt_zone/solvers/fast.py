@@ -1,36 +1,37 @@
 """The zones' problems in DAQP: each condensed to u alone, and started from its last active set.
 
-DAQP's soft constraints are the slack v, so the band needs no variables. It goes on reading the arrays that it
-is given, so each zone has its own rows of a few buffers.
+DAQP's soft constraints are the slack v, so the band needs no variables. All zones take turns in one workspace,
+which stays in the processor's cache, and those with the same costs share its factorisation.
 """
 
 import daqp
 import numpy as np
+from numpy.typing import NDArray
 
 from zonewatt.horizon import Floats, Places
 from zonewatt_zone.mpc.problem import Problem, Solver
 
-_HARD, _SOFT = 0, 8
+#: DAQP's flags for a constraint.
+_ACTIVE, _LOWER, _SOFT = 1, 2, 8
 _UNBOUNDED = 1e30
+#: Zones are posed this many at a time.
+_BATCH = 64
 
 
 class FastSolver(Solver):
-    def __init__(self, count: int) -> None:
-        self._workspaces: list[daqp.Model | None] = [None] * count
-        self._posed: Problem | None = None
+    def __init__(self) -> None:
+        self._workspace: daqp.Model | None = None
+        self._free_c: Floats | None = None
+        self._hessian: Floats | None = None
 
     def _pose(self, problem: Problem) -> None:
-        """Rows are scaled by the root of alpha, so that all are equally soft."""
-        (count, size), before, self._posed = problem.free_c.shape, self._posed, problem
-        if before is None:
-            self._rows, self._gradient = np.zeros((count, size, size)), np.zeros((count, size))
-            self._upper, self._lower = np.zeros((2, count, 2 * size))
-            self._own = list(zip(self._gradient, self._rows, self._upper, self._lower, strict=True))
-        if not (
-            before and before.response is problem.response and np.array_equal(before.alpha, problem.alpha)
-        ):
-            self._scale = np.sqrt(problem.alpha)
-            np.multiply(problem.response, self._scale[..., None], out=self._rows)
+        count, size = problem.free_c.shape
+        if self._free_c is None:
+            self._cold = np.repeat([0, _SOFT], size).astype(np.intc)
+            self._senses = np.tile(self._cold, (count, 1))
+        else:  # a step has passed
+            by_kind = self._senses.reshape(count, 2, size)
+            by_kind[..., :-1] = by_kind[..., 1:]
         moves, weights = (
             np.eye(size) - np.eye(size, k=-1),
             np.stack((problem.quadratic, problem.move_weight), 1),
@@ -40,38 +41,59 @@ class FastSolver(Solver):
             key: 2 * (np.diag(weights[place, 0]) + (moves.T * weights[place, 1]) @ moves)
             for key, place in dict(zip(keys, range(count), strict=True)).items()
         }
-        self._hessians = [shared[key] for key in keys]
-        #: The zones that have not yet been given this step's.
-        self._unloaded = set(range(count))
+        self._free_c, self._hessians = problem.free_c, [shared[key] for key in keys]
 
     def solve(self, problem: Problem, at: Places) -> Floats:
-        if self._posed is None or problem.free_c is not self._posed.free_c:
+        if problem.free_c is not self._free_c:
             self._pose(problem)
-        free_c, scale, limit = problem.free_c[at], self._scale[at], problem.limit[at]
-        size, self._gradient[at] = limit.shape[1], problem.linear[at]
-        self._gradient[at, 0] -= 2 * problem.move_weight[at, 0] * problem.last[at]
-        self._upper[at, :size] = limit
-        self._upper[at, size:] = np.minimum((problem.high_c[at] - free_c) * scale, _UNBOUNDED)
-        self._lower[at, size:] = np.maximum((problem.low_c[at] - free_c) * scale, -_UNBOUNDED)
-        u = np.concatenate(list(map(self._solve, at.tolist()))).reshape(limit.shape)
+        return np.concatenate([self._batch(problem, at[n : n + _BATCH]) for n in range(0, len(at), _BATCH)])
+
+    def _batch(self, problem: Problem, at: Places) -> Floats:
+        """Rows are scaled by the root of alpha, so that all are equally soft."""
+        free_c, scale, limit = problem.free_c[at], np.sqrt(problem.alpha[at]), problem.limit[at]
+        rows, gradient = problem.response[at], problem.linear[at]
+        rows *= scale[..., None]
+        gradient[:, 0] -= 2 * problem.move_weight[at, 0] * problem.last[at]
+        upper = np.hstack((limit, np.minimum((problem.high_c[at] - free_c) * scale, _UNBOUNDED)))
+        lower = np.hstack((0 * limit, np.maximum((problem.low_c[at] - free_c) * scale, -_UNBOUNDED)))
+        # No start may rest on a side that is not there.
+        senses = self._senses[at]
+        absent = np.abs(np.where(senses & _LOWER, lower, upper)) >= _UNBOUNDED
+        senses = np.where(absent, self._cold, senses)
+        hessians = map(self._hessians.__getitem__, at.tolist())
+        found = zip(*map(self._solve, hessians, gradient, rows, upper, lower, senses), strict=True)
+        u, multipliers = (np.concatenate(each).reshape(len(at), -1) for each in found)
+        self._senses[at] = self._cold + _ACTIVE * (multipliers != 0) + _LOWER * (multipliers < 0)
         u[~np.isfinite(u.sum(axis=1))] = np.nan
         within: Floats = np.minimum(np.maximum(u, 0.0), limit)
         return within
 
-    def _solve(self, place: int) -> Floats:
-        workspace, (gradient, rows, upper, lower), status = self._workspaces[place], self._own[place], 0
-        hessian = self._hessians[place]
-        new = (hessian, gradient, rows) if place in self._unloaded else (None, gradient, None)
-        self._unloaded.discard(place)
-        u: Floats
-        if workspace is not None and workspace.update(*new, upper, lower) >= 0:
-            u, _, status, _ = workspace.solve()
-        if status < 1:
-            workspace, sense = daqp.Model(), np.repeat([_HARD, _SOFT], len(gradient)).astype(np.intc)
-            if workspace.setup(hessian, gradient, rows, upper, lower, sense)[0] >= 0:
-                softness = np.full(len(sense), 0.5)
-                workspace.soft_weights(rho_l=softness, rho_u=softness)
-                workspace.settings = {"primal_tol": 1e-9}
-                u, _, status, _ = workspace.solve()
-            self._workspaces[place] = workspace if status > 0 else None
-        return u if status > 0 else np.full(len(gradient), np.nan)
+    def _solve(
+        self,
+        hessian: Floats,
+        gradient: Floats,
+        rows: Floats,
+        upper: Floats,
+        lower: Floats,
+        sense: NDArray[np.intc],
+    ) -> tuple[Floats, Floats]:
+        """u, and each constraint's multiplier."""
+        workspace, new, self._hessian = (
+            self._workspace,
+            None if hessian is self._hessian else hessian,
+            hessian,
+        )
+        if workspace is not None and workspace.update(new, gradient, rows, upper, lower, sense) >= 0:
+            u, _, status, more = workspace.solve()
+            if status > 0:
+                return u, more["lam"]
+        workspace, self._workspace = daqp.Model(), None
+        if workspace.setup(hessian, gradient, rows, upper, lower, self._cold.copy())[0] >= 0:
+            softness = np.full(len(sense), 0.5)
+            workspace.soft_weights(rho_l=softness, rho_u=softness)
+            workspace.settings = {"primal_tol": 1e-9}
+            u, _, status, more = workspace.solve()
+            if status > 0:
+                self._workspace = workspace
+                return u, more["lam"]
+        return np.full(len(gradient), np.nan), np.zeros(len(sense))

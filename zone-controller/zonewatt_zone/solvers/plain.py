@@ -39,7 +39,7 @@ def _backends() -> list[str]:
 
 
 class PlainSolver(Solver):
-    def __init__(self, _count: int) -> None:
+    def __init__(self) -> None:
         self._backends = _backends()
 
     def solve(self, problem: Problem, at: Places) -> Floats:
