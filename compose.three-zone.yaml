@@ -1,4 +1,4 @@
-# Written by `zonewatt compose`, checksum 798a6291ccad
+# Written by `zonewatt compose`, checksum 86ca55d55221
 # Set the ${VARIABLES} in the shell or in a file named .env, and keep other changes in an override file.
 name: zonewatt-three-zone
 
@@ -54,7 +54,7 @@ services:
     volumes: [plant-data:/var/lib/zonewatt]
     environment:
       <<: *environment
-      ZONEWATT_PACE: ${ZONEWATT_PACE:-1}
+      ZONEWATT_PACE: ${ZONEWATT_PACE:-}
       ZONEWATT_PLANT: ${ZONEWATT_PLANT:-rc}
 
   # The first builds the image that all of them run.

@@ -12,13 +12,14 @@ from zonewatt_plant.weather.series import Weather
 
 log = logging.getLogger(__name__)
 
+OCCUPIED_PACE_S, EMPTY_PACE_S = 1.0, 0.1
 LONELY_PACE_S = 1.0  # with no zone to wait for, a flat-out run would race through the weeks
 
 
 @dataclass(frozen=True)
 class Pacing:
-    #: Wall-clock seconds from one step's start to the next; 0 is flat out.
-    pace_s: float = 0.0
+    #: Wall-clock seconds from one step's start to the next; 0 is flat out. With None, empty hours pass quickly.
+    pace_s: float | None = 0.0
     steps: int | None = None
     start_timeout_s: float = 120.0
 
@@ -81,12 +82,17 @@ class PlantMachine:
         # The scores go by the room's real temperature, not the noisy sensor's.
         meter = self._drive.apply(replace(self.conductor.close(), temp_c=self._drive.temp_c))
         self._step += 1
-        self.deadline = None if self.finished else max(now, self._opened_at + self._pacing.pace_s)
+        self.deadline = None if self.finished else max(now, self._opened_at + self._pace_s(meter))
         self._opened_at = None
         self._checkpoint()
         self._on_step(meter)
         self.conductor.notices.post(meter.time, self._drive.troubles)
         return self.conductor.report(meter)
+
+    def _pace_s(self, meter: Meter) -> float:
+        if self._pacing.pace_s is not None:
+            return self._pacing.pace_s
+        return OCCUPIED_PACE_S if self.conductor.timetable.bands_of(meter).occupied.any() else EMPTY_PACE_S
 
     def _checkpoint(self) -> None:
         if self._save:

@@ -8,6 +8,10 @@ from zonewatt.errors import InputError
 from zonewatt.messages import Settings
 from zonewatt.site import load_site
 from zonewatt.site.fields import BusStrategy
+from zonewatt.step.checkpoint import Checkpoint
+from zonewatt_plant.assembly import open_plant
+from zonewatt_plant.machine import Pacing
+from zonewatt_plant.noise import Noise
 from zonewatt_workbench.simulation import Rig, open_simulation, simulate, strategies_for
 
 
@@ -122,3 +126,13 @@ def test_the_python_names_refuse_bad_input():
         Rig(plant="RC")
     with pytest.raises(InputError, match="days: -1"):
         simulate(make_site(), -1)
+
+
+def test_with_no_pace_given_only_the_empty_hours_pass_quickly():
+    site, closed_s = load_site("three-zone"), []
+    with open_plant(site, "rc", Noise(), Pacing(None), Checkpoint(), lambda _: None) as plant:
+        for now in range(0, 96 * 20, 20):
+            plant.expire(now)
+            plant.expire(now)
+            closed_s.append(round(plant.deadline - now, 3))
+    assert closed_s == [0.1] * 40 + [1.0] * 40 + [0.1] * 16

@@ -69,7 +69,8 @@ def solve_fast(joint: Joint) -> Floats:
     caps = sparse.vstack((whole, joint.drawn_kw[whole.shape[0] :]), "csr")
     caps.resize(len(joint.caps_kw), size)
     solver = piqp.SparseSolver()
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-6
+    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-5  # a tenth of a watt in u
+    solver.settings.preconditioner_iter = 1
     solver.setup(
         sparse.csc_matrix(2 * sparse.block_diag((*costs, sparse.diags(joint.weighted(zones.alpha)[banded])))),
         np.append(joint.weighted(zones.linear) - 2 * moving @ last, np.zeros(len(free))),

@@ -41,7 +41,14 @@ SolverOption = Annotated[SolverName, option("solver", "daqp is fast; ecos is the
 OutOption = Annotated[Path | None, typer.Option(help="A folder for kpis.json, steps.csv and report.html.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 PaceOption = Annotated[
-    float, option("pace", "Seconds from one step to the next; 0 is flat out.", min=0, max=86_400)
+    float | None,
+    option(
+        "pace",
+        "Seconds a step; 0 is flat out.",
+        min=0,
+        max=86_400,
+        show_default="1, and 0.1 while nobody is in",
+    ),
 ]
 StepsOption = Annotated[int | None, option("steps", "Stop after this many steps.", min=1)]
 StartTimeoutOption = Annotated[

@@ -80,7 +80,7 @@ def plant(
     source: ServiceOptions,
     plant_options: PlantOptions,
     bus: BrokerOptions,
-    pace: PaceOption = 1.0,
+    pace: PaceOption = None,
     steps: StepsOption = None,
     start_timeout_s: StartTimeoutOption = 120.0,
     out: Annotated[Path | None, option("out", "A folder for kpis.json, steps.csv and report.html.")] = None,

@@ -52,7 +52,7 @@ def up(
     http: HttpOptions,
     solver: SolverOption = "daqp",
     mqtt_port: MqttPortOption = 1883,
-    pace: PaceOption = 1.0,
+    pace: PaceOption = None,
     steps: StepsOption = None,
     zones_per_process: Annotated[
         int | None,

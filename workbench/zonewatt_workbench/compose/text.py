@@ -187,7 +187,7 @@ def _allocator(plan: Deployment) -> str:
 def _plant(plan: Deployment) -> str:
     return _lines(
         *_service(plan, PLANT, "plant-sim"),
-        "      ZONEWATT_PACE: ${ZONEWATT_PACE:-1}",
+        "      ZONEWATT_PACE: ${ZONEWATT_PACE:-}",
         "      ZONEWATT_PLANT: ${ZONEWATT_PLANT:-rc}",
         "",
     )
