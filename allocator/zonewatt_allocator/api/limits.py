@@ -44,7 +44,9 @@ def limit_of(zone: ZoneView, hold: HoldCause | None, around: Around) -> tuple[Li
     power_w, outside_k = zone.power_w or 0.0, zone.outside_band_k or 0.0
     is_out = zone.out_of_band
     state = "In its band" if zone.occupied else "Unoccupied"
-    if is_out:
+    if zone.temp_c is None:
+        state = "Its sensor gives no reading"
+    elif is_out:
         state = f"{abs(outside_k):.1f} K too {'warm' if outside_k > 0 else 'cold'}"
     if is_out and (outside_k < 0) == (mode == "cooling"):
         then = " It turns when that is likely to last." * around.is_two_way

@@ -92,6 +92,8 @@ def status(api: Api, as_json: JsonOption = False) -> None:
     )
     if not building["services"].get("plant", building["services"].get("gateway")):
         print("The plant is offline, so these are its last figures.")
+    if building["shadow"]:
+        print("Shadow mode: this is what zonewatt would do. It writes nothing until it is run with --live.")
     rows = [
         [
             zone["id"],
