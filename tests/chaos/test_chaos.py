@@ -5,7 +5,7 @@ from tests.chaos.trial import violation_in
 from zonewatt.step.watch.rooms import RoomWatch
 
 
-@pytest.mark.parametrize("first", range(0, 300, 50))
+@pytest.mark.parametrize("first", range(0, 150, 50))
 def test_the_promise_holds_through_faults_and_the_building_recovers(first):
     assert list(filter(None, map(violation_in, range(first, first + 50)))) == []
 

@@ -12,9 +12,12 @@ from tests.support.allocator import serve
 from tests.support.sites import make_site
 from zonewatt.bus.topics import TOPICS, adapter, topic_of
 from zonewatt.site import Site
+from zonewatt.site.fitted import FittedModel
+from zonewatt.site.prices import PriceFile
 from zonewatt_workbench.cli import app
 from zonewatt_workbench.runs.pareto import Point
 from zonewatt_workbench.runs.recording import STEPS_COLUMNS
+from zonewatt_workbench.runs.sweep import Sweep
 
 LISTED = Path(__file__).with_name("surface.txt")
 PYTHON = {
@@ -73,6 +76,9 @@ def files_and_topics():
         yield from (f"topic {topic_of('SITE', kind)} {key}" for key in keys_in(schema, schema))
     schema = Site.model_json_schema()
     yield from (f"site {key}" for key in keys_in(schema, schema))
+    for name, model in {"prices": PriceFile, "model": FittedModel, "sweep.json": Sweep}.items():
+        schema = model.model_json_schema()
+        yield from (f"{name} {key}" for key in keys_in(schema, schema))
     yield from (f"steps.csv {place} {name}" for place, name in enumerate(STEPS_COLUMNS.split(",")))
     yield from (f"pareto.json {name}" for name in Point.__dataclass_fields__)
 

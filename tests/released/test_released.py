@@ -4,6 +4,7 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -11,13 +12,16 @@ from paho.mqtt.client import topic_matches_sub
 
 from tests.released.surface import LISTED, surface
 from tests.support.allocator import serve
-from zonewatt.bus.topics import TOPICS, decode, encode, topic_of
+from zonewatt.bus.topics import TOPICS, adapter, decode, encode, topic_of
 from zonewatt.site import load_site
-from zonewatt.step.checkpoint import CheckpointFile
+from zonewatt.step.checkpoint import Checkpoint, CheckpointFile
+from zonewatt_feeds.memory import Memory, MemoryFile
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_workbench.simulation import simulate
 
 V1 = Path(__file__).with_name("v1")
+#: The same formats, with the keys and tables that came later.
+ALL_YEAR = V1.with_name("v1-all-year")
 
 
 def test_every_released_name_is_still_there_and_every_new_one_is_listed():
@@ -73,11 +77,38 @@ def is_within(old, new):
     return len(old) == len(new) and all(map(is_within, old, new)) if isinstance(old, list) else old == new
 
 
+def test_an_all_year_site_opens_and_runs_with_its_database(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "allocator.sqlite3")) as db:
+        db.executescript((ALL_YEAR / "allocator.sql").read_text())
+    with serve(site := load_site(ALL_YEAR / "site.yaml"), tmp_path) as served:
+        assert (site.tariff.prices.prices, site.zone("lab").model.face.j_per_k) == ((0.08, -0.005), 4e5)
+        assert (site.feeds.openadr.levels, site.circuits["east-2"].within) == ({1: 1500}, "east")
+        settings = served.hub.desk.settings
+        assert (settings.circuit_w, settings.bookings[0].reason) == ({"east": 1800}, "exam")
+        assert (settings.opt_outs[0].event, settings.cap_events[0].event) == ("a", "b")
+        assert next(served.hub.store.recall(["lab"])).taught_s > 0
+        assert served.step(2).circuit_w == {"east": 1800}
+
+
+def test_the_gateways_checkpoint_and_the_feeds_memory_open_whole(tmp_path):
+    gateway, feeds = (Path(shutil.copy(ALL_YEAR / name, tmp_path)) for name in ("gateway.json", "feeds.json"))
+    resumed = CheckpointFile(gateway).resume(load_site(ALL_YEAR / "site.yaml"), wall_s=0)
+    resumed = replace(resumed, run=resumed.run - 1)
+    for file, kind, read in ((gateway, Checkpoint, resumed), (feeds, Memory, MemoryFile(feeds).read())):
+        assert is_within(json.loads(file.read_text()), json.loads(adapter(kind).dump_json(read)))
+
+
 @pytest.mark.parametrize(
-    "line", (V1 / "payloads.txt").read_text().splitlines(), ids=lambda line: line.split()[0]
+    ("folder", "line"),
+    [
+        (folder, line)
+        for folder in (V1, ALL_YEAR)
+        for line in (folder / "payloads.txt").read_text().splitlines()
+    ],
+    ids=lambda each: each.name if isinstance(each, Path) else each.split()[0],
 )
-def test_a_released_payload_is_still_understood_and_means_the_same(line):
-    site, (topic, payload) = load_site(V1 / "site.yaml"), line.split(" ", 1)
+def test_a_released_payload_is_still_understood_and_means_the_same(folder, line):
+    site, (topic, payload) = load_site(folder / "site.yaml"), line.split(" ", 1)
     (kind,) = (kind for kind in TOPICS if topic_matches_sub(topic_of(site.name, kind), topic))
     again = json.loads(encode(decode(site, kind, topic, payload.encode())))
     assert is_within(json.loads(payload), again)

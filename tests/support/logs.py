@@ -1,9 +1,12 @@
-"""Trend logs of a known room, worked out with none of the product's code."""
+"""Trend logs of a known room, worked out with none of the product's code; and their reading."""
 
 from datetime import datetime, timedelta
 
 import numpy as np
 from scipy.signal import lsim
+
+from zonewatt.reading.sheets import read_sheet
+from zonewatt_workbench.fit.log import trend_of
 
 AIR_J_PER_K, MASS_J_PER_K, INNER_W_PER_K, OUTER_W_PER_K, SUN_M2 = 6e5, 1.2e7, 400.0, 100.0, 1.5
 HEAT_LOSS_W_PER_K = 80.0
@@ -40,3 +43,7 @@ def write_log(folder, columns, keep=slice(None), separator=",", above="", encodi
     text = above + "\n".join(separator.join(row) for row in [list(columns), *rows])
     (folder / "log.csv").write_text(text, encoding=encoding)
     return folder / "log.csv"
+
+
+def read_log(path, layout):
+    return trend_of(read_sheet(path, layout.names, timed=True), layout, 1.0)

@@ -11,7 +11,7 @@ from tests.gateway.shop import shop_data
 from tests.support.allocator import serve
 from tests.support.processes import RunningBuilding
 from tests.support.sites import make_site, write_site
-from zonewatt.messages import Notice, Status
+from zonewatt.messages import CapCommand, Notice, Status
 from zonewatt.site import Site
 from zonewatt_allocator.api.access import Access
 
@@ -266,3 +266,18 @@ def test_an_operator_lowers_a_circuit_and_books_a_room(page, tmp_path):
         )
         page.locator("#room").get_by_role("button", name="Undo Booked").click()
         expect(page.locator("#log")).to_contain_text("cancelled: booked")
+
+
+def test_an_operator_sees_who_asks_for_a_limit_opts_out_and_back_in(page, served):
+    served.step()
+    served.deliver(
+        CapCommand(cap_w=900, duration_s=7200, source="OpenADR, vtn.example", event="7", reason="Peak")
+    )
+    with served.listening() as url:
+        page.goto(url)
+        expect(page.locator("#changes")).to_contain_text("Asked by OpenADR, vtn.example")
+        page.get_by_role("button", name="Opt out").click()
+        expect(page.locator("#changes")).to_contain_text("Opted out of Peak")
+        assert served.step().cap_w == 1500
+        page.locator("#changes").get_by_role("button").last.click()
+        expect(page.locator("#log")).to_contain_text("back in")

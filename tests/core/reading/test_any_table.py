@@ -9,14 +9,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.support.logs import read_log
 from tests.support.sites import write_site
 from tests.support.workbooks import write_workbook
 from zonewatt.errors import InputError
 from zonewatt.reading import sheets
 from zonewatt.site import load_site
 from zonewatt.site.prices import PriceFile, read_prices
-from zonewatt_workbench.fit.columns import Layout
-from zonewatt_workbench.fit.log import read_log
+from zonewatt_workbench.fit.sources import Layout
 
 SCRAPS = (
     '|0|-1|1e999|1e18|nan|1,234|1.234,5|٣|²|%|5 kW|€ 3|3 ct|on|Total|"|\u00a0|\0|time|price|room|power|id|state|'
@@ -69,7 +69,7 @@ def test_any_table_of_prices(file, text):
 def test_any_log(file, text, clock):
     file.write_text(text, errors="replace")
     with suppress(InputError):
-        trend = read_log(file, Layout("room", "power", "outdoor", clock=clock, rating_w=1000), 1.0)
+        trend = read_log(file, Layout("room", "power", "outdoor", clock=clock, rating_w=1000))
         assert not np.isinf([trend.temp_c, trend.heat_w]).any()
 
 

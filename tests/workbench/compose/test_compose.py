@@ -2,23 +2,29 @@
 
 import shutil
 import subprocess
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
 from paho.mqtt.client import topic_matches_sub
 from ruamel.yaml import YAML
+from typer.testing import CliRunner
 
-from tests.support.processes import run_zonewatt
 from tests.support.sites import ROOT, make_site, write_site
 from zonewatt.bus.topics import TOPICS, topic_of
+from zonewatt.errors import InputError
 from zonewatt.messages import CapCommand, ForecastFeed
+from zonewatt_workbench.cli import app
 from zonewatt_workbench.compose.rights import rules_by_account
 
 
 def compose(folder, *arguments, code=0, env=None):
-    done = run_zonewatt("compose", *arguments, cwd=folder, env=env)
-    assert done.returncode == code, done.stderr
-    return done.stdout + done.stderr
+    """In this process, since starting another takes longer than the command."""
+    with chdir(folder):
+        done = CliRunner().invoke(app, ["compose", *map(str, arguments)], env=env)
+    is_refused = isinstance(done.exception, InputError)
+    assert (2 if is_refused else done.exit_code) == code, done.exception
+    return done.output + str(done.exception) * is_refused
 
 
 def contents(folder):

@@ -5,12 +5,11 @@ from datetime import UTC, timedelta
 import numpy as np
 import pytest
 
-from tests.support.logs import write_log
+from tests.support.logs import read_log, write_log
 from tests.support.workbooks import write_workbook
 from tests.workbench.fit.test_log import CLEAN, KWH, LAYOUT, ROWS, assert_is_clean, read
 from zonewatt.errors import InputError
-from zonewatt_workbench.fit.columns import Layout
-from zonewatt_workbench.fit.log import read_log
+from zonewatt_workbench.fit.sources import Layout
 
 POWER_W, RATING_W = CLEAN["power"], 2600.0
 START_S = CLEAN["time"][0].replace(tzinfo=UTC).timestamp()
@@ -68,7 +67,7 @@ def test_unix_times_are_read_in_any_unit(tmp_path, per_s):
 
 def test_a_time_column_needs_no_name(tmp_path):
     columns = {"": CLEAN["time"]} | {name: each for name, each in CLEAN.items() if name != "time"}
-    assert_is_clean(read_log(write_log(tmp_path, columns), LAYOUT, 1.0))
+    assert_is_clean(read_log(write_log(tmp_path, columns), LAYOUT))
 
 
 def test_a_log_may_have_a_row_for_each_change_of_each_sensor(tmp_path):
@@ -80,9 +79,9 @@ def test_a_log_may_have_a_row_for_each_change_of_each_sensor(tmp_path):
     ]
     columns = dict(zip(("entity_id", "state", "last_changed"), zip(*rows, strict=True), strict=True))
     log = write_log(tmp_path, columns)
-    assert_is_clean(read_log(log, Layout("sensor.room", "sensor.power", "sensor.outdoor"), 1.0))
+    assert_is_clean(read_log(log, Layout("sensor.room", "sensor.power", "sensor.outdoor")))
     with pytest.raises(InputError, match=r"no row has 'sensor\.rom' .* did you mean 'sensor\.room'"):
-        read_log(log, Layout("sensor.rom", "sensor.power", "sensor.outdoor"), 1.0)
+        read_log(log, Layout("sensor.rom", "sensor.power", "sensor.outdoor"))
 
 
 def test_energyplus_gives_no_year_and_stamps_each_step_at_its_end(tmp_path):
@@ -98,7 +97,7 @@ def test_energyplus_gives_no_year_and_stamps_each_step_at_its_end(tmp_path):
         "A:Zone Air System Sensible Heating Rate [W](TimeStep)": KWH * 12_000,
     }
     temp, outdoor, power = (name.partition(" [")[0] for name in list(columns)[1:])
-    trend = read_log(write_log(tmp_path, columns), Layout(temp, power, outdoor, year=2026), 1.0)
+    trend = read_log(write_log(tmp_path, columns), Layout(temp, power, outdoor, year=2026))
     assert_is_clean(trend)
     assert trend.seconds[0] == START_S
 
@@ -113,7 +112,7 @@ def test_a_long_legend_above_the_header_names_points_and_their_units(tmp_path):
         "Point_3": CLEAN["outdoor"],
     }
     log = write_log(tmp_path, columns, above="\n".join(above))
-    assert_is_clean(read_log(log, Layout("Room 4", "Point_2", "Point_3"), 1.0))
+    assert_is_clean(read_log(log, Layout("Room 4", "Point_2", "Point_3")))
 
 
 @pytest.mark.parametrize(
@@ -137,4 +136,4 @@ def test_a_workbook_keeps_its_dates_and_percents(tmp_path):
     path = write_workbook(
         tmp_path / "log.xlsx", [["time", "room", "outdoor", "valve"], *rows], formats={"D": "0%"}
     )
-    assert_is_clean(read_log(path, Layout("room", "valve", "outdoor", rating_w=RATING_W), 1.0))
+    assert_is_clean(read_log(path, Layout("room", "valve", "outdoor", rating_w=RATING_W)))

@@ -5,10 +5,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from tests.support.logs import history, write_log
+from tests.support.logs import history, read_log, write_log
 from zonewatt.errors import InputError
-from zonewatt_workbench.fit.columns import Layout
-from zonewatt_workbench.fit.log import read_log
+from zonewatt_workbench.fit.sources import Layout
 
 LAYOUT = Layout("room", "power", "outdoor", "sun")
 CLEAN = history(days=2)
@@ -17,9 +16,7 @@ KWH = np.append(0.0, CLEAN["power"][:-1]) / 12_000
 
 
 def read(folder, changes=None, layout=None, **saving):
-    return read_log(
-        write_log(folder, CLEAN | (changes or {}), **saving), replace(LAYOUT, **layout or {}), 1.0
-    )
+    return read_log(write_log(folder, CLEAN | (changes or {}), **saving), replace(LAYOUT, **layout or {}))
 
 
 def spoilt(name, rows, value):

@@ -100,8 +100,8 @@ def fit(
         _clock(timezone or (building.timezone if building else None)),
     )
 
-    from zonewatt_workbench.fit.columns import Layout
     from zonewatt_workbench.fit.fitting import Fitting
+    from zonewatt_workbench.fit.sources import Layout
 
     layout = Layout(
         *(temp, power, outdoor, solar, time, zone, temp_unit, power_unit, clock),

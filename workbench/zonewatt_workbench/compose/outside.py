@@ -30,7 +30,12 @@ def on_loopback(broker: Broker) -> bool:
 def sign_in_files(folder: Path, broker: Broker) -> list[File]:
     files = []
     if broker.username:
-        files.append(File(folder / PASSWORD, f"{_password(folder / PASSWORD, broker)}\n".encode(), once=True))
+        if (password := _kept(folder / PASSWORD, broker.password)) is None:
+            raise InputError(
+                f"--mqtt-username {broker.username} needs its password, "
+                "in ZONEWATT_MQTT_PASSWORD or in a file that ZONEWATT_MQTT_PASSWORD_FILE names"
+            )
+        files.append(password)
     if broker.ca_file:
         new_client(broker)  # it refuses a file that the services could not use
         files.append(generated(folder / CA, read_text(broker.ca_file, 2**20)))
@@ -42,25 +47,13 @@ def file_name(variable: str) -> str:
 
 
 def credential_files(folder: Path, given: Mapping[str, str | None]) -> list[File]:
-    """Each is given once, and then kept."""
-    files = []
-    for variable, text in given.items():
-        kept = read_text(path, 2**20).strip() if (path := folder / file_name(variable)).exists() else None
-        if text and kept not in (None, text):
-            raise InputError(f"{path}: not what is given now; write the right one in it, or delete it")
-        files += [File(path, f"{text or kept}\n".encode(), once=True)] if text or kept else []
-    return files
+    return [file for variable, text in given.items() if (file := _kept(folder / file_name(variable), text))]
 
 
-def _password(path: Path, broker: Broker) -> str:
-    """It is given once, and then kept."""
+def _kept(path: Path, given: str | None) -> File | None:
+    """A credential is given once, and then kept."""
     kept = read_text(path, 2**20).strip() if path.exists() else None
-    if kept is not None and (not kept or broker.password not in (None, kept)):
-        cause = "not the password that is given now" if kept else "empty"
+    if kept is not None and (not kept or given not in (None, kept)):
+        cause = "not the password or file that is given now" if kept else "empty"
         raise InputError(f"{path}: {cause}; write the right one in it, or delete it")
-    if word := kept or broker.password:
-        return word
-    raise InputError(
-        f"--mqtt-username {broker.username} needs its password, "
-        "in ZONEWATT_MQTT_PASSWORD or in a file that ZONEWATT_MQTT_PASSWORD_FILE names"
-    )
+    return File(path, f"{kept or given}\n".encode(), once=True) if kept or given else None

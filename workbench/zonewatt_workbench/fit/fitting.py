@@ -12,8 +12,8 @@ from zonewatt.reading.headings import places_of
 from zonewatt.reading.sheets import Sheet
 from zonewatt.site import Site, Zone
 from zonewatt_workbench.fit import results
-from zonewatt_workbench.fit.columns import Layout
 from zonewatt_workbench.fit.log import trend_of
+from zonewatt_workbench.fit.sources import Layout
 from zonewatt_workbench.fit.surroundings import surrounded
 from zonewatt_workbench.fit.verdict import judge
 from zonewatt_workbench.runs.recording import writing_to

@@ -3,25 +3,16 @@
 from dataclasses import replace
 from datetime import UTC, datetime
 from math import inf
-from pathlib import Path
 
 import numpy as np
 
 from zonewatt.horizon import Floats
 from zonewatt.physics.rooms import WEATHER
-from zonewatt.reading.sheets import Sheet, read_sheet
-from zonewatt_workbench.fit.columns import Columns, Layout
+from zonewatt.reading.sheets import Sheet
+from zonewatt_workbench.fit.columns import Columns
 from zonewatt_workbench.fit.meters import Series
+from zonewatt_workbench.fit.sources import Layout
 from zonewatt_workbench.fit.trend import Trend
-
-
-def read_log(path: Path, layout: Layout, heat_per_w: float, heating_cop: float | None = None) -> Trend:
-    return trend_of(
-        read_sheet(path, [*layout.names, *filter(None, [layout.time])], timed=True),
-        layout,
-        heat_per_w,
-        heating_cop,
-    )
 
 
 def trend_of(sheet: Sheet, layout: Layout, heat_per_w: float, heating_cop: float | None = None) -> Trend:
