@@ -13,10 +13,11 @@ from benchmarks.buildings import buildings, imperfect, models, unseen
 from benchmarks.equipment import circuits, switches, year
 from benchmarks.in_process import solve, week
 from benchmarks.on_the_bus import bus, soak
+from benchmarks.paper import paper
 from benchmarks.released import compare, packed, scale
 
 BUILDINGS = (buildings, imperfect, unseen, models, bills)
-CONTROL = (year, circuits, switches, horizon, bill, learning)
+CONTROL = (paper, year, circuits, switches, horizon, bill, learning)
 SPEED = (solve, week, scale, packed, compare, bus, soak, bacnet)
 BENCHMARKS = {each.__name__: each for each in (*BUILDINGS, *CONTROL, *SPEED)}
 
