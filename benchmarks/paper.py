@@ -45,7 +45,8 @@ def _line(name: str, strategy: str, rig: str, changes: dict) -> str:
         f"{name}, {strategy}, {rig} {said or ''}: Ic {', '.join(f'{each:.4f}' for each in k.comfort_index.values())}; "
         f"Ic0 {k.comfort_overall:.4f}; by area {k.comfort_by_area:.3f}; worst {k.comfort_worst_zone:.3f}; "
         f"rates {', '.join(f'{each:.0f}' for each in k.energy_rate_w.values())} W; {k.energy_kwh:,.0f} kWh; "
-        f"control {k.control_s:.1f} s; {k.cap_exceeded_steps} over by {k.cap_overshoot:.1%}, {k.trimmed_steps} trimmed; "
+        f"control {k.control_s:.1f} s; "
+        f"{k.cap_exceeded_steps} over by {k.cap_overshoot:.1%}, {k.trimmed_steps} trimmed; "
         f"a zone's power travels {np.abs(np.diff(powers_w, axis=0)).sum(axis=0).max() / 1000:.0f} kW at most"
     )
 

@@ -120,6 +120,7 @@ def test_the_papers_lemma_priority_1_does_no_worse_than_under_equal_shares_or_th
 def test_a_zone_process_imports_no_heavy_library():
     script = (
         "import sys, zonewatt_workbench.cli, zonewatt_zone.service, zonewatt_zone.solvers.fast;"
-        "print([name for name in ('cvxpy', 'pandas', 'pvlib', 'fastapi', 'plotly', 'httpx') if name in sys.modules])"
+        "print([name for name in ('scipy', 'cvxpy', 'pandas', 'pvlib', 'fastapi', 'plotly', 'httpx')"
+        " if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

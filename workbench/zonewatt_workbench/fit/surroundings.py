@@ -11,7 +11,7 @@ from zonewatt.physics.rooms import WEATHER
 from zonewatt.site import Site, Zone
 from zonewatt.step.timetable import Timetable
 from zonewatt_plant.weather.series import Weather
-from zonewatt_workbench.fit.columns import Layout
+from zonewatt_workbench.fit.sources import Layout
 from zonewatt_workbench.fit.trend import Trend
 
 log = logging.getLogger(__name__)

@@ -1,5 +1,6 @@
 """When a service's process should stop."""
 
+import gc
 import logging
 import os
 import signal
@@ -25,6 +26,7 @@ def start_service(name: str) -> Callable[[], bool]:
     logging.basicConfig(
         format=f"%(asctime)s {name} %(levelname)s %(message)s", datefmt="%H:%M:%S", force=True
     )
+    gc.set_threshold(10_000)  # it runs for months, and its garbage should not show
     # Under `up` all services share one terminal, where routine lines would drown the rest.
     quiet = PARENT_VARIABLE in os.environ
     logging.getLogger("zonewatt").setLevel(logging.WARNING if quiet else logging.INFO)

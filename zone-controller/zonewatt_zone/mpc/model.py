@@ -8,7 +8,6 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import expm, solve_discrete_are
 
 from zonewatt.horizon import Floats
 from zonewatt.physics.geometry import Surface, neighbours_of
@@ -16,6 +15,7 @@ from zonewatt.physics.network import Network
 from zonewatt.physics.rooms import WEATHER, add_zone, air, heat
 from zonewatt.site import Site, Zone
 from zonewatt.site.fitted import FittedModel
+from zonewatt_zone.mpc.algebra import exponential, steady_covariance
 
 # The filter's idea of what can change unforeseen in a quarter of an hour, and of the sensor.
 AIR_NOISE_K = 0.03
@@ -38,7 +38,7 @@ def discretised(network: Network, inputs: Sequence[Hashable], step_s: float) -> 
     # Inputs are constant over a step, so one matrix exponential gives both matrices.
     block = np.zeros((nodes + len(inputs),) * 2)
     block[:nodes] = np.hstack((a, b))
-    exact = expm(block * step_s)[: nodes + 1]
+    exact = exponential(block * step_s)[: nodes + 1]
     # The heat input's own row and column now serve as the offset: it stays, and heats the air.
     return exact[:, : nodes + 1], np.append(exact[:nodes, nodes], 0.0), exact[:, nodes + 1 :]
 
@@ -48,7 +48,7 @@ def kalman_gain(a: Floats, step_s: float, size: float) -> Floats:
     scale = np.append(np.ones(len(a) - 1), OFFSET_NOISE_W * size)
     drift = np.diag(np.array([AIR_NOISE_K, *[MASS_NOISE_K] * (len(a) - 2), 1.0]) ** 2) * step_s / 900
     scaled = a * scale / scale[:, None]
-    covariance = solve_discrete_are(scaled.T, np.eye(len(a), 1), drift, [[SENSOR_NOISE_K**2]])
+    covariance = steady_covariance(scaled, drift, SENSOR_NOISE_K**2)
     gain: Floats = scale * covariance[:, 0] / (covariance[0, 0] + SENSOR_NOISE_K**2)
     return gain
 

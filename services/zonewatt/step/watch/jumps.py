@@ -29,7 +29,7 @@ class Leeway:
 
     def __init__(self, two_way: Flags) -> None:
         self._two_way = two_way
-        self.up_k, self.down_k, self._unknown_k, self._change_k = np.zeros((4, len(two_way)))
+        self.up_k, self.down_k, self._unknown_k, self._change_k, self._let_go = np.zeros((5, len(two_way)))
         self._shown_k: Floats | None = None
 
     def allow(self, seconds: float, push_k: Floats, toward_k: Floats) -> None:
@@ -39,6 +39,7 @@ class Leeway:
         push_k = np.where(is_ours, push_k, 0.0)
         change_k = push_k - (push_k if self._shown_k is None else self._shown_k)
         self._unknown_k = np.where(is_ours, self._unknown_k * fading, UNKNOWN_K)
+        self._let_go = np.where(is_ours, -1.0, np.abs(self._let_go) * fading)
         falls_k = np.where(is_ours, self._unknown_k - push_k, np.clip(-toward_k[0], FAILURE_K, UNKNOWN_K))
         self.up_k = np.fmax(
             self.up_k, np.where(is_ours, change_k + self._unknown_k * self._two_way, toward_k[1])
@@ -55,6 +56,11 @@ class Leeway:
     def by_power(self, step_k: Floats) -> Floats:
         """The part of a move that a change of power accounts for."""
         return np.minimum(np.maximum(step_k, np.minimum(self._change_k, 0)), np.maximum(self._change_k, 0))
+
+    def may_be_release(self, size_k: Floats) -> Flags:
+        """A room that has just been left to itself may move as far as its sensor had jumped."""
+        may_be: Flags = (self._let_go > 0.05) & (size_k < 2 * FAILURE_K)
+        return may_be
 
     def is_surprising(self, step_k: Floats) -> Flags:
         """A move that a known power does not account for, though an older change of it may."""
@@ -118,7 +124,7 @@ class Jumps:
         # One that has been dead comes back to a room that has moved meanwhile.
         moved_k, size_k = BACK_K + DRIFT_K_PER_H * (now_s - self._changed_s) / 3600, np.abs(self.shift_k)
         within_k = np.where(self.dead, np.clip(moved_k, size_k / 4, size_k / 2), BACK_K * unexplained)
-        back = np.abs(self.shift_k + step_k) < within_k
+        back = (np.abs(self.shift_k + step_k) < within_k) & ~self.leeway.may_be_release(size_k)
         undone = jumped & (np.abs(self._pardoned_k + self.shift_k + step_k) < np.abs(self._pardoned_k) / 2)
         back, self._pardoned_k = back | undone, self._pardoned_k * ~undone
         let_pass = ~(jumped | back) & self.leeway.is_surprising(step_k)

@@ -9,7 +9,8 @@ import numpy as np
 
 from zonewatt.horizon import Flags, Floats
 
-OWED_K = 1.5
+#: What a reading may owe; and once it has been still for long, in which time its room may have gone far.
+OWED_K, LATE_OWED_K, LATE_S = 1.5, 1.0, 2.5 * 3600
 #: Two values this close, and no third, are one value whose last digit flickers.
 FLICKER_K = 0.07
 #: It does no harm while the room, as reckoned, is no further than this short of its band.
@@ -27,7 +28,7 @@ class Stillness:
         self._value, self._other = kept[0].copy(), np.full(len(kept[0]), np.nan)
         self._owed_k, self._walls_k, self._worn, self._withheld_s = np.nan_to_num(kept[1:5])
         self._moved, self._flickers = np.zeros((2, len(self._value)), dtype=bool)
-        self.moved_at_s = np.zeros(len(self._value))
+        self.moved_at_s, self._time_s = np.zeros(len(self._value)), 0.0
 
     @property
     def kept(self) -> Floats:
@@ -54,7 +55,7 @@ class Stillness:
         moved = np.isfinite(depth) & (depth != self._value) & (depth != self._other)
         self._flickers = ~moved & (self._flickers | ((depth == self._value) & np.isfinite(self._other)))
         self._value, self._moved = np.where(moved, depth, self._value), self._moved | moved
-        self._other[moved], self.moved_at_s[moved] = np.nan, time_s
+        self._other[moved], self.moved_at_s[moved], self._time_s = np.nan, time_s, time_s
         for each in (self._owed_k, self._walls_k, self._worn, self._withheld_s):
             each[moved] = 0.0
         return np.where(self._flickers & np.isfinite(depth), self._value, depth)
@@ -69,7 +70,7 @@ class Stillness:
         self._walls_k += still * self._owed_k * step_s / WALLS_S
         self._worn += still * step_s * np.where(planned, powered / LONGEST_S, 1 / LONGEST_UNPLANNED_S)
         owed_k = self._owed_k + self._walls_k
-        too_deep = powered & (owed_k > OWED_K)
+        too_deep = powered & (owed_k > np.where(self._time_s - self.moved_at_s > LATE_S, LATE_OWED_K, OWED_K))
         too_short = (owed_k < -OWED_K) & (self._value + owed_k < edge - HARMLESS_K)
         doubted = still & (too_deep | too_short | (self._worn >= 1))
         self._withheld_s = np.where(self.withheld, self._withheld_s + step_s, doubted * 1.0)
