@@ -96,8 +96,8 @@ def import_model(
         "horizon_steps: 96  # plan a day ahead",
         "learn: true",
         "energy_cost: linear  # cut the bill itself; add your `tariff`",
-        "comfort_kwh_per_m2: 1  # what it is worth to spare a room an hour at 1 K outside its band",
-        "move_weight: 0.3  # light, since thermostats do the moving",
+        "comfort_kwh_per_m2: 2  # what it is worth to spare a room an hour at 1 K outside its band",
+        "move_weight: 4  # with much less, plans store too late to help",
         "",
         "schedules:  # from the thermostats, less the first hour, in which the rooms recover from the night",
     ]
