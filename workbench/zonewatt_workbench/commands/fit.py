@@ -152,7 +152,7 @@ def _fit_all(fitting: "Fitting", sheet: Sheet, folder: Path, site_file: Path, as
     print_table(headings, rows, range(1, len(headings) - 1))
     models = {zone_id: each["model_file"] for zone_id, each in rooms.items() if each["supported"]}
     print(
-        f"\nWrote {len(models)} model(s) and {len(read)} plot(s) in {folder}.",
+        f"\nWrote {len(models)} model(s) and {len(read)} plot(s) {'here' if folder == Path() else f'in {folder}'}.",
         f"Add to the zones in {site_file.name}:" * bool(models),
     )
     beside = Path() if site_file in BUILT_IN.values() else site_file.parent

@@ -65,6 +65,8 @@ def sentences_of(figures: dict[str, Any], cop: float, heating_cop: float) -> lis
     gains = []
     if balance := figures["balance_w_per_k"]:
         gains.append(f"The log's own balance, its mean heat over its mean lift, is {balance:,.1f} W/K.")
+        if figures["is_in_balance"] and balance > 2 * figures["heat_loss_w_per_k"]:
+            gains.append("That is higher, since cooling also removes the sun's heat and people's.")
         if not figures["is_in_balance"]:
             gains.append("The fitted heat loss is too far from that to be believed.")
     if gain_w := figures["steady_gain_w"]:

@@ -102,7 +102,12 @@ def spread(runs: dict[str, Series]) -> go.Figure:
 
 def against_the_cap(sweep: Sweep, currency: str) -> go.Figure:
     figure = make_subplots(2, 1, shared_xaxes=True, vertical_spacing=0.06)
-    caps = {"x": [each.cap_w / 1000 for each in sweep.caps], "mode": "lines+markers", "col": 1}
+    caps = {
+        "x": [each.cap_w / 1000 for each in sweep.caps],
+        "mode": "lines+markers",
+        "cliponaxis": False,
+        "col": 1,
+    }
     for (level, lowest_w), colour in zip(sweep.lowest_cap_w.items(), COLOURS, strict=False):
         comfort = [round(each.comfort_index[level], 3) for each in sweep.caps]
         sizes = [14 if each.cap_w == lowest_w else 6 for each in sweep.caps]
