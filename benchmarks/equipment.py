@@ -62,18 +62,19 @@ def with_floor_circuits(site: Site, share: float) -> Site:
     return site.model_copy(update={"circuits": circuits, "zones": zones})
 
 
-def _on_circuits(name: str, strategy: str, share: float = 1.2, days: float = 7) -> str:
-    kpis = simulate(with_floor_circuits(load_site(name, strategy=strategy), share), days)
+def _on_circuits(share: float, strategy: str) -> str:
+    kpis = simulate(with_floor_circuits(load_site("mixed", strategy=strategy), share))
     return (
-        f"{name}, {strategy}: Ic {_comfort(kpis)}, Ic0 {kpis.comfort_overall:.4f}, "
+        f"{share} equal shares, {strategy}: Ic {_comfort(kpis)}, Ic0 {kpis.comfort_overall:.4f}, "
         f"by area {kpis.comfort_by_area:.3f}, worst zone {kpis.comfort_worst_zone:.3f}; "
         f"{kpis.trimmed_steps} steps trimmed, {kpis.cap_exceeded_steps} over a cap"
     )
 
 
 def circuits(_folder: Path) -> None:
+    """The tighter circuits leave priority 1 short; the wider ones carry nearly all that it wants."""
     with ProcessPoolExecutor(os.cpu_count()) as pool:
-        runs = pool.map(_on_circuits, ("mixed", "tower") * 2, ("centralized",) * 2 + ("negotiated",) * 2)
+        runs = pool.map(_on_circuits, (1.2, 1.6) * 2, ("centralized",) * 2 + ("negotiated",) * 2)
         print(*sorted(runs), sep="\n")
 
 
