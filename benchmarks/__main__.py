@@ -1,4 +1,4 @@
-"""`make bench` runs them all, and `make bench ONLY="solve week"` some. Run it on an idle machine."""
+"""`make bench` runs them all, and `make bench ONLY="solve scale"` some. Run it on an idle machine."""
 
 import os
 import sys
@@ -11,14 +11,14 @@ from benchmarks.bacnet import bacnet
 from benchmarks.bill import bill, bills, horizon, learning
 from benchmarks.buildings import buildings, imperfect, models, unseen
 from benchmarks.equipment import circuits, switches, year
-from benchmarks.in_process import solve, week
+from benchmarks.in_process import solve
 from benchmarks.on_the_bus import bus, soak
 from benchmarks.paper import paper
 from benchmarks.released import compare, packed, scale
 
 BUILDINGS = (buildings, imperfect, unseen, models, bills)
 CONTROL = (paper, year, circuits, switches, horizon, bill, learning)
-SPEED = (solve, week, scale, packed, compare, bus, soak, bacnet)
+SPEED = (solve, scale, packed, compare, bus, soak, bacnet)
 BENCHMARKS = {each.__name__: each for each in (*BUILDINGS, *CONTROL, *SPEED)}
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import ZONEWATT, timed
 from zonewatt.site import load_site
 from zonewatt_workbench.simulation import open_simulation
 from zonewatt_zone.mpc.problem import Problem
@@ -34,10 +33,3 @@ def solve(_folder: Path) -> None:
     print(
         f"A zone's solve: DAQP {fast_s * 1e3:.3f} ms, CVXPY with ECOS {plain_s * 1e3:.2f} ms, {plain_s / fast_s:.0f}x"
     )
-
-
-def week(_folder: Path) -> None:
-    fast_s, plain_s = (
-        timed(*ZONEWATT, "simulate", "tower", "--solver", each)[0] for each in ("daqp", "ecos")
-    )
-    print(f"simulate tower: {fast_s:.1f} s, with ecos {plain_s:.1f} s, {plain_s / fast_s:.1f}x")

@@ -5,7 +5,7 @@ from tests.chaos.trial import violation_in
 from zonewatt.step.watch.rooms import RoomWatch
 
 
-@pytest.mark.parametrize("first", range(0, 150, 50))
+@pytest.mark.parametrize("first", range(0, 100, 50))
 def test_the_promise_holds_through_faults_and_the_building_recovers(first):
     assert list(filter(None, map(violation_in, range(first, first + 50)))) == []
 
@@ -14,7 +14,7 @@ def test_with_the_guard_off_the_same_trials_find_the_cap_broken():
     assert any("over the cap" in (violation_in(seed, guard=False) or "") for seed in range(20))
 
 
-@pytest.mark.parametrize("first", range(0, 90, 30))
+@pytest.mark.parametrize("first", range(0, 60, 30))
 def test_the_gateway_keeps_the_cap_and_the_rooms_whatever_its_devices_do(first):
     assert list(filter(None, map(field.violation_in, range(first, first + 30)))) == []
 

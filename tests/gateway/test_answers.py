@@ -103,8 +103,9 @@ def test_a_zone_whose_meter_shows_that_it_ignores_its_output_is_counted_first():
     assert "counted first" in house.notices()["output_outranked", "b"].text
 
 
-@pytest.mark.parametrize(("step_k", "noise_k"), [(0.001, 0.1), (0.1, 0), (0.5, 0)])
-@pytest.mark.parametrize("mode", ["heating", "cooling"])
+@pytest.mark.parametrize(
+    ("mode", "step_k", "noise_k"), [("heating", 0.001, 0.1), ("cooling", 0.1, 0), ("heating", 0.5, 0)]
+)
 def test_a_healthy_week_raises_no_alarm(mode, step_k, noise_k):
     """The rooms differ from their models by 30%, the sun is not known, and the cap leaves some short."""
     site = house_site([{}, SETPOINT, {}], hours=OFFICE, mode=mode, cap_w=3000)

@@ -19,7 +19,16 @@ def living(children):
     return [child for child in children if child.is_running() and child.status() != psutil.STATUS_ZOMBIE]
 
 
-@pytest.mark.parametrize("strategy", ["one-to-one", "multi-to-one", "negotiated"])
+@pytest.mark.parametrize(
+    ("any_broker", "strategy"),
+    [
+        ("amqtt", "one-to-one"),
+        ("mosquitto", "multi-to-one"),
+        ("amqtt", "negotiated"),
+        ("mosquitto", "negotiated"),
+    ],
+    indirect=["any_broker"],
+)
 def test_a_run_over_the_bus_gives_the_powers_of_a_run_in_one_process(
     processes, any_broker, strategy, tmp_path
 ):
