@@ -80,7 +80,8 @@ class Switchboard:
                 elif fits(place, left_w + later_w - kept_w):
                     kept_w = kept_w + takes_w
             if (steady := level[~self.is_unit[level]]).size:
-                left = Caps(np.maximum(left_w, 0.0), caps.inside[:, steady])
+                # The margin keeps rounding from taking a step's mean over the cap.
+                left = Caps(np.maximum(left_w - 1e-12 * caps.cap_w, 0.0), caps.inside[:, steady])
                 power_w[steady] = left.trim(mean_w[steady], [0] * len(steady))
                 left_w = left_w - left.inside @ power_w[steady]
         return power_w
