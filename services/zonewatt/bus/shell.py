@@ -192,7 +192,7 @@ class Bus:
 
     def _on_message(self, _client: Client, _user: Any, packet: MQTTMessage) -> None:
         if not packet.payload or (kind := kind_of(self.site.name, packet.topic)) is None:
-            return  # a retained message was cleared
+            return  # a retained message was cleared, or the topic is none of ours
         if packet.retain and TOPICS[kind].result:
             log.warning("ignored an old command that the broker retains on %.200r", packet.topic)
             return

@@ -98,6 +98,7 @@ def kind_of(site_name: str, topic: str) -> type | None:
 
 @lru_cache(maxsize=2**17)
 def _kind_of(site_name: str, topic: str) -> type | None:
+    # paho has a matcher, but the machines import this module, and may not import paho.
     def fits(kind: type) -> bool:
         pattern, levels = topic_of(site_name, kind).split("/"), topic.split("/")
         return len(pattern) == len(levels) and all(

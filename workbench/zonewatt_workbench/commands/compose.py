@@ -68,7 +68,8 @@ def compose(
 
     if (state_host or registry) and not swarm:
         raise InputError("--state-host and --registry are for a stack; give --swarm too")
-    stack, secure = Swarm(state_host or socket.gethostname(), registry) if swarm else None, secure or swarm
+    stack = Swarm(state_host or socket.gethostname(), registry) if swarm else None
+    secure = secure or swarm
     if (tls_cert or tls_key) and not (tls_cert and tls_key and secure):
         raise InputError("TLS needs all of --secure, --tls-cert and --tls-key")
     outside = _outside(BrokerOptions(broker, mqtt_username, mqtt_ca_file))

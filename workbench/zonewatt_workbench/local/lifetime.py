@@ -30,10 +30,8 @@ def start_service(name: str) -> Callable[[], bool]:
     # Under `up` all services share one terminal, where routine lines would drown the rest.
     quiet = PARENT_VARIABLE in os.environ
     logging.getLogger("zonewatt").setLevel(logging.WARNING if quiet else logging.INFO)
-    for name in (
-        "zonewatt.reading",
-        "zonewatt.site",
-    ) * quiet:  # `up` has read the same files, and said it once
-        logging.getLogger(name).setLevel(logging.ERROR)
+    if quiet:  # `up` has read the same files, and said it once
+        for name in ("zonewatt.reading", "zonewatt.site"):
+            logging.getLogger(name).setLevel(logging.ERROR)
     logging.getLogger("zonewatt_workbench").setLevel(logging.INFO)
     return until_stopped()

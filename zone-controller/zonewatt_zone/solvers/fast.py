@@ -78,11 +78,8 @@ class FastSolver(Solver):
         sense: NDArray[np.intc],
     ) -> tuple[Floats, Floats]:
         """u, and each constraint's multiplier."""
-        workspace, new, self._hessian = (
-            self._workspace,
-            None if hessian is self._hessian else hessian,
-            hessian,
-        )
+        workspace, new = self._workspace, None if hessian is self._hessian else hessian
+        self._hessian = hessian
         if workspace is not None and workspace.update(new, gradient, rows, upper, lower, sense) >= 0:
             u, _, status, more = workspace.solve()
             if status > 0:
