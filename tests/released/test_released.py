@@ -22,6 +22,8 @@ from zonewatt_workbench.simulation import simulate
 V1 = Path(__file__).with_name("v1")
 #: The same formats, with the keys and tables that came later.
 ALL_YEAR = V1.with_name("v1-all-year")
+#: As the second release wrote them, for thermostats and a relay behind one meter.
+METERED = V1.with_name("v1-metered")
 
 
 def test_every_released_name_is_still_there_and_every_new_one_is_listed():
@@ -102,7 +104,7 @@ def test_the_gateways_checkpoint_and_the_feeds_memory_open_whole(tmp_path):
     ("folder", "line"),
     [
         (folder, line)
-        for folder in (V1, ALL_YEAR)
+        for folder in (V1, ALL_YEAR, METERED)
         for line in (folder / "payloads.txt").read_text().splitlines()
     ],
     ids=lambda each: each.name if isinstance(each, Path) else each.split()[0],
