@@ -89,5 +89,5 @@ def _metered(
     site: Site, plant: PlantName, noise: Noise, weather: Weather, pacing: Pacing, out: Path | None
 ) -> MeteredBuilding:
     if site.building:
-        return ImportedBuilding(site, weather, pacing.steps, out and out / KEPT)
+        return ImportedBuilding(site, weather, pacing.steps, out and out / KEPT, noise.seed)
     return ThermostatBuilding(site, _drawn(site, plant, noise, weather))

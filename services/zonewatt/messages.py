@@ -52,6 +52,12 @@ Fallback = Literal["no_plan", "no_allowance", "no_sensor", "sensor_lost", "solve
 #: Why a zone does not plan: its window is open, another hand holds its output, its sensor misleads, it
 #: does not answer its output, or it is being tried to see whether it does.
 HoldCause = Literal["window", "outranked", "sensor", "no_response", "trial"]
+#: Why a unit that switches runs or waits. It runs out its minimum run time, or for its room's limits, comfort
+#: or pre-cooling. It waits out its minimum off time, for the cap or its circuit, or because its room is
+#: satisfied. One that is released runs or waits as its own thermostat says.
+UnitReason = Literal[
+    "minimum_run", "limit", "comfort", "precooling", "minimum_off", "cap", "circuit", "satisfied", "released"
+]
 
 
 @dataclass(slots=True, kw_only=True)
@@ -125,6 +131,13 @@ class Tick(Stamped):
     circuit_w: dict[Id, Watts] = field(default_factory=dict)
     #: Those that the next day or the horizon touches.
     bookings: list[Booking] = field(default_factory=list)
+    #: What the loads that zonewatt does not control are expected to take of the cap. Export is negative.
+    other_w: Series | None = None
+
+    @property
+    def available_w(self) -> Floats:
+        """What the cap leaves for the zones."""
+        return self.cap_w if self.other_w is None else np.maximum(self.cap_w - self.other_w, 0.0)
 
     @property
     def terms(self) -> object:
@@ -337,6 +350,9 @@ class Summary(Stamped):
     metered: bool = False
     #: The same notices, each with its kind, its zone and its beginning.
     notice_details: list[Notice] = field(default_factory=list)
+    #: As in the step's `Meter`.
+    meter_w: Number | None = None
+    other_w: Number | None = None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -352,9 +368,9 @@ class Meter(Stamped):
     power_w: PowerSeries
     fallbacks: dict[Id, Fallback] = field(default_factory=dict)
     control_s: Annotated[Number, Field(ge=0)] = 0.0
-    #: Whether `power_w` adds up to a meter's mean over the step. How it is split is then an estimate.
+    #: Whether a meter stands behind `power_w`. How that is split among the zones is then an estimate.
     metered: bool = False
-    #: Under the steering: each thermostat's mean set point over the step, and how often it was written.
+    #: Under the demand limiter: each thermostat's mean set point over the step, and how often it was written.
     setpoint_c: Readings | None = None
     writes: Series | None = None
     holds: dict[Id, HoldCause] = field(default_factory=dict)
@@ -364,6 +380,46 @@ class Meter(Stamped):
     bookings: list[Booking] = field(default_factory=list)
     #: On a site that has any: power that does not count against the cap.
     uncapped_w: PowerSeries | None = None
+    #: The step's mean import on the meter that the cap covers; and whether a gap in its readings was filled.
+    meter_w: Watts | None = None
+    estimated: bool = False
+    #: Under `cap_covers: building`: the mean of the loads that zonewatt does not control. Export is negative.
+    other_w: Number | None = None
+    #: Where equipment switches: each room's mean distance outside its band, minute by minute, and its starts.
+    outside_k: Readings | None = None
+    starts: Series | None = None
+
+    @property
+    def demand_w(self) -> float:
+        """What the cap and the bill go by: the meter's mean, or without one the zones' sum."""
+        return float(self.power_w.sum()) if self.meter_w is None else self.meter_w
+
+
+@dataclass(slots=True, kw_only=True)
+class UnitState:
+    """A relay, or a unit that cycles under a thermostat. Without a `running` point that is inferred."""
+
+    running: bool
+    reason: UnitReason
+
+
+@dataclass(slots=True, kw_only=True)
+class DemandWindow:
+    """The running demand window, as of the demand limiter's last update."""
+
+    time: AwareDatetime
+    start: AwareDatetime
+    end: AwareDatetime
+    #: Imported so far; expected by its end; and what the cap allows.
+    used_kwh: Number
+    projected_kwh: Number
+    allowed_kwh: Number
+    #: What the zones draw now, and under `cap_covers: building` what the other loads do. Export is negative.
+    power_w: Number
+    other_w: Number | None = None
+    #: Whether these rest on ratings or on an old reading, for want of a meter to believe.
+    estimated: bool = False
+    units: dict[Id, UnitState] = field(default_factory=dict)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -526,7 +582,16 @@ class Cleared:
 AnyCommand = PriorityCommand | CapCommand | CircuitCommand | BookingCommand
 Message = (
     Tick | State | Plan | Residual | Row | Allowance | Bid | Settings | Summary | Meter | Status | Cleared
-) | (Learned | FeedNotices | ForecastFeed | AnyCommand | CapResult | Discovery | HomeAssistantStatus)
+) | (
+    DemandWindow
+    | Learned
+    | FeedNotices
+    | ForecastFeed
+    | AnyCommand
+    | CapResult
+    | Discovery
+    | HomeAssistantStatus
+)
 ALLOCATOR = "allocator"
 PLANT = "plant"
 GATEWAY = "gateway"

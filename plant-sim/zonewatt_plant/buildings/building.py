@@ -14,6 +14,7 @@ from zonewatt.step.modes import Modes
 from zonewatt.step.switching import MINUTE_S
 from zonewatt.step.thermostat import thermostat_w
 from zonewatt.step.timetable import Timetable
+from zonewatt_plant.buildings.cycling import CyclingThermostats
 
 PlantName = Literal["rc", "energyplus"]
 WARM_UP_DAYS = 3
@@ -44,17 +45,22 @@ class Building(Simulated, Protocol):
 
 
 class MeteredBuilding(Simulated, Protocol):
-    """A building with thermostats and one meter. It advances by the steering's beat."""
+    """A building with thermostats and one meter. It advances by the site's control interval."""
 
-    #: Over the last beat: what each thermostat held to, if that is known, and the meter's mean.
+    #: Over the last interval: what each thermostat held to, if that is known.
     setpoint_c: Floats
+    #: The mean of the heating and cooling that counts against the cap, fans and pumps included.
+    hvac_w: float
+    #: The mean on the meter that the cap covers. Export is negative.
     metered_w: float
+    #: The thermostats of the units that cycle.
+    thermostats: CyclingThermostats
 
     def warm_up(self, step: int) -> None:
         """Run the days before this step under its own thermostats."""
 
     def run(
-        self, beat: int, setpoint_c: Floats, power_w: Floats, modes: Modes, bookings: Sequence[Booking]
+        self, interval: int, setpoint_c: Floats, power_w: Floats, modes: Modes, bookings: Sequence[Booking]
     ) -> None:
         """NaN leaves a thermostat to itself. `power_w` is for the zones that have none."""
 

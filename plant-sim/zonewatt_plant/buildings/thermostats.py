@@ -12,6 +12,7 @@ from zonewatt.step.steering.goals import Dials
 from zonewatt.step.thermostat import thermostat_w
 from zonewatt.step.timetable import Timetable
 from zonewatt_plant.buildings.building import Building, Equipment, MeteredBuilding
+from zonewatt_plant.buildings.cycling import CyclingThermostats
 
 #: Of the room's last change, beside its error: the proportional part of a PI loop.
 DAMPING = 0.4
@@ -26,10 +27,11 @@ class ThermostatBuilding(MeteredBuilding):
         self._modes, self._is_thermostat = Modes.of(site), Dials.sides(site)[0].is_thermostat
         self._power_w, self._change_k = np.zeros((2, len(site.zones)))
         self.setpoint_c = np.full(len(site.zones), np.nan)
+        self.thermostats = CyclingThermostats(site)
 
     def _take(self, power_w: Floats, modes: Modes) -> None:
         self._power_w, self._modes, self.temp_c = power_w, modes, self._building.temp_c
-        self.metered_w = float((power_w * modes.counts).sum())
+        self.hvac_w = self.metered_w = float((power_w * modes.counts).sum())
 
     def warm_up(self, step: int) -> None:
         self._take(*self._equipment.warm_up(step * self._beats))

@@ -7,14 +7,11 @@ from zonewatt.site.schema import Site, Zone
 
 
 def doubts_of(site: Site) -> Iterator[str]:
-    def is_thermostat(zone: Zone) -> bool:
-        return zone.points.output.kind == "setpoint" if zone.points else site.is_metered and not zone.on_off
-
     def never_fits(zone: Zone) -> bool:
         caps_w = [site.circuits[name].cap_w for name in site.circuits_of(zone.circuit)]
-        if site.on_off_of(zone):
+        if site.is_relay(zone):
             caps_w.append(max(period.cap_w for period in site.cap_w))
-        elif not (site.is_metered and is_thermostat(zone)):
+        elif not (site.has_demand_window and site.has_thermostat(zone)):
             return False
         return any(side.counts(zone) and side.max_power_of(zone) > min([inf, *caps_w]) for side in site.sides)
 
@@ -24,7 +21,7 @@ def doubts_of(site: Site) -> Iterator[str]:
             zone.points and site.limits_of(zone) == (-inf, inf)
         ),
         "a thermostat on a circuit. No meter shows that circuit, so it is kept only as far as "
-        "`max_power_w` is true": lambda zone: zone.circuit and is_thermostat(zone),
+        "`max_power_w` is true": lambda zone: zone.circuit and site.has_thermostat(zone),
         "equipment that is served whole or not at all, and is larger than a cap that it is under. "
         "It will never run": never_fits,
     }

@@ -33,7 +33,7 @@ Celsius = Annotated[float, Field(ge=-40, le=60)]
 Side = Literal["north", "east", "south", "west"]
 SIDES: tuple[Side, ...] = ("north", "east", "south", "west")
 BusStrategy = Literal["negotiated", "multi-to-one", "one-to-one", "decentralized"]
-Baseline = Literal["centralized", "reactive", "uncontrolled", "precool"]
+Baseline = Literal["centralized", "reactive", "uncontrolled", "precool", "unplanned"]
 Strategy = Literal[BusStrategy, Baseline]
 
 

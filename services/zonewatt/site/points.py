@@ -3,18 +3,20 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
 from zonewatt.site.bacnet import Bacnet, Device, Object
 from zonewatt.site.fields import AnyCase, Section, Watts
 
-#: Each unit's scale and offset to the °C, W or W/m² that zonewatt works in.
+#: Each unit's scale and offset to the °C, W, J or W/m² that zonewatt works in.
 UNITS = {
     "C": (1.0, 0.0),
     "F": (5 / 9, -160 / 9),
     "K": (1.0, -273.15),
     "W": (1.0, 0.0),
     "kW": (1000.0, 0.0),
+    "Wh": (3600.0, 0.0),
+    "kWh": (3.6e6, 0.0),
     "%": (1.0, 0.0),
     "W/m2": (1.0, 0.0),
 }
@@ -105,10 +107,35 @@ class CapSensor(PowerSensor):
     safe_w: Watts
 
 
-class MeterSensor(PowerSensor):
-    """All that counts against the cap."""
+class MeterSensor(Sensor):
+    """All that counts against the cap, or a part of that: as power, or as a register of imported energy."""
 
+    unit: Annotated[Literal["W", "kW", "Wh", "kWh"], Unit] = "W"
     stale_s: Annotated[float, Field(gt=0, le=1e9)] = 960.0
+
+    @property
+    def is_register(self) -> bool:
+        return self.unit in ("Wh", "kWh")
+
+
+def _meter(value: Any) -> MeterSensor | list[MeterSensor]:
+    """Chosen by its shape, so that a fault is reported once and in its own place."""
+    if not isinstance(value, list):
+        return MeterSensor.model_validate(value)
+    parts = TypeAdapter(list[MeterSensor]).validate_python(value)
+    if not parts:
+        raise ValueError("an empty list; give the points that are to be added up")
+    if len({part.address for part in parts}) < len(parts):
+        raise ValueError("one point stands twice, and would be counted twice")
+    if len({part.is_register for part in parts}) > 1:
+        raise ValueError("its points must all be powers, or all be registers")
+    return parts
+
+
+class RunningSensor(Sensor):
+    """Whether a unit that cycles is running: a word such as idle or cooling, or the number of its stage."""
+
+    unit: Literal[""] = ""
 
 
 class WindowSensor(Sensor):
@@ -133,6 +160,8 @@ class Output(Point):
     #: What an MQTT switch is sent.
     on: str = "ON"
     off: str = "OFF"
+    #: How long a thermostat takes to act on a new set point.
+    delay_s: Annotated[float, Field(ge=0, le=3600)] = 0.0
 
     @property
     def is_switch(self) -> bool:
@@ -154,6 +183,8 @@ class Output(Point):
             raise ValueError(f"a switch is on or off, and takes no `{min(given)}`")
         if self.model_fields_set & {"on", "off"} and not (self.kind == "switch" and self.topic):
             raise ValueError("`on` and `off` are for a switch on MQTT")
+        if self.delay_s and self.kind != "setpoint":
+            raise ValueError("`delay_s` is for a set point")
         if self.own_unit not in _OUTPUT_UNITS[self.kind]:
             raise ValueError(f"the unit of a {self.kind} output is {' or '.join(_OUTPUT_UNITS[self.kind])}")
         bounds = [bound for bound in (self.min, self.max) if bound is not None]
@@ -188,6 +219,7 @@ class Points(Section):
     heating_output: Output | None = None
     power: PowerSensor | None = None
     window: WindowSensor | None = None
+    running: RunningSensor | None = None
 
     @model_validator(mode="after")
     def _alike(self) -> Self:
@@ -208,4 +240,11 @@ class Gateway(Section):
     outdoor: TemperatureSensor | None = None
     sun: SunSensor | None = None
     cap: CapSensor | None = None
-    meter: MeterSensor | None = None
+    meter: Annotated[MeterSensor | list[MeterSensor], BeforeValidator(_meter)] | None = None
+
+    @property
+    def meter_points(self) -> list[MeterSensor]:
+        """Those that add up to the meter."""
+        if isinstance(self.meter, list):
+            return self.meter
+        return [self.meter] if self.meter else []

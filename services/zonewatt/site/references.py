@@ -72,8 +72,11 @@ def _misfits(data: dict[str, Any], zone: dict[str, Any]) -> Iterator[tuple[str, 
     if points.get("heating_output") and not is_two_way:
         yield "points", "`heating_output` is for a zone that does both, under `mode: both`"
     is_thermostat = str(keys_of(points.get("output")).get("kind")).strip().lower() == "setpoint"
-    if zone.get("on_off") is not None and (is_thermostat or data.get("building")):
-        yield "on_off", "a thermostat switches its own equipment"
+    if not (is_thermostat or data.get("building")):
+        for key in sorted(keys_of(zone.get("on_off")).keys() & {"stages", "aux_heat_k"}):
+            yield "on_off", f"`{key}` is for a unit under a thermostat, whose output has `kind: setpoint`"
+    if points.get("running") and not (is_thermostat and zone.get("on_off") is not None):
+        yield "points", "`running` is for a unit that cycles: a zone with `on_off` and a set point"
     limits = keys_of(data.get("limits")) | {
         k: v for k, v in keys_of(zone.get("limits")).items() if v is not None
     }

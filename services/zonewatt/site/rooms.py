@@ -38,6 +38,8 @@ _UNITS = {
     "limits.high_c": ("°C", "C"),
     "on_off.min_on_s": ("s",),
     "on_off.min_off_s": ("s",),
+    "on_off.stages": (),
+    "on_off.aux_heat_k": ("K",),
     "floor": (),
     "window_ratio": (),
     "gains_w_per_m2": ("W/m2",),

@@ -47,6 +47,12 @@ def _cap_periods(value: Any) -> Any:
     return value if isinstance(value, list) else _all_day("cap_w", value)
 
 
+def _divides_the_hour(span_s: int) -> int:
+    if span_s < 60 or span_s % 60 or 3600 % span_s:
+        raise ValueError(f"{span_s} s must be whole minutes that divide an hour, such as 300 or 900")
+    return span_s
+
+
 def _room_model(value: Any) -> Any:
     if isinstance(value, FittedModel):
         return value
@@ -92,14 +98,29 @@ class Circuit(Section):
 class OnOff(Section):
     min_on_s: Annotated[float, Field(ge=0, le=86_400)] = 300.0
     min_off_s: Annotated[float, Field(ge=0, le=86_400)] = 300.0
+    #: Of a unit under a thermostat. Its rating is that of all its stages together.
+    stages: Annotated[int, Field(ge=1, le=4)] = 1
+    #: Of a heat pump: how far short of its set point the room is when resistance heat comes on.
+    aux_heat_k: Annotated[float, Field(ge=0.5, le=20)] | None = None
+
+
+class Simulation(Section):
+    """What plant-sim adds to a drawn building under `cap_covers: building`. No controller reads it."""
+
+    #: While the rooms are occupied. A quarter of it stays on when they are empty.
+    other_loads_w_per_m2: Annotated[float, Field(ge=0, le=10_000)] = 16.0
+    #: What the solar panels give under a clear sky at 1,000 W/m².
+    solar_w: Watts = 0.0
 
 
 class Tariff(Section):
     currency: str = ""
     periods: Prices = Field(default=_all_day("price", 1), validate_default=True)
-    #: For each kW of a month's highest step.
+    #: For each kW of a month's highest demand window.
     demand_charge: Annotated[float, Field(ge=0, le=1e12)] = 0.0
     prices: Annotated[PriceSeries | None, PlainValidator(_price_series)] = None
+    #: The span over which the utility takes the mean that the cap and the demand charge are on.
+    demand_window_s: Annotated[int, AfterValidator(_divides_the_hour)] | None = None
 
     @property
     def has_periods(self) -> bool:
@@ -152,7 +173,7 @@ class Site(Section):
     tariff: Tariff = Tariff()
     schedules: dict[str, Schedule]
     zones: Annotated[list[Zone], Field(min_length=1, max_length=MAX_ZONES)]
-    step_s: int = 900
+    step_s: Annotated[int, AfterValidator(_divides_the_hour)] = 900
     horizon_steps: Annotated[int, Field(ge=1, le=288)] = 32
     alpha: Annotated[float, Field(ge=1e-4, le=1e6)] = 100.0
     energy_cost: Annotated[Literal["quadratic", "linear"], AnyCase] = "quadratic"
@@ -175,6 +196,9 @@ class Site(Section):
     comfort_kwh_per_m2: Annotated[float, Field(ge=1e-4, le=1e3)] | None = None
     learn: bool = False
     feeds: Feeds | None = None
+    #: Under `building`, the cap and the meter include loads that zonewatt does not control.
+    cap_covers: Annotated[Literal["hvac", "building"], AnyCase] = "hvac"
+    simulation: Simulation = Simulation()
 
     @field_validator("version")
     @classmethod
@@ -182,13 +206,6 @@ class Site(Section):
         if version != FORMAT_VERSION:
             raise ValueError(f"this zonewatt reads version {FORMAT_VERSION}, not {version}")
         return version
-
-    @field_validator("step_s")
-    @classmethod
-    def _divides_the_hour(cls, step_s: int) -> int:
-        if step_s < 60 or step_s % 60 or 3600 % step_s:
-            raise ValueError(f"{step_s} s must be whole minutes that divide an hour, such as 300 or 900")
-        return step_s
 
     @field_validator("zones")
     @classmethod
@@ -207,6 +224,22 @@ class Site(Section):
                     f"starts on {self.start}; change `start`, or give `periods` for the times that it lacks"
                 )
                 raise ProblemsError([Problem(("tariff", "prices"), cause)])
+        return self
+
+    @model_validator(mode="after")
+    def _metered_as_it_says(self) -> Self:
+        problems = []
+        if self.window_s % self.step_s:
+            cause = f"it must be a whole number of steps, and `step_s` is {self.step_s}; shorten that"
+            problems.append(Problem(("tariff", "demand_window_s"), cause))
+        if self.cap_covers == "building" and not self.is_metered:
+            cause = "only the building's meter shows its other loads; give `gateway.meter`"
+            problems.append(Problem(("cap_covers",), cause))
+        if self.simulation != Simulation() and (self.cap_covers != "building" or self.building):
+            cause = "it is for a site with `cap_covers: building` and no EnergyPlus model of its own"
+            problems.append(Problem(("simulation",), cause))
+        if problems:
+            raise ProblemsError(problems)
         return self
 
     @cached_property
@@ -232,14 +265,33 @@ class Site(Section):
 
     @property
     def is_metered(self) -> bool:
-        """Whether the cap is held on one meter, by the steering."""
+        """Whether the cap is held on one meter."""
         return bool(self.building or (self.gateway and self.gateway.meter))
 
     @property
-    def beat_s(self) -> int:
-        """The steering's period: whole minutes, five at most, that divide a step in three or more."""
+    def has_demand_window(self) -> bool:
+        """Whether the cap is held as a mean over each demand window, since thermostats decide the power."""
+        return self.is_metered or any(map(self.cycles, self.zones))
+
+    @property
+    def window_s(self) -> int:
+        """The length of the demand window."""
+        return self.tariff.demand_window_s or self.step_s
+
+    @property
+    def setpoint_interval_s(self) -> int:
+        """How often equipment that modulates gets a new set point: whole minutes, five at most, that divide
+        a step in three or more."""
         minutes = self.step_s // 60
         return 60 * max((m for m in range(1, 6) if minutes % m == 0 and minutes >= 3 * m), default=1)
+
+    #: Its released name.
+    beat_s = setpoint_interval_s
+
+    @property
+    def control_interval_s(self) -> int:
+        """How often the demand limiter updates. Equipment that switches is looked at every minute."""
+        return 60 if any(map(self.on_off_of, self.zones)) else self.setpoint_interval_s
 
     @cached_property
     def wait_s(self) -> float:
@@ -304,6 +356,20 @@ class Site(Section):
         outputs = (zone.points.output, zone.points.heating_output) if zone.points else ()
         return zone.on_off or (OnOff() if any(each and each.is_switch for each in outputs) else None)
 
+    def has_thermostat(self, zone: Zone) -> bool:
+        """Whether the zone is given a set point, and not watts."""
+        if zone.points:
+            return zone.points.output.kind == "setpoint"
+        return bool(self.building) or (self.is_metered and not zone.on_off)
+
+    def cycles(self, zone: Zone) -> bool:
+        """Whether the zone's own thermostat switches a unit on and off."""
+        return zone.on_off is not None and self.has_thermostat(zone)
+
+    def is_relay(self, zone: Zone) -> bool:
+        """Whether zonewatt itself switches the zone's equipment."""
+        return self.on_off_of(zone) is not None and not self.has_thermostat(zone)
+
     def circuits_of(self, name: str | None) -> list[str]:
         """A circuit, and those that it is within, from the inside out."""
         names = []
@@ -326,6 +392,11 @@ class Site(Section):
         """When a simulation's step begins. Step 0 is midnight on `start`."""
         midnight = datetime.combine(self.start, time(), ZoneInfo(self.timezone))
         return self.local(midnight.astimezone(UTC) + step * self.step)
+
+    def start_of(self, time_s: float, span_s: int) -> float:
+        """When the step or demand window that holds this moment began. Both lie on the local clock."""
+        offset = datetime.fromtimestamp(time_s, ZoneInfo(self.timezone)).utcoffset() or timedelta()
+        return (time_s + offset.total_seconds()) // span_s * span_s - offset.total_seconds()
 
     def steps_in(self, days: float) -> int:
         return round(days * 86_400 / self.step_s)

@@ -12,6 +12,7 @@ from zonewatt.site import Site
 from zonewatt.step.modes import Modes
 from zonewatt.step.steering.goals import Dials
 from zonewatt_plant.buildings.building import MeteredBuilding
+from zonewatt_plant.buildings.cycling import CyclingThermostats
 from zonewatt_plant.buildings.energyplus.engine import AIR, Engine, Taps
 from zonewatt_plant.buildings.imported.preparation import HVAC_METERS
 from zonewatt_plant.buildings.imported.run import start_run
@@ -37,7 +38,7 @@ def thermostats_of(site: Site, source: Source) -> list[Thermostat]:
 
 
 class ImportedBuilding(MeteredBuilding):
-    def __init__(self, site: Site, weather: Weather, steps: int | None, keep: Path | None) -> None:
+    def __init__(self, site: Site, weather: Weather, steps: int | None, keep: Path | None, seed: int) -> None:
         """`keep` is a folder for the model as run, its weather and EnergyPlus's own meter output."""
         assert site.building is not None
         self._site, self._weather, self._keep = site, weather, keep
@@ -71,6 +72,7 @@ class ImportedBuilding(MeteredBuilding):
             ],
             meters=HVAC_METERS,
         )
+        self.thermostats = CyclingThermostats(site, seed)
         self._engine: Engine | None = None
         self._beats_left = 0
 
@@ -82,11 +84,11 @@ class ImportedBuilding(MeteredBuilding):
         self._take(readings)
 
     def run(
-        self, beat: int, setpoint_c: Floats, power_w: Floats, modes: Modes, bookings: Sequence[Booking]
+        self, interval: int, setpoint_c: Floats, power_w: Floats, modes: Modes, bookings: Sequence[Booking]
     ) -> None:
         site, self._heating = self._site, modes.heating
         if not self._beats_left:
-            self.warm_up(beat * site.beat_s // site.step_s)
+            self.warm_up(interval * site.beat_s // site.step_s)
         assert self._engine is not None
         self._beats_left -= 1
         other_c = np.full(len(setpoint_c), np.nan)
@@ -102,7 +104,7 @@ class ImportedBuilding(MeteredBuilding):
             readings, [count, 2 * count, 3 * count, -len(HVAC_METERS)]
         )
         self.setpoint_c = np.where(self._heating, heating_c, cooling_c)
-        self.metered_w = float(joules.sum()) / self._site.beat_s
+        self.hvac_w = self.metered_w = float(joules.sum()) / self._site.beat_s
 
     def close(self) -> None:
         if self._engine:
