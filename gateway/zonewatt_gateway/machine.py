@@ -1,30 +1,28 @@
 """The gateway as a machine. It stands where plant-sim stands, on the building's real clock.
 
 Steps begin on whole multiples of the step, such as each quarter of an hour. Between them it goes on
-taking readings, and trims again at once if the cap's point falls or a device fails. With a meter the
-steering sets the outputs, and a step is reported as it ends, when its mean is known.
+taking readings, and trims again at once if the cap's point falls or a device fails. Where there is a demand
+window the demand limiter sets the outputs, and a step is reported as it ends, when its mean is known.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import partial
 from math import inf, isnan
 
 import numpy as np
 
-from zonewatt.horizon import Floats
-from zonewatt.messages import ForecastFeed, Hold, Message
+from zonewatt.horizon import Flags, Floats
+from zonewatt.messages import ForecastFeed, Message, Meter
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor, Rooms
+from zonewatt.step.limiter.unmetered import Unmetered
 from zonewatt.step.notices import Trouble
-from zonewatt.step.steering.loop import MeteredLoop
-from zonewatt.step.steering.path import Steering
-from zonewatt.step.steering.unmetered import Unmetered
 from zonewatt_gateway.field.driver import News, Written
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.forecast import Forecaster
+from zonewatt_gateway.limiting import Limiting
 from zonewatt_gateway.outputs.bank import Outputs, Writer
 from zonewatt_gateway.outputs.channel import Moment
 from zonewatt_gateway.outputs.wishes import Wishes
@@ -32,6 +30,8 @@ from zonewatt_gateway.senses import Senses
 
 LOOK_S, LOOK_AGAIN_S = 0.05, 1.0
 METER_TOLERANCE = 0.02
+#: While the meter is read, what the window has used is saved this often, so that a restart loses little of it.
+SAVE_METER_S = 30.0
 
 
 class GatewayMachine:
@@ -55,21 +55,30 @@ class GatewayMachine:
         self.outputs = outputs = Outputs(conductor, resume)
         self.senses, self._wishes = Senses(conductor, wiring, outputs, resume), Wishes(conductor, outputs)
         self._forecaster, self._unmetered = Forecaster(site, conductor.timetable), Unmetered(conductor)
-        drawn_w = outputs.power_w * (conductor.modes.counts & ~outputs.is_thermostat)
-        steering = partial(Steering, learned=resume.steering, live=not self._shadow, drawn_w=drawn_w)
-        self._loop = MeteredLoop(conductor, steering) if wiring.gateway.meter else None
-        self._holds: dict[str, Hold] = {}
+        self._limiting = Limiting(
+            conductor, resume, self.senses, outputs, self._wishes, live=not self._shadow
+        )
+        self.loop = self._limiting.loop
+        self._has_window = site.has_demand_window
+        self._has_limiter = site.has_demand_limiter
         self._report: list[Message] = []
+        self._window: list[Message] = []
         self._start_by: float | None = None
-        self._slot: int | None = None
+        #: When the open step began, and when the last set point interval did.
+        self._step_began_s: float | None = None
+        self._interval_began_s = -inf
         self._close_by: float | None = None  # set while plans are awaited
-        self._look_again_s, self._beat, self._has_read, self._looked_at = 0.0, -inf, True, clock()
+        self._look_again_s = 0.0
+        self._has_read = True
+        self._looked_at = clock()
+        self._saved_at_s = -inf
+        self._meter_unsaved = False
         # It runs whether or not the broker is there.
         self.deadline: float | None = 0.0
         self.checkpoint()
 
     def connected(self, now: float) -> Sequence[Message]:
-        return [*self._report, *self.conductor.retained]
+        return [*self._report, *self.conductor.retained, *self._window]
 
     def handle(self, message: Message, now: float) -> Sequence[Message]:
         if isinstance(message, ForecastFeed):
@@ -80,38 +89,39 @@ class GatewayMachine:
 
     def expire(self, now: float) -> Sequence[Message]:
         self.deadline, time = now + LOOK_S, self._clock()
+        site = self._site
+        time_s = time.timestamp()
         self._start_by = now + self._start_timeout_s if self._start_by is None else self._start_by
         heard = self.drain(now)
-        tick, slot = self.conductor.tick, int(time.timestamp() // self._site.step_s)
-        if (
-            tick is None
-            and now < self._start_by
-            and not (self.conductor.all_present and self.senses.sensors.all_heard)
-        ):
+        if self._meter_unsaved and abs(time_s - self._saved_at_s) >= SAVE_METER_S:
+            self.checkpoint()
+        is_ready = self.conductor.all_present and self.senses.sensors.all_heard
+        if self.conductor.tick is None and now < self._start_by and not is_ready:
             return []
-        is_due = slot != self._slot  # so a clock that is set back does not stop the steps
+        began_s = site.start_of(time_s, site.step_s)
+        is_due = began_s != self._step_began_s  # so a clock that is set back does not stop the steps
         if self._close_by is not None and (is_due or now >= self._close_by or self.conductor.complete):
             return self._close(now)
         if is_due:
-            return self._open(slot, time, now)
-        is_beat = self._beat != time.timestamp() // self._site.beat_s
-        is_turn = self._loop and self._loop.is_due(time.timestamp(), self._cap_w())
-        if heard or now >= self._look_again_s or is_beat or is_turn:
+            return self._open(began_s, time, now)
+        is_new_interval = self._interval_began_s != site.start_of(time_s, site.setpoint_interval_s)
+        if heard or now >= self._look_again_s or is_new_interval or self.loop.is_due(time_s, self._cap_w()):
             self._look(time)
-            self._steer(time, now)
+            return self._steer(time, now)
         return []
 
     def drain(self, now: float) -> bool:
         """Take in the drivers' news, and say whether there was any."""
         heard, time = bool(self._news), self._clock()
-        sensors, gateway = self.senses.sensors, self._wiring.gateway
+        read = set()
         for _ in range(len(self._news)):
             news = self._news.popleft()
             self._has_read |= not isinstance(news, Written)
             if isinstance(news, Written) or news.point in self.outputs.by_point:
                 self.outputs.take(news, now)
-            elif sensors.take(news, time) and self._loop and news.point == gateway.meter:
-                self._loop.metering.note(time.timestamp(), sensors.value(gateway.meter, time))
+            elif self.senses.sensors.take(news, time):
+                read.add(news.point)
+        self._meter_unsaved |= self._limiting.read_meter(read, time)
         return heard
 
     def _look(self, time: datetime) -> None:
@@ -119,66 +129,85 @@ class GatewayMachine:
         if self._has_read or time != self._looked_at:
             senses.look(time)
         self._has_read, self._looked_at = False, time
-        if (holds := senses.holds()) != self._holds:
-            changed = [holds.get(zone_id) != self._holds.get(zone_id) for zone_id in self._site.index]
-            self._holds = holds
-            self._wishes.send(holds, np.array(changed))
-        if self._beat != (beat := time.timestamp() // self._site.beat_s):
-            self._beat = beat
+        if (holds := senses.holds()) != self._wishes.holds:
+            self.loop.hold(holds)
+            self._wishes.hold(holds)
+        began_s = self._site.start_of(time.timestamp(), self._site.setpoint_interval_s)
+        if began_s != self._interval_began_s:
+            self._interval_began_s = began_s
             self._unmetered.note(senses.watch.temp_c, senses.driven.setpoint_c)
             self.conductor.notices.post(self._site.local(time), senses.troubles(time))
 
-    def _open(self, slot: int, time: datetime, now: float) -> list[Message]:
+    def _open(self, began_s: float, time: datetime, now: float) -> list[Message]:
         site, senses, gateway = self._site, self.senses, self._wiring.gateway
-        begins = site.local(datetime.fromtimestamp(slot * site.step_s, UTC))
+        begins = site.local(datetime.fromtimestamp(began_s, UTC))
         outdoors = (senses.sensors.value(sensor, time) for sensor in (gateway.outdoor, gateway.sun))
         forecast, troubles = self._forecaster.over_horizon(begins, *outdoors)
         self._look(time)
         senses.watch.outdoor_c = float(forecast.outdoor_c[0])
         measured_w, reckoned_w, aired = senses.end_step(time)
-        drawn_w, is_thermostat = (
-            np.where(np.isnan(measured_w), reckoned_w, measured_w),
-            self.outputs.is_thermostat,
-        )
+        drawn_w = np.where(np.isnan(measured_w), reckoned_w, measured_w)
         record = None
-        if self._loop:
-            record = self._loop.record(begins.timestamp(), np.where(is_thermostat, measured_w, drawn_w))
-            drawn_w = self.conductor.modes.whole(record.power_w, record) if record else drawn_w
-            obeyed = not (self._shadow or any(each.failure for each in self.outputs.channels))
-            troubles = [*self._loop.troubles(time.timestamp(), obeyed=obeyed), *troubles]
-            self._loop.open(begins.timestamp())
-        self.conductor.notices.post(
-            site.local(time),
-            [
-                *self._over_cap(record.power_w if record else drawn_w * self.conductor.modes.counts),
-                *troubles,
-                *senses.troubles(time),
-            ],
-        )
+        if ended := self._limiting.end_step(np.where(self.outputs.is_thermostat, measured_w, drawn_w)):
+            record, totals = ended
+            drawn_w = totals.zones_w + totals.uncapped_w
+        obeyed = not (self._shadow or any(each.failure for each in self.outputs.channels))
+        troubles = [
+            *self._over_cap(began_s, record, drawn_w),
+            *self.loop.troubles.take(time.timestamp(), obeyed=obeyed),
+            *troubles,
+            *senses.troubles(time),
+        ]
+        self.conductor.notices.post(site.local(time), troubles)
         self._report = self.conductor.report(record, shadow=self._shadow) if record else []
-        last = self.conductor.tick
-        step = last.step + max(slot - self._slot, 1) if last and self._slot is not None else 0
-        self._slot, self._close_by = slot, now + site.wait_s
-        # What a zone drew is a guess, unless a meter shows it or its power was ours.
-        by_itself = np.array([isnan(each.in_effect) for each in self.outputs.active])
-        on_the_meter = self.conductor.modes.counts & is_thermostat & bool(record and record.metered)
-        guessed = (is_thermostat | by_itself) & np.isnan(measured_w) & ~on_the_meter
-        # Nor does anything say in which mode one that does both has run by itself.
-        unsigned = by_itself & [bool(each.other) for each in self.outputs.active]
-        drawn_w, guessed = drawn_w * ~unsigned, guessed | unsigned
-        temp_c = senses.swing.end_step(senses.watch.temp_c)
-        switched = self.outputs.board.on, senses.swing.swing_k
-        sharing = on_the_meter & np.isnan(measured_w) & ~aired
-        rooms = Rooms(temp_c, drawn_w, self._holds, aired | guessed, *switched, sharing)
-        opened = self.conductor.open(step, begins, forecast, rooms, limit_w=senses.cap.now_w)
+
+        step = 0
+        if self.conductor.tick and self._step_began_s is not None:
+            step = self.conductor.tick.step + max(round((began_s - self._step_began_s) / site.step_s), 1)
+        self._step_began_s = began_s
+        self._close_by = now + site.wait_s
+        self.loop.open(began_s)
+        rooms = self._rooms(drawn_w, np.isnan(measured_w), aired, is_metered=bool(record and record.metered))
+        other_w = self.loop.other_w(begins)
+        opened = self.conductor.open(step, begins, forecast, rooms, limit_w=senses.cap.now_w, other_w=other_w)
         self.checkpoint()
         return [*self._report, *opened]
 
-    def _over_cap(self, drawn_w: Floats) -> list[Trouble]:
+    def _rooms(self, drawn_w: Floats, unmeasured: Flags, aired: Flags, *, is_metered: bool) -> Rooms:
+        """What a zone drew is a guess, unless a meter shows it or its power was ours."""
+        senses = self.senses
+        is_thermostat = self.outputs.is_thermostat
+        by_itself = np.array([isnan(each.in_effect) for each in self.outputs.active])
+        on_the_meter = self.conductor.modes.counts & is_thermostat & is_metered
+        guessed = (is_thermostat | by_itself) & unmeasured & ~on_the_meter
+        # Nor does anything say in which mode one that does both has run by itself.
+        unsigned = by_itself & [bool(each.other) for each in self.outputs.active]
+        return Rooms(
+            temp_c=senses.swing.end_step(senses.watch.temp_c),
+            last_w=drawn_w * ~unsigned,
+            holds=self._wishes.holds,
+            unlearned=aired | guessed | unsigned,
+            running=self.loop.limiter.run_times.running,
+            swing_k=senses.swing.swing_k * ~is_thermostat,
+            sharing=on_the_meter & unmeasured & ~aired,
+        )
+
+    def _over_cap(self, ended_s: float, record: Meter | None, drawn_w: Floats) -> list[Trouble]:
+        """On a meter that is believed, it is judged as each demand window ends."""
+        site = self._site
         last = self.conductor.tick
-        if self._shadow or last is None or drawn_w.sum() <= last.cap_w[0] * (1 + METER_TOLERANCE) + 1:
+        if self._shadow or last is None:
             return []
-        text = f"In the last step the zones drew {drawn_w.sum():,.0f} W, over the {last.cap_w[0]:,.0f} W cap."
+        power_w = float(drawn_w @ self.conductor.modes.counts)
+        if record and record.metered:
+            if site.start_of(ended_s, site.window_s) != ended_s:
+                return []
+            power_w = self.loop.limiter.meter.imported_j(ended_s - site.window_s, ended_s) / site.window_s
+        if power_w <= last.cap_w[0] * (1 + METER_TOLERANCE) + 1:
+            return []
+        span = "step" if site.window_s == site.step_s else "demand window"
+        who = "building" if site.cap_covers == "building" else "zones"
+        text = f"In the last {span} the {who} drew {power_w:,.0f} W, over the {last.cap_w[0]:,.0f} W cap."
         return [Trouble("over_cap", None, text)]
 
     def _close(self, now: float) -> list[Message]:
@@ -188,41 +217,45 @@ class GatewayMachine:
         self.senses.begin_step()
         self.senses.watch.expect(conductor.planned_c(), modes.whole(meter.request_w, meter))
         self._wishes.plan(meter)
-        if self._loop:
-            self._loop.aim(meter)
-        else:
-            thermostats = outputs.is_thermostat.any()
-            self._wishes.follow(
-                modes, self._unmetered.setpoints_c(meter) if thermostats else modes.sign * np.nan
-            )
-            self._wishes.send(self._holds, np.ones(len(modes.sign), dtype=bool))
-        self._steer(time, now)
-        return (
-            []
-            if self._loop
-            else conductor.report(replace(meter, **modes.booked(outputs.mean_w)), shadow=self._shadow)
-        )
+        if self._has_limiter:
+            self.loop.aim(meter, self._wishes.holds)
+        if self._has_window:
+            return self._steer(time, now)
+        thermostats = outputs.is_thermostat.any()
+        self._wishes.follow(modes, self._unmetered.setpoints_c(meter) if thermostats else modes.sign * np.nan)
+        self._wishes.send(np.ones(len(modes.sign), dtype=bool))
+        window = self._steer(time, now)
+        return [
+            *window,
+            *conductor.report(replace(meter, **modes.booked(outputs.mean_w)), shadow=self._shadow),
+        ]
 
     def _cap_w(self) -> float:
         assert self.conductor.tick is not None
         return min(float(self.conductor.tick.cap_w[0]), self.senses.cap.steady_w)
 
-    def _steer(self, time: datetime, now: float) -> None:
-        cap_w, loop, time_s = self._cap_w(), self._loop, time.timestamp()
-        if loop and loop.is_due(time_s, cap_w):
-            again = loop.turn(time_s, self.senses.watch.temp_c, cap_w) | ~loop.dials.is_thermostat
-            self._wishes.follow(loop.modes, loop.last.setpoint_c, loop.last.power_w)
-            self._wishes.send(self._holds, again)
+    def _steer(self, time: datetime, now: float) -> list[Message]:
+        """Returns the demand window, if the limiter has updated."""
         self._look_again_s = now + LOOK_AGAIN_S
+        cap_w = self._cap_w()
+        caps = self.conductor.guard(cap_w)
         measured_w = self.senses.measured_w(time)
-        moment = Moment(now, time_s, measured_w, self.senses.overdrawn_w(measured_w))
-        writes = self.outputs.steer(self.conductor.guard(cap_w).cap_w, moment, live=not self._shadow)
+        moment = Moment(now, time.timestamp(), measured_w, self.senses.overdrawn_w(measured_w))
+        has_updated = self._limiting.update(time, caps, cap_w, moment)
+        writes = self.outputs.steer(caps.cap_w, moment, live=not self._shadow)
         if writes and self._write:
             self.checkpoint()  # first, so that a run which follows a crash knows what may stand in the devices
             for output, value in writes:
                 self._write(output, value)
+        if not has_updated:
+            return []
+        self._window = [*filter(None, [self.loop.window()])]
+        return self._window
 
     def checkpoint(self) -> None:
-        learned, outputs = self._loop.steerer.learned if self._loop else [], self.outputs
-        own = {"held_w": outputs.held_w, "switches": outputs.board.kept, "watch": self.senses.watch.kept}
-        self._save(self.conductor.checkpoint(steering=learned, **own))
+        self._saved_at_s = self._clock().timestamp()
+        self._meter_unsaved = False
+        limiter = self.loop.kept(self._saved_at_s) if self._has_limiter else {}
+        self._save(
+            self.conductor.checkpoint(held_w=self.outputs.held_w, watch=self.senses.watch.kept, **limiter)
+        )

@@ -11,7 +11,7 @@ from zonewatt.messages import Hold
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor
 from zonewatt.step.notices import Trouble
-from zonewatt.step.switching import Swing
+from zonewatt.step.swing import Swing
 from zonewatt.step.watch.rooms import RoomWatch
 from zonewatt_gateway.field.cap import CapPoint
 from zonewatt_gateway.field.sensors import Sensors
@@ -29,11 +29,13 @@ class Senses:
         self._site, self._gateway, self._outputs = site, wiring.gateway, outputs
         self.sensors, self.cap = Sensors(site, wiring), CapPoint(site, wiring.gateway.cap)
         self.watch, self._meters = RoomWatch(conductor, resume.watch), ZoneMeters(site)
-        self._temps, self._powers, self._windows = (
+        self._temps, self._powers, self._windows, self._stages = (
             self.sensors.places([getattr(points, name) for points in wiring.zones.values()])
-            for name in ("temp", "power", "window")
+            for name in ("temp", "power", "window", "running")
         )
-        self.driven, self._looked_s, self.swing = outputs.driven, 0.0, Swing(outputs.board.is_unit)
+        self.driven = outputs.driven
+        self._looked_s = 0.0
+        self.swing = Swing(np.array([site.on_off_of(zone) is not None for zone in site.zones]))
         self._given_w = self.driven.power_w
         #: Each zone's power since the step's plans came: as reckoned, and as given; and the seconds of each.
         self._joules, self._seconds = np.zeros((2, 2, len(site.zones)))
@@ -58,6 +60,11 @@ class Senses:
 
     def measured_w(self, time: datetime) -> Floats:
         return self._meters.believed(self.sensors.values(self._powers, time))
+
+    def stages_since(self, since_s: float, time: datetime) -> Floats:
+        """What each `running` point has reported since then, or NaN. An older report would mislead."""
+        is_fresh = self.sensors.heard_at_s[self._stages] > since_s
+        return np.where(is_fresh, self.sensors.values(self._stages, time), np.nan)
 
     def overdrawn_w(self, measured_w: Floats) -> Floats:
         return np.nan_to_num(measured_w) * self._meters.overdrawn

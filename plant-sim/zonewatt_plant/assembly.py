@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from functools import partial
 from pathlib import Path
 
 from zonewatt.errors import InputError
@@ -10,8 +9,8 @@ from zonewatt.messages import Meter
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor
-from zonewatt.step.steering.loop import MeteredLoop, SteererKind
-from zonewatt.step.steering.path import Steering
+from zonewatt.step.limiter.limiter import DemandLimiter
+from zonewatt.step.limiter.loop import LimiterKind, LimiterLoop
 from zonewatt_plant.buildings.building import Building, MeteredBuilding, PlantName, building_step_s
 from zonewatt_plant.buildings.energyplus.building import EnergyPlusBuilding
 from zonewatt_plant.buildings.energyplus.engine import load_api
@@ -19,7 +18,7 @@ from zonewatt_plant.buildings.imported.building import ImportedBuilding, thermos
 from zonewatt_plant.buildings.imported.source import Source
 from zonewatt_plant.buildings.rc import RcBuilding
 from zonewatt_plant.buildings.thermostats import ThermostatBuilding
-from zonewatt_plant.drive import DirectDrive, Drive, SteeredDrive
+from zonewatt_plant.drive import DirectDrive, Drive, ThermostatDrive
 from zonewatt_plant.machine import Pacing, PlantMachine
 from zonewatt_plant.noise import Noise
 from zonewatt_plant.weather.series import Weather
@@ -44,7 +43,7 @@ def check_plant(site: Site, plant: PlantName = "rc", noise: Noise | None = None)
 def _check_noise(site: Site, noise: Noise) -> None:
     if noise.model and site.building:
         raise InputError("--model-error is for the RC building, and this site has a model of its own")
-    if (noise.thermostat_lag_s or noise.setpoint_step_k) and not site.is_metered:
+    if (noise.thermostat_lag_s or noise.setpoint_step_k) and not site.has_demand_window:
         raise InputError(
             "--thermostat-lag-s and --setpoint-step-k are for a site with `building` or `gateway.meter`"
         )
@@ -61,26 +60,30 @@ def open_plant(
     save: Callable[[Checkpoint], None] | None = None,
     *,
     out: Path | None = None,
-    steerer: SteererKind | None = None,
+    limiter: LimiterKind = DemandLimiter,
 ) -> Iterator[PlantMachine]:
     _check_noise(site, noise)
-    weather, conductor = Weather(site), Conductor(site, resume)
-    steering = partial(Steering, learned=resume.steering)
+    weather = Weather(site)
+    conductor = Conductor(site, resume)
+    loop = LimiterLoop(conductor, limiter(site, resume), noise.setpoint_step_k)
     drive: Drive
     with ExitStack() as stack:
-        if site.is_metered:
+        if site.has_demand_window:
             metered = stack.enter_context(closing(_metered(site, plant, noise, weather, pacing, out)))
-            loop = MeteredLoop(conductor, steerer or steering, noise.setpoint_step_k)
-            drive = SteeredDrive(metered, noise, resume, loop)
+            drive = ThermostatDrive(loop, metered, noise, resume)
         else:
             drawn = stack.enter_context(closing(_drawn(site, plant, noise, weather)))
-            drive = DirectDrive(conductor, drawn, noise, resume)
+            drive = DirectDrive(loop, drawn, noise, resume)
         yield PlantMachine(conductor, drive, weather, pacing, resume.step, on_step, save)
 
 
+def _as_it_advances(site: Site) -> Site:
+    return site.model_copy(update={"step_s": building_step_s(site)})
+
+
 def _drawn(site: Site, plant: PlantName, noise: Noise, weather: Weather) -> Building:
-    if (step_s := building_step_s(site)) != site.step_s:
-        site = site.model_copy(update={"step_s": step_s})
+    if building_step_s(site) != site.step_s:
+        site = _as_it_advances(site)
         weather = weather.for_steps_of(site)
     return RcBuilding(site, weather, noise.network()) if plant == "rc" else EnergyPlusBuilding(site, weather)
 
@@ -90,4 +93,5 @@ def _metered(
 ) -> MeteredBuilding:
     if site.building:
         return ImportedBuilding(site, weather, pacing.steps, out and out / KEPT, noise.seed)
-    return ThermostatBuilding(site, _drawn(site, plant, noise, weather))
+    drawn = _drawn(site, plant, noise, weather)
+    return ThermostatBuilding(site, drawn, weather.for_steps_of(_as_it_advances(site)), noise.seed)

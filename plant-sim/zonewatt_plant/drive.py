@@ -1,64 +1,90 @@
-"""How a closed step reaches the simulated building: as watts, or through the steering and thermostats."""
+"""How a closed step reaches the simulated building: as watts, or through the demand limiter and thermostats."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from dataclasses import replace
-from math import exp
 from typing import Any
 
 import numpy as np
 
-from zonewatt.horizon import Floats
+from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Forecast, Meter
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.checks import ANY, ROOM_C, Checks
-from zonewatt.step.conductor import Conductor, Rooms
+from zonewatt.step.conductor import Rooms
+from zonewatt.step.limiter.loop import LimiterLoop
+from zonewatt.step.limiter.readings import Readings
+from zonewatt.step.limiter.tally import recorded, split
 from zonewatt.step.notices import Trouble
-from zonewatt.step.steering.loop import MeteredLoop
-from zonewatt.step.switching import MINUTE_S, Swing, Switchboard
+from zonewatt.step.swing import Swing
 from zonewatt.step.watch.rooms import Driven, RoomWatch
 from zonewatt_plant.buildings.building import Building, Equipment, MeteredBuilding, Simulated
+from zonewatt_plant.buildings.delay import SetpointDelay
+from zonewatt_plant.minutes import ByTheMinute
 from zonewatt_plant.noise import Noise
 
 
 class Drive(ABC):
-    #: What each zone drew over the last step.
+    #: What each zone drew over the last step, as its controller is told.
     power_w: Floats
 
-    def __init__(self, conductor: Conductor, building: Simulated, noise: Noise, resume: Checkpoint) -> None:
-        self.conductor, self.building, self.noise = conductor, building, noise
-        self.site = site = conductor.site
+    def __init__(self, loop: LimiterLoop, building: Simulated, noise: Noise) -> None:
+        site = loop.conductor.site
+        self.loop = loop
+        self.building = building
+        self.noise = noise
+        self.conductor = loop.conductor
+        self.site = site
         self.troubles: list[Trouble] = []
-        self._board = Switchboard(site, resume.switches)
-        #: What is scored: each room's real temperature, or for a switched one its mean over the last step.
+        #: What is recorded: each room's real temperature, or where it swings its mean over the last step.
         self.temp_c = building.temp_c
-        self._sensed, self._real = Swing(self._board.is_unit), Swing(self._board.is_unit)
+        self._kinds = loop.limiter.equipment
+        self._interval_s = site.control_interval_s
+        self._intervals = site.step_s // self._interval_s
+        self._start_s = site.time_of(0).timestamp()
+        self._sensed = Swing(self._kinds.switches)
+        self._real = Swing(self._kinds.switches)
+        self._minutes = ByTheMinute(self.conductor.timetable, loop.limiter.run_times.running)
         # The paper's kind of site may have any temperature, such as a cold store's.
-        self._checks = Checks([ROOM_C if site.is_metered else ANY] * len(site.zones), [0.0] * len(site.zones))
+        plausible = ROOM_C if site.has_demand_window else ANY
+        self._checks = Checks([plausible] * len(site.zones), [0.0] * len(site.zones))
 
-    def _sensed_c(self, count: int) -> Floats:
+    def _time_s(self, interval: int) -> float:
+        return self._start_s + interval * self._interval_s
+
+    def _sensed_c(self, count: int, temp_c: Floats) -> Floats:
         """`count` numbers the readings."""
-        return self._checks.take(slice(None), count, self.noise.sensed(count, self.building.temp_c))
+        return self._checks.take(slice(None), count, self.noise.sensed(count, temp_c))
 
     def _rooms(self, sensed_c: Floats, **more: Any) -> Rooms:
         self.temp_c = self._real.end_step(self.building.temp_c)
-        temp_c = self._sensed.end_step(sensed_c)
-        return Rooms(temp_c, self.power_w, running=self._board.on, swing_k=self._sensed.swing_k, **more)
+        return Rooms(
+            self._sensed.end_step(sensed_c),
+            self.power_w,
+            running=self.loop.limiter.run_times.running,
+            swing_k=self._sensed.swing_k * self._kinds.is_relay,
+            **more,
+        )
 
-    def _switched(self, meter: Meter, mean_w: Floats, from_s: float, seconds: int) -> Iterator[Floats]:
-        """Every zone's power in each minute."""
-        conductor, board = self.conductor, self._board
-        for time_s in np.arange(from_s, from_s + seconds, MINUTE_S).tolist():
-            yield (
-                power_w := board.decide(
-                    time_s, mean_w, conductor.order(meter), conductor.modes, conductor.guard()
-                )
-            )
-            board.note(time_s, power_w > 0)
+    def _update(self, interval: int, temp_c: Floats, stage: Floats) -> None:
+        """Simulated outputs take every write, and no other hand holds them."""
+        caps = self.conductor.guard()
+        readings = Readings(
+            time_s=self._time_s(interval),
+            cap_w=float(caps.cap_w[0]),
+            caps=caps,
+            temp_c=temp_c,
+            setpoint_c=self.loop.last.setpoint_c,
+            stage=stage,
+            fixed_w=np.zeros(len(temp_c)),
+        )
+        self.loop.update(readings)
 
-    def _note_swing(self, seconds: float, count: int) -> None:
-        self._real.note(seconds, self.building.temp_c)
-        self._sensed.note(seconds, self.noise.sensed(count, self.building.temp_c))
+    def _note_interval(self, sensed_c: Floats, compressors: Flags | bool = False) -> None:
+        if self._kinds.switches.any():
+            self._real.note(self._interval_s, self.building.temp_c)
+            self._sensed.note(self._interval_s, sensed_c)
+            relays = self._kinds.is_relay & (self.loop.last.power_w > 0)
+            self._minutes.note(self.building.temp_c, relays | compressors)
 
     @abstractmethod
     def rooms(self, step: int, forecast: Forecast) -> Rooms:
@@ -68,103 +94,147 @@ class Drive(ABC):
     def apply(self, meter: Meter) -> Meter:
         """Run the step, and return its record."""
 
-    def kept(self) -> dict[str, Any]:
-        """Its part of a checkpoint."""
-        return {
-            "building": self.building.snapshot(),
-            "power_w": self.power_w.tolist(),
-            "switches": self._board.kept,
-        }
+    def kept(self, step: int) -> dict[str, Any]:
+        """Its part of a checkpoint, before this step."""
+        own = {"building": self.building.snapshot(), "power_w": self.power_w.tolist()}
+        return own | (
+            self.loop.kept(self._time_s(step * self._intervals)) if self.site.has_demand_limiter else {}
+        )
 
 
 class DirectDrive(Drive):
-    def __init__(self, conductor: Conductor, building: Building, noise: Noise, resume: Checkpoint) -> None:
+    def __init__(self, loop: LimiterLoop, building: Building, noise: Noise, resume: Checkpoint) -> None:
         """`building` advances by `building_step_s`."""
-        super().__init__(conductor, building, noise, resume)
+        super().__init__(loop, building, noise)
         self._equipment = Equipment(self.site, building)
         if building.restore(resume.building) and len(resume.power_w) == len(self.site.zones):
             self.power_w = np.array(resume.power_w)
         else:
-            self.power_w, conductor.modes = self._equipment.warm_up(resume.step)
+            self.power_w, self.conductor.modes = self._equipment.warm_up(resume.step)
 
     def rooms(self, step: int, forecast: Forecast) -> Rooms:
-        return self._rooms(self._sensed_c(step))
+        return self._rooms(self._sensed_c(step, self.building.temp_c))
 
     def apply(self, meter: Meter) -> Meter:
-        modes, step_s = self.conductor.modes, self.site.step_s
-        self.power_w = modes.whole(meter.power_w, meter)
-        if not self._board.is_unit.any():
+        modes = self.conductor.modes
+        if not self._kinds.is_relay.any():
+            self.power_w = modes.whole(meter.power_w, meter)
             self._equipment.run(meter.step, self.power_w, modes, meter.bookings)
             return meter
-        minutes_w = []
-        minutes = self._switched(meter, self.power_w, meter.time.timestamp(), step_s)
-        for minute, power_w in enumerate(minutes, meter.step * step_s // MINUTE_S):
-            self._equipment.run_part(minute, power_w, modes, meter.bookings)
-            self._note_swing(MINUTE_S, minute)
-            minutes_w.append(power_w)
-        self.power_w, self.troubles = np.mean(minutes_w, axis=0), list(self._board.troubles())
-        # A unit asks for whole runs, so only what the guard took from its plan counts as trimmed.
+        self.power_w = np.mean(self._run_relays(meter), axis=0)
+        self.troubles = list(self.loop.limiter.relays.troubles())
+        # A relay asks for whole runs, so only what the guard took from its plan counts as trimmed.
         booked = modes.booked(self.power_w)
-        rounded_w = (booked["power_w"] - meter.power_w) * self._board.is_unit
-        return replace(meter, request_w=np.maximum(meter.request_w + rounded_w, booked["power_w"]), **booked)
+        rounded_w = (booked["power_w"] - meter.power_w) * self._kinds.is_relay
+        request_w = np.maximum(meter.request_w + rounded_w, booked["power_w"])
+        return self._minutes.scored(replace(meter, request_w=request_w, **booked))
+
+    def _run_relays(self, meter: Meter) -> list[Floats]:
+        """Every zone's power in each interval of the step."""
+        first = meter.step * self._intervals
+        nothing = np.full(len(self.site.zones), np.nan)
+        self.loop.open(self._time_s(first))
+        self.loop.aim(meter, {})
+        powers_w = []
+        for interval in range(first, first + self._intervals):
+            self._update(interval, temp_c=nothing, stage=nothing)
+            powers_w.append(self.loop.last.power_w)
+            self._equipment.run_part(interval, powers_w[-1], self.conductor.modes, meter.bookings)
+            self._note_interval(self.noise.sensed(interval, self.building.temp_c))
+        return powers_w
 
 
-class SteeredDrive(Drive):
+class ThermostatDrive(Drive):
     building: MeteredBuilding
 
     def __init__(
-        self, building: MeteredBuilding, noise: Noise, resume: Checkpoint, loop: MeteredLoop
+        self, loop: LimiterLoop, building: MeteredBuilding, noise: Noise, resume: Checkpoint
     ) -> None:
-        conductor, site = loop.conductor, loop.conductor.site
         if not building.restore(resume.building):
             building.warm_up(resume.step)
-        super().__init__(conductor, building, noise, resume)
-        self._loop, self._watch = loop, RoomWatch(conductor, {})
-        self._pace = 1 - exp(-site.beat_s / noise.thermostat_lag_s) if noise.thermostat_lag_s else 1.0
-        loop.metering.note(site.time_of(resume.step).timestamp(), building.metered_w)
-        self.power_w = building.metered_w * np.array(site.area_shares)
+        super().__init__(loop, building, noise)
+        site = self.site
+        self._watch = RoomWatch(self.conductor, {})
+        self._delay = SetpointDelay(site, noise.thermostat_lag_s)
+        self._reports_stage = np.array([bool(zone.points and zone.points.running) for zone in site.zones])
+        self._is_metered = site.is_metered
+        self._read_meter(resume.step * self._intervals)
+        self._believed_c = self._read_rooms(resume.step * self._intervals)
+        self.power_w = building.hvac_w * self._kinds.area_shares
 
-    def _believed_c(self, beat: int) -> Floats:
-        last, time_s = self._loop.last, self.site.time_of(0).timestamp() + beat * self.site.beat_s
-        driven = Driven(np.where(self._loop.dials.is_thermostat, np.nan, last.power_w), last.setpoint_c)
+    def _read_meter(self, *intervals: int) -> None:
+        """The last interval's mean, at its start and its end, as a meter that is read every few seconds has it."""
+        power_w = self.noise.metered(intervals[0], self.building.metered_w)
+        for interval in intervals if self._is_metered else ():
+            self.loop.limiter.meter.note_power(self._time_s(interval), power_w)
+
+    def _read_rooms(self, interval: int) -> Floats:
+        """What is believed of them as this interval begins."""
+        last = self.loop.last
         count = len(self.site.zones)
-        self._watch.look(time_s, self._sensed_c(beat), np.full(count, time_s), driven, np.zeros(count, bool))
+        time_s = self._time_s(interval)
+        driven = Driven(np.where(self._kinds.has_thermostat, np.nan, last.power_w), last.setpoint_c)
+        sensed_c = self._sensed_c(interval, self.building.thermostats.readings_c(self.building.temp_c))
+        self._watch.look(time_s, sensed_c, np.full(count, time_s), driven, np.zeros(count, bool))
         return self._watch.temp_c
 
     def rooms(self, step: int, forecast: Forecast) -> Rooms:
-        temp_c = self._believed_c(step * self.site.step_s // self.site.beat_s)
         self._watch.outdoor_c = float(forecast.outdoor_c[0])
-        is_set, counts = self._loop.dials.is_thermostat, self.conductor.modes.counts
+        has_thermostat = self._kinds.has_thermostat
+        counts = self.conductor.modes.counts
         return self._rooms(
-            temp_c, holds=self._watch.holds, unlearned=is_set & ~counts, sharing=is_set & counts
+            self._believed_c,
+            holds=self._watch.holds,
+            unlearned=has_thermostat & ~counts,
+            sharing=has_thermostat & counts,
         )
 
     def apply(self, meter: Meter) -> Meter:
-        site, loop, building, modes = self.site, self._loop, self.building, self.conductor.modes
-        beats, time_s = site.step_s // site.beat_s, meter.time.timestamp()
-        loop.open(time_s)
-        loop.aim(meter)
-        totals_w, own_w, setpoints_c = [], [], []
-        for beat in range(meter.step * beats, (meter.step + 1) * beats):
-            before_c = np.where(loop.modes.sign == modes.sign, building.setpoint_c, np.nan)
-            loop.turn(time_s, self._believed_c(beat), meter.cap_w)
-            written_c, power_w = loop.last.setpoint_c, loop.last.power_w
-            if self._board.is_unit.any():
-                power_w = np.mean(list(self._switched(meter, power_w, time_s, site.beat_s)), axis=0)
-            lagged_c = np.where(np.isnan(before_c), written_c, before_c + self._pace * (written_c - before_c))
-            building.run(beat, lagged_c, power_w, modes, meter.bookings)
-            self._note_swing(site.beat_s, beat + 1)
-            time_s += site.beat_s
-            loop.metering.note(time_s, self.noise.metered(beat, building.metered_w))
-            totals_w.append(building.metered_w)
-            own_w.append(np.where(loop.dials.is_thermostat, np.nan, power_w))
-            setpoints_c.append(np.where(np.isnan(written_c), building.setpoint_c, written_c))
-        record = loop.record(time_s, np.mean(own_w, axis=0), float(np.mean(totals_w)))
-        assert record is not None
-        self.power_w = modes.whole(record.power_w, record)
-        self.troubles = [*loop.troubles(time_s), *self._watch.troubles(), *self._board.troubles()]
-        # A thermostat that runs by itself has a set point too.
-        return replace(record, setpoint_c=np.mean(setpoints_c, axis=0).round(2))
+        loop = self.loop
+        building = self.building
+        first = meter.step * self._intervals
+        loop.open(self._time_s(first))
+        loop.aim(meter, self._watch.holds)
+        hvac_w = []
+        metered_w = []
+        given_w = []
+        setpoints_c = []
+        for interval in range(first, first + self._intervals):
+            self._run_interval(interval, meter)
+            hvac_w.append(building.hvac_w)
+            metered_w.append(building.metered_w)
+            given_w.append(np.where(self._kinds.has_thermostat, np.nan, loop.last.power_w))
+            # A thermostat that runs by itself has a set point too.
+            setpoints_c.append(
+                np.where(np.isnan(loop.last.setpoint_c), building.setpoint_c, loop.last.setpoint_c)
+            )
 
-    def kept(self) -> dict[str, Any]:
-        return super().kept() | {"steering": self._loop.steerer.learned}
+        totals = loop.end_step(np.mean(given_w, axis=0))
+        assert totals is not None
+        ends_s = self._time_s(first + self._intervals)
+        self.troubles = [*loop.troubles.take(ends_s, obeyed=True), *self._watch.troubles()]
+        self.power_w = totals.zones_w + totals.uncapped_w
+        # The scores go by what the building really drew, whatever the limiter made of its meter.
+        true_totals = replace(
+            totals,
+            meter_w=float(np.maximum(metered_w, 0.0).mean()),
+            is_estimated=False,
+            setpoint_c=np.mean(setpoints_c, axis=0).round(2),
+        )
+        power_w = split(float(np.mean(hvac_w)), totals.own_w, self._kinds.area_shares)
+        other_w = float(np.mean(metered_w) - np.mean(hvac_w)) if self.site.cap_covers == "building" else None
+        return self._minutes.scored(recorded(meter, true_totals, power_w, other_w))
+
+    def _run_interval(self, interval: int, meter: Meter) -> None:
+        loop = self.loop
+        building = self.building
+        modes = self.conductor.modes
+        before_c = np.where(loop.modes.sign == modes.sign, building.setpoint_c, np.nan)
+        self._update(
+            interval, self._believed_c, np.where(self._reports_stage, building.thermostats.stage, np.nan)
+        )
+        in_effect_c = self._delay.in_effect_c(loop.last.setpoint_c, before_c)
+        building.run(interval, in_effect_c, loop.last.power_w, modes, meter.bookings)
+        self._read_meter(interval, interval + 1)
+        self._believed_c = self._read_rooms(interval + 1)
+        self._note_interval(self._believed_c, building.thermostats.stage > 0)

@@ -72,7 +72,10 @@ class PlantMachine:
         time = site.time_of(step)
         weather = self._drive.noise.forecast(step, self._weather.over(step, site.horizon_steps))
         forecast = Forecast.of(weather, self.conductor.timetable.prices(time, site.horizon_steps))
-        out = self.conductor.open(step, time, forecast, self._drive.rooms(step, forecast), first=step == 0)
+        rooms = self._drive.rooms(step, forecast)
+        out = self.conductor.open(
+            step, time, forecast, rooms, other_w=self._drive.loop.other_w(time), first=step == 0
+        )
         self._opened_at = now
         self.deadline = now + (LONELY_PACE_S if self.conductor.complete else site.wait_s)
         return out
@@ -87,7 +90,7 @@ class PlantMachine:
         self._checkpoint()
         self._on_step(meter)
         self.conductor.notices.post(meter.time, self._drive.troubles)
-        return self.conductor.report(meter)
+        return self.conductor.report(meter, window=self._drive.loop.window())
 
     def _pace_s(self, meter: Meter) -> float:
         if self._pacing.pace_s is not None:
@@ -98,4 +101,4 @@ class PlantMachine:
         if self._save:
             site = self._site
             clock = {"start": site.time_of(0), "step_s": site.step_s, "step": self._step}
-            self._save(self.conductor.checkpoint(**clock, **self._drive.kept()))
+            self._save(self.conductor.checkpoint(**clock, **self._drive.kept(self._step)))

@@ -37,6 +37,18 @@ class Caps:
         """What is left of each."""
         return Caps(np.maximum(self.cap_w - self.inside @ power_w, 0.0), self.inside)
 
+    def fitting(self, whole_w: Floats, priorities: Sequence[int], first: Flags) -> Flags:
+        """Of loads that run whole or not at all: those that fit, by priority, with the `first` before the rest."""
+        fitting = np.ones(len(whole_w), dtype=bool)
+        if (self.inside @ whole_w <= self.cap_w + 1e-9).all():
+            return fitting
+        left_w = self.cap_w
+        for place in np.lexsort((np.array(priorities), ~first)).tolist():
+            takes_w = whole_w[place] * self.inside[:, place]
+            fitting[place] = (takes_w <= np.maximum(left_w, 0.0) + 1e-9).all()
+            left_w = left_w - takes_w * fitting[place]
+        return fitting
+
     def trim(self, request_w: Floats, priorities: Sequence[int], first_w: Floats | None = None) -> Floats:
         """Serve the levels in turn, under every cap. What one circuit cannot carry goes to zones outside it.
         `first_w` is the part of each request that is served, by priority, before any other part."""

@@ -6,14 +6,11 @@ A zone is scored in the level that the site file gives it, whatever the override
 import numpy as np
 from pydantic import BaseModel, Field
 
+from zonewatt.demand import ROUNDING_W, DemandScores
 from zonewatt.horizon import Floats
 from zonewatt.messages import Meter
 from zonewatt.site import Site
-from zonewatt.step.settings import Circuits
 from zonewatt.step.timetable import Timetable
-
-ROUNDING_W = 1e-3
-MONTH_DAYS = 30
 
 
 class Kpis(BaseModel):
@@ -25,19 +22,22 @@ class Kpis(BaseModel):
     comfort_worst_zone: float = Field(description="The highest Ic of one zone")
     discomfort_kh: float = Field(description="Kelvin-hours outside the band, as a mean over zones")
     limit_kh: float = Field(0.0, description="Kelvin-hours outside the limits, as a mean over zones")
-    energy_kwh: float
+    energy_kwh: float = Field(description="The zones' own, without the building's other loads")
     energy_by_priority_kwh: dict[int, float]
     uncapped_kwh: float = Field(
         0.0, description="Heat that does not count against the cap, in neither of those"
     )
-    cost: float = Field(description="In the tariff's currency")
+    cost: float = Field(
+        description="Of the energy on the meter that the cap covers, in the tariff's currency"
+    )
     bill: float = Field(0.0, description="That, and the demand charge on each 30 days' peak, by days / 30")
-    peak_w: float
-    cap_exceeded_steps: int
-    cap_overshoot: float = Field(0.0, description="The highest step over its cap, as a fraction, or 0")
+    peak_w: float = Field(description="The highest demand window's mean on the meter that the cap covers")
+    cap_exceeded_steps: int = Field(description="Steps whose demand window, or a circuit, was over its cap")
+    cap_overshoot: float = Field(0.0, description="The furthest over a cap, as a fraction, or 0")
     trimmed_steps: int = Field(description="Steps in which the guard cut a request")
     travel_kw: float = Field(description="Every zone's changes of power, summed")
-    writes_per_hour: float = Field(0.0, description="Under the steering: to the busiest thermostat")
+    writes_per_hour: float = Field(0.0, description="Under the demand limiter: to the busiest thermostat")
+    starts_per_hour: float = Field(0.0, description="Of the busiest unit that switches")
     control_s: float = Field(description="Time spent estimating and solving, summed over zones")
 
 
@@ -58,18 +58,17 @@ class Scorecard:
             (4, len(site.zones))
         )
         self._last_w: Floats | None = None
-        self._steps = self._exceeded = self._trimmed = 0
-        self._energy_kwh, self._writes = np.zeros((2, len(site.zones)))
-        self._cost = self._peak_w = self._control_s = self._overshoot = self._limit_k = self._uncapped_w = 0.0
-        self._circuits = Circuits(site)
-        #: The present month's peak, and those of the months that have ended, summed.
-        self._month_w = self._months_w = 0.0
+        self._steps = self._trimmed = 0
+        self._energy_kwh, self._writes, self._starts = np.zeros((3, len(site.zones)))
+        self._cost = self._control_s = self._limit_k = self._uncapped_w = 0.0
+        self._demand = DemandScores(site)
 
     def add(self, meter: Meter) -> None:
         bands = self._timetable.bands_of(meter)
         scored = bands.occupied & np.isfinite(meter.temp_c)
         self._occupied_steps += scored
-        self._outside_k += np.where(scored, np.abs(bands.outside_k(meter.temp_c)), 0.0)
+        outside_k = np.abs(bands.outside_k(meter.temp_c)) if meter.outside_k is None else meter.outside_k
+        self._outside_k += np.where(scored, np.nan_to_num(outside_k), 0.0)
         self._limit_k += float(np.nansum(np.abs(self._timetable.limits.outside_k(meter.temp_c))))
         if meter.uncapped_w is not None and meter.setpoint_c is None:  # what a thermostat burns is not known
             self._uncapped_w += float(meter.uncapped_w.sum())
@@ -78,21 +77,12 @@ class Scorecard:
             self.travel_w += np.abs(meter.power_w - self._last_w)
         self._last_w = meter.power_w
         power_w = float(meter.power_w.sum())
-        energy_kwh = meter.power_w * self._site.step_s / 3.6e6
-        if self._steps % self._site.steps_in(MONTH_DAYS) == 0:
-            self._month_w, self._months_w = 0.0, self._months_w + self._month_w
-        self._steps, self._month_w = self._steps + 1, max(self._month_w, power_w)
-        self._energy_kwh += energy_kwh
-        self._cost += float(energy_kwh.sum()) * meter.price
-        self._peak_w = max(self._peak_w, power_w)
-        caps = self._circuits.caps(meter.cap_w, meter.circuit_w)
-        # One meter does not say what a circuit drew.
-        over_w = (caps.inside @ meter.power_w - caps.cap_w)[: 1 if meter.metered else None]
-        if over_w.max() > ROUNDING_W:
-            self._exceeded += 1
-            self._overshoot = max(
-                self._overshoot, float((over_w / np.maximum(caps.cap_w[: len(over_w)], 1.0)).max())
-            )
+        self._steps += 1
+        self._energy_kwh += meter.power_w * self._site.step_s / 3.6e6
+        self._cost += meter.demand_w * self._site.step_s / 3.6e6 * meter.price
+        self._demand.add(meter)
+        if meter.starts is not None:
+            self._starts += meter.starts
         if meter.writes is not None:
             self._writes += meter.writes
         self._trimmed += float(meter.request_w.sum()) > power_w + ROUNDING_W
@@ -112,8 +102,8 @@ class Scorecard:
 
         comfort = by_level(self._outside_k)
         area_m2 = np.array([zone.area_m2 for zone in self._site.zones]) * (self._occupied_steps > 0)
-        month = self._site.steps_in(MONTH_DAYS)
-        demand_kw = (self._months_w + self._month_w * ((self._steps - 1) % month + 1) / month) / 1000
+        demand = self._demand.so_far()
+        hours = self._site.step_s * max(self._steps, 1) / 3600
         return Kpis(
             steps=self._steps,
             comfort_index=comfort,
@@ -129,12 +119,13 @@ class Scorecard:
                 zip(theta, np.bincount(level, self._energy_kwh).tolist(), strict=True)
             ),
             cost=self._cost,
-            bill=self._cost + self._site.tariff.demand_charge * demand_kw,
-            peak_w=self._peak_w,
-            cap_exceeded_steps=self._exceeded,
-            cap_overshoot=self._overshoot,
+            bill=self._cost + self._site.tariff.demand_charge * demand.billed_w / 1000,
+            peak_w=demand.peak_w,
+            cap_exceeded_steps=demand.exceeded_steps,
+            cap_overshoot=demand.overshoot,
             trimmed_steps=self._trimmed,
             travel_kw=float(self.travel_w.sum()) / 1000,
-            writes_per_hour=float(self._writes.max()) * 3600 / (self._site.step_s * max(self._steps, 1)),
+            writes_per_hour=float(self._writes.max()) / hours,
+            starts_per_hour=float(self._starts.max()) / hours,
             control_s=self._control_s,
         )

@@ -17,6 +17,8 @@ from zonewatt.site import Site
 from zonewatt.site.fields import BusStrategy
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor
+from zonewatt.step.limiter.limiter import DemandLimiter
+from zonewatt.step.limiter.loop import LimiterLoop
 from zonewatt_allocator.hub import Hub
 from zonewatt_allocator.operator.desk import CapChange, NewBooking, NotNow, PriorityChange, StrategyChange
 from zonewatt_allocator.operator.store import Store
@@ -42,7 +44,8 @@ class Violation(AssertionError):
 
 def plant_of(site, weather, finer, pacing, resume, on_step, save):
     conductor = Conductor(site, resume)
-    drive = DirectDrive(conductor, RcBuilding(*finer, Thermal()), Noise(), resume)
+    loop = LimiterLoop(conductor, DemandLimiter(site, resume))
+    drive = DirectDrive(loop, RcBuilding(*finer, Thermal()), Noise(), resume)
     return PlantMachine(conductor, drive, weather, pacing, resume.step, on_step, save)
 
 

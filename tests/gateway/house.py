@@ -181,7 +181,7 @@ class House:
         outdoor_c, heat_w = self.season.over(self.beat, 1)[0, 0], np.zeros(len(temps_c))
         for output, (zone, device) in self.by_output.items():
             place, sign = self.site.index[zone], 1 if device is self.heaters.get(zone) else self.site.sign
-            temp_c, own_c = temps_c[place], sign * bands.depth(sign, 0.5)[place]
+            temp_c, own_c = temps_c[place], sign * bands.signed_edge(sign, 0.5)[place]
             device.asked_w = self._asked_w(self.site.zones[place], output, device, sign, temp_c, own_c)
             device.power_w = device.draws(device.asked_w)
             heat_w[place] += sign * device.delivers(device.power_w) - device.airing_w_per_k * (

@@ -15,7 +15,8 @@ from zonewatt.messages import ALLOCATOR, Meter, Settings, Status
 from zonewatt.site import Site
 from zonewatt.site.fields import Strategy
 from zonewatt.step.checkpoint import Checkpoint
-from zonewatt.step.steering.loop import SteererKind
+from zonewatt.step.limiter.limiter import DemandLimiter
+from zonewatt.step.limiter.loop import LimiterKind
 from zonewatt_allocator.allocation.machine import AllocatorMachine
 from zonewatt_plant.assembly import open_plant
 from zonewatt_plant.buildings.building import PlantName
@@ -23,16 +24,17 @@ from zonewatt_plant.machine import Pacing, PlantMachine
 from zonewatt_plant.noise import Noise
 from zonewatt_workbench.baselines.machine import BaselineMachine
 from zonewatt_workbench.baselines.reactive import Reactive
-from zonewatt_workbench.baselines.thermostats import DemandLimiter, FixedPrecool, Uncontrolled
+from zonewatt_workbench.baselines.thermostats import FixedPrecool, StagedShedding, Uncontrolled, Unplanned
 from zonewatt_zone.machine import ZoneMachine
 from zonewatt_zone.solvers import SolverName
 
 MOST_CENTRALIZED_ZONES = 200
 MOST_DAYS = 3660
-#: What stands in the steering's place on a metered site.
-STEERERS: dict[str, SteererKind] = {
+#: What stands in the demand limiter's place on a site with a demand window.
+LIMITERS: dict[str, LimiterKind] = {
     "uncontrolled": Uncontrolled,
-    "reactive": DemandLimiter,
+    "reactive": StagedShedding,
+    "unplanned": Unplanned,
     "precool": FixedPrecool,
 }
 
@@ -87,24 +89,28 @@ def open_simulation(
     rig = rig or Rig()
     check_strategy(site)
     meters: list[Meter] = []
-    zones, steerer, pacing = _controllers(site, rig), STEERERS.get(site.strategy), Pacing(steps=steps)
+    zones = _controllers(site, rig)
+    limiter = LIMITERS.get(site.strategy, DemandLimiter) if site.has_demand_window else DemandLimiter
+    pacing = Pacing(steps=steps)
     first = Checkpoint(step=-site.steps_in(rig.learn_days))
     with open_plant(
-        site, rig.plant, rig.noise, pacing, first, meters.append, out=out, steerer=steerer
+        site, rig.plant, rig.noise, pacing, first, meters.append, out=out, limiter=limiter
     ) as plant:
         yield Simulation(site, plant, zones, meters)
 
 
 def strategies_for(site: Site) -> list[str]:
-    """`centralized` sets watts, and the other two need thermostats."""
-    unfit = ("centralized",) if site.is_metered else ("uncontrolled", "precool")
+    """`centralized` sets watts, and the other three need thermostats."""
+    unfit = ("centralized",) if site.has_demand_window else ("uncontrolled", "precool", "unplanned")
     return [name for name in get_args(Strategy) if name not in unfit]
 
 
 def check_strategy(site: Site) -> None:
     if site.strategy not in strategies_for(site):
-        having = "without" if site.is_metered else "with"
-        raise InputError(f"{site.strategy} is for a site {having} `building` or `gateway.meter`")
+        having = "without" if site.has_demand_window else "with"
+        raise InputError(
+            f"{site.strategy} is for a site {having} `building`, `gateway.meter` or units that cycle"
+        )
 
 
 def _controllers(site: Site, rig: Rig) -> Machine:
@@ -116,7 +122,7 @@ def _controllers(site: Site, rig: Rig) -> Machine:
         from zonewatt_workbench.baselines.centralized import Centralized  # its solvers are slow to import
 
         return BaselineMachine(site, Centralized(site, rig.theta, rig.solver), time.perf_counter)
-    if site.strategy in STEERERS:  # on a metered site, its watts count only for zones with no thermostat
+    if site.strategy in LIMITERS:  # on a metered site, its watts count only for zones with no thermostat
         return BaselineMachine(site, Reactive(site), time.perf_counter)
     return ZoneMachine(site, site.index, rig.solver, time.perf_counter)
 

@@ -221,5 +221,5 @@ class ZoneMachine:
     def _fallback_w(self, zone: _Zone, tick: Tick) -> Floats:
         last = zone.granted
         if last and last.run == tick.run and tick.step - last.step <= STALE_ALLOWANCE_STEPS:
-            return np.minimum(shift(last.allowance_w, tick.step - last.step), tick.cap_w)
-        return tick.cap_w * self._site.area_shares[self._site.index[zone.id]]
+            return np.minimum(shift(last.allowance_w, tick.step - last.step), tick.available_w)
+        return tick.available_w * self._site.area_shares[self._site.index[zone.id]]

@@ -45,5 +45,5 @@ class Allocation:
     def asked_w(self, tick: Tick) -> Floats:
         """What each zone last asked for, or before any is known, a share by size."""
         meter = self.heard.meter
-        asked_w: Floats = meter.request_w if meter else np.array(self.site.area_shares) * tick.cap_w[0]
+        asked_w: Floats = meter.request_w if meter else np.array(self.site.area_shares) * tick.available_w[0]
         return asked_w

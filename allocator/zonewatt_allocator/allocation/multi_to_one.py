@@ -28,16 +28,18 @@ class MultiToOne(Allocation):
 
     def cut_short(self, tick: Tick) -> list[Row]:
         self.awaited, self.rows = set(), {}
-        left_w, expected_w = tick.cap_w, self._expected_w(tick)
+        left_w, expected_w = tick.available_w, self._expected_w(tick)
         for priority, members in levels_of(priorities_of(self.site, tick.overrides)).items():
-            row_w = tick.cap_w / len(expected_w) if tick.first else np.maximum(left_w, 0.0) / len(members)
+            row_w = (
+                tick.available_w / len(expected_w) if tick.first else np.maximum(left_w, 0.0) / len(members)
+            )
             self.rows[priority] = Row(run=tick.run, step=tick.step, priority=priority, allowance_w=row_w)
             left_w = left_w - expected_w[members].sum(axis=0)
         return list(self.rows.values())
 
     def _expected_w(self, tick: Tick) -> Floats:
         """Each zone's last plan, shifted. One without a recent plan is expected to ask the same again."""
-        expected_w = np.repeat(self.asked_w(tick)[:, None], len(tick.cap_w), axis=1)
+        expected_w = np.repeat(self.asked_w(tick)[:, None], len(tick.available_w), axis=1)
         for zone_id, plan in self.heard.plans.items():
             if plan.run == tick.run and 0 <= tick.step - plan.step <= 2:
                 expected_w[self.site.index[zone_id]] = shift(plan.power_w, tick.step - plan.step)

@@ -121,7 +121,7 @@ class Negotiated(Allocation):
 
     def _offer(self, tick: Tick) -> list[Allowance]:
         self._take_in()
-        lowest_w = self._moves.each(np.minimum, tick.cap_w)
+        lowest_w = self._moves.each(np.minimum, tick.available_w)
         cap_w = np.array(np.broadcast_arrays(lowest_w, *self._circuits.caps_w(tick.circuit_w)))
         self._offer_w, allowance_w = divide(
             cap_w, self._circuits.inside, self._levels, self._bids, self._most_w

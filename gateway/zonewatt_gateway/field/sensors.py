@@ -9,8 +9,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from zonewatt.horizon import Floats
+from zonewatt.messages import LARGEST
 from zonewatt.site import Site
-from zonewatt.site.points import UNITS, CapSensor, MeterSensor, Point, Sensor, WindowSensor
+from zonewatt.site.points import UNITS, CapSensor, MeterSensor, Point, RunningSensor, Sensor, WindowSensor
+from zonewatt.site.schema import MOST_STAGES
 from zonewatt.step.checks import ANY, OUTDOOR_C, POWER_W, ROOM_C, SUN_W_PER_M2, Checks
 from zonewatt.step.notices import Kind, Trouble
 from zonewatt_gateway.field.driver import Flaw, Reading, Silence
@@ -20,24 +22,27 @@ from zonewatt_gateway.field.wiring import Wiring
 OVER_RATING, OVER_LIMIT = 2.0, 20.0
 #: A cap that stands for this long is a setting, and the broker's copy of it is as good as a live one.
 SETTING_S = 86_400.0
-_QUANTITIES = ({"C", "F", "K"}, {"W", "kW"}, {"W/m2"})
+_QUANTITIES = ({"C", "F", "K"}, {"W", "kW"}, {"Wh", "kWh"}, {"W/m2"})
 _YES, _NO = (
     {"1", "true", "on", "open", "opened", "active"},
     {"0", "false", "off", "close", "closed", "inactive"},
 )
+#: The stage that each word of a `running` point stands for. A fan alone is no stage.
+_STAGES = dict.fromkeys(("idle", "off", "false", "inactive", "fan", "fan_only"), 0.0)
+_STAGES |= dict.fromkeys(("cool", "cooling", "heat", "heating", "on", "true", "active"), 1.0)
+#: These may speak only on change, so their silence is no fault.
+_ON_CHANGE = WindowSensor | RunningSensor
 
 
 def _plausible(site: Site, wiring: Wiring) -> dict[Sensor, tuple[float, float]]:
     gateway = wiring.gateway
     limit_w = OVER_LIMIT * gateway.cap.site_limit_w if gateway.cap and gateway.cap.site_limit_w else ANY[1]
     # A site may export, or be over its limit already.
-    ranges: dict[Sensor | None, tuple[float, float]] = {
-        gateway.cap: (-limit_w, limit_w),
-        gateway.meter: POWER_W,
-    }
+    ranges: dict[Sensor | None, tuple[float, float]] = {gateway.cap: (-limit_w, limit_w)}
+    ranges |= {part: (0.0, LARGEST) if part.is_register else ANY for part in gateway.meter_points}
     ranges |= {gateway.outdoor: OUTDOOR_C, gateway.sun: SUN_W_PER_M2}
     for zone, points in zip(site.zones, wiring.zones.values(), strict=True):
-        ranges |= {points.temp: ROOM_C, points.window: (0.0, 1.0)}
+        ranges |= {points.temp: ROOM_C, points.window: (0.0, 1.0), points.running: (0.0, MOST_STAGES)}
         ranges[points.power] = POWER_W[0], OVER_RATING * site.rated_power_of(zone) - POWER_W[0]
     return {sensor: bounds for sensor, bounds in ranges.items() if sensor}
 
@@ -66,7 +71,7 @@ class Sensors:
         self._places: dict[Point | None, int] = {sensor: place for place, sensor in enumerate(self._all)}
         self._places[None] = len(self._all)  # one that never reports
         self._checks = Checks([*self._ranges, ANY], [*(each.stale_s for each in self._all), 0.0])
-        self._needed = self.places([each for each in self._all if not isinstance(each, WindowSensor)])
+        self._needed = self.places([each for each in self._all if not isinstance(each, _ON_CHANGE)])
         self._faults: dict[Point, tuple[Kind, str]] = {}
         self._misnamed: dict[Point, str] = {}
         self._stamps: dict[Point, str] = {}
@@ -123,6 +128,8 @@ class Sensors:
         self._faults.pop(sensor, None)
         if isinstance(sensor, WindowSensor):
             said = said if isnan(is_open := _is_open(sensor, said)) else is_open
+        elif isinstance(sensor, RunningSensor) and isinstance(said, str):
+            said = _STAGES.get(said.lower(), said)
         elif sensor.states and not isinstance(said, str):
             state = said - (sensor.first_state or 0)
             said = sensor.states[int(state)] if state in range(len(sensor.states)) else f"state {said:g}"
@@ -138,7 +145,7 @@ class Sensors:
             if least <= (value := UNITS[unit][0] * said + UNITS[unit][1]) <= most:
                 self._misnamed[sensor] = told if told and unit != sensor.unit and declared else ""
                 return value
-        if not sensor.unit and said in (0, 1):
+        if not sensor.unit and said in range(int(most) + 1):
             return said
         self._faults[sensor] = (
             "sensor_fault",
@@ -147,7 +154,7 @@ class Sensors:
         return nan
 
     def values(self, places: list[int], time: datetime) -> Floats:
-        """In °C, W or W/m², or 1 for an open window. NaN where there is none to believe."""
+        """In °C, W, J or W/m², or a stage, or 1 for an open window. NaN where there is none to believe."""
         return self._checks.values(places, time.timestamp())
 
     def value(self, sensor: Sensor | None, time: datetime) -> float:
@@ -162,7 +169,7 @@ class Sensors:
         missing = np.isnan(self._checks.values(slice(None), time.timestamp())).tolist()
         for name, sensor in self._named.items():
             place, zone = self._places[sensor], name.rpartition(" ")[0] or None
-            if missing[place] and (sensor in self._faults or not isinstance(sensor, WindowSensor)):
+            if missing[place] and (sensor in self._faults or not isinstance(sensor, _ON_CHANGE)):
                 heard = isfinite(self._checks.read_at_s[place])
                 silence = f"has been silent for over {sensor.stale_s:g} s" if heard else "has not reported"
                 kind, cause = self._faults.get(sensor, ("sensor_silent", silence))

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from zonewatt.bus.broker import Broker
 from zonewatt.site import Site
-from zonewatt.site.points import Output, Point, Sensor
+from zonewatt.site.points import Output, Point, RunningSensor, Sensor
 from zonewatt_gateway.field.driver import Flaw, Reading, Silence, Written
 from zonewatt_gateway.field.sensors import Sensors
 from zonewatt_gateway.field.wiring import Wiring, open_field
@@ -60,6 +60,6 @@ def _told(point: Sensor | Output, answer: Reading | Silence | Flaw | None) -> tu
         return False, answer.cause if isinstance(answer, Flaw) else f"gives {answer.cause}"
     if point.device:
         return False, "gives no answer"
-    return True, "not tried: an MQTT output can only be written" if isinstance(
-        point, Output
-    ) else "silent: taken as shut"
+    if isinstance(point, Output):
+        return True, "not tried: an MQTT output can only be written"
+    return True, "silent: inferred meanwhile" if isinstance(point, RunningSensor) else "silent: taken as shut"

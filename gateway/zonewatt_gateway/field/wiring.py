@@ -45,11 +45,15 @@ class Wiring:
             "outdoor": self.gateway.outdoor,
             "sun": self.gateway.sun,
             "cap": self.gateway.cap,
-            "meter": self.gateway.meter,
+        }
+        parts = self.gateway.meter_points
+        named |= {
+            "meter" if len(parts) == 1 else f"meter.{number}": part for number, part in enumerate(parts, 1)
         }
         for zone_id, points in self.zones.items():
             named |= {f"{zone_id} temp": points.temp, f"{zone_id} power": points.power}
             named[f"{zone_id} window"] = points.window
+            named[f"{zone_id} running"] = points.running
         return {name: sensor for name, sensor in named.items() if sensor}
 
     @property

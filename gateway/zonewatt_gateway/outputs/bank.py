@@ -6,7 +6,7 @@ all the rest. A zone that both heats and cools has an output for each, and the o
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from math import isnan
+from math import exp, inf, isnan
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor
 from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Trouble
-from zonewatt.step.switching import Switchboard
 from zonewatt.step.watch.rooms import Driven
 from zonewatt_gateway.field.driver import Flaw, Reading, Silence, Written
 from zonewatt_gateway.outputs.channel import Channel, Moment, Wish
@@ -25,6 +24,8 @@ from zonewatt_gateway.outputs.order import Write, due_writes
 
 #: A device keeps a value in 32 bits.
 FLOAT_W = 0.005
+#: A room feels a relay's runs as their mean over about this long.
+RECENT_S = 900.0
 
 Writer = Callable[[Output, float | None], None]
 
@@ -38,10 +39,12 @@ class Outputs:
             or [Channel(site.sides[(zone.mode or site.mode) == "heating"], zone, resume.held_w)] * 2
             for zone in site.zones
         ]
-        self.board = Switchboard(site, resume.switches)
         self._turn(conductor.modes)
         self.by_point: dict[Point, Channel] = {channel.output: channel for channel in self.channels}
         self.is_thermostat = np.array([channel.is_thermostat for channel in self.active])
+        self.is_relay: Flags = np.array([channel.is_relay for channel in self.active])
+        self._recently_on: Floats = self.relays_on.astype(float)
+        self._steered_at_s = -inf
         self._wishes: list[Wish] = []
         self._flaws: dict[Point, str] = {}
         #: What each zone is meant, or else reckoned, to draw: now, and as a mean if it is switched.
@@ -72,13 +75,11 @@ class Outputs:
 
     @property
     def driven(self) -> Driven:
-        """A switched unit's power is its mean of late."""
+        """A relay's power is its mean of late."""
         in_effect = np.array([channel.in_effect for channel in self.active])
         power_w, setpoint_c = np.where([self.is_thermostat, ~self.is_thermostat], np.nan, in_effect)
         return Driven(
-            np.where(
-                self.board.is_unit & np.isfinite(power_w), self.board.recent * self.modes.most_w, power_w
-            ),
+            np.where(self.is_relay & np.isfinite(power_w), self._recently_on * self.modes.most_w, power_w),
             setpoint_c,
             power_w,
         )
@@ -126,50 +127,82 @@ class Outputs:
                 )
             if cause := self._flaws.get(channel.output):
                 yield Trouble("output_fault", zone, f"The point '{name}' {cause}.", name)
-        yield from self.board.troubles()
+
+    @property
+    def relays_on(self) -> Flags:
+        """As their devices have answered."""
+        return self.is_relay & [channel.in_effect > 0 for channel in self.active]
+
+    def beyond_reach(self, cap_w: Floats, moment: Moment) -> tuple[Caps, Floats]:
+        """What is left of these caps for the zones, and what each draws whatever it is sent."""
+        count = len(self.active)
+        caps = self._caps(cap_w)
+        fixed_w = self._split_w(self._for_all(moment))[0] if self._wishes else np.zeros(len(self.channels))
+        return Caps(caps.less(fixed_w).cap_w, caps.inside[:, :count]), fixed_w[:count]
 
     def steer(self, cap_w: Floats, moment: Moment, *, live: bool) -> list[Write]:
         """Work out `power_w` under these caps, and the writes toward it that can be made now."""
         if not self._wishes:
             return []
+        moment = self._for_all(moment)
+        caps = self._caps(cap_w)
+        share_w = self._share(caps, moment)
+        self._note_runs(moment.time_s)
+        return due_writes(self.channels, self._wishes, share_w, caps, moment) if live else []
+
+    def _for_all(self, moment: Moment) -> Moment:
+        """With the outputs that rest."""
         resting = len(self._resting)
-        moment = replace(
+        return replace(
             moment,
             measured_w=np.append(moment.measured_w, [np.nan] * resting),
             overdrawn_w=np.append(moment.overdrawn_w, [0.0] * resting),
         )
-        # What devices have rounded up, and any other hand too near ours to be told from that, comes off.
+
+    def _caps(self, cap_w: Floats) -> Caps:
+        """What devices have rounded up, and any other hand too near ours to be told from that, comes off."""
         excess_w = np.array(
             [(c.read_w - c.held_w) * (c.is_ours and isnan(c.outranked)) for c in self.channels]
         )
-        caps = Caps(cap_w - self._inside @ (excess_w * (excess_w > FLOAT_W)), self._inside)
-        share_w = self._share(caps, moment, live)
-        return due_writes(self.channels, self._wishes, share_w, caps, moment) if live else []
+        return Caps(cap_w - self._inside @ (excess_w * (excess_w > FLOAT_W)), self._inside)
 
-    def _share(self, caps: Caps, moment: Moment, live: bool) -> Floats:
+    def _split_w(self, moment: Moment) -> Floats:
+        """A row of what each is counted at before all others, and one of what it asks for beyond that."""
+        pairs = enumerate(zip(self.channels, self._wishes, strict=True))
+        return np.array([channel.split_w(wish, moment, place) for place, (channel, wish) in pairs]).T
+
+    def _share(self, caps: Caps, moment: Moment) -> Floats:
         count, wishes = len(self.active), self._wishes
-        fixed_w, wanted_w = np.array(
-            [
-                channel.split_w(wish, moment, place)
-                for place, (channel, wish) in enumerate(zip(self.channels, wishes, strict=True))
+        fixed_w, wanted_w = self._split_w(moment)
+        left = caps.less(fixed_w)
+        priorities = [wish.priority for wish in wishes]
+        essential_w = np.array([wish.essential_w for wish in wishes])
+        wanted_w = left.trim(wanted_w, priorities, essential_w)
+        self.mean_w = self._rounded_down(fixed_w, wanted_w)[:count]
+        if self.is_relay.any():
+            # The demand limiter has chosen the relays that run. They are served whole or not at all, and first.
+            is_relay = np.array([channel.is_relay for channel in self.channels])
+            runs = [
+                wish.runs and not (wish.release or c.failure)
+                for c, wish in zip(self.channels, wishes, strict=True)
             ]
-        ).T
-        left, priorities = caps.less(fixed_w), [wish.priority for wish in wishes]
-        wanted_w = left.trim(wanted_w, priorities, np.array([wish.essential_w for wish in wishes]))
-        share_w: Floats = fixed_w + wanted_w
-        for place, (channel, wish) in enumerate(zip(self.channels, wishes, strict=True)):
-            if channel.scale.is_coarse and wanted_w[place] and not channel.is_unit:
-                share_w[place] = max(channel.value_for(wish, share_w[place])[1], fixed_w[place])
-        self.mean_w = share_w[:count].copy()
-        if self.board.is_unit.any():
-            if live:  # a unit's times count from the device's answer
-                on = np.array([channel.in_effect > 0 for channel in self.active])
-                self.board.note(moment.time_s, on, fixed_w[:count] != 0)
-            order = [wish.priority - max(priorities) * (wish.essential_w > 0) for wish in wishes[:count]]
-            zones = Caps(left.cap_w, left.inside[:, :count])
-            now_w = self.board.decide(moment.time_s, self.mean_w - fixed_w[:count], order, self.modes, zones)
-            share_w[:count] = fixed_w[:count] + now_w
-            if not live:
-                self.board.note(moment.time_s, now_w > 0)
+            runs_w = np.append(self.modes.most_w, [0.0] * len(self._resting)) * runs * (fixed_w == 0)
+            runs_w *= left.fitting(runs_w, priorities, essential_w > 0)
+            wanted_w = runs_w + left.less(runs_w).trim(wanted_w * ~is_relay, priorities, essential_w)
+        share_w = self._rounded_down(fixed_w, wanted_w)
         self.power_w = share_w[:count]
         return share_w
+
+    def _rounded_down(self, fixed_w: Floats, wanted_w: Floats) -> Floats:
+        """Each one's share, as far as a coarse output can take it."""
+        share_w: Floats = fixed_w + wanted_w
+        for place, (channel, wish) in enumerate(zip(self.channels, self._wishes, strict=True)):
+            if channel.scale.is_coarse and wanted_w[place] and not channel.is_relay:
+                share_w[place] = max(channel.value_for(wish, share_w[place])[1], fixed_w[place])
+        return share_w
+
+    def _note_runs(self, time_s: float) -> None:
+        keeps = exp(-min(abs(time_s - self._steered_at_s), RECENT_S) / RECENT_S)
+        on = self.relays_on
+        self._recently_on = on + (self._recently_on - on) * keeps
+        self._steered_at_s = time_s

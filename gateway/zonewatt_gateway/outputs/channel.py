@@ -29,6 +29,8 @@ class Wish:
     first: bool = False
     #: The part of the request that keeps the zone within its limits.
     essential_w: float = 0.0
+    #: For a relay: whether the demand limiter has it run now.
+    runs: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,8 @@ class Channel:
         is_second = output is zone.points.heating_output
         self.key, self.name = zone.id + " heating" * is_second, f"{zone.id} {'heating_' * is_second}output"
         self.zone, self.output, self._k_per_w = zone, output, site.sign / w_per_k_of(site, zone)
-        self.is_thermostat, self.is_unit = output.kind == "setpoint", site.on_off_of(zone) is not None
+        self.is_thermostat = output.kind == "setpoint"
+        self.is_relay = site.is_relay(zone)
         self.scale = SetpointScale(site, output) if self.is_thermostat else PowerScale(site, zone, output)
         self.sign, self.counts, held_w = site.sign, site.counts(zone), inherited_w.get(self.key)
         #: A thermostat's set point while the zone is in its other mode: its limit, or else its bound.
@@ -164,7 +167,7 @@ class Channel:
 
     def meant_w(self, wish: Wish, share_w: float) -> float:
         """To one that has failed, this finds out whether it is back, and asks for no more than it has."""
-        if self.is_unit:
+        if self.is_relay:
             return (
                 share_w * (not self.failure or wish.request_w > 0)
                 if isnan(self.outranked)

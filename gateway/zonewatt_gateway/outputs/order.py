@@ -40,7 +40,7 @@ def due_writes(
         if not (channel.is_ours or channel.is_thermostat):
             # It may be drawing less than is reckoned, so even a value under that must fit.
             share_w = min(share_w, max(reckoned_w[place] + room_w, channel.read_w))
-            if channel.is_unit and share_w < meant_w:
+            if channel.is_relay and share_w < meant_w:
                 continue  # to switch it off meanwhile would begin its minimum off time
         value, power_w = channel.value_for(wish, share_w)
         rise_w = max((shares_w[place] if value is None else power_w) - reckoned_w[place], 0.0)
@@ -51,7 +51,7 @@ def due_writes(
         else:
             waits = rise_w > max(room_w, 0.0) and not (wish.first or power_w <= channel.scale.least_w)
             waits |= fights and power_w > channel.scale.least_w
-        urgent = value is None or power_w < channel.held_w or channel.is_unit
+        urgent = value is None or power_w < channel.held_w or channel.is_relay
         changed = value != channel.sent and (urgent or abs(moment.time_s - channel.sent_at_s) >= REST_S)
         if waits:
             continue

@@ -3,8 +3,7 @@
 from math import floor
 
 from zonewatt.site import Site, Zone
-from zonewatt.site.points import UNITS, Output
-from zonewatt.step.steering.goals import USUAL_STEP_K
+from zonewatt.site.points import UNITS, USUAL_STEP_K, Output
 
 FINEST_STEP = 0.001
 #: A device may round what it is given by this part of its range, or to a whole degree.

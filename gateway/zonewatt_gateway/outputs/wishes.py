@@ -1,4 +1,4 @@
-"""What is wanted of each output: its plan or the steering's turn, unless the zone is held."""
+"""What is wanted of each output: its plan or the demand limiter's command, unless the zone is held."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -28,6 +28,8 @@ class Wishes:
         self._wishes, self._modes = self._planned, conductor.modes
         #: What rounding to a coarse output has left owing to each zone.
         self._owed_w = np.zeros(len(self._ids))
+        self._runs = [False] * len(self._ids)
+        self.holds: Mapping[str, Hold] = {}
 
     def plan(self, meter: Meter) -> None:
         """The conductor has closed the step. Nothing changes until `follow`."""
@@ -46,15 +48,15 @@ class Wishes:
                 Wish(meter.priority[place], request_w, release=release, essential_w=essential_w)
             )
 
-    def follow(self, modes: Modes, setpoint_c: Floats, steered_w: Floats | None = None) -> None:
-        """NaN releases a thermostat. `steered_w` is the steering's, which has counted the thermostats."""
+    def follow(self, modes: Modes, setpoint_c: Floats, limited_w: Floats | None = None) -> None:
+        """NaN releases a thermostat. `limited_w` is the demand limiter's, which has counted the thermostats."""
         self._wishes, self._modes = [], modes
         for place, (wish, channel) in enumerate(zip(self._planned, self._outputs.in_use(modes), strict=True)):
             request_w, set_c = (
-                wish.request_w if steered_w is None else float(steered_w[place]),
+                wish.request_w if limited_w is None else float(limited_w[place]),
                 float(setpoint_c[place]),
             )
-            if isinstance(channel.scale, PowerScale) and channel.scale.is_coarse and not channel.is_unit:
+            if isinstance(channel.scale, PowerScale) and channel.scale.is_coarse and not channel.is_relay:
                 request_w = self._rounded_w(place, channel.scale, request_w)
             release = isnan(set_c) if channel.is_thermostat else wish.release
             self._wishes.append(replace(wish, request_w=request_w, setpoint_c=set_c, release=release))
@@ -66,21 +68,36 @@ class Wishes:
         self._owed_w[place] = np.clip(due_w - nearest_w, -nearest_w / 2, request_w * 4)
         return nearest_w
 
-    def send(self, holds: Mapping[str, Hold], again: Flags) -> None:
-        if self._wishes:
-            wishes = [
-                self._held(wish, channel, hold) if (hold := holds.get(channel.zone.id)) else wish
-                for wish, channel in zip(self._wishes, self._outputs.in_use(self._modes), strict=True)
-            ]
-            self._outputs.want(wishes, again, self._modes)
+    def switch(self, runs: Flags) -> None:
+        """Which relays run. Nothing changes until `send`."""
+        self._runs = runs.tolist()
+
+    def hold(self, holds: Mapping[str, Hold]) -> None:
+        changed = [holds.get(zone_id) != self.holds.get(zone_id) for zone_id in self._ids]
+        self.holds = holds
+        self.send(np.array(changed))
+
+    def send(self, again: Flags) -> None:
+        """Those in `again` are written even if they are the same."""
+        if not self._wishes:
+            return
+        wishes = []
+        for wish, channel, runs in zip(
+            self._wishes, self._outputs.in_use(self._modes), self._runs, strict=True
+        ):
+            hold = self.holds.get(channel.zone.id)
+            held = self._held(wish, channel, hold) if hold else wish
+            wishes.append(replace(held, runs=True) if runs else held)
+        self._outputs.want(wishes, again, self._modes)
 
     def _held(self, wish: Wish, channel: Channel, hold: Hold) -> Wish:
+        site = self._conductor.site
+        if site.cycles(channel.zone):  # the demand limiter holds it, once its minimum run time is over
+            return wish
         if hold.cause == "window":
             return Wish(wish.priority, 0.0, -channel.sign * inf)
         if channel.is_thermostat:  # it goes on keeping its band, in case it can
-            return (
-                wish if self._conductor.site.is_metered else replace(wish, request_w=hold.power_w, first=True)
-            )
+            return wish if site.has_demand_window else replace(wish, request_w=hold.power_w, first=True)
         if hold.cause == "outranked":
             probe_w = PROBE * channel.scale.slack * channel.scale.ours(1) or hold.power_w or wish.request_w
             return Wish(wish.priority, hold.power_w + (probe_w if hold.power_w < probe_w else -probe_w))

@@ -11,7 +11,6 @@ from zonewatt.messages import Booking
 from zonewatt.site import Site
 from zonewatt.step.changeover import Changeover
 from zonewatt.step.modes import Modes
-from zonewatt.step.switching import MINUTE_S
 from zonewatt.step.thermostat import thermostat_w
 from zonewatt.step.timetable import Timetable
 from zonewatt_plant.buildings.cycling import CyclingThermostats
@@ -66,10 +65,8 @@ class MeteredBuilding(Simulated, Protocol):
 
 
 def building_step_s(site: Site) -> int:
-    """What a drawn building advances by: the steering's beat, or a minute where units are switched."""
-    if site.is_metered:
-        return site.beat_s
-    return MINUTE_S if any(map(site.on_off_of, site.zones)) else site.step_s
+    """What a drawn building advances by: the control interval where the demand limiter runs, or a step."""
+    return site.control_interval_s if site.has_demand_limiter else site.step_s
 
 
 class Equipment:
@@ -88,9 +85,11 @@ class Equipment:
     def run(
         self, step: int, power_w: Floats, modes: Modes | None = None, bookings: Sequence[Booking] = ()
     ) -> None:
+        modes = modes or self._modes
         parts = self._site.step // self._part
+        occupied = self._timetable.zone_bands(self._site.time_of(step), bookings).occupied
         for part in range(step * parts, (step + 1) * parts):
-            self.run_part(part, power_w, modes or self._modes, bookings)
+            self._building.advance(part, modes.sign * modes.cop * power_w, self._gains_w * occupied)
 
     def warm_up(self, first_step: int) -> tuple[Floats, Modes]:
         """Run the days before under plain thermostats, so the walls start as in a building in use."""

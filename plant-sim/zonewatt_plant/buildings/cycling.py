@@ -18,7 +18,7 @@ DEAD_BAND_K = (0.6, 1.0)
 SENSOR_LAG_S = 180.0
 #: What a wall thermostat shows, and reports.
 RESOLUTION_K = 0.1
-#: Each further stage comes on this much further from the set point.
+#: Each further stage comes on this much further from the set point; or closer, to come before resistance heat.
 STAGE_GAP_K = 1.0
 
 
@@ -33,6 +33,9 @@ class CyclingThermostats:
         self._min_off_s = np.array([unit.min_off_s for unit in units])
         self._aux_heat_k = np.array([unit.aux_heat_k or np.inf for unit in units])
         self._dead_band_k = np.random.default_rng([seed, 3]).uniform(*DEAD_BAND_K, count)
+        self._stage_gap_k = np.minimum(
+            (self._aux_heat_k - self._dead_band_k / 2) / self.stages, STAGE_GAP_K
+        ).clip(0.1)
         #: Over the last interval: the stage that ran, or 0; and where resistance heat was called.
         self.stage: Floats = np.zeros(count)
         self.aux_heat: Flags = np.zeros(count, dtype=bool)
@@ -52,8 +55,8 @@ class CyclingThermostats:
     def switch(self, setpoint_c: Floats, sign: Floats) -> Floats:
         """The stage at which each unit runs through the coming interval. `sign` is 1 where it heats."""
         short_k = sign * (setpoint_c - self._sensor_c)
-        called = np.ceil((short_k - self._dead_band_k / 2) / STAGE_GAP_K)
-        not_satisfied = np.ceil((short_k + self._dead_band_k / 2) / STAGE_GAP_K)
+        called = np.ceil((short_k - self._dead_band_k / 2) / self._stage_gap_k)
+        not_satisfied = np.ceil((short_k + self._dead_band_k / 2) / self._stage_gap_k)
         wanted = np.nan_to_num(np.clip(self.stage, called, not_satisfied)).clip(0, self.stages)
 
         was_running = self.stage > 0

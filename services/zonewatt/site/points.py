@@ -20,6 +20,8 @@ UNITS = {
     "%": (1.0, 0.0),
     "W/m2": (1.0, 0.0),
 }
+#: What a set point with no `step` is written in.
+USUAL_STEP_K = 0.1
 _OUTPUT_UNITS = {"power": ("W", "kW"), "percent": ("%",), "switch": ("",), "setpoint": ("C", "F", "K")}
 
 
@@ -137,6 +139,12 @@ class RunningSensor(Sensor):
 
     unit: Literal[""] = ""
 
+    @model_validator(mode="after")
+    def _staged(self) -> Self:
+        if self.first_state == 1 and not self.states:
+            raise ValueError(f"{self.object} needs `states`: the stage that each stands for, or 0")
+        return self
+
 
 class WindowSensor(Sensor):
     """A contact. It reports only on change, so silence is no fault; but "open" stands only for `stale_s`."""
@@ -220,6 +228,11 @@ class Points(Section):
     power: PowerSensor | None = None
     window: WindowSensor | None = None
     running: RunningSensor | None = None
+
+    @property
+    def delay_s(self) -> float:
+        """That of its slower output."""
+        return max(each.delay_s for each in (self.output, self.heating_output) if each)
 
     @model_validator(mode="after")
     def _alike(self) -> Self:

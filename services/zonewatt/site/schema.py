@@ -21,6 +21,7 @@ from zonewatt.site.problems import Problem, ProblemsError
 
 FORMAT_VERSION = 1
 MAX_CIRCUITS = 1000
+MOST_STAGES = 4
 PAPER_AREA_M2 = 12.0
 PAPER_MAX_POWER_W = 2000.0
 
@@ -99,7 +100,7 @@ class OnOff(Section):
     min_on_s: Annotated[float, Field(ge=0, le=86_400)] = 300.0
     min_off_s: Annotated[float, Field(ge=0, le=86_400)] = 300.0
     #: Of a unit under a thermostat. Its rating is that of all its stages together.
-    stages: Annotated[int, Field(ge=1, le=4)] = 1
+    stages: Annotated[int, Field(ge=1, le=MOST_STAGES)] = 1
     #: Of a heat pump: how far short of its set point the room is when resistance heat comes on.
     aux_heat_k: Annotated[float, Field(ge=0.5, le=20)] | None = None
 
@@ -274,6 +275,11 @@ class Site(Section):
         return self.is_metered or any(map(self.cycles, self.zones))
 
     @property
+    def has_demand_limiter(self) -> bool:
+        """Without it the guard alone holds the cap, on the zones' plans."""
+        return self.has_demand_window or any(map(self.is_relay, self.zones))
+
+    @property
     def window_s(self) -> int:
         """The length of the demand window."""
         return self.tariff.demand_window_s or self.step_s
@@ -285,8 +291,10 @@ class Site(Section):
         minutes = self.step_s // 60
         return 60 * max((m for m in range(1, 6) if minutes % m == 0 and minutes >= 3 * m), default=1)
 
-    #: Its released name.
-    beat_s = setpoint_interval_s
+    @property
+    def beat_s(self) -> int:
+        """The released name of `setpoint_interval_s`."""
+        return self.setpoint_interval_s
 
     @property
     def control_interval_s(self) -> int:

@@ -16,6 +16,42 @@ from zonewatt.site import Site
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class EnergyPoint:
+    """What had passed a meter by a time, since some earlier one."""
+
+    time_s: Number
+    imported_j: Number = 0.0
+    exported_j: Number = 0.0
+
+
+@dataclass(kw_only=True)
+class MeterMemory:
+    """Enough of a meter's readings for the running demand window to go on."""
+
+    points: list[EnergyPoint] = field(default_factory=list)
+    power_w: Number | None = None
+    read_at_s: Number | None = None
+    register_j: Number | None = None
+    gap_ended_s: Number = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class OtherLoadsMemory:
+    now_w: Number | None = None
+    #: For each step of the day.
+    empty_w: list[Number | None] = field(default_factory=list)
+    in_use_w: list[Number | None] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResponseMemory:
+    """What the demand limiter has learned of equipment that modulates."""
+
+    moments: list[Number] = field(default_factory=list)
+    lag_misfits: list[Number] = field(default_factory=list)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Checkpoint:
     version: Literal[1] = 1
@@ -29,13 +65,21 @@ class Checkpoint:
     power_w: list[Number] = field(default_factory=list)
     #: The gateway's: the most that its writes may have left each zone drawing.
     held_w: dict[str, Number] = field(default_factory=dict)
-    #: What the steering has learned of the building.
+    #: As earlier releases kept `response`: its six moments, and then its misfits.
     steering: list[Number] = field(default_factory=list)
     #: The gateway's: each room's last reading, and what is doubted of it.
     watch: dict[str, list[Number]] = field(default_factory=dict)
     #: Each two-way zone's last mode and its last changes; whether each switched unit is on, and since when.
     changeovers: dict[str, list[Number]] = field(default_factory=dict)
     switches: dict[str, list[Number]] = field(default_factory=dict)
+    #: The demand limiter's. The meter has an entry for each register, or one for its power.
+    response: ResponseMemory | None = None
+    meter: list[MeterMemory] = field(default_factory=list)
+    other_loads: OtherLoadsMemory = field(default_factory=OtherLoadsMemory)
+
+    @property
+    def learned_response(self) -> ResponseMemory:
+        return self.response or ResponseMemory(moments=self.steering[:6], lag_misfits=self.steering[6:])
 
 
 class CheckpointFile:

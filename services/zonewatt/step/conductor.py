@@ -17,6 +17,7 @@ from zonewatt.guard import Caps
 from zonewatt.horizon import Flags, Floats, known
 from zonewatt.messages import (
     ALLOCATOR,
+    DemandWindow,
     Fallback,
     Forecast,
     Hold,
@@ -155,9 +156,10 @@ class Conductor:
         rooms: Rooms,
         *,
         limit_w: float = np.inf,
+        other_w: Floats | None = None,
         first: bool = False,
     ) -> list[Message]:
-        """Begin a step. `limit_w` lowers the cap further."""
+        """Begin a step. `limit_w` lowers the cap further, and `other_w` is the forecast of the other loads."""
         site, settings, self._rooms, self._last = self.site, self.settings, rooms, self.modes
         ahead = max(site.step * (site.horizon_steps + 1), timedelta(days=1))
         tick = Tick(
@@ -172,6 +174,7 @@ class Conductor:
             offline=[zone_id for zone_id in site.index if zone_id not in self._live],
             allocator_online=self._allocator_online,
             first=first,
+            other_w=other_w,
             circuit_w={name: cap_w for name, cap_w in settings.circuit_w.items() if name in site.circuits},
             bookings=bookings_within(site, settings.bookings, time, ahead),
         )
@@ -242,15 +245,14 @@ class Conductor:
         cap_w = min(float(self.tick.cap_w[0]), limit_w)
         return self.circuits.caps(cap_w, self.tick.circuit_w, self.modes.counts & self.site.guard)
 
-    def order(self, meter: Meter) -> list[int]:
-        """The priorities, with the zones that need power to keep their limits before all the rest."""
-        order: list[int] = (meter.priority - max(meter.priority) * (self.essential_w > 0)).tolist()
-        return order
-
     def planned_c(self) -> Floats:
         """Where each zone's plan ends the step. NaN for one with no solved plan."""
         plans = map(self._plans.get, self.site.index)
         return np.array([p.temp_c[0] if p and p.fallback != "solver_failed" else np.nan for p in plans])
+
+    def planned_w(self) -> Floats:
+        """The sum of the plans, over the horizon."""
+        return sum((plan.power_w for plan in self._plans.values()), np.zeros(self.site.horizon_steps))
 
     def allowance_w(self) -> Floats:
         return np.array([p.allowance_w[0] if p else np.nan for p in map(self._plans.get, self.site.index)])
@@ -310,7 +312,9 @@ class Conductor:
             log.warning("zone %s: %s", names, f"on fallback ({fallback})" if fallback else "back to normal")
         self._fallbacks = fallbacks
 
-    def report(self, meter: Meter, *, shadow: bool = False) -> list[Message]:
+    def report(
+        self, meter: Meter, *, shadow: bool = False, window: DemandWindow | None = None
+    ) -> list[Message]:
         """The messages that tell what the closed step came to."""
         assert self.tick is not None
         outside_k = self.timetable.bands_of(meter).outside_k(meter.temp_c)
@@ -331,6 +335,9 @@ class Conductor:
             notices=sentences(notices),
             metered=meter.metered,
             notice_details=notices,
+            meter_w=meter.meter_w,
+            other_w=meter.other_w,
         )
-        self.retained = [*self.retained, meter, summary]
-        return [meter, summary]
+        told: list[Message] = [*filter(None, [window]), meter, summary]
+        self.retained = [*self.retained, *told]
+        return told

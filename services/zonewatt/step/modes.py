@@ -50,6 +50,11 @@ class Modes:
         cop, w_per_k, most_w, counts = np.where(heating, table[1], table[0])
         return cls(heating, np.where(heating, 1.0, -1.0), cop, w_per_k, most_w, counts > 0, table)
 
+    @property
+    def cooling_cop(self) -> Floats:
+        cop: Floats = self.table[0, 0]
+        return cop
+
     def turned(self, heating: Flags) -> "Modes":
         return self if np.array_equal(heating, self.heating) else self._from(self.table, heating)
 

@@ -38,7 +38,7 @@ class Bands:
         """How far each temperature is above (positive) or below (negative) its band."""
         return temp_c - np.minimum(np.maximum(temp_c, self.low_c), self.high_c)
 
-    def depth(self, sign: Floats | float, inside_k: Floats | float = 0.0) -> Floats:
+    def signed_edge(self, sign: Floats | float, inside_k: Floats | float = 0.0) -> Floats:
         """`sign` times the edge that the equipment must hold, or a point this far inside it."""
         edge = np.where(sign > 0, self.low_c, -self.high_c)
         return edge + np.minimum(inside_k, (self.high_c - self.low_c) / 2)

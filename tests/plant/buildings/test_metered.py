@@ -1,4 +1,4 @@
-"""plant-sim under the steering: on an imported model, and on simulated thermostats."""
+"""plant-sim under the demand limiter: on an imported model, and on simulated thermostats."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,6 @@ from tests.support.sites import make_site
 from zonewatt.errors import InputError
 from zonewatt.messages import Override, Settings
 from zonewatt.site import Site, load_site
-from zonewatt.step.checkpoint import Checkpoint
 from zonewatt_plant.assembly import check_plant, open_plant
 from zonewatt_plant.buildings.imported import building
 from zonewatt_plant.machine import Pacing
@@ -52,7 +51,7 @@ def test_a_room_whose_equipment_fell_short_is_not_overcooled_afterwards():
     assert temps_c[-1] == pytest.approx(23.9, abs=0.05)
 
 
-def test_with_the_guard_off_the_steering_sheds_nothing():
+def test_with_the_guard_off_the_limiter_sheds_nothing():
     assert simulate(metered(guard=False), 1).cap_overshoot > 0.1
 
 
@@ -83,8 +82,8 @@ def test_a_restarted_plant_goes_on_with_its_building_and_what_it_had_learned():
     with open_plant(site, "rc", Noise(), Pacing(), saved[-2], print, saved.append) as plant:
         states = plant.expire(0)[1:]
     assert [state.temp_c for state in states] == pytest.approx(expected_c)
-    assert saved[-1].steering == saved[-3].steering != Checkpoint().steering
-    assert any(saved[-1].steering)
+    assert saved[-1].response == saved[-3].response
+    assert any(saved[-1].response.moments)
 
 
 def test_what_needs_thermostats_is_refused_on_a_site_without():

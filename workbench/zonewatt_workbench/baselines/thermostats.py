@@ -1,71 +1,92 @@
-"""The baselines of a metered building, which stand in the steering's place or give it fixed goals."""
+"""The baselines of a building with thermostats, which stand in the demand limiter's place or give it fixed targets."""
 
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 
+from zonewatt.horizon import Floats
 from zonewatt.site import Site
-from zonewatt.step.steering.beat import Beat, Steerer, Turn
-from zonewatt.step.steering.goals import IDLE_K, Goals
-from zonewatt.step.steering.path import Steering
+from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.limiter.equipment import SETBACK_K
+from zonewatt.step.limiter.limiter import DemandLimiter
+from zonewatt.step.limiter.readings import Command, Readings
+from zonewatt.step.limiter.targets import Targets
 from zonewatt.step.timetable import Timetable
 
-#: The limiter's stages of 1 K: each priority has this many, lowest priority first.
+#: Staged shedding has stages of 1 K: each priority has this many, lowest priority first.
 STAGES = 5
-SHED_OVER, RESTORE_UNDER = 0.95, 0.85
+SHED_OVER = 0.95
+RESTORE_UNDER = 0.85
 #: As is usual, a cooling set point is this far inside the band from an hour before people come, and
 #: this far outside it otherwise. A heating one is at the band's edge, and set back as far as it turns.
-INSIDE_K, SETBACK_K = 0.5, 2.2
-PRECOOL_H, PRECOOL_UNTIL_H = 5, 12
+INSIDE_K = 0.5
+COOLING_SETBACK_K = 2.2
+PRECOOL_H = 5
+PRECOOL_UNTIL_H = 12
 
 
-class Uncontrolled(Steerer):
-    """`uncontrolled`: the building's own thermostats, with no cap."""
+class Uncontrolled(DemandLimiter):
+    """`uncontrolled`: the building's own thermostats, with no cap on the meter."""
 
-    def __init__(self, site: Site) -> None:
-        self._count = len(site.zones)
+    holds_window = False
 
-    def turn(self, goals: Goals, _beat: Beat) -> Turn:
-        return Turn(np.full(self._count, np.nan), goals.request_w, np.zeros(self._count))
+    def update(self, targets: Targets, readings: Readings) -> Command:
+        released = np.full(len(targets.comfort), np.nan)
+        return super().update(replace(targets, comfort=released, precool=released), readings)
 
 
-class DemandLimiter(Steerer):
-    """`reactive`: near the cap it adds a stage in each beat, and well under it takes half a stage off."""
+class StagedShedding(Uncontrolled):
+    """`reactive`: every few minutes it adds a stage if near the cap, and takes half a stage off if well under it."""
 
-    def __init__(self, site: Site) -> None:
-        self._site, self._timetable = site, Timetable(site)
+    def __init__(self, site: Site, resume: Checkpoint) -> None:
+        super().__init__(site, resume)
+        self._timetable = Timetable(site)
         self._stage = 0.0
+        self._staged_at_s = -inf
 
-    def turn(self, goals: Goals, beat: Beat) -> Turn:
-        site, dials, modes = self._site, goals.dials, goals.modes
-        levels, rank = np.unique(goals.priority, return_inverse=True)
-        if beat.power_w > SHED_OVER * beat.cap_w:
-            self._stage = min(self._stage + 1, STAGES * len(levels))
-        elif beat.power_w < RESTORE_UNDER * beat.cap_w:
-            self._stage = max(self._stage - 0.5, 0.0)
-        shed_k = np.clip(self._stage - STAGES * (len(levels) - 1 - rank), 0, STAGES) * modes.counts
-        edge = (
-            self._timetable.zone_bands_ahead(goals.time, site.steps_in(1 / 24) + 1)
-            .depth(modes.sign)
-            .max(axis=0)
+    def update(self, targets: Targets, readings: Readings) -> Command:
+        levels, rank = np.unique(targets.priority, return_inverse=True)
+        interval_s = self.site.setpoint_interval_s
+        if readings.time_s >= self._staged_at_s + interval_s:
+            self._staged_at_s = readings.time_s
+            power_w = self.meter.mean_w(readings.time_s - interval_s, readings.time_s)
+            if power_w > SHED_OVER * readings.cap_w:
+                self._stage = min(self._stage + 1, STAGES * len(levels))
+            elif power_w < RESTORE_UNDER * readings.cap_w:
+                self._stage = max(self._stage - 0.5, 0.0)
+        shed_k = np.clip(self._stage - STAGES * (len(levels) - 1 - rank), 0, STAGES) * targets.modes.counts
+        request_w = targets.request_w * (1 - shed_k / STAGES)
+        command = super().update(replace(targets, request_w=request_w), readings)
+        setpoint = targets.range.rounded(np.maximum(self._usual(targets), targets.limit) - shed_k)
+        has_thermostat = self.equipment.has_thermostat
+        return replace(
+            command,
+            setpoint_c=np.where(has_thermostat, targets.modes.sign * setpoint, np.nan),
+            withheld_w=np.where(has_thermostat, 0.0, targets.request_w - request_w),
         )
-        inside_k, setback = INSIDE_K * ~modes.heating, dials.idle + (IDLE_K - SETBACK_K) * ~modes.heating
-        usual = np.where(np.isfinite(edge), edge + inside_k, setback)
-        setpoint_c = np.where(
-            dials.is_thermostat, modes.sign * dials.nearest(np.maximum(usual, goals.limit) - shed_k), np.nan
-        )
-        power_w = goals.request_w * (1 - shed_k / STAGES)
-        return Turn(setpoint_c, power_w, goals.request_w - power_w)
+
+    def _usual(self, targets: Targets) -> Floats:
+        """The signed set points of a plain schedule."""
+        cools = ~targets.modes.heating
+        next_hour = self._timetable.zone_bands_ahead(targets.time, self.site.steps_in(1 / 24) + 1)
+        edge = next_hour.signed_edge(targets.modes.sign).max(axis=0)
+        setback = targets.range.idle + (SETBACK_K - COOLING_SETBACK_K) * cools
+        return np.where(np.isfinite(edge), edge + INSIDE_K * cools, setback)
 
 
-class FixedPrecool(Steering):
-    """`precool`: our steering, with a rule in place of the plans. Rooms go as deep as they may from five
-    hours before people come until noon."""
+class Unplanned(DemandLimiter):
+    """`unplanned`: the demand limiter, with no pre-cooling."""
 
-    def __init__(self, site: Site) -> None:
-        super().__init__(site.model_copy(update={"comfort_kwh_per_m2": None}))  # which would shorten its lead
+    def update(self, targets: Targets, readings: Readings) -> Command:
+        return super().update(replace(targets, precool=targets.comfort), readings)
 
-    def turn(self, goals: Goals, beat: Beat) -> Turn:
-        storing = (goals.due_h <= PRECOOL_H) & (goals.time.hour < PRECOOL_UNTIL_H)
-        planned = np.where(storing, np.maximum(goals.dials.deepest, goals.comfort), goals.comfort)
-        return super().turn(replace(goals, planned=planned, dearer_in_h=0.0), beat)
+
+class FixedPrecool(DemandLimiter):
+    """`precool`: the demand limiter, with a rule in place of the plans. Rooms pre-cool as far as they may from
+    five hours before people come until noon."""
+
+    def update(self, targets: Targets, readings: Readings) -> Command:
+        precools = (targets.occupied_in_h <= PRECOOL_H) & (targets.time.hour < PRECOOL_UNTIL_H)
+        precool = np.where(precools, np.maximum(targets.range.fullest, targets.comfort), targets.comfort)
+        return super().update(replace(targets, precool=precool), readings)

@@ -84,14 +84,16 @@ class Recorder:
         )
 
     def _more(self, meter: Meter) -> dict[str, list[Any]]:
-        """The columns that only some sites have."""
+        """The columns that only some sites have, and after them those that later releases added."""
         heating = set(meter.heating)
         modes = ["heating" if zone_id in heating else "cooling" for zone_id in self._site.index]
         more: dict[str, list[Any]] = (
             {} if meter.setpoint_c is None else {"setpoint_c": known(meter.setpoint_c)}
         )
         more |= {"mode": modes} if self._site.mode == "both" else {}
-        return more | ({} if meter.uncapped_w is None else {"uncapped_w": known(meter.uncapped_w)})
+        more |= {} if meter.uncapped_w is None else {"uncapped_w": known(meter.uncapped_w)}
+        more["meter_w"] = [meter.demand_w] * len(modes)
+        return more | ({} if meter.outside_k is None else {"outside_k": known(meter.outside_k.round(6))})
 
     def close(self) -> None:
         self._files.close()

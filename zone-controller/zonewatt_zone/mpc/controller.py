@@ -126,7 +126,7 @@ class Controllers:
         bands, counted = _over_moves(bands.within(limits), self.outlook, sign)
         # Where the bill is the cost, power follows at once when a band changes or ends. A slow move would
         # travel as far.
-        edge = np.where(bands.occupied, bands.depth(sign), np.nan)
+        edge = np.where(bands.occupied, bands.signed_edge(sign), np.nan)
         before, self._edge = np.column_stack((self._edge, edge[:, :-1])), edge[:, 0]
         at_once = np.isfinite(before) & (edge != before) & (self.site.energy_cost == "linear")
         bands = _narrowed(bands, margin_k)
@@ -135,7 +135,7 @@ class Controllers:
         past_k = sign * np.maximum(sign * self._adrift_k, 0.0) * self._is_two_way[:, None]
         self._most = np.repeat((modes.most_w / self.w_per_unit)[:, None], free_c.shape[1], axis=1)
         # The limits are soft like the band, but what is applied may not store past them.
-        room_k = -limits.depth(-sign, margin_k) - sign * free_c[:, :1]
+        room_k = -limits.signed_edge(-sign, margin_k) - sign * free_c[:, :1]
         self._most[:, :1] = np.clip(room_k / self._from_held[:, 1:2], 0.0, self._most[:, :1])
         self._alpha, quadratic, self._linear = self.outlook.costs(modes)
         self.problem = Problem(
@@ -161,7 +161,7 @@ class Controllers:
 
     def _find_essential(self, limits: Bands) -> None:
         problem, sign = self.problem, self.modes.sign[:, None]
-        short = (sign * problem.free_c < limits.depth(sign)).any(axis=1)
+        short = (sign * problem.free_c < limits.signed_edge(sign)).any(axis=1)
         if len(at := np.flatnonzero(short & self.planning & self.modes.counts)):
             low_c, high_c = (
                 np.broadcast_to(each, problem.low_c.shape) for each in (limits.low_c, limits.high_c)

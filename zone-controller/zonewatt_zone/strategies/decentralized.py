@@ -7,4 +7,4 @@ from zonewatt_zone.strategies.base import Strategy
 
 class Decentralized(Strategy):
     def allowance_w(self, zone_id: str, tick: Tick, heard: None) -> Floats:
-        return tick.cap_w / len(self.site.zones)
+        return tick.available_w / len(self.site.zones)

@@ -26,7 +26,7 @@ class OneToOne(Strategy):
 
     def allowance_w(self, zone_id: str, tick: Tick, heard: Residual | None) -> Floats | None:
         if tick.first:
-            return tick.cap_w / len(self.site.zones)
+            return tick.available_w / len(self.site.zones)
         if zone_id in self._place and (tick.reseed or self._place[zone_id] == 0):
             return self._seed_w(zone_id, tick)
         return heard.residual_w if heard else None
@@ -40,4 +40,4 @@ class OneToOne(Strategy):
 
     def _seed_w(self, zone_id: str, tick: Tick) -> Floats:
         """What would reach the zone if each one before it took an equal share."""
-        return tick.cap_w * (1 - self._place[zone_id] / len(self._chain))
+        return tick.available_w * (1 - self._place[zone_id] / len(self._chain))

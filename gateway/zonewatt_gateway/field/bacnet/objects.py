@@ -17,6 +17,8 @@ _OURS = {
     "degrees-kelvin": "K",
     "watts": "W",
     "kilowatts": "kW",
+    "watt-hours": "Wh",
+    "kilowatt-hours": "kWh",
     "percent": "%",
     "watts-per-square-meter": "W/m2",
     "no-units": None,

@@ -9,8 +9,8 @@ from zonewatt.errors import InputError, did_you_mean
 from zonewatt.horizon import Floats
 from zonewatt.messages import Booking
 from zonewatt.site import Site
+from zonewatt.step.limiter.equipment import SetpointRanges
 from zonewatt.step.modes import Modes
-from zonewatt.step.steering.goals import Dials
 from zonewatt_plant.buildings.building import MeteredBuilding
 from zonewatt_plant.buildings.cycling import CyclingThermostats
 from zonewatt_plant.buildings.energyplus.engine import AIR, Engine, Taps
@@ -55,7 +55,8 @@ class ImportedBuilding(MeteredBuilding):
         self._dual = np.flatnonzero([bool(name) for name in schedules])
         self._is_two_way = np.array([site.is_two_way(zone) for zone in site.zones])
         low_c, high_c = np.array([site.limits_of(zone) for zone in site.zones]).T
-        cooling, heating = Dials.sides(site)
+        ranges = SetpointRanges(site)
+        cooling, heating = ranges.cooling, ranges.heating
         self._rest_c = np.minimum(-cooling.idle, high_c), np.maximum(heating.idle, low_c)
         self._taps = Taps(
             actuators=[

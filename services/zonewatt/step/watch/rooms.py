@@ -15,7 +15,6 @@ from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Hold, HoldCause
 from zonewatt.step.conductor import Conductor
 from zonewatt.step.notices import Trouble
-from zonewatt.step.steering.goals import Dials
 from zonewatt.step.watch.answers import KEPT, SAMPLE_S, Answers, State
 from zonewatt.step.watch.jumps import Jumps
 from zonewatt.step.watch.stillness import Stillness
@@ -64,7 +63,8 @@ class RoomWatch:
         self._answers, self._strays = Answers(count), Strays(count)
         self._answers.turn(np.zeros(count, dtype=bool), *self._powers_k)
         self._depth = self._planned = self._request_k = self._last_k = np.full(count, np.nan)
-        self._is_thermostat, self._aired_s = Dials.sides(site)[0].is_thermostat, np.full(count, -inf)
+        self._is_thermostat = np.array([site.has_thermostat(zone) for zone in site.zones])
+        self._aired_s = np.full(count, -inf)
         self._open = self._aired = self._risky = self._changing = np.zeros(count, dtype=bool)
         self._looked_s = self._sampled_s = -inf
         self._slot: object = None
@@ -123,9 +123,9 @@ class RoomWatch:
         if (slot := (time_s // site.step_s, tick.bookings if tick else [])) != self._slot:
             begins = datetime.fromtimestamp(slot[0] * site.step_s, UTC)
             bands = timetable.zone_bands_ahead(begins, site.horizon_steps + 1, slot[1])
-            near, far = bands.depth(modes.sign), -bands.depth(-modes.sign)
+            near, far = bands.signed_edge(modes.sign), -bands.signed_edge(-modes.sign)
             coming = near[bands.occupied.argmax(axis=0), np.arange(len(self._ids))]
-            self._slot, self._edge = slot, np.maximum(coming, timetable.limits.depth(modes.sign))
+            self._slot, self._edge = slot, np.maximum(coming, timetable.limits.signed_edge(modes.sign))
             before = timetable.zone_bands(begins - timedelta(seconds=SETTLING_S))
             self._changing = before.occupied != bands.occupied[0]
             self._band = np.where(bands.occupied[0], (near[0], far[0]), np.nan)

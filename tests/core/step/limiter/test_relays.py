@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from zonewatt.step.switching import Switchboard
 
 from tests.support.heaters import Minutes, heaters
 from tests.support.sites import make_site
 from zonewatt.step.modes import Modes
 from zonewatt.step.settings import Circuits
-from zonewatt.step.switching import Switchboard
 
 
 class Units:

@@ -54,7 +54,7 @@ def test_left_to_itself_the_shop_breaks_the_cap_and_shadow_mode_shows_it_and_wri
     assert drawn_w.min() > 1.2 * CAP_W
     assert trial.meter.power_w.sum() == pytest.approx(drawn_w[-1])
     assert (trial.writes, "below what can be shed" in trial.notices) == ([], False)
-    assert not any(trial.gateway._loop.steerer.learned)
+    assert not any(trial.saved[-1].response.moments)
 
 
 @pytest.mark.parametrize("mode", ["cooling", "heating"])
@@ -171,11 +171,11 @@ def test_one_absurd_sample_changes_nothing():
     assert trial.run(2).min() > 0.95 * CAP_W
 
 
-def test_what_the_steering_has_learned_survives_a_restart():
+def test_what_the_limiter_has_learned_survives_a_restart():
     first = Trial()
     first.run(12)
     second = Trial(first.shop, first.saved[-1])
-    gains = [each.gateway._loop.steerer.response.gain for each in (first, second, Trial())]
+    gains = [each.gateway.loop.limiter.modulating.response.gain for each in (first, second, Trial())]
     assert gains[1] == pytest.approx(gains[0], rel=0.02)
     assert gains[2] != pytest.approx(gains[0], rel=0.02)
 

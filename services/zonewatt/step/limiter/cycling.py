@@ -1,0 +1,119 @@
+"""The actuator for units that cycle under their own thermostats: run, or wait.
+
+A unit that may run has the set point that its room needs, and its thermostat does the rest. One that must wait
+is turned back. Nothing is written that would end a minimum run time or a minimum off time, whatever the cap.
+"""
+
+import numpy as np
+
+from zonewatt.horizon import Flags, Floats
+from zonewatt.site import Site
+from zonewatt.step.limiter.budget import Budget
+from zonewatt.step.limiter.equipment import NOISE_K, Rounding, ZoneEquipment
+from zonewatt.step.limiter.ranking import Claims, Need
+from zonewatt.step.limiter.readings import Readings
+from zonewatt.step.limiter.run_state import RunState
+from zonewatt.step.limiter.run_times import RunTimes
+from zonewatt.step.limiter.targets import DEAD_BAND_K, Targets
+
+
+class CyclingUnits:
+    def __init__(self, site: Site, equipment: ZoneEquipment, run_times: RunTimes) -> None:
+        count = len(site.zones)
+        self._equipment = equipment
+        self._run_times = run_times
+        self._state = RunState(equipment, run_times)
+        self._room: Floats = np.full(count, np.nan)
+        self._is_gaining: Flags = np.zeros(count, dtype=bool)
+        self._stage_w: Floats = np.zeros(count)
+        #: The last command, and where it stands in the thermostat.
+        self._commanded_c: Floats = np.full(count, np.nan)
+        self._obeys: Flags = np.ones(count, dtype=bool)
+        #: When each was last free to start.
+        self._free_at_s: Floats = np.zeros(count)
+        self._is_free: Flags = np.ones(count, dtype=bool)
+
+    @property
+    def power_w(self) -> Floats:
+        """What each is taken to draw on the meter."""
+        return self._state.stage * self._stage_w
+
+    def observe(self, since_s: float, targets: Targets, readings: Readings, shown_w: float) -> None:
+        """`shown_w` is what the meter has for these units, or NaN if it has nothing new."""
+        modes = targets.modes
+        room = modes.sign * readings.temp_c
+        self._is_gaining = self._run_times.running & (room >= self._room)
+        self._room = room
+        self._stage_w = modes.most_w / self._equipment.stages * (modes.counts & self._equipment.cycles)
+        self._obeys = np.isnan(self._commanded_c) | (
+            np.abs(readings.setpoint_c - self._commanded_c) < DEAD_BAND_K
+        )
+        standing = modes.sign * readings.setpoint_c
+        self._state.observe(
+            since_s, readings.time_s, self._room, standing, readings.stage, self._stage_w, shown_w
+        )
+
+    def claim(self, claims: Claims, time_s: float, targets: Targets, budget: Budget) -> None:
+        cycles = self._equipment.cycles
+        running = self._run_times.running
+        needs = [self._calls(each) for each in (targets.limit, targets.comfort, targets.precool)]
+        needs[Need.LIMIT] &= np.isfinite(self._room)
+        need = np.select(needs, [Need.LIMIT, Need.COMFORT, Need.PRECOOLING], Need.STANDBY)
+        needed = np.where(need == Need.PRECOOLING, targets.precool, targets.comfort)
+        stage = np.where(running, self._state.stage, self._state.stage_called(needed, self._room))
+        self._run_times.claim(claims, cycles, time_s, stage * self._stage_w, budget)
+        claims.need[cycles] = need[cycles]
+        claims.short_k[cycles] = np.nan_to_num(targets.comfort - self._room)[cycles]
+
+        # No set point stops one that is released, or does not obey, or whose room is past its range.
+        is_past_range = self._calls(targets.range.idle) & np.isfinite(self._room)
+        unstoppable = cycles & (np.isnan(targets.comfort) | ~self._obeys | is_past_range)
+        claims.committed_w[unstoppable] = self.power_w[unstoppable]
+        claims.wanted_w[unstoppable | (cycles & (need == Need.STANDBY))] = 0.0
+
+        # On a circuit, one that is free to start counts as running, until it must surely have stopped.
+        self._free_at_s = np.where(self._is_free, time_s, self._free_at_s)
+        is_stopping = np.abs(time_s - self._free_at_s) < self._equipment.delay_s + self._equipment.min_on_s
+        on_circuit = cycles & self._equipment.on_circuit
+        claims.rated_w[on_circuit] = targets.modes.most_w[on_circuit]
+        claims.holds_place[on_circuit] = (self._is_free | is_stopping | running | unstoppable)[on_circuit]
+
+    def _calls(self, setpoint: Floats) -> Flags:
+        """Whether each would run on, or is about to start, under this set point. With no reading it may."""
+        satisfied_at = setpoint + np.where(self._run_times.running, DEAD_BAND_K, 0.0)
+        calls: Flags = ~(self._room >= satisfied_at) & np.isfinite(setpoint)
+        return calls
+
+    def setpoint(self, time_s: float, targets: Targets, claims: Claims, admitted: Flags) -> Floats:
+        """One that is admitted keeps a set point that is good enough, which saves a write."""
+        standing = targets.modes.sign * self._commanded_c
+        kept = np.minimum(np.fmax(standing, targets.comfort), targets.precool)
+        served = np.where(claims.need == Need.PRECOOLING, targets.precool, kept)
+        denied = np.where(claims.need == Need.LIMIT, targets.range.idle, targets.limit)
+        denied = np.where(
+            (claims.need == Need.PRECOOLING) & ~self._equipment.on_circuit, targets.comfort, denied
+        )
+        setpoint = self._clear_of_aux_heat(np.where(admitted, served, denied), standing, targets)
+
+        is_locked = self._run_times.locked_s(time_s) > self._equipment.delay_s
+        would_switch = np.where(self._run_times.running, setpoint < standing, setpoint > standing)
+        would_switch &= self._calls(setpoint) != self._run_times.running
+        setpoint = np.where(is_locked & would_switch & self._obeys, standing, setpoint)
+        setpoint = np.minimum(setpoint, self._highest(targets))
+        setpoint = np.where(np.isnan(targets.comfort), np.nan, setpoint)
+        self._commanded_c = targets.modes.sign * setpoint
+        self._is_free = admitted | ~(setpoint <= denied)
+        return setpoint
+
+    def _highest(self, targets: Targets) -> Floats:
+        """The highest set point that does not call a heat pump's resistance heat. A room that is not gaining
+        may cool some more before the next update."""
+        aux_heat_k = np.where(targets.modes.heating, self._equipment.aux_heat_k, np.inf)
+        margin_k = np.minimum(np.where(self._is_gaining, NOISE_K, DEAD_BAND_K), aux_heat_k / 2)
+        highest = self._room + aux_heat_k - margin_k
+        return np.fmin(targets.range.rounded(highest, Rounding.LESS_POWER), np.inf)
+
+    def _clear_of_aux_heat(self, setpoint: Floats, standing: Floats, targets: Targets) -> Floats:
+        """A heat pump climbs in stages. Its set point stands for as long as that keeps it running."""
+        is_climbing = (setpoint > self._highest(targets)) & self._run_times.running
+        return np.where(is_climbing & (standing > self._room + DEAD_BAND_K - NOISE_K), standing, setpoint)

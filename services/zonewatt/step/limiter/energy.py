@@ -1,0 +1,120 @@
+"""The energy that has passed a meter, as a curve over time, from readings of power or of a register.
+
+A reading of power stands until the next, since many meters speak only on change. A register's rise is spread
+evenly over the time since its last. Only import is billed, so export is kept apart and never taken off it.
+"""
+
+from bisect import bisect_right
+from math import inf, isnan, nan
+from operator import attrgetter
+
+from zonewatt.step.checkpoint import EnergyPoint, MeterMemory
+
+
+class EnergyCurve:
+    def __init__(self, kept: MeterMemory) -> None:
+        self._points = list(kept.points)
+        #: What is taken to flow since the last point.
+        self.power_w = nan if kept.power_w is None else kept.power_w
+        self.read_at_s = -inf if kept.read_at_s is None else kept.read_at_s
+
+    def kept(self, *times_s: float) -> MeterMemory:
+        """Enough to give the energy since each of these times."""
+        if isnan(self.power_w):
+            return MeterMemory()
+        last = self._points[-1]
+        points = [self.at(time_s) for time_s in sorted(times_s) if time_s < last.time_s]
+        return MeterMemory(points=[*points, last], power_w=self.power_w, read_at_s=self.read_at_s)
+
+    def note(self, time_s: float, power_w: float) -> None:
+        if self._points:
+            self._points.append(self.at(max(time_s, self._points[-1].time_s)))
+        else:
+            self._points.append(EnergyPoint(time_s=time_s))
+        self.power_w = power_w
+        self.read_at_s = time_s
+
+    def at(self, time_s: float) -> EnergyPoint:
+        """Before its first point and after its last, the curve goes on as it began or ended."""
+        after = max(bisect_right(self._points, time_s, key=attrgetter("time_s")), 1)
+        point = self._points[after - 1]
+        import_w = max(self.power_w, 0.0)
+        export_w = max(-self.power_w, 0.0)
+        if after < len(self._points) and (span_s := self._points[after].time_s - point.time_s):
+            import_w = (self._points[after].imported_j - point.imported_j) / span_s
+            export_w = (self._points[after].exported_j - point.exported_j) / span_s
+        seconds = time_s - point.time_s
+        return EnergyPoint(
+            time_s=time_s,
+            imported_j=point.imported_j + import_w * seconds,
+            exported_j=point.exported_j + export_w * seconds,
+        )
+
+    def imported_j(self, from_s: float, to_s: float) -> float:
+        return 0.0 if isnan(self.power_w) else self.at(to_s).imported_j - self.at(from_s).imported_j
+
+    def exported_j(self, from_s: float, to_s: float) -> float:
+        return 0.0 if isnan(self.power_w) else self.at(to_s).exported_j - self.at(from_s).exported_j
+
+    def forget(self, before_s: float, now_s: float) -> None:
+        """If the clock has been set back, the curve starts anew, and its last reading can still go stale."""
+        if self.read_at_s > now_s:
+            self._points = [EnergyPoint(time_s=now_s)]
+            self.read_at_s = now_s
+        past = bisect_right(self._points, before_s, key=attrgetter("time_s"))
+        del self._points[: max(past - 1, 0)]
+
+
+class Register(EnergyCurve):
+    """Its readings are in joules. One that repeats says only that less than a count has passed."""
+
+    def __init__(self, kept: MeterMemory, window_s: float, interval_s: float, most_w: float) -> None:
+        """Its power is the mean over at least `interval_s`, since single counts are coarse."""
+        super().__init__(kept)
+        self._interval_s = interval_s
+        self._window_s = window_s
+        self._most_w = most_w
+        self._register_j = nan if kept.register_j is None else kept.register_j
+        #: The smallest rise that it has shown, and the shortest time between two.
+        self._count_j = inf
+        self._quickest_s = inf
+
+    @property
+    def is_too_rare(self) -> bool:
+        """The limiter needs at least two readings in a window, to act on the first."""
+        return self._window_s / 2 < self._quickest_s < inf
+
+    def kept(self, *times_s: float) -> MeterMemory:
+        memory = super().kept(*times_s)
+        memory.register_j = self._register_j if memory.points else None
+        return memory
+
+    def note(self, time_s: float, register_j: float) -> None:
+        if isnan(self._register_j):
+            self._points = [EnergyPoint(time_s=time_s)]
+            self._register_j = register_j
+            return
+        last = self._points[-1]
+        seconds = time_s - last.time_s
+        rise_j = register_j - self._register_j
+        if seconds <= 0:
+            return
+        if rise_j == 0:
+            self._note_repeat(seconds)
+        elif 0 < rise_j <= self._most_w * max(seconds, self._window_s):
+            self._points.append(EnergyPoint(time_s=time_s, imported_j=last.imported_j + rise_j))
+            self._count_j = min(self._count_j, rise_j)
+            self._quickest_s = min(self._quickest_s, seconds)
+            self.power_w = rise_j / seconds
+            span_s = min(max(seconds, self._interval_s), time_s - self._points[0].time_s)
+            self.power_w = self.imported_j(time_s - span_s, time_s) / span_s
+        elif isnan(self.power_w):
+            self._points = [EnergyPoint(time_s=time_s)]
+        else:  # it was reset or has rolled over, so the last power stands for the gap
+            self._points.append(self.at(time_s))
+        self._register_j = register_j
+        self.read_at_s = time_s
+
+    def _note_repeat(self, seconds: float) -> None:
+        if not self.is_too_rare and self._count_j < inf:
+            self.power_w = min(self.power_w, self._count_j / seconds)

@@ -1,0 +1,158 @@
+"""What kind of equipment each zone has, and how far its thermostat can be set. Arrays have a value for each zone."""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from zonewatt.horizon import Flags, Floats, Places
+from zonewatt.site import Site, Zone
+from zonewatt.site.points import UNITS, USUAL_STEP_K
+from zonewatt.site.schema import OnOff
+from zonewatt.step.checks import ROOM_C
+from zonewatt.step.modes import Modes
+
+#: A thermostat whose range the site does not give turns this far back from its band, as night settings do.
+SETBACK_K = 4.5
+#: A difference of temperature that is smaller than this may be a sensor's noise or its last digit.
+NOISE_K = 0.2
+#: The building is in use, or calling for power, while this part of its floor is. Less may be one store room.
+IN_USE = 0.25
+
+
+@dataclass(frozen=True)
+class ZoneEquipment:
+    #: Each zone is one of these four. Where there is no demand window, a thermostat's plan counts as watts.
+    modulates: Flags
+    cycles: Flags
+    is_relay: Flags
+    takes_watts: Flags
+    min_on_s: Floats
+    min_off_s: Floats
+    delay_s: Floats
+    stages: Floats
+    #: Infinite where there is no resistance heat.
+    aux_heat_k: Floats
+    on_circuit: Flags
+    area_shares: Floats
+
+    @classmethod
+    def of(cls, site: Site) -> "ZoneEquipment":
+        zones = site.zones
+        units = [site.on_off_of(zone) or OnOff(min_on_s=0, min_off_s=0) for zone in zones]
+        has_thermostat = np.array([site.has_thermostat(zone) for zone in zones]) & site.has_demand_window
+        cycles = np.array([site.cycles(zone) for zone in zones])
+        is_relay = np.array([site.is_relay(zone) for zone in zones])
+        return cls(
+            modulates=has_thermostat & ~cycles,
+            cycles=cycles,
+            is_relay=is_relay,
+            takes_watts=~has_thermostat & ~is_relay,
+            min_on_s=np.array([unit.min_on_s for unit in units]),
+            min_off_s=np.array([unit.min_off_s for unit in units]),
+            delay_s=np.array([zone.points.delay_s if zone.points else 0.0 for zone in zones]),
+            stages=np.array([unit.stages for unit in units], dtype=float),
+            aux_heat_k=np.array([unit.aux_heat_k or np.inf for unit in units]),
+            on_circuit=np.array([zone.circuit is not None for zone in zones]),
+            area_shares=np.array(site.area_shares),
+        )
+
+    def is_in_use(self, occupied: Flags) -> Flags:
+        """Of the whole building, for each row of `occupied`."""
+        in_use: Flags = occupied @ self.area_shares > IN_USE
+        return in_use
+
+    @property
+    def has_thermostat(self) -> Flags:
+        return self.modulates | self.cycles
+
+    @property
+    def switches(self) -> Flags:
+        return self.cycles | self.is_relay
+
+
+class Rounding(float, Enum):
+    """Each is the part of a step that is added before a set point is rounded down. The small offsets keep a
+    value that is on a step where it is."""
+
+    LESS_POWER = 1e-6
+    NEAREST = 0.5
+    MORE_POWER = 1 - 1e-6
+
+
+class _Scale(NamedTuple):
+    low_c: float
+    high_c: float
+    step_k: float = USUAL_STEP_K
+    zero_c: float = 0.0
+
+
+@dataclass(frozen=True)
+class SetpointRange:
+    """Signed. The range of a zone that has no thermostat is 0."""
+
+    #: The set points that take the least power, and the most.
+    idle: Floats
+    fullest: Floats
+    step_k: Floats
+    #: A set point that is a whole number of steps on the device's own scale.
+    origin: Floats
+
+    def rounded(
+        self, setpoint: Floats, rounding: Floats | float = Rounding.NEAREST, at: Places | slice = slice(None)
+    ) -> Floats:
+        """What the devices of the zones `at` these places can be set to."""
+        steps = np.floor((setpoint - self.origin[at]) / self.step_k[at] + rounding)
+        on_scale = self.origin[at] + steps * self.step_k[at]
+        within: Floats = np.minimum(np.maximum(on_scale, self.idle[at]), self.fullest[at])
+        return within
+
+
+class SetpointRanges:
+    """Each zone's range for cooling and for heating."""
+
+    def __init__(self, site: Site, step_k: float | None = None) -> None:
+        """`step_k` stands in for every output's own `step`."""
+        self.cooling, self.heating = (_range_of(side, step_k) for side in site.sides)
+
+    def under(self, modes: Modes) -> SetpointRange:
+        cooling = vars(self.cooling)
+        heating = vars(self.heating)
+        return SetpointRange(
+            **{name: np.where(modes.heating, heating[name], cooling[name]) for name in heating}
+        )
+
+
+def _range_of(side: Site, step_k: float | None) -> SetpointRange:
+    low_c, high_c, own_step_k, zero_c = np.array([_scale_of(side, zone) for zone in side.zones]).T
+    low_limit_c, high_limit_c = np.array([side.limits_of(zone) for zone in side.zones]).T
+    if side.mode == "heating":
+        idle, fullest = low_c, np.clip(high_limit_c, low_c, high_c)
+    else:
+        idle, fullest = -high_c, -np.clip(low_limit_c, low_c, high_c)
+    steps_k = np.full(len(idle), step_k) if step_k else own_step_k
+    return SetpointRange(idle, fullest, steps_k, side.sign * zero_c)
+
+
+def _scale_of(side: Site, zone: Zone) -> _Scale:
+    if not side.has_thermostat(zone):
+        return _Scale(0.0, 0.0)
+    if output := side.output_of(zone):
+        assert output.min is not None and output.max is not None
+        k_per_unit, zero_c = UNITS[output.own_unit]
+        return _Scale(
+            low_c=zero_c + k_per_unit * output.min,
+            high_c=zero_c + k_per_unit * output.max,
+            step_k=k_per_unit * (output.step or USUAL_STEP_K),
+            zero_c=zero_c,
+        )
+    periods = side.schedules[zone.schedule]
+    if not periods:
+        return _Scale(*ROOM_C)
+    low_c = min(period.low_c for period in periods)
+    high_c = max(period.high_c for period in periods)
+    inside_k = min(NOISE_K, (high_c - low_c) / 2)
+    if side.mode == "heating":
+        return _Scale(low_c - SETBACK_K, high_c - inside_k)
+    return _Scale(low_c + inside_k, high_c + SETBACK_K)

@@ -1,0 +1,185 @@
+"""The demand limiter in a step: when it updates, what is written, and what the step came to.
+
+plant-sim and the gateway use it alike. They open each step, give it its plans and the meter's readings, and make
+each update that is due. There is one in each control interval, and one more at once if the cap falls.
+"""
+
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
+from math import inf, isnan
+from typing import Any
+
+import numpy as np
+
+from zonewatt.horizon import Flags, Floats
+from zonewatt.messages import DemandWindow, Hold, Meter, UnitState
+from zonewatt.site import Site
+from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.conductor import Conductor
+from zonewatt.step.limiter.limiter import DemandLimiter
+from zonewatt.step.limiter.precooling import Precooling
+from zonewatt.step.limiter.readings import Command, Readings
+from zonewatt.step.limiter.reasons import reasons_of
+from zonewatt.step.limiter.tally import StepTally, StepTotals
+from zonewatt.step.limiter.targets import Targets, TargetSetter
+from zonewatt.step.limiter.troubles import LimiterTroubles
+
+#: A cap that falls to less than this part of itself is acted on at once. A cap point's noise is not.
+CAP_FALL = 0.95
+#: A set point that stands is written again this often, in case its device has restarted.
+REFRESH_S = 3600.0
+_J_PER_KWH = 3.6e6
+
+#: Makes the demand limiter, or a baseline in its place.
+LimiterKind = Callable[[Site, Checkpoint], DemandLimiter]
+
+
+class LimiterLoop:
+    def __init__(self, conductor: Conductor, limiter: DemandLimiter, step_k: float | None = None) -> None:
+        """`step_k` stands in for every thermostat's own `step`."""
+        site = conductor.site
+        self.conductor = conductor
+        self.limiter = limiter
+        self.troubles = LimiterTroubles(limiter)
+        self._site = site
+        self._interval_s = site.control_interval_s
+        self._setter = TargetSetter(conductor, step_k)
+        self._precooling = Precooling(site, conductor.timetable.price_level)
+        self._tally = StepTally(limiter)
+        #: The step's targets: as planned, and with the holds that stand now.
+        self._planned: Targets | None = None
+        self._targets: Targets | None = None
+        #: The open step as the conductor closed it. None until its plans have come.
+        self.closed: Meter | None = None
+        self._opened_at_s = 0.0
+        #: As of the last update.
+        self.modes = conductor.modes
+        self.last = Command.none(len(site.zones))
+        self.updated_at_s = -inf
+        self._cap_w = inf
+        self._written_at_s = np.full(len(site.zones), -inf)
+
+    def kept(self, time_s: float) -> dict[str, Any]:
+        """Its part of a checkpoint."""
+        limiter = self.limiter
+        return {
+            "switches": limiter.run_times.kept,
+            "response": limiter.modulating.response.kept,
+            "meter": limiter.meter.kept(time_s),
+            "other_loads": limiter.breakdown.other_loads.kept,
+        }
+
+    def other_w(self, time: datetime) -> Floats | None:
+        """What the other loads are expected to take, over the horizon of the step that begins then."""
+        breakdown = self.limiter.breakdown
+        if not breakdown.has_other_loads:
+            return None
+        bookings = self.conductor.settings.bookings
+        bands = self.conductor.timetable.zone_bands_ahead(time, self._site.horizon_steps, bookings)
+        return breakdown.other_loads.forecast_w(
+            time.timestamp(), self.limiter.equipment.is_in_use(bands.occupied)
+        )
+
+    def open(self, time_s: float) -> None:
+        """A step begins, on the building's clock. The last targets stand until its own are known."""
+        self._opened_at_s = time_s
+        self.closed = None
+
+    def aim(self, closed: Meter, holds: Mapping[str, Hold]) -> None:
+        """The conductor has closed the step."""
+        tick = self.conductor.tick
+        assert tick is not None
+        standing_c = np.where(self.conductor.modes.sign == self.modes.sign, self.last.setpoint_c, np.nan)
+        pressed_share = self._precooling.pressed_share(tick, self.conductor.planned_w())
+        targets = self._setter.targets(closed, standing_c, is_pressed=pressed_share > 0)
+        self._planned = self._precooling.allowed(targets, tick, pressed_share)
+        self.closed = closed
+        self.hold(holds)
+
+    def hold(self, holds: Mapping[str, Hold]) -> None:
+        if self._planned:
+            self._targets = self._planned.under(
+                {self._site.index[zone]: hold for zone, hold in holds.items()}
+            )
+
+    def is_due(self, time_s: float, cap_w: float) -> bool:
+        """A step's first update waits for its plans, but for no more than half an interval."""
+        if self._targets is None:
+            return False
+        if cap_w < CAP_FALL * self._cap_w or time_s < self.updated_at_s:
+            return True
+        begins_s = time_s - (time_s - self._opened_at_s) % self._interval_s
+        is_ready = self.closed is not None or time_s >= begins_s + self._interval_s / 2
+        return self.updated_at_s < begins_s and is_ready
+
+    @property
+    def has_targets(self) -> bool:
+        return self._targets is not None
+
+    def update(self, readings: Readings) -> Flags:
+        """Decide, and say which set points of `last` are to be written."""
+        targets = self._targets
+        assert targets is not None
+        time_s = readings.time_s
+        command = self.limiter.update(targets, readings)
+        stands = (command.setpoint_c == self.last.setpoint_c) & (abs(time_s - self._written_at_s) < REFRESH_S)
+        stays_released = np.isnan(command.setpoint_c) & np.isnan(self.last.setpoint_c)
+        write: Flags = ~(stands | stays_released) | (targets.modes.sign != self.modes.sign)
+        self._written_at_s[write] = time_s
+        self._tally.note(time_s, command, write, np.abs(targets.band.outside_k(readings.temp_c)))
+        self.troubles.note(time_s, readings.cap_w, command)
+        self.modes = targets.modes
+        self.last = command
+        self.updated_at_s = time_s
+        self._cap_w = readings.cap_w
+        return write
+
+    def end_step(self, own_w: Floats) -> StepTotals | None:
+        """What the open step came to, if it was closed. `own_w` is what zones are known to have drawn, or NaN."""
+        if self.closed is None or self._targets is None:
+            return None
+        start_s = self._opened_at_s
+        totals = self._tally.take(
+            start_s, start_s + self._site.step_s, own_w, self.closed, self.conductor.modes
+        )
+        in_use = bool(self.limiter.equipment.is_in_use(self._targets.occupied))
+        if self.limiter.breakdown.has_other_loads and not isnan(totals.other_w):
+            self.limiter.breakdown.other_loads.end_step(start_s, totals.other_w, in_use=in_use)
+        if in_use:
+            self._precooling.note(totals.comfort_w, self.limiter.breakdown.other_w)
+        return totals
+
+    def window(self) -> DemandWindow | None:
+        """As of the last update."""
+        command = self.last
+        budget = command.budget
+        if budget is None:
+            return None
+        site = self._site
+        limiter = self.limiter
+        time_s = self.updated_at_s
+        is_locked = limiter.run_times.locked_s(time_s) > 0
+        reasons = reasons_of(command.claims, command.verdicts, is_locked, command.is_released)
+        meter_w = limiter.meter.power_w if budget.carries_over else command.expected_w
+        other_w = limiter.breakdown.other_w if site.cap_covers == "building" else None
+
+        def local(moment_s: float) -> datetime:
+            return site.local(datetime.fromtimestamp(moment_s, UTC))
+
+        return DemandWindow(
+            time=local(time_s),
+            start=local(budget.start_s),
+            end=local(budget.start_s + site.window_s),
+            used_kwh=budget.used_j / _J_PER_KWH,
+            projected_kwh=(budget.used_j + max(command.expected_w, 0.0) * budget.left_s) / _J_PER_KWH,
+            allowed_kwh=budget.allowed_j / _J_PER_KWH,
+            power_w=max(meter_w - (other_w or 0.0), 0.0),
+            other_w=other_w,
+            estimated=site.has_demand_window and limiter.meter.is_estimated(budget.start_s, time_s),
+            units={
+                site.zones[place].id: UnitState(
+                    running=bool(limiter.run_times.running[place]), reason=reasons[place]
+                )
+                for place in np.flatnonzero(limiter.equipment.switches).tolist()
+            },
+        )

@@ -1,0 +1,136 @@
+"""The meter that the cap covers: its energy and power, and whether to believe it.
+
+Where its readings have a gap, the last one stands in, and what rests on that is marked as estimated.
+"""
+
+from collections.abc import Sequence
+from math import inf, isnan, nan
+
+from zonewatt.site import Site
+from zonewatt.step.checkpoint import MeterMemory
+from zonewatt.step.limiter.energy import EnergyCurve, Register
+
+#: A wrong unit is out by a thousand. So a reading is plausible within this factor of the building's size, and
+#: next to nothing below its inverse square.
+PLAUSIBLE = 20.0
+#: A fault stands once it has lasted this long, which no ordinary cycle of the equipment does.
+PATIENCE_S = 1800.0
+
+
+class MainMeter:
+    def __init__(self, site: Site, kept: Sequence[MeterMemory] = ()) -> None:
+        points = site.gateway.meter_points if site.gateway else []
+        highest_cap_w = max(each.cap_w for each in site.cap_w)
+        self._most_w = PLAUSIBLE * max(sum(map(site.max_power_of, site.zones)), highest_cap_w)
+        self._least_w = highest_cap_w / PLAUSIBLE**2
+        self._may_export = site.cap_covers == "building"
+        self._stale_s = max(min((each.stale_s for each in points), default=inf), site.control_interval_s)
+        self._site = site
+        self.reads_registers = any(each.is_register for each in points)
+        count = len(points) if self.reads_registers else 1
+        if len(kept) != count or any((each.register_j is not None) > self.reads_registers for each in kept):
+            kept = [MeterMemory()] * count
+        self._curves = [
+            Register(each, site.window_s, site.control_interval_s, self._most_w)
+            if self.reads_registers
+            else EnergyCurve(each)
+            for each in kept
+        ]
+        #: Why the last reading was passed over, if it was.
+        self._refusal: str | None = None
+        #: When the last gap in its readings ended.
+        self.gap_ended_s = max(each.gap_ended_s for each in kept)
+        #: When its reading last changed; for how long before that it kept changing; and for how long
+        #: thermostats have called since.
+        self._moved_at_s = -inf
+        self._lively_s = 0.0
+        self._ignored_s = 0.0
+
+    def kept(self, time_s: float) -> list[MeterMemory]:
+        starts_s = {
+            self._site.start_of(time_s, span_s) for span_s in (self._site.window_s, self._site.step_s)
+        }
+        memories = [curve.kept(*starts_s) for curve in self._curves]
+        for memory in memories:
+            memory.gap_ended_s = self.gap_ended_s
+        return memories
+
+    @property
+    def power_w(self) -> float:
+        """Its last reading. Export is negative. NaN before the first."""
+        powers_w = [curve.power_w for curve in self._curves if not isnan(curve.power_w)]
+        return sum(powers_w) if powers_w else nan  # the register of another tariff may stand still for hours
+
+    @property
+    def read_at_s(self) -> float:
+        return min(curve.read_at_s for curve in self._curves)
+
+    def note_power(self, time_s: float, power_w: float) -> None:
+        """NaN, or a value that the building could not draw, is passed over."""
+        if not abs(power_w) <= self._most_w:
+            self._refusal = "reads what this building could not draw; check its `unit`"
+        elif power_w < -self._least_w and not self._may_export:
+            self._refusal = "reads what this building could not draw; export needs `cap_covers: building`"
+        else:
+            self._note(self._curves[0], time_s, power_w)
+
+    def note_register(self, place: int, time_s: float, register_j: float) -> None:
+        """`place` is the point's among the meter's."""
+        if isnan(register_j):
+            self._refusal = "gives no number"
+        else:
+            self._note(self._curves[place], time_s, register_j)
+
+    def _note(self, curve: EnergyCurve, time_s: float, value: float) -> None:
+        before_w = self.power_w
+        if self.fault(time_s):
+            self.gap_ended_s = time_s
+        curve.forget(time_s - 2 * self._site.window_s, time_s)
+        curve.note(time_s, value)
+        self._refusal = None
+        if self.power_w != before_w and abs(self.power_w) > self._least_w:
+            still_s = time_s - self._moved_at_s
+            self._lively_s = self._lively_s + still_s if still_s <= self._site.setpoint_interval_s else 0.0
+            self._moved_at_s = time_s
+            self._ignored_s = 0.0
+
+    def note_calls(self, time_s: float, seconds: float, *, calling: bool) -> None:
+        """An interval has ended, through which thermostats were `calling` for power or not."""
+        for curve in self._curves:
+            curve.forget(time_s - 2 * self._site.window_s, time_s)
+        self.gap_ended_s = min(self.gap_ended_s, time_s)
+        if self._ignored_s < PATIENCE_S:
+            self._ignored_s = min(self._ignored_s + seconds, abs(time_s - self._moved_at_s)) * calling
+
+    def imported_j(self, from_s: float, to_s: float) -> float:
+        """NaN before its first reading."""
+        if isnan(self.power_w):
+            return nan
+        return sum(curve.imported_j(from_s, to_s) for curve in self._curves)
+
+    def mean_w(self, from_s: float, to_s: float) -> float:
+        """With export taken off."""
+        if to_s <= from_s:
+            return self.power_w
+        exported_j = sum(curve.exported_j(from_s, to_s) for curve in self._curves)
+        return (self.imported_j(from_s, to_s) - exported_j) / (to_s - from_s)
+
+    def is_estimated(self, from_s: float, now_s: float) -> bool:
+        """A first reading that comes within a minute may stand for that minute."""
+        return self.gap_ended_s > from_s + 60 or self.fault(now_s) is not None
+
+    def fault(self, time_s: float) -> str | None:
+        """Why it is not believed, as the end of a sentence about it."""
+        registers = [each for each in self._curves if isinstance(each, Register) and not isnan(each.power_w)]
+        if registers and all(each.is_too_rare for each in registers):
+            return "is a register that moves less than twice in a demand window, too rarely to steer by"
+        if isnan(self.power_w) or time_s - self.read_at_s > self._stale_s:
+            return self._refusal or "is silent"
+        if self._ignored_s < PATIENCE_S:
+            return None
+        if abs(self.power_w) <= self._least_w and not self._may_export:
+            return "shows next to nothing, though thermostats are calling; check its `unit`"
+        # A coarse meter, or one on constant fans, is often still. One that was lively for as long is not.
+        if self._lively_s >= PATIENCE_S:
+            return "has not moved for half an hour, though thermostats are calling"
+        return None

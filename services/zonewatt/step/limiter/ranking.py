@@ -1,0 +1,139 @@
+"""The ranking: limits, then comfort, then pre-cooling, each by priority, and the neediest first.
+
+Equipment that runs whole or not at all puts in a claim, and is admitted while the headroom lasts. There are two
+kinds of headroom: the budget, which is a mean over the rest of the window, and the caps that hold at every moment.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from zonewatt.guard import Caps
+from zonewatt.horizon import Flags, Floats, Places
+
+#: A unit that runs keeps its place against one that is this much needier, or the two would swap every minute.
+STAYING_K = 0.7
+
+
+class Need(IntEnum):
+    """What a zone wants power for, in the order of serving."""
+
+    LIMIT = 0
+    COMFORT = 1
+    PRECOOLING = 2
+    #: Its thermostat is satisfied, and is to be left free to start.
+    STANDBY = 3
+    NOTHING = 4
+
+
+SERVED = (Need.LIMIT, Need.COMFORT, Need.PRECOOLING, Need.STANDBY)
+
+
+class Verdict(IntEnum):
+    ADMITTED = 0
+    OVER_CAP = 1
+    OVER_CIRCUIT = 2
+
+
+@dataclass
+class Claims:
+    """Arrays have a value for each zone. Each actuator fills in those of its own."""
+
+    need: Places
+    #: How far its room is from what it needs.
+    short_k: Floats
+    running: Flags
+    #: Of the budget: what it takes whatever the verdict; what more it takes if it is admitted; and the least
+    #: for which it is worth admitting.
+    committed_w: Floats
+    wanted_w: Floats
+    least_w: Floats
+    #: What counts against the caps that hold at every moment, and whether it takes that whatever the verdict.
+    rated_w: Floats
+    holds_place: Flags
+
+    @classmethod
+    def none(cls, count: int) -> "Claims":
+        return cls(
+            need=np.full(count, Need.NOTHING),
+            short_k=np.zeros(count),
+            running=np.zeros(count, dtype=bool),
+            committed_w=np.zeros(count),
+            wanted_w=np.zeros(count),
+            least_w=np.zeros(count),
+            rated_w=np.zeros(count),
+            holds_place=np.zeros(count, dtype=bool),
+        )
+
+
+def ranked(claims: Claims, priority: list[int]) -> dict[tuple[int, int], list[int]]:
+    """The places of the zones for each need and priority, the neediest first."""
+    groups: dict[tuple[int, int], list[int]] = {}
+    need = claims.need.tolist()
+    for place in np.argsort(-(claims.short_k + STAYING_K * claims.running), kind="stable").tolist():
+        groups.setdefault((need[place], priority[place]), []).append(place)
+    return groups
+
+
+class Headroom:
+    """What is left, as the ranking is served from the top."""
+
+    def __init__(self, budget_w: float, caps: Caps, claims: Claims, *, carries_over: bool) -> None:
+        #: Of the budget: what has been taken, and what is left.
+        self.taken_w = float(claims.committed_w.sum())
+        self.budget_w = budget_w - self.taken_w
+        #: Whether something that ranks higher has gone short of the budget, so that no more is handed out.
+        self.is_spent = False
+        self._claims = claims
+        self._carries_over = carries_over
+        self._inside = caps.inside
+        #: Of each cap: what the ranking leaves, and what is free at this moment.
+        self._unclaimed_w = caps.cap_w.copy()
+        self._free_w = caps.cap_w - caps.inside @ (claims.rated_w * claims.holds_place)
+
+    def admit(self, place: int) -> Verdict:
+        claims = self._claims
+        wanted_w = float(claims.wanted_w[place])
+        if wanted_w and (self.is_spent or claims.least_w[place] > self.budget_w):
+            # What is left is kept for it, since that will be enough later in the window.
+            self.is_spent |= self._carries_over
+            return Verdict.OVER_CAP
+        verdict = self._place_under_caps(place) if claims.rated_w[place] else Verdict.ADMITTED
+        if verdict is Verdict.ADMITTED and wanted_w:
+            self.take(min(wanted_w, self.budget_w), is_last=wanted_w > self.budget_w)
+        return verdict
+
+    def take(self, power_w: float, *, is_last: bool) -> None:
+        """Of the budget. After one that `is_last`, since it got less than it wanted, no more is handed out."""
+        self.taken_w += power_w
+        self.budget_w -= power_w
+        self.is_spent |= is_last
+
+    def _place_under_caps(self, place: int) -> Verdict:
+        """One that is kept out only until others have stopped holds its place, so that no smaller one takes it."""
+        takes_w = self._claims.rated_w[place] * self._inside[:, place]
+        is_over = (takes_w > 0) & (takes_w > self._unclaimed_w + 1e-9)
+        if not is_over.any():
+            self._unclaimed_w -= takes_w
+            if self._claims.holds_place[place]:
+                return Verdict.ADMITTED
+            is_over = (takes_w > 0) & (takes_w > self._free_w + 1e-9)
+        if is_over.any():
+            return Verdict.OVER_CIRCUIT if is_over[1:].any() else Verdict.OVER_CAP
+        self._free_w -= takes_w
+        return Verdict.ADMITTED
+
+    def share(self, wanted_w: Floats, at: Places, counts: Flags) -> Floats:
+        """Power that can be divided: all get the same part of what they want."""
+        # The margin keeps rounding from taking a step's mean over the cap.
+        free = Caps(np.maximum(self._free_w, 0.0) * (1 - 1e-12), self._inside[:, at])
+        power_w = free.trim(wanted_w, [0] * len(at))
+        counted_w = float(power_w @ counts)
+        given_w = 0.0 if self.is_spent else min(counted_w, max(self.budget_w, 0.0))
+        if given_w < counted_w:
+            power_w = np.where(counts, power_w * given_w / counted_w, power_w)
+        self.take(given_w, is_last=given_w < counted_w)
+        self._free_w -= free.inside @ power_w
+        self._unclaimed_w -= free.inside @ power_w
+        return power_w

@@ -1,0 +1,137 @@
+"""What a step asks of each zone, before any cap: three set points for a thermostat, and watts for the rest.
+
+Each set point takes at least as much power as the one before it: the limit, comfort, and pre-cooling. A plan
+can only add to comfort. Shedding is the limiter's.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from zonewatt.horizon import Flags, Floats
+from zonewatt.messages import Hold, Meter
+from zonewatt.step.conductor import Conductor
+from zonewatt.step.limiter.equipment import NOISE_K, Rounding, SetpointRange, SetpointRanges, ZoneEquipment
+from zonewatt.step.limiter.optimum_start import OptimumStart
+from zonewatt.step.modes import Modes
+from zonewatt.step.timetable import DAY_S, Bands
+
+#: A thermostat that cycles switches within this of its set point: half of the widest usual dead band.
+DEAD_BAND_K = 0.5
+#: A plan of less than this is the solver's rounding.
+NO_POWER_W = 1.0
+
+
+@dataclass(frozen=True)
+class Targets:
+    time: datetime
+    priority: list[int]
+    modes: Modes
+    range: SetpointRange
+    band: Bands
+    #: What keeps the room within its limits. It is the idle set point where that does.
+    limit: Floats
+    #: What keeps it in its band, or brings it there in time. NaN releases its thermostat.
+    comfort: Floats
+    #: That, or more where its plan pre-cools or pre-heats.
+    precool: Floats
+    #: Its plan's power, and the part of that which keeps it within its limits.
+    request_w: Floats
+    essential_w: Floats
+    #: Hours until it is occupied: 0 if it is, and infinite if that is over a day away.
+    occupied_in_h: Floats
+    #: Hours until it is empty again, if it is occupied. Otherwise infinite.
+    empty_in_h: Floats
+    #: Whether it is held, and so has no plan.
+    held: Flags
+
+    @property
+    def occupied(self) -> Flags:
+        occupied: Flags = self.occupied_in_h == 0
+        return occupied
+
+    def under(self, holds: Mapping[int, Hold]) -> "Targets":
+        """A zone that is held, by its place, asks for its hold's power. One whose window is open idles."""
+        if not holds:
+            return self
+        request_w = self.request_w.copy()
+        is_paused = np.zeros(len(request_w), dtype=bool)
+        for place, hold in holds.items():
+            request_w[place] = min(hold.power_w, self.modes.most_w[place])
+            is_paused[place] = hold.cause == "window"
+        return replace(
+            self,
+            limit=np.where(is_paused, self.range.idle, self.limit),
+            comfort=np.where(is_paused, self.range.idle, self.comfort),
+            precool=np.where(is_paused, self.range.idle, self.precool),
+            request_w=request_w,
+        )
+
+
+def hours_until(when: Flags, step_s: int) -> Floats:
+    """`when` has a row for each step from now. Infinite if it is never so."""
+    return np.where(when.any(axis=0), when.argmax(axis=0) * step_s / 3600, np.inf)
+
+
+class TargetSetter:
+    def __init__(self, conductor: Conductor, step_k: float | None = None) -> None:
+        site = conductor.site
+        self._conductor = conductor
+        self._ranges = SetpointRanges(site, step_k)
+        equipment = ZoneEquipment.of(site)
+        self._start = OptimumStart(site, equipment)
+        # A unit that cycles swings its room about the set point, so that must lie further inside the band.
+        self._inside_k = np.where(equipment.cycles, DEAD_BAND_K * equipment.stages, NOISE_K / 2)
+        # One that may have to wait must call for its last stage before its room leaves the band.
+        last_stage_k = DEAD_BAND_K * (2 * equipment.stages - 1) + NOISE_K
+        self._pressed_inside_k = np.where(equipment.cycles, last_stage_k, self._inside_k)
+
+    def targets(self, record: Meter, standing_c: Floats, *, is_pressed: bool) -> Targets:
+        """`record` is the step as the conductor closed it, and `standing_c` are the set points so far.
+        `is_pressed` is whether comfort has lately pressed on the cap."""
+        conductor = self._conductor
+        site = conductor.site
+        modes = conductor.modes
+        assert conductor.tick is not None
+        setpoint_range = self._ranges.under(modes)
+        steps = max(site.horizon_steps, DAY_S // site.step_s)
+        bands = conductor.timetable.zone_bands_ahead(record.time, steps, conductor.tick.bookings)
+        room = modes.sign * record.temp_c
+        request_w = modes.whole(record.request_w, record)
+        is_released = np.array([record.fallbacks.get(zone_id) == "sensor_lost" for zone_id in site.index])
+
+        limit = conductor.timetable.limits.signed_edge(modes.sign, self._inside_k)
+        limit = setpoint_range.rounded(limit, Rounding.MORE_POWER)
+        inside_k = self._pressed_inside_k if is_pressed else self._inside_k
+        comfort = self._start.setpoint(modes.sign, room, bands, inside_k)
+        comfort = np.maximum(setpoint_range.rounded(comfort, Rounding.MORE_POWER), limit)
+        comfort = np.where(is_released, np.nan, comfort)
+        planned = setpoint_range.rounded(self._planned(bands, room, modes.sign * standing_c))
+        precools = (request_w > NO_POWER_W) & np.isfinite(planned) & modes.counts
+        return Targets(
+            time=record.time,
+            priority=record.priority,
+            modes=modes,
+            range=setpoint_range,
+            band=bands[0],
+            limit=limit,
+            comfort=comfort,
+            precool=np.where(precools, np.maximum(comfort, planned), comfort),
+            request_w=request_w,
+            essential_w=np.minimum(conductor.essential_w, request_w),
+            occupied_in_h=hours_until(bands.occupied, site.step_s),
+            empty_in_h=np.where(bands.occupied[0], hours_until(~bands.occupied, site.step_s), np.inf),
+            held=np.array([zone_id in record.holds for zone_id in site.index]),
+        )
+
+    def _planned(self, bands: Bands, room: Floats, standing: Floats) -> Floats:
+        """Where each plan takes its room in this step, short of the far edge of its coming band."""
+        sign = self._conductor.modes.sign
+        coming = bands[bands.occupied.argmax(axis=0), np.arange(len(sign))]
+        far_edge = -coming.signed_edge(-sign, self._inside_k)
+        planned = np.minimum(sign * self._conductor.planned_c(), far_edge)
+        # A thermostat that misreads its room holds it past its set point, which must not chase it there.
+        is_chasing = (room > standing + DEAD_BAND_K) & (planned < room)
+        return np.where(is_chasing, np.minimum(planned, standing), planned)

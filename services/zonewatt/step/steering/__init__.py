@@ -1,1 +1,0 @@
-"""The inner loop of a metered building. `loop` runs it, and `path` decides."""
