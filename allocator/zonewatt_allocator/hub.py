@@ -12,6 +12,7 @@ from zonewatt.messages import (
     FEEDS,
     AnyCommand,
     Cleared,
+    DemandWindow,
     FeedNotices,
     ForecastFeed,
     Learned,
@@ -37,6 +38,7 @@ from zonewatt_allocator.operator.desk import Desk
 from zonewatt_allocator.operator.home_assistant import Announcer
 from zonewatt_allocator.operator.store import Store, StoreError
 from zonewatt_allocator.pulse import Pulse
+from zonewatt_allocator.waits import Wait, waits_after
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +59,9 @@ class Hub:
     def __init__(self, site: Site, store: Store, home_assistant: bool = False) -> None:
         self.site, self.store, self.timetable = site, store, Timetable(site)
         kinds = [Summary, ForecastFeed, FeedNotices, Learned, *get_args(AnyCommand)]
+        # On any other site, a window that the broker retains is left over from an earlier site file.
+        if site.has_demand_window or any(map(site.is_relay, site.zones)):
+            kinds.append(DemandWindow)
         self.subscriptions = AllocatorMachine.subscriptions | {(kind, None) for kind in kinds}
         if home_assistant:
             self.subscriptions |= Announcer.subscriptions
@@ -67,6 +72,8 @@ class Hub:
         self.services: dict[str, Status] = {}
         self.latest: Step | None = None
         self.summary: Summary | None = None
+        self.window: DemandWindow | None = None
+        self.waits: dict[str, Wait] = {}
         #: The summary's.
         self.notices: list[Notice] = []
         #: The feeds' own, or one that says that they are down.
@@ -147,6 +154,9 @@ class Hub:
             self._outbox += filter(None, [self.store.keep(message)])
         elif isinstance(message, Summary) and (self.summary is None or message.stamp >= self.summary.stamp):
             self.summary, self.notices = message, notices_in(message, self.notices)
+        elif isinstance(message, DemandWindow):
+            self.window = message
+            self.waits = waits_after(message, self.waits)
         elif isinstance(message, ForecastFeed):
             self._forecasts[message.series] = message
             self._unheard.discard(message.series)

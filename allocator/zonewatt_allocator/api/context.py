@@ -11,13 +11,14 @@ from typing import Annotated
 from fastapi import Depends, Request
 
 from zonewatt.bus.shell import Bus
-from zonewatt.messages import Notice, Settings, Status, Summary
+from zonewatt.messages import DemandWindow, Notice, Settings, Status, Summary
 from zonewatt.site import Site
 from zonewatt.step.modes import Modes
 from zonewatt.step.settings import Circuits
 from zonewatt.step.timetable import Timetable
 from zonewatt_allocator.hub import Hub, Step
 from zonewatt_allocator.pulse import Pulse
+from zonewatt_allocator.waits import Wait
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +36,8 @@ class Scene:
     not_awaited: list[str]
     latest: Step | None
     summary: Summary | None
+    window: DemandWindow | None
+    waits: dict[str, Wait]
     notices: list[Notice]
     feed_notices: list[Notice]
     services: dict[str, Status]
@@ -76,6 +79,8 @@ class Allocator:
                 not_awaited=hub.allocator.heard.tick.offline if hub.allocator.heard.tick else [],
                 latest=hub.latest,
                 summary=hub.summary,
+                window=hub.window,
+                waits=hub.waits,
                 notices=hub.notices,
                 feed_notices=hub.feed_notices,
                 services=dict(hub.services),

@@ -91,4 +91,7 @@ def _zone_rows(service: Allocator, scene: Scene, hours: float, only: str | None)
                     "setpoint_c": setpoint_c[place],
                     "mode": "heating" if heating[own] else "cooling",
                     "uncapped_w": None if meter.uncapped_w is None else float(meter.uncapped_w[place]),
+                    "meter_w": meter.meter_w,
+                    "estimated": meter.estimated,
+                    "other_w": meter.other_w,
                 }

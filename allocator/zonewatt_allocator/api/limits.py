@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
-from zonewatt.messages import Fallback, HoldCause
+from zonewatt.messages import Fallback, HoldCause, UnitReason
 from zonewatt.step.conductor import OUT_OF_BAND_K
 from zonewatt_allocator.api.models import Limit, ZoneView
+from zonewatt_allocator.waits import FOR_LACK_OF_POWER
 
 _NEAR_W = 1.0
+#: A unit that drew this share of its rating over a step hardly stopped. Its draw varies with the weather.
+_FLAT_OUT = 0.9
 _FALLBACKS: dict[Fallback, tuple[Limit, str]] = {
     "no_plan": ("controller", "Its controller sent no plan, so a plain thermostat runs it."),
     "solver_failed": ("controller", "Its solver failed, so a plain thermostat runs it."),
@@ -21,21 +24,42 @@ _HOLDS: dict[HoldCause, tuple[Limit, str]] = {
     "no_response": ("equipment", "It does not answer its output, so it is left to itself."),
     "trial": ("equipment", "Its power is changed for up to half an hour, to see whether it answers."),
 }
+_TO_RUN: dict[UnitReason, str] = {
+    "minimum_run": "for its minimum run time",
+    "limit": "to keep the room within its limits",
+    "comfort": "for comfort",
+    "precooling": "for pre-{mode}",
+}
+_TO_WAIT: dict[UnitReason, str] = {
+    "minimum_off": "for its minimum off time",
+    "satisfied": "since the room is satisfied",
+}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Around:
     """A zone's surroundings in a step."""
 
     cap_w: float
+    #: What the loads that zonewatt does not control took of it.
+    other_w: float
     #: What all higher priorities drew.
     higher_w: float
     #: The innermost of its circuits that was full, with its cap.
     circuit: tuple[str, float] | None
     is_two_way: bool
+    #: The cap or its circuit, if its unit has had to wait for either since the step began.
+    waited_for: UnitReason | None
 
 
 def limit_of(zone: ZoneView, hold: HoldCause | None, around: Around) -> tuple[Limit | None, str]:
+    limit, why = _cause(zone, hold, around)
+    if limit in ("cap", "higher_priorities") and around.other_w > _NEAR_W:
+        why += f" Other loads take {around.other_w:,.0f} W of the cap."
+    return limit, why
+
+
+def _cause(zone: ZoneView, hold: HoldCause | None, around: Around) -> tuple[Limit | None, str]:
     mode, higher_w, cap_w = zone.mode, around.higher_w, around.cap_w
     if hold:
         return _HOLDS[hold]
@@ -51,8 +75,13 @@ def limit_of(zone: ZoneView, hold: HoldCause | None, around: Around) -> tuple[Li
     if is_out and (outside_k < 0) == (mode == "cooling"):
         then = " It turns when that is likely to last." * around.is_two_way
         return "mode", f"{state}, which {mode} cannot mend.{then}"
+    if zone.reason in FOR_LACK_OF_POWER:
+        limit, cause = _lack_of_power(zone, zone.reason, around)
+        return limit, f"{state}. Its unit {'is about to stop' if zone.running else 'waits'}, {cause}."
+    if zone.cycles:
+        return _cycling(zone, state, around)
     if zone.setpoint_c is not None:
-        return _steered(zone, state, around)
+        return _modulating(zone, state, around)
     if (own_w := zone.uncapped_w or power_w) >= zone.max_power_w - _NEAR_W:
         return "equipment", f"{state}. Its own equipment is at its most, {own_w:,.0f} W."
     if zone.uncapped_w is not None:
@@ -81,7 +110,47 @@ def limit_of(zone: ZoneView, hold: HoldCause | None, around: Around) -> tuple[Li
     return None, f"{state}. Nothing limits it."
 
 
-def _steered(zone: ZoneView, state: str, around: Around) -> tuple[Limit | None, str]:
+def _lack_of_power(zone: ZoneView, reason: UnitReason | None, around: Around) -> tuple[Limit, str]:
+    """What a unit waits for, as a limit and as the end of a sentence."""
+    if reason == "circuit":
+        name = around.circuit[0] if around.circuit else zone.circuit
+        return f"circuit:{name}", f"for the circuit {name}"
+    cause = f"to keep the {around.cap_w:,.0f} W cap"
+    if around.higher_w > _NEAR_W:
+        return "higher_priorities", f"{cause} for higher priorities"
+    return "cap", cause
+
+
+def _cycling(zone: ZoneView, state: str, around: Around) -> tuple[Limit | None, str]:
+    """Of a unit that is not waiting for power now. Its set point only makes it run or wait, so says little."""
+    why = f"{state}. Its unit {_doing(zone)}."
+    if zone.fallback in ("no_sensor", "sensor_lost"):
+        return "sensor", why
+    if zone.out_of_band and around.waited_for:
+        limit, cause = _lack_of_power(zone, around.waited_for, around)
+        return limit, f"{why} It has had to wait, {cause}."
+    if zone.out_of_band and (zone.power_w or 0.0) >= _FLAT_OUT * zone.max_power_w:
+        return "equipment", f"{why} It hardly stopped in the last step."
+    if zone.out_of_band and zone.reason == "minimum_off":
+        return "equipment", why
+    if zone.fallback:
+        return "controller", f"{why} It has no fresh plan."
+    return None, why
+
+
+def _doing(zone: ZoneView) -> str:
+    """A thermostat takes time to act, so a unit may not yet do what its reason asks."""
+    if zone.reason is None:
+        return "has not been reported on yet"
+    if zone.reason in _TO_RUN:
+        cause = _TO_RUN[zone.reason].format(mode=zone.mode)
+        return f"{'runs' if zone.running else 'is about to start'}, {cause}"
+    if zone.reason in _TO_WAIT:
+        return f"{'is about to stop' if zone.running else 'waits'}, {_TO_WAIT[zone.reason]}"
+    return f"{'runs' if zone.running else 'waits'}, as its own thermostat says"
+
+
+def _modulating(zone: ZoneView, state: str, around: Around) -> tuple[Limit | None, str]:
     """Its power is only a share of the meter's, so this goes by its set point."""
     set_to, higher_w, cap_w = f"{zone.setpoint_c:.1f} °C", around.higher_w, around.cap_w
     if (zone.request_w or 0.0) > (zone.power_w or 0.0) + _NEAR_W:

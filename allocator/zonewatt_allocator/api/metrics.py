@@ -18,7 +18,11 @@ router = APIRouter(tags=["service"])
 #: Each metric's name after `zonewatt_`, the field that it shows, and its help.
 _BUILDING = {
     "power_watts": ("power_w", "Power applied in the last step"),
-    "metered": ("metered", "1 while that power is a meter's mean"),
+    "metered": ("metered", "1 while a meter stands behind that power"),
+    "meter_watts": ("meter_w", "Mean import in the last step, on the meter that the cap covers"),
+    "meter_estimated": ("estimated", "1 if a gap in that meter's readings was filled"),
+    "other_watts": ("other_w", "The building's other loads in the last step; export is negative"),
+    "demand_watts": ("demand_w", "What was held against the cap in the last step"),
     "request_watts": ("request_w", "Power asked for in the last step, before the guard"),
     "cap_watts": ("cap_w", "The cap in the last step"),
     "price": ("price", "The price of a kWh in the last step"),
@@ -32,10 +36,16 @@ _BUILDING = {
 _ZONE = {
     "zone_temperature_celsius": ("temp_c", "A zone's air temperature"),
     "zone_outside_band_kelvin": ("outside_band_k", "Above its band if positive, below if negative"),
-    "zone_setpoint_celsius": ("setpoint_c", "A zone's set point, under the steering"),
+    "zone_setpoint_celsius": ("setpoint_c", "A zone's set point, under the demand limiter"),
     "zone_power_watts": ("power_w", "A zone's power in the last step"),
+    "zone_running": ("running", "1 while a zone's relay or cycling unit runs"),
     "zone_priority": ("priority", "A zone's priority, with any override"),
     "zone_online": ("online", "1 while a zone has a live controller"),
+}
+_WINDOW = {
+    "window_used_kwh": ("used_kwh", "Imported so far in the running demand window"),
+    "window_projected_kwh": ("projected_kwh", "Expected by the end of that window"),
+    "window_allowed_kwh": ("allowed_kwh", "What the cap allows in that window"),
 }
 _RUN = {
     "steps_total": ("steps", "Steps seen of this run"),
@@ -69,6 +79,8 @@ class _Metrics(Collector):
         for table, source in ((_BUILDING, building), (_RUN, kpis)):
             for name, (field, text) in table.items():
                 yield _family(name, text, getattr(source, field))
+        for name, (field, text) in _WINDOW.items():
+            yield _family(name, text, getattr(scene.window, field) if scene.window else None)
         for name, (field, text) in _ZONE.items():
             yield _family(name, text, {zone.id: getattr(zone, field) for zone in zones}, "zone")
         yield _family("stale", "1 while these figures are out of date", building.stale is not None)

@@ -5,7 +5,18 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
-from zonewatt.messages import Booking, CapEvent, Fallback, ForecastSeries, Mode, Notice, OptOut, Override
+from zonewatt.messages import (
+    Booking,
+    CapEvent,
+    DemandWindow,
+    Fallback,
+    ForecastSeries,
+    Mode,
+    Notice,
+    OptOut,
+    Override,
+    UnitReason,
+)
 from zonewatt.site.fields import Strategy
 
 #: Or a circuit, as `circuit:NAME`.
@@ -31,6 +42,8 @@ class BuildingView(BaseModel):
     timezone: str
     currency: str
     step_s: int
+    window_s: int = Field(description="The length of the demand window")
+    cap_covers: Literal["hvac", "building"]
     strategy: Strategy
     revision: int = Field(description="Rises with every change of settings")
     run: int | None = None
@@ -44,10 +57,18 @@ class BuildingView(BaseModel):
         [], examples=[["No weather forecast: using the outdoor sensor and the day before"]]
     )
     notice_details: list[Notice] = Field([], description="As /notices gives them, with none left out")
-    power_w: float | None = Field(None, examples=[20_950])
+    power_w: float | None = Field(None, description="The zones' own", examples=[20_950])
     metered: bool = Field(
         False,
-        description="Whether that is a meter's mean. Its split among zones and levels is then an estimate",
+        description="Whether a meter stands behind that. Its split among zones and levels is then an estimate",
+    )
+    meter_w: float | None = Field(None, description="The mean import on the meter that the cap covers")
+    estimated: bool = Field(False, description="Whether a gap in that meter's readings was filled")
+    other_w: float | None = Field(
+        None, description="Under `cap_covers: building`: the loads that are not zones. Export is negative"
+    )
+    demand_w: float | None = Field(
+        None, description="What is held against the cap: `meter_w`, or without one `power_w`"
     )
     power_by_priority_w: dict[int, float] = Field({}, examples=[{1: 9100, 2: 8600, 3: 3250}])
     request_w: float | None = Field(None, description="What the zones asked for, before the guard")
@@ -84,6 +105,7 @@ class ZoneView(BaseModel):
     override: Override | None
     online: bool
     circuit: str | None = None
+    cycles: bool = Field(False, description="Whether its own thermostat switches a unit on and off")
     limit_low_c: float | None = Field(None, description="Its limits hold at all hours")
     limit_high_c: float | None = None
     mode: Mode | None = Field(None, description="Whether it could heat or cool in the step")
@@ -101,7 +123,11 @@ class ZoneView(BaseModel):
     high_c: float | None = None
     outside_band_k: float | None = Field(None, description="Positive above the band, negative below")
     out_of_band: bool = Field(False, description="By more than a sensor's error")
-    setpoint_c: float | None = Field(None, description="Under the steering: its mean over the step")
+    setpoint_c: float | None = Field(None, description="Under the demand limiter: its mean over the step")
+    running: bool | None = Field(
+        None, description="Of a relay or a unit that cycles: whether it ran at the limiter's last update"
+    )
+    reason: UnitReason | None = Field(None, description="Why that unit is to run, or to wait")
     power_w: float | None = None
     request_w: float | None = None
     allowance_w: float | None = None
@@ -168,6 +194,9 @@ class OutlookView(BaseModel):
     step: int | None = None
     time: datetime | None = None
     cap_w: list[float] = []
+    other_w: list[float] | None = Field(
+        None, description="What the plans expect other loads to take of the cap. Export is negative"
+    )
     price: list[float] = []
     levels: list[LevelView] = []
 
@@ -186,6 +215,7 @@ class Frame(BaseModel):
     outlook: OutlookView
     circuits: list[CircuitView] = []
     bookings: list[Booking] = []
+    window: DemandWindow | None = None
 
 
 class ForecastView(BaseModel):
@@ -202,6 +232,10 @@ class BuildingRecord(BaseModel):
     price: float
     power_by_priority_w: dict[int, float]
     metered: bool = False
+    meter_w: float | None = None
+    estimated: bool = False
+    other_w: float | None = None
+    demand_w: float
 
 
 class ZoneRecord(BaseModel):
@@ -220,3 +254,6 @@ class ZoneRecord(BaseModel):
     setpoint_c: float | None = None
     mode: Mode | None = None
     uncapped_w: float | None = None
+    meter_w: float | None = Field(None, description="The building's, as are `estimated` and `other_w`")
+    estimated: bool = False
+    other_w: float | None = None

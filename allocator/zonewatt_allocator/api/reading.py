@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from zonewatt.kpis import Kpis
-from zonewatt.messages import Notice
+from zonewatt.messages import DemandWindow, Notice
 from zonewatt_allocator.api import models, views
 from zonewatt_allocator.api.context import Service
 
@@ -17,6 +17,12 @@ def get_building(service: Service) -> models.BuildingView:
     """Power against the cap, the strategy, and who is online."""
     scene = service.scene()
     return views.building(scene, views.zones(scene, scene.site.index, plans=False))
+
+
+@router.get("/window")
+def get_window(service: Service) -> DemandWindow | None:
+    """The running demand window, and whether each unit runs or waits. Null until one has been heard."""
+    return service.scene().window
 
 
 @router.get("/notices")

@@ -75,14 +75,12 @@ def circuits(scene: Scene) -> list[models.CircuitView]:
 
 
 def _full_circuits(scene: Scene, meter: Meter) -> dict[str, float]:
-    """With their caps. A thermostat counts at its rating, and a switched unit needs room for a whole run."""
+    """With their caps. A thermostat counts at its rating, and a relay needs room for a whole run."""
     site, circuits, modes = scene.site, scene.circuits, scene.modes.named(scene.site, meter.heating)
     drawn_w, is_set = meter.power_w, np.array([each is not None for each in setpoints_of(meter)])
     if is_set.any():
         drawn_w = np.where(is_set, modes.most_w * modes.counts, drawn_w)
-    grain_w = (
-        modes.most_w * [site.on_off_of(zone) is not None for zone in site.zones] if site.circuits else 0.0
-    )
+    grain_w = modes.most_w * [site.is_relay(zone) for zone in site.zones] if site.circuits else 0.0
     return {
         name: cap_w
         for name, cap_w, inside in zip(
@@ -121,6 +119,8 @@ def building(scene: Scene, every_zone: list[models.ZoneView]) -> models.Building
         timezone=site.timezone,
         currency=site.tariff.currency,
         step_s=site.step_s,
+        window_s=site.window_s,
+        cap_covers=site.cap_covers,
         strategy=scene.latest.tick.strategy if scene.latest else strategy(scene).strategy,
         revision=scene.settings.revision,
         age_s=scene.pulse.age_s(scene.now),
@@ -141,6 +141,10 @@ def building(scene: Scene, every_zone: list[models.ZoneView]) -> models.Building
         view.power_w, view.request_w = float(meter.power_w.sum()), float(meter.request_w.sum())
         view.cap_w, view.price, view.fallbacks = meter.cap_w, meter.price, meter.fallbacks
         view.power_by_priority_w, view.metered = power_by_priority(meter), meter.metered
+        view.meter_w = meter.meter_w
+        view.estimated = meter.estimated
+        view.other_w = meter.other_w
+        view.demand_w = meter.demand_w
         view.outdoor_c = float(scene.latest.tick.forecast.outdoor_c[0])
         view.zones_out_of_band = sum(zone.out_of_band for zone in every_zone)
         starved = {meter.priority[site.index[zone.id]] for zone in every_zone if zone.starved}
@@ -157,6 +161,7 @@ def frame(scene: Scene) -> models.Frame:
         outlook=outlook(scene),
         circuits=circuits(scene),
         bookings=scene.settings.bookings,
+        window=scene.window,
     )
 
 
@@ -177,10 +182,14 @@ def zones(scene: Scene, zone_ids: Iterable[str], *, plans: bool) -> list[models.
             override=ranked.override,
             online=zone.id not in offline,
             circuit=zone.circuit,
+            cycles=site.cycles(zone),
         )
         view.limit_low_c, view.limit_high_c = (
             each if isfinite(each) else None for each in site.limits_of(zone)
         )
+        if scene.window and (unit := scene.window.units.get(zone.id)):
+            view.running = unit.running
+            view.reason = unit.reason
         if measure:
             measure.fill(view)
         if not plans:
@@ -244,8 +253,14 @@ class _Measurer:
         binding = next(
             ((name, self._full[name]) for name in site.circuits_of(view.circuit) if name in self._full), None
         )
+        wait = self._scene.waits.get(view.id)
         around = Around(
-            meter.cap_w, self._higher_w[meter.priority[place]], binding, site.is_two_way(site.zones[place])
+            cap_w=meter.cap_w,
+            other_w=meter.other_w or 0.0,
+            higher_w=self._higher_w[meter.priority[place]],
+            circuit=binding,
+            is_two_way=site.is_two_way(site.zones[place]),
+            waited_for=wait.reason if wait and wait.time >= meter.time else None,
         )
         view.limited_by, view.why = limit_of(view, meter.holds.get(view.id), around)
         view.starved = view.out_of_band and str(view.limited_by).startswith(
@@ -263,6 +278,7 @@ def outlook(scene: Scene) -> models.OutlookView:
         step=tick.step,
         time=tick.time,
         cap_w=tick.cap_w.tolist(),
+        other_w=None if tick.other_w is None else tick.other_w.tolist(),
         price=tick.forecast.price.tolist(),
     )
     for level, places in levels_of(step.meter.priority).items():
@@ -311,4 +327,8 @@ def building_record(meter: Meter) -> models.BuildingRecord:
         price=meter.price,
         power_by_priority_w=power_by_priority(meter),
         metered=meter.metered,
+        meter_w=meter.meter_w,
+        estimated=meter.estimated,
+        other_w=meter.other_w,
+        demand_w=meter.demand_w,
     )

@@ -12,6 +12,8 @@ export function useTimeZone(name) {
 
 export const when = (time) => shown.format(new Date(time)).replaceAll(",", "");
 
+export const timeOfDay = (time) => when(time).slice(-5);
+
 /** A moment as YYYY-MM-DDTHH:MM. */
 export const wallOf = (ms) => parts.format(ms).replace(" ", "T");
 

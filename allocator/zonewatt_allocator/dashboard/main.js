@@ -4,6 +4,7 @@ import { download } from "./api.js";
 import { showChanges } from "./changes.js";
 import { showCircuits } from "./circuits.js";
 import { useTimeZone } from "./clock.js";
+import { showDemandWindow } from "./demand-window.js";
 import { showLog } from "./log.js";
 import { shareNotices, showNotices } from "./notices.js";
 import { showPower } from "./power-chart.js";
@@ -16,7 +17,7 @@ import { offerUnits } from "./units.js";
 import { showVerdicts } from "./verdicts.js";
 
 const WITH_UNITS = [showStatus, showNotices, showVerdicts, showRooms, showRoom];
-const PARTS = [...WITH_UNITS, showChanges, showCircuits, showReduction, showLog, showPower];
+const PARTS = [...WITH_UNITS, showDemandWindow, showChanges, showCircuits, showReduction, showLog, showPower];
 
 for (const link of document.querySelectorAll("a[download]")) {
   link.addEventListener("click", (event) => {

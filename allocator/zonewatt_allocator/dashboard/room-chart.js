@@ -46,7 +46,7 @@ export function drawRoom(zone, records, building) {
     showlegend: !alpha,
   });
   const allowance = { name: "Allowance", yaxis: "y2", line: { color: colour("--bad"), width: 1.5 } };
-  const steered = past.some((each) => each.setpoint_c !== null);
+  const hasSetpoint = past.some((each) => each.setpoint_c !== null);
   const setpoint = { name: "Set point", line: { color: colour("--bad"), width: 1.5 } };
   const traces = [
     band,
@@ -54,7 +54,7 @@ export function drawRoom(zone, records, building) {
     air([past.at(-1), ...ahead], "Expected", "dot"),
     held(past, (each) => each.power_w + (each.uncapped_w ?? 0), drawn(""), 0),
     held(ahead, (each) => each.power_w, drawn(PLANNED_ALPHA), 0),
-    steered
+    hasSetpoint
       ? held(past, (each) => degrees(each.setpoint_c), setpoint)
       : held(ahead, (each) => each.allowance_w, allowance),
   ];

@@ -5,6 +5,7 @@ import { bookedOf, describeOverride, drawChange } from "./changes.js";
 import { momentOf, wallOf } from "./clock.js";
 import { conditionOf } from "./condition.js";
 import { byId, fill, fillFacts, onSubmit, setText } from "./dom.js";
+import { dutyOf } from "./duty.js";
 import { nameOf, NONE, watts } from "./format.js";
 import { fillNotices } from "./notices.js";
 import { PastDay } from "./past-day.js";
@@ -20,6 +21,7 @@ export function showRoom(newest) {
   const zone = frame.zones.find((each) => each.id === id);
   if (!zone) return dialog.close();
   setText(byId("room-title"), `${nameOf(zone)}${zone.name === id ? "" : ` (${id})`}, floor ${zone.floor}`);
+  setText(byId("room-duty"), dutyOf(zone));
   setText(byId("room-why"), reworded(zone.why));
   byId("room-why").className = conditionOf(zone).tone;
   fillNotices(byId("room-notices"), zone.notices);

@@ -2,6 +2,7 @@
 
 import { conditionOf, worstFirst } from "./condition.js";
 import { arrange, byId, element, setText } from "./dom.js";
+import { dutyOf, lacksPower } from "./duty.js";
 import { count, watts } from "./format.js";
 import { roveAmong } from "./roving.js";
 import { reworded, setpoint, temperature } from "./units.js";
@@ -9,7 +10,7 @@ import { reworded, setpoint, temperature } from "./units.js";
 const MOST_LISTED = 100;
 const LONGEST_NAME = 20;
 const HOTTEST_K = 8;
-const PARTS = ["name", "temp", "state", "rank", "power", "why"];
+const PARTS = ["name", "temp", "state", "rank", "power", "duty", "why"];
 const list = byId("room-list");
 const keepTabStop = roveAmong(list, ".tile");
 const tiles = new Map();
@@ -65,10 +66,13 @@ function tileOf(zone) {
   const rank = zone.override ? `P${zone.configured_priority}→P${zone.priority}` : `P${zone.priority}`;
   const output = zone.setpoint_c === null ? watts(zone.power_w) : `set ${setpoint(zone.setpoint_c)}`;
   const why = reworded([zone.why, ...zone.notices.map((notice) => notice.text)].join(" "));
-  const texts = [zone.name, temperature(zone.temp_c), text, rank, output, why];
+  const texts = [zone.name, temperature(zone.temp_c), text, rank, output, dutyOf(zone), why];
   texts.forEach((each, place) => setText(tile.children[place], each));
   tile.className = `tile opens-room ${tone} ${zone.override ? "moved" : ""}`;
   tile.classList.toggle("noticed", zone.notices.length > 0);
+  const duty = tile.children[PARTS.indexOf("duty")];
+  duty.classList.toggle("running", zone.running === true);
+  duty.classList.toggle("held", lacksPower(zone));
   tile.style.setProperty("--heat", `${Math.min(Math.round(zone.outside_band_k) / HOTTEST_K, 1) * 100}%`);
   tile.title = `${zone.name}: ${why}`;
   return tile;

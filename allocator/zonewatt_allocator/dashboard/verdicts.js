@@ -1,8 +1,8 @@
 // The three cards at the top: whether the cap holds, who suffers most and why, and how each priority fares.
 
-import { when } from "./clock.js";
+import { timeOfDay } from "./clock.js";
 import { byId, element, fill, setText } from "./dom.js";
-import { count, kilowatts, nameOf, NONE, power, storing } from "./format.js";
+import { count, nameOf, NONE, power, powerBeside, storing } from "./format.js";
 import { levelsOf, prioritiesIn } from "./levels.js";
 import { difference, reworded } from "./units.js";
 
@@ -23,25 +23,44 @@ function pronounce(card, tone, verdict, note) {
   setText(byId(`${card}-note`), note);
 }
 
-function showCap({ building, cap }, levels) {
-  const { power_w, cap_w, request_w, shadow, metered, power_by_priority_w } = building;
-  const notes = [power_w > cap_w - 1 ? "All of it is in use." : `${power(cap_w - power_w)} to spare.`];
-  if (request_w > power_w + 1)
+function showCap(frame, levels) {
+  const { demand_w, cap_w, shadow, metered, estimated, step_s, window_s } = frame.building;
+  const over = `By ${power(demand_w - cap_w)}.`;
+  if (demand_w <= cap_w + ROUNDING_W)
+    pronounce("cap", "good", shadow && !metered ? "✓ The plan fits the cap" : "✓ The cap holds", capNote(frame));
+  else if (window_s > step_s)
+    pronounce("cap", "warn", "! This step is above the cap", `${over} The cap is on the ${window_s / 60} min mean.`);
+  else pronounce("cap", "bad", "✕ Over the cap", over);
+  const unit = powerBeside(cap_w);
+  const source = estimated ? "estimated, " : metered ? "metered, " : "";
+  byId("cap-figure").replaceChildren(element("b", {}, unit(demand_w)), ` ${source}of ${unit(cap_w)}`);
+  showGauge(frame.building, levels);
+}
+
+function capNote({ building, cap, zones }) {
+  const { demand_w, power_w, cap_w, request_w, metered } = building;
+  const notes = [demand_w > cap_w - 1 ? "All of it is in use." : `${power(cap_w - demand_w)} to spare.`];
+  // A unit that cycles draws more than it asked for in one step and less in the next, whatever the cap.
+  if (request_w > power_w + 1 && !zones.some((zone) => zone.cycles))
     notes.push(metered ? "Thermostats are turned back." : `The guard trimmed ${power(request_w - power_w)}.`);
   const next = cap.horizon_w.findIndex((each) => each !== cap_w);
   if (next >= 0) {
     const time = Date.parse(cap.time) + next * building.step_s * 1000;
-    notes.push(`The cap is ${power(cap.horizon_w[next])} from ${when(time).slice(-5)}.`);
+    notes.push(`The cap is ${power(cap.horizon_w[next])} from ${timeOfDay(time)}.`);
   }
-  if (power_w > cap_w + ROUNDING_W)
-    pronounce("cap", "bad", "✕ Over the cap", `By ${power(power_w - cap_w)}.`);
-  else pronounce("cap", "good", shadow && !metered ? "✓ The plan fits the cap" : "✓ The cap holds", notes.join(" "));
-  const unit = cap_w >= 9999.5 ? kilowatts : power;
-  byId("cap-figure").replaceChildren(element("b", {}, unit(power_w)), ` ${metered ? "metered, " : ""}of ${unit(cap_w)}`);
-  const percent = 100 / (Math.max(cap_w, power_w) || 1);
-  const part = (level) =>
-    `width: ${level.sum(power_by_priority_w) * percent}%; background: var(${level.colour})`;
-  fill(byId("cap-gauge"), levels.map(part), (style) => element("span", { style }));
+  return notes.join(" ");
+}
+
+/** The bar is as long as the demand. Where solar panels supply a part of the zones' power, its parts shrink. */
+function showGauge({ demand_w, power_w, other_w, cap_w, power_by_priority_w }, levels) {
+  const parts = levels.map((level) => [level.colour, level.sum(power_by_priority_w)]);
+  if (other_w > 0) parts.unshift(["--other", other_w]);
+  const drawn_w = power_w + Math.max(other_w ?? 0, 0);
+  const filledPercent = (100 * demand_w) / (Math.max(cap_w, demand_w) || 1);
+  const styles = parts.map(
+    ([colour, part_w]) => `width: ${(filledPercent * part_w) / (drawn_w || 1)}%; background: var(${colour})`,
+  );
+  fill(byId("cap-gauge"), styles, (style) => element("span", { style }));
 }
 
 const worstLink = element("button", { className: "opens-room link" });
@@ -83,16 +102,16 @@ function showComfort({ building, zones }) {
 
 function showLevels({ building, zones, outlook }, levels) {
   const out = new Set(zones.filter((zone) => zone.out_of_band).map((zone) => zone.id));
+  const figureOf = (power_w) => `${building.metered ? "≈ " : ""}${powerBeside(building.cap_w)(power_w)}`;
   const rows = levels.map((level) => {
     const ids = outlook.levels.filter((each) => level.has(each.priority)).flatMap((each) => each.zones);
     const suffering = ids.filter((id) => out.has(id)).length;
     const starved = building.starved_priorities.some(level.has);
     const state = ids.length ? `${starved ? "starved: " : ""}${suffering} of ${ids.length}` : NONE;
     const tone = starved ? "bad" : suffering ? "warn" : "";
-    const drawn = level.sum(building.power_by_priority_w);
-    const figure = (building.cap_w >= 9999.5 ? kilowatts : power)(drawn);
-    return [level.colour, level.label, building.metered ? `≈ ${figure}` : figure, state, tone];
+    return [level.colour, level.label, figureOf(level.sum(building.power_by_priority_w)), state, tone];
   });
+  if (building.other_w !== null) rows.push(["--other", "Other loads", figureOf(building.other_w), "", ""]);
   fill(byId("level-rows"), rows, ([colour, label, drawn, state, className]) =>
     element(
       "tr",

@@ -85,12 +85,16 @@ def _zone_in(device_id: str, site: Site) -> str | None:
 
 def _building(site: Site) -> dict[str, Component]:
     summary, command = topic_of(site.name, m.Summary), topic_of(site.name, m.CapCommand)
-    return {
-        "power": _sensor(site, "Power", summary, "power_w") | _WATTS | {"suggested_display_precision": 0},
+    components = {
+        "power": _power(site, "Power", summary, "power_w"),
         "out_of_band": _sensor(site, "Rooms out of band", summary, "zones_out_of_band"),
         "cap": _number(site, "Cap", command, 0, MAX_POWER_W) | _reading(summary, "cap_w") | _WATTS,
         "clear_cap": _button(site, "Reset cap", command),
     }
+    if site.cap_covers == "building":
+        components["meter"] = _power(site, "Meter", summary, "meter_w")
+        components["other_loads"] = _power(site, "Other loads", summary, "other_w")
+    return components
 
 
 def _room(site: Site, zone: Zone) -> dict[str, Component]:
@@ -98,7 +102,7 @@ def _room(site: Site, zone: Zone) -> dict[str, Component]:
     priority = _reading(topic_of(site.name, m.Settings), f"priorities['{zone.id}']")
     return {
         "temperature": _sensor(site, "Temperature", state, "temp_c") | _CELSIUS,
-        "power": _sensor(site, "Power", state, "power_w") | _WATTS | {"suggested_display_precision": 0},
+        "power": _power(site, "Power", state, "power_w"),
         "priority": _number(site, "Priority", command, 1, 1_000_000) | priority,
         "clear_priority": _button(site, "Reset priority", command),
         "controller": {
@@ -116,6 +120,10 @@ def _room(site: Site, zone: Zone) -> dict[str, Component]:
 def _sensor(site: Site, name: str, topic: str, field: str) -> Component:
     sensor = {"platform": "sensor", "name": name, "state_class": "measurement"}
     return sensor | _reading(topic, field) | _while_online(site, m.PLANT, m.GATEWAY)
+
+
+def _power(site: Site, name: str, topic: str, field: str) -> Component:
+    return _sensor(site, name, topic, field) | _WATTS | {"suggested_display_precision": 0}
 
 
 def _number(site: Site, name: str, command: str, least: float, most: float) -> Component:

@@ -75,6 +75,22 @@ def _print_notices(building: dict[str, Any]) -> None:
         print(f"And {len(lines) - MOST_NOTICES_LISTED} more, which --json lists.")
 
 
+def _print_power(building: dict[str, Any], online: str) -> None:
+    """An older allocator has only `power_w`."""
+    demand_w = building.get("demand_w", building["power_w"])
+    estimated = " (estimated)" if building.get("estimated") else ""
+    print(
+        f"{building['name']}, {_when(building['time'])}: {demand_w:,.0f} W{estimated} "
+        f"of {building['cap_w']:,.0f} W, {building['strategy']}, {online}"
+    )
+    other_w = building.get("other_w")
+    if other_w is not None:
+        other = f"draw {other_w:,.0f} W" if other_w >= 0 else f"export {-other_w:,.0f} W"
+        print(
+            f"That is the building's meter. The zones draw {building['power_w']:,.0f} W; other loads {other}."
+        )
+
+
 def status(api: Api, as_json: JsonOption = False) -> None:
     """Show a running building, its zones and its notices."""
     from zonewatt_workbench.report.tables import print_table
@@ -86,10 +102,7 @@ def status(api: Api, as_json: JsonOption = False) -> None:
     if building["step"] is None:
         print(f"{building['name']} has not finished a step yet; {online}")
         return _print_notices(building)
-    print(
-        f"{building['name']}, {_when(building['time'])}: {building['power_w']:,.0f} W of {building['cap_w']:,.0f} W, "
-        f"{building['strategy']}, {online}"
-    )
+    _print_power(building, online)
     if not building["services"].get("plant", building["services"].get("gateway")):
         print("The plant is offline, so these are its last figures.")
     if building["shadow"]:
