@@ -1,7 +1,10 @@
 import json
 
+from tests.support.cycling_shop import cycling_shop
 from tests.support.processes import run_zonewatt
 from tests.support.sites import write_site
+from zonewatt_workbench.runs.sweep import sweep_caps
+from zonewatt_workbench.simulation import Rig
 
 
 def test_a_sweep_finds_each_prioritys_lowest_cap_and_says_what_it_saves(tmp_path):
@@ -18,3 +21,12 @@ def test_a_sweep_finds_each_prioritys_lowest_cap_and_says_what_it_saves(tmp_path
     assert sentence in result.stdout
     assert sentence in (tmp_path / "out/report.html").read_text("utf-8")
     assert caps[first_w]["steps"] == 67
+
+
+def test_on_the_buildings_meter_a_sweep_starts_near_the_peak_and_says_what_its_caps_cover():
+    sweep = sweep_caps(cycling_shop(tariff={"demand_window_s": 1800}), Rig(), steps=8)
+    assert sweep.caps[0].cap_w > 0.59 * sweep.reference.peak_w > 0
+    assert (
+        "the whole building's, with its other loads. Caps and peaks are means over 30 minutes."
+        in sweep.summary
+    )

@@ -12,6 +12,8 @@ from zonewatt_workbench.runs.sweep import Sweep
 
 #: Okabe and Ito's colours, which stay distinct to the colour-blind.
 COLOURS = ("#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#D55E00")
+OTHER_LOADS_COLOUR = "#CDBFA8"
+SOLAR_COLOUR = "#F0E442"
 
 
 def _styled(figure: go.Figure, height: int) -> go.Figure:
@@ -67,8 +69,12 @@ def temperatures(series: Series) -> go.Figure:
 def power(series: Series) -> go.Figure:
     figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.78, 0.22], vertical_spacing=0.05)
     steps = {"x": series.times, "mode": "lines", "line_shape": "hv"}
-    # One meter does not say who drew what.
-    groups = {"metered": np.arange(len(series.site.zones))} if series.site.is_metered else series.groups
+    covers_building = series.site.cap_covers == "building"
+    if covers_building:
+        figure.add_traces(_other_loads(series))
+    groups = series.groups
+    if series.site.is_metered:  # one meter does not say who drew what
+        groups = {"zones" if covers_building else "metered": np.arange(len(series.site.zones))}
     for (label, places), colour in zip(groups.items(), COLOURS, strict=False):
         kw = (series.power_w[:, places].sum(axis=1) / 1000).round(3)
         figure.add_scatter(y=kw, name=label, stackgroup="power", fillcolor=colour, line_width=0, **steps)
@@ -77,11 +83,44 @@ def power(series: Series) -> go.Figure:
         figure.add_scatter(
             y=heating_kw, name="of which heating", line={"color": "#B3261E", "width": 1.2}, **steps
         )
+    if covers_building or series.windows.span_s > series.site.step_s:
+        figure.add_trace(_demand(series))
     figure.add_scatter(y=series.cap_w / 1000, name="cap", line={"color": "#222", "dash": "dash"}, **steps)
     figure.add_scatter(y=series.price, name="price", line_color="#666", row=2, col=1, **steps)
     figure.update_yaxes(title_text="kW", row=1)
     figure.update_yaxes(title_text=f"{escape(series.site.tariff.currency) or 'price'}/kWh", row=2)
     return _styled(figure.update_layout(hovermode="x unified"), 430)
+
+
+def _other_loads(series: Series) -> list[go.Scatter]:
+    """They lie at the foot of the stack. What they export hangs below zero, where it hides no zone."""
+    other_kw = (series.other_w / 1000).round(3)
+    style = {"x": series.times, "mode": "lines", "line_shape": "hv", "line_width": 0}
+    drawn = go.Scatter(
+        y=np.maximum(other_kw, 0),
+        name="other loads",
+        stackgroup="power",
+        fillcolor=OTHER_LOADS_COLOUR,
+        **style,
+    )
+    surplus = go.Scatter(
+        y=np.minimum(other_kw, 0), name="solar surplus", stackgroup="export", fillcolor=SOLAR_COLOUR, **style
+    )
+    return [drawn, surplus] if (other_kw < 0).any() else [drawn]
+
+
+def _demand(series: Series) -> go.Scatter:
+    """What is held against the cap: the mean over each demand window, at each of its steps."""
+    windows = series.windows
+    steps_each = windows.span_s // series.site.step_s
+    name = "meter" if series.site.is_metered else "power"
+    return go.Scatter(
+        x=windows.step_times,
+        y=np.repeat(windows.demand_w / 1000, steps_each).round(3),
+        name=f"{name}, {windows.span_s // 60} min mean" if steps_each > 1 else name,
+        mode="lines",
+        line={"color": "#222", "width": 1.2, "shape": "hv"},
+    )
 
 
 def spread(runs: dict[str, Series]) -> go.Figure:

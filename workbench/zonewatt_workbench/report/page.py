@@ -59,12 +59,21 @@ def _setting(site: Site, plant: str, steps: int) -> str:
         building = f"EnergyPlus's simulation of {site.building.model.name}"
     weather = site.weather.name if site.weather else "the built-in week"
     guard = "" if site.guard else " The guard was off."
-    if site.is_metered:
-        guard += " Power is the meter's; a zone's part of it is an estimate, by floor area."
     mode = "heating and cooling" if site.mode == "both" else site.mode
-    return (
-        f"{len(site.zones)} zones, {mode}, {steps:,} steps on {building}, with {weather} as weather.{guard}"
-    )
+    run = f"{len(site.zones)} zones, {mode}, {steps:,} steps on {building}, with {weather} as weather."
+    return f"{run}{guard}{_metering(site)}"
+
+
+def _metering(site: Site) -> str:
+    if site.cap_covers == "building":
+        return (
+            " The cap, the peak and the bill are on the whole building's meter."
+            " Energy is the zones' own, and their part of the meter is an estimate."
+        )
+    if not site.is_metered:
+        return ""
+    basis = "" if any(map(site.cycles, site.zones)) else ", by floor area"
+    return f" Power is the meter's; a zone's part of it is an estimate{basis}."
 
 
 def _table(headings: list[str], rows: list[list[str]]) -> str:
@@ -83,12 +92,27 @@ def _scores(runs: dict[str, Run], currency: str) -> str:
     )
 
 
+def _power_note(series: Series) -> str:
+    site = series.site
+    if site.cap_covers == "building":
+        note = (
+            "The other loads and the zones, stacked, with the price below. "
+            "The cap is on the meter, which counts only import."
+        )
+    elif site.is_metered:
+        note = "The meter's mean over each step, under the cap, with the price below."
+    else:
+        note = "Stacked by priority under the cap, with the price below."
+    if series.windows.span_s > site.step_s:
+        note += f" One step may stand above the cap, which is on the mean over each {site.window_s // 60} minutes."
+    return note
+
+
 def _over_time(series: Series, level: int) -> list[str]:
-    power = "The meter's mean over each step," if series.site.is_metered else "Stacked by priority"
     worst = "The least comfortable zone of each priority."
     return [
         drawn("Temperatures", worst, figures.temperatures(series), level),
-        drawn("Power", f"{power} under the cap, with the price below.", figures.power(series), level),
+        drawn("Power", _power_note(series), figures.power(series), level),
     ]
 
 

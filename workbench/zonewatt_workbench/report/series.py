@@ -5,6 +5,7 @@ import numpy as np
 from zonewatt.horizon import Floats
 from zonewatt.step.modes import Modes
 from zonewatt.step.timetable import Bands, Timetable
+from zonewatt_workbench.report.windows import windows_of
 from zonewatt_workbench.runs.recording import Run
 
 MOST_GROUPS = 6
@@ -19,9 +20,11 @@ class Series:
             np.array([getattr(meter, name) for meter in run.meters])
             for name in ("temp_c", "power_w", "cap_w", "price")
         )
-        self.setpoint_c = (
-            np.array([meter.setpoint_c for meter in run.meters]) if run.site.is_metered else None
-        )
+        setpoints_c = [meter.setpoint_c for meter in run.meters]
+        self.setpoint_c = None if any(each is None for each in setpoints_c) else np.array(setpoints_c)
+        #: One value for each step. Export is negative.
+        self.other_w = np.array([meter.other_w or 0.0 for meter in run.meters])
+        self.windows = windows_of(run.site, run.meters)
         timetable = Timetable(run.site)
         each = [timetable.bands_of(meter) for meter in run.meters]
         self.bands = Bands(
@@ -30,6 +33,10 @@ class Series:
         self.limits, modes = timetable.limits, Modes.of(run.site)
         self.heating = np.array([modes.named(run.site, meter.heating).heating for meter in run.meters])
         self.outside_k: Floats = np.abs(self.bands.outside_k(self.temp_c))
+        for step, meter in enumerate(run.meters):
+            if meter.outside_k is not None:  # a room under a unit that cycles swings within the step
+                by_minute = self.bands.occupied[step] & np.isfinite(meter.outside_k)
+                self.outside_k[step, by_minute] = meter.outside_k[by_minute]
         self.zone_ic: Floats = self.outside_k.sum(axis=0) / np.maximum(self.bands.occupied.sum(axis=0), 1)
         priorities = np.array([zone.priority for zone in run.site.zones])
         levels = sorted(set(priorities.tolist()))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from zonewatt.kpis import ROUNDING_W
 from zonewatt.step.conductor import OUT_OF_BAND_K
 from zonewatt_workbench.report.series import Series
 
@@ -38,7 +39,8 @@ def _when(series: Series) -> str:
     worst_k = series.outside_k[step, place]
     if worst_k <= OUT_OF_BAND_K:
         return ""
-    side = "warm" if series.temp_c[step, place] > series.bands.high_c[step, place] else "cold"
+    middle_c = (series.bands.low_c[step, place] + series.bands.high_c[step, place]) / 2
+    side = "warm" if series.temp_c[step, place] > middle_c else "cold"
     time = series.times[step]
     return (
         f"The worst moment was {time:%H:%M} on {time:%A} {time.day} {time:%B}, "
@@ -47,16 +49,28 @@ def _when(series: Series) -> str:
 
 
 def _cap(series: Series) -> str:
-    over_w = series.power_w.sum(axis=1) - series.cap_w
-    near = 0.05 if series.site.is_metered else 0.01  # the steering keeps a margin
-    hours = (over_w > -near * series.cap_w).sum() * series.site.step_s / 3600
-    if exceeded := series.kpis.cap_exceeded_steps:
-        if series.site.circuits:
-            return f"Power went over the cap or a circuit's in {exceeded} of {series.kpis.steps} steps."
-        return f"Power went over the cap in {exceeded} of {series.kpis.steps} steps, by up to {over_w.max():,.0f} W."
-    if hours:
-        return f"Power never went over the cap, and was within {near:.0%} of it for {hours:,.1f} hours."
-    return f"Power peaked at {series.kpis.peak_w:,.0f} W, and never reached the cap."
+    site, windows = series.site, series.windows
+    if not windows.step_times:
+        return "The run did not last a whole demand window."
+    subject = "The building's meter" if site.cap_covers == "building" else "Power"
+    over_w = windows.demand_w - windows.cap_w
+    if windows.span_s > site.step_s:
+        subject += f", as a mean over each {windows.span_s // 60} minutes,"
+        exceeded = int((over_w > ROUNDING_W).sum())
+        how_often = f"in {exceeded} of {len(over_w)} demand windows"
+        peak_w = windows.demand_w.max()
+    else:
+        exceeded = series.kpis.cap_exceeded_steps
+        how_often = f"in {exceeded} of {series.kpis.steps} steps"
+        peak_w = series.kpis.peak_w
+        if exceeded and site.circuits:
+            return f"{subject} went over the cap or a circuit's {how_often}."
+    if exceeded:
+        return f"{subject} went over the cap {how_often}, by up to {over_w.max():,.0f} W."
+    near = 0.05 if site.has_demand_window else 0.01  # the demand limiter keeps a margin
+    if hours := (over_w > -near * windows.cap_w).sum() * windows.span_s / 3600:
+        return f"{subject} never went over the cap, and was within {near:.0%} of it for {hours:,.1f} hours."
+    return f"{subject} peaked at {peak_w:,.0f} W, and never reached the cap."
 
 
 def rank(runs: dict[str, Series]) -> str:
@@ -67,5 +81,5 @@ def rank(runs: dict[str, Series]) -> str:
     return (
         f"Weighted by priority, discomfort (Ic0) was lowest under {best} and highest under {worst}. "
         f"Under {order[0]}, {who[0].lower()}{who[1:]} {_when(runs[order[0]])}"
-        + (f" {_cap(runs[order[0]])}" if runs[order[0]].site.is_metered else "")
+        + (f" {_cap(runs[order[0]])}" if runs[order[0]].site.has_demand_window else "")
     )

@@ -9,10 +9,12 @@ from zonewatt.kpis import Kpis
 from zonewatt.site import Site
 from zonewatt.site.periods import CapPeriod
 from zonewatt_workbench.runs.batch import Job, run_all
-from zonewatt_workbench.simulation import Rig
+from zonewatt_workbench.simulation import Rig, strategies_for
 
 #: The caps that are tried first, as parts of the thermostats' peak.
 SHARES = (0.25, 0.4, 0.55, 0.7, 0.85, 1.0)
+#: The same on the whole building's meter, where other loads take a half or more, and cannot be cut.
+BUILDING_SHARES = (0.6, 0.7, 0.8, 0.85, 0.9, 1.0)
 #: A priority is in band while its Ic is no more than this above the thermostats'.
 IN_BAND_K = 0.05
 #: A cap is held while no more than this part of the steps is over it.
@@ -50,15 +52,17 @@ class _Runs:
 def sweep_caps(site: Site, rig: Rig, steps: int, caps_w: list[float] | None = None) -> Sweep:
     """With no `caps_w`, it tries a range, and then halfway to the next wherever a priority leaves its band."""
     runs = _Runs(site, rig, steps)
-    (free,) = runs.under([NO_CAP_W], "uncontrolled" if site.is_metered else "reactive")
+    thermostats = "uncontrolled" if "uncontrolled" in strategies_for(site) else "reactive"
+    (free,) = runs.under([NO_CAP_W], thermostats)
     reference = Kpis(**dict(free))
-    tried = runs.under(sorted({*(caps_w or (_round(share * reference.peak_w) for share in SHARES))}))
+    shares = BUILDING_SHARES if site.cap_covers == "building" else SHARES
+    tried = runs.under(sorted({*(caps_w or (_round(share * reference.peak_w) for share in shares))}))
     if not caps_w:
         edges = set(_lowest(tried, reference).values())
         between = {_round((a.cap_w + b.cap_w) / 2) for a, b in pairwise(tried) if b.cap_w in edges}
         tried = sorted(tried + runs.under(sorted(between)), key=lambda each: each.cap_w)
     lowest = _lowest(tried, reference)
-    summary = _summary(tried, lowest, reference, site.tariff.currency)
+    summary = _summary(tried, lowest, reference, site)
     return Sweep(reference=reference, caps=tried, lowest_cap_w=lowest, summary=summary)
 
 
@@ -77,9 +81,9 @@ def _lowest(tried: list[Tried], reference: Kpis) -> dict[int, float | None]:
     }
 
 
-def _summary(tried: list[Tried], lowest: dict[int, float | None], reference: Kpis, currency: str) -> str:
+def _summary(tried: list[Tried], lowest: dict[int, float | None], reference: Kpis, site: Site) -> str:
     def money(amount: float) -> str:
-        return f"{amount:,.2f} {currency}".strip()
+        return f"{amount:,.2f} {site.tariff.currency}".strip()
 
     if not reference.peak_w:
         return "The building draws no power in these days, so any cap will do. Try another --start."
@@ -98,4 +102,9 @@ def _summary(tried: list[Tried], lowest: dict[int, float | None], reference: Kpi
             f"The lowest cap that keeps {who} in band is {cap_w:,.0f} W{lower}; it {effect}{share}."
         )
     against = f"which peak at {reference.peak_w:,.0f} W with no cap, for a bill of {money(reference.bill)}"
-    return " ".join([*sentences, f"That is against plain thermostats, {against}."])
+    sentences.append(f"That is against plain thermostats, {against}.")
+    if site.cap_covers == "building":
+        sentences.append("Caps, peaks and bills are the whole building's, with its other loads.")
+    if site.has_demand_window and site.window_s > site.step_s:
+        sentences.append(f"Caps and peaks are means over {site.window_s // 60} minutes.")
+    return " ".join(sentences)
