@@ -36,12 +36,18 @@ class Trial(Bench):
             setpoint_c = [self.written.get(zone) if turned else None for turned, zone in outputs]
             power_w = [None if turned else self.written.get(zone) for turned, zone in outputs]
             self._minutes_w.append(self.shop.run(60, setpoint_c, power_w))
+            if self.every_min == 1:  # a prompt meter shows the minute's power as soon as it flows
+                self.read_meter()
+                self.gateway.drain(self.now)
             self.time += timedelta(minutes=1)
             if len(self._minutes_w) % self.every_min == 0:
-                reading = self.reads(np.mean(self._minutes_w[-self.every_min :]))
-                self.say(**{} if reading is None else {"meter": reading})
+                self.read_meter()
         self.say(**dict(zip("abc", self.shop.temp_c, strict=True)))
         self.settle()
+
+    def read_meter(self):
+        reading = self.reads(np.mean(self._minutes_w[-self.every_min :]))
+        self.say(**{} if reading is None else {"meter": reading})
 
     @property
     def short_k(self):

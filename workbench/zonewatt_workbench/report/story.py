@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zonewatt.kpis import ROUNDING_W
+from zonewatt.demand import ROUNDING_W
 from zonewatt.step.conductor import OUT_OF_BAND_K
 from zonewatt_workbench.report.series import Series
 

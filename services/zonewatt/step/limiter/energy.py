@@ -1,14 +1,18 @@
 """The energy that has passed a meter, as a curve over time, from readings of power or of a register.
 
-A reading of power stands until the next, since many meters speak only on change. A register's rise is spread
-evenly over the time since its last. Only import is billed, so export is kept apart and never taken off it.
+A reading of power stands until the next, since many meters speak only on change. But a meter that speaks
+like clockwork, and minutes apart, tells of the time since its last reading. So does a register's rise. Only import is billed, so export is kept apart and never taken off it.
 """
 
 from bisect import bisect_right
+from collections import deque
 from math import inf, isnan, nan
 from operator import attrgetter
 
 from zonewatt.step.checkpoint import EnergyPoint, MeterMemory
+
+#: A power that is read at least this often is the power now, and no mean of the time before.
+PROMPT_S = 90.0
 
 
 class EnergyCurve:
@@ -17,6 +21,8 @@ class EnergyCurve:
         #: What is taken to flow since the last point.
         self.power_w = nan if kept.power_w is None else kept.power_w
         self.read_at_s = -inf if kept.read_at_s is None else kept.read_at_s
+        #: The times between its last few readings.
+        self._gaps_s: deque[float] = deque(maxlen=3)
 
     def kept(self, *times_s: float) -> MeterMemory:
         """Enough to give the energy since each of these times."""
@@ -28,11 +34,19 @@ class EnergyCurve:
 
     def note(self, time_s: float, power_w: float) -> None:
         if self._points:
+            self._gaps_s.append(time_s - self.read_at_s)
+            if self._is_clockwork():
+                self.power_w = power_w
             self._points.append(self.at(max(time_s, self._points[-1].time_s)))
         else:
             self._points.append(EnergyPoint(time_s=time_s))
         self.power_w = power_w
         self.read_at_s = time_s
+
+    def _is_clockwork(self) -> bool:
+        gaps_s = self._gaps_s
+        is_regular = len(gaps_s) == gaps_s.maxlen and max(gaps_s) - min(gaps_s) <= min(gaps_s) / 10
+        return is_regular and min(gaps_s) > PROMPT_S
 
     def at(self, time_s: float) -> EnergyPoint:
         """Before its first point and after its last, the curve goes on as it began or ended."""

@@ -8,7 +8,7 @@ from math import inf, isnan, nan
 
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import MeterMemory
-from zonewatt.step.limiter.energy import EnergyCurve, Register
+from zonewatt.step.limiter.energy import PROMPT_S, EnergyCurve, Register
 
 #: A wrong unit is out by a thousand. So a reading is plausible within this factor of the building's size, and
 #: next to nothing below its inverse square.
@@ -116,8 +116,8 @@ class MainMeter:
         return (self.imported_j(from_s, to_s) - exported_j) / (to_s - from_s)
 
     def is_estimated(self, from_s: float, now_s: float) -> bool:
-        """A first reading that comes within a minute may stand for that minute."""
-        return self.gap_ended_s > from_s + 60 or self.fault(now_s) is not None
+        """A first reading that comes promptly may stand for the time before it."""
+        return self.gap_ended_s > from_s + PROMPT_S or self.fault(now_s) is not None
 
     def fault(self, time_s: float) -> str | None:
         """Why it is not believed, as the end of a sentence about it."""
