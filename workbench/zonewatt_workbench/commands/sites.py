@@ -43,12 +43,21 @@ def import_(
         Literal["cooling", "heating", "both"] | None,
         typer.Option(help="Else the one that makes that week's peaks.", case_sensitive=False),
     ] = None,
+    cycling: Annotated[
+        bool, typer.Option("--cycling", help="Switch its single-zone units on and off, as real ones are.")
+    ] = False,
+    cap_covers: Annotated[
+        Literal["hvac", "building"],
+        typer.Option(
+            help="The meter that the cap is on: the HVAC's, or the whole building's.", case_sensitive=False
+        ),
+    ] = "hvac",
 ) -> None:
     """Write a site file for an EnergyPlus model, which then runs with its own HVAC."""
     from zonewatt_workbench.importing.site_file import import_model
 
     out = _new_file(out)
-    text, remarks = import_model(model, weather, start, out, mode)
+    text, remarks = import_model(model, weather, start, out, mode, cycling=cycling, cap_covers=cap_covers)
     _write(out, text.encode())
     print(f"Wrote {out}:", "\n".join(remarks))
     print(f"Set its priorities, then try `zonewatt compare {out} --out report` or `zonewatt up {out}`.")

@@ -8,15 +8,20 @@ from datetime import datetime, timedelta
 from itertools import cycle
 from math import ceil, floor
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from zonewatt.errors import InputError
 from zonewatt.messages import Mode
-from zonewatt.site import BUILT_IN, load_site
-from zonewatt_plant.buildings.imported.source import Source, safe_name
+from zonewatt.site import BUILT_IN, Site, load_site
+from zonewatt_plant.buildings.imported.equipment import Equipment
+from zonewatt_plant.buildings.imported.source import Source, Thermostat, safe_name
 from zonewatt_plant.bundled import weather_path
 from zonewatt_plant.weather.epw import read_epw
 from zonewatt_workbench.importing.hours import Hours, hours_of
+from zonewatt_workbench.importing.peak import Peak, run_uncontrolled
+from zonewatt_workbench.importing.unit_keys import on_off_of, unit_keys
+from zonewatt_workbench.importing.units import Unit, why_it_modulates
 from zonewatt_workbench.importing.week import CAP_SHARE, Week, run_week
 
 #: A model does not say which rooms matter, so its thermostats take these in turn.
@@ -24,13 +29,22 @@ PRIORITIES = (1, 2, 3, 3, 3)
 #: For the controllers' models of the rooms only: usual for a compressor, and for a resistance.
 COP: dict[Mode, int] = {"cooling": 3, "heating": 1}
 LIMITS_C = (15, 32)
+#: Of the uncontrolled peak, by what the cap covers. Much of a building's peak is not ours to shed.
+CAP_SHARES = {"hvac": CAP_SHARE, "building": 0.9}
 ELECTRIC_HEAT = (
     "^Coil:Heating:(Electric|DX|WaterToAir)|^ZoneHVAC:.*:Electric|^HeatPump:|VariableRefrigerantFlow"
 )
 
 
 def import_model(
-    model: Path, weather: Path, start: str, out: Path, mode: str | None = None
+    model: Path,
+    weather: Path,
+    start: str,
+    out: Path,
+    mode: str | None = None,
+    *,
+    cycling: bool = False,
+    cap_covers: str = "hvac",
 ) -> tuple[str, list[str]]:
     """The file's text, and lines for the user. It will lie at `out`, and names the other two from there."""
     source, epw = Source(model), read_epw(weather_path(weather))
@@ -48,6 +62,7 @@ def import_model(
     # The week's own comes first, since its hours are the better known.
     modes = sorted((each for each in COP if mode in (each, "both")), key=lambda each: each != week.mode)
     doing = " or ".join(modes)
+    zone_modes: dict[str, list[Mode]] = {}
     for place, zone_id in enumerate(thermostats):
         asked = {
             each: found for each in modes if (found := hours_of(week, place, clock.start.weekday(), each))
@@ -57,21 +72,38 @@ def import_model(
             left_out[f"{why} {doing}"].append(zones[place])
             continue
         hours[zone_id] = asked[served[0]]
+        zone_modes[zone_id] = served
         if len(served) < len(modes):
             one_way[zone_id] = served[0]
     _check_usable(source, week, doing, len(thermostats), len(hours))
     positions = positions_of(source, {thermostats[zone_id].zone.upper(): zone_id for zone_id in hours})
-    schedules, cap_w = _named(list(hours.values())), float(f"{CAP_SHARE * week.peak_w:.4g}")
+    schedules = _named(list(hours.values()))
     remarks = [f"Left out, since {why}: {', '.join(names)}." for why, names in left_out.items()]
+    units: dict[str, Unit] = {}
+    if cycling:
+        units, cycling_remarks = _cycling_units(source, thermostats, zone_modes)
+        remarks = cycling_remarks + remarks
+
+    peak = Peak(week.peak_w, week.steerable_w)
+    keys_of_units = {}
+    if units or cap_covers == "building":
+        # That week modulated, behind the HVAC's meter, so its peak is not this site's.
+        peak, ratings = run_uncontrolled(_trial_site(source, clock, mode, cap_covers, zone_modes, units))
+        for zone_id, unit in units.items():
+            keys_of_units[zone_id] = unit_keys(unit, "heating" in zone_modes[zone_id], ratings)
+    if peak.power_w < 1:
+        raise InputError(f"{source.path}: its meter shows no import in that week, so there is nothing to cap")
+    cap_share = CAP_SHARES[cap_covers]
+    cap_w = float(f"{cap_share * peak.power_w:.4g}")
     if holidays:
         remarks.append(
             f"The model's {holidays} holidays are left out: name a country or dates in `holidays`."
         )
     if mode != week.mode:
         remarks.append(f"The cap is from a week of {week.mode}. The other season may need another.")
-    if week.steerable_w < (1 - CAP_SHARE) * week.peak_w:
+    if peak.steerable_w < (1 - cap_share) * peak.power_w:
         remarks.append(
-            f"At the peak only {week.steerable_w:,.0f} W goes to {week.mode} itself. Thermostats may not "
+            f"At the peak only {peak.steerable_w:,.0f} W goes to {week.mode} itself. Thermostats may not "
             "be able to shed enough of the rest, such as fans, to keep this cap."
         )
 
@@ -89,7 +121,12 @@ def import_model(
         f"start: {clock.start}",
         f"mode: {mode}",
         "strategy: negotiated",
-        f"cap_w: {cap_w:.0f}  # {CAP_SHARE:.0%} of the week's peak of {week.peak_w:,.0f} W under its own thermostats",
+        f"cap_w: {cap_w:.0f}  # {cap_share:.0%} of the week's peak of {peak.power_w:,.0f} W under its own thermostats",
+        *(
+            ["cap_covers: building  # lights, plugs and all else on the meter"]
+            if cap_covers == "building"
+            else []
+        ),
         f"cop: {COP[min(modes)]}  # a usual figure, for the controllers' models of the rooms",
         *(_heating_lines(source) if mode == "both" else []),
         f"limits: {{low_c: {low_c:g}, high_c: {high_c:g}}}  # at all hours, empty or not",
@@ -121,12 +158,67 @@ def import_model(
             zone_id in one_way and f"mode: {one_way[zone_id]}",
         ]
         around = [walls and f"walls: {{{walls}}}", position.above and f"above: {_text(position.above)}"]
-        parts = (", ".join(filter(None, keys)) for keys in (own, around))  # type: ignore[arg-type]
+        rows = (own, keys_of_units.get(zone_id, []), around)
+        parts = (", ".join(filter(None, keys)) for keys in rows)  # type: ignore[arg-type]
         note = f"  # {copies:g} like zones" if copies > 1 else ""
         lines.append("  - {" + ",\n     ".join(filter(None, parts)) + "}" + note)
     doing = " and ".join(modes)
     summary = f"{len(hours)} zones, {doing} in the week from {clock.start}, under a cap of {cap_w:,.0f} W."
     return "\n".join(lines) + "\n", [summary, *remarks]
+
+
+def _cycling_units(
+    source: Source, thermostats: dict[str, Thermostat], zone_modes: dict[str, list[Mode]]
+) -> tuple[dict[str, Unit], list[str]]:
+    """The units that can cycle, by their zone's id; and lines for the user."""
+    model_equipment = Equipment(source)
+    units = {}
+    modulating = defaultdict(list)
+    for zone_id, modes in zone_modes.items():
+        equipment = model_equipment.of(thermostats[zone_id].zone)
+        if why := why_it_modulates(equipment, thermostats[zone_id], modes):
+            modulating[why].append(zone_id)
+        else:
+            units[zone_id] = Unit.of(equipment)
+    if not units:
+        outcome = (
+            "No zone can cycle, so --cycling changes nothing: it needs a single-zone unit with a compressor."
+        )
+    elif modulating:
+        outcome = f"Units cycle in {len(units)} of the {len(zone_modes)} zones."
+    else:
+        outcome = "Every zone's unit cycles; none is left modulating."
+    reasons = [f"Left modulating, since {why}: {', '.join(ids)}." for why, ids in modulating.items()]
+    return units, [outcome, *reasons]
+
+
+def _trial_site(
+    source: Source,
+    clock: Site,
+    mode: str,
+    cap_covers: str,
+    zone_modes: dict[str, list[Mode]],
+    units: dict[str, Unit],
+) -> Site:
+    """As much of the site as decides how its building runs under its own thermostats."""
+    zones = []
+    for zone_id, modes in zone_modes.items():
+        zone: dict[str, Any] = {"id": zone_id, "priority": 1, "schedule": next(iter(clock.schedules))}
+        if len(modes) == 1:
+            zone["mode"] = modes[0]
+        if zone_id in units:
+            zone["on_off"] = on_off_of(units[zone_id], "heating" in modes)
+        zones.append(zone)
+    return load_site(
+        BUILT_IN["three-zone"],
+        timezone=clock.timezone,
+        weather=clock.weather,
+        start=clock.start.isoformat(),
+        building={"model": source.path.absolute()},
+        mode=mode,
+        cap_covers=cap_covers,
+        zones=zones,
+    )
 
 
 def _heating_lines(source: Source) -> list[str]:

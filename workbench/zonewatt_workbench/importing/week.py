@@ -11,7 +11,7 @@ from zonewatt.errors import InputError
 from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Mode
 from zonewatt.site import Site
-from zonewatt_plant.buildings.energyplus.engine import AIR, Stopped, Taps
+from zonewatt_plant.buildings.energyplus.engine import AIR, Engine, Stopped, Taps
 from zonewatt_plant.buildings.imported.preparation import HVAC_METERS
 from zonewatt_plant.buildings.imported.run import start_run
 from zonewatt_plant.buildings.imported.source import Source
@@ -49,6 +49,10 @@ class Week:
     mode: Mode
 
 
+def _advance(engine: Engine) -> Floats:
+    return engine.step(np.empty(0))
+
+
 def run_week(source: Source, site: Site, zones: list[str]) -> Week:
     """`site` gives only the weather, the clock and the start."""
     meters, steps = [*HVAC_METERS, *_COOLING, *_HEATING], site.steps_in(7)
@@ -57,9 +61,10 @@ def run_week(source: Source, site: Site, zones: list[str]) -> Week:
         meters=meters,
         constants=[(size, zone) for size in _SIZES for zone in zones],
     )
-    engine, _ = start_run(source, site, Weather(site), taps, range(steps))
+    interval_s = site.control_interval_s
+    engine = start_run(source, site, Weather(site), taps, range(steps), _advance)
     try:
-        readings = np.array([engine.step(np.empty(0)) for _ in range(steps * site.step_s // site.beat_s)])
+        readings = np.array([_advance(engine) for _ in range(steps * site.step_s // interval_s)])
     except Stopped as error:
         raise InputError(f"{source.path}: EnergyPlus stopped within the week: {error.args[0]}") from error
     finally:
@@ -67,7 +72,7 @@ def run_week(source: Source, site: Site, zones: list[str]) -> Week:
     by_step = readings.reshape(steps, -1, readings.shape[1])
     variables, joules, sizes = np.split(by_step, np.cumsum([len(taps.variables), len(meters)]), axis=2)
     heating_c, cooling_c, temp_c, heated_w, cooled_w = np.split(variables[:, -1], len(_VARIABLES), axis=1)
-    watts = dict(zip(meters, joules.mean(axis=1).T / site.beat_s, strict=True))
+    watts = dict(zip(meters, joules.mean(axis=1).T / interval_s, strict=True))
     hvac_w = np.sum([watts[name] for name in HVAC_METERS], axis=0)
     # A mild week has both, and the one that makes its peaks is the one to steer.
     peaks = hvac_w >= CAP_SHARE * hvac_w.max()

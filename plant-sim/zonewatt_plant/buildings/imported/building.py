@@ -6,106 +6,138 @@ from pathlib import Path
 import numpy as np
 
 from zonewatt.errors import InputError, did_you_mean
-from zonewatt.horizon import Floats
+from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Booking
-from zonewatt.site import Site
-from zonewatt.step.limiter.equipment import SetpointRanges
+from zonewatt.site import Site, Zone
 from zonewatt.step.modes import Modes
 from zonewatt_plant.buildings.building import MeteredBuilding
 from zonewatt_plant.buildings.cycling import CyclingThermostats
-from zonewatt_plant.buildings.energyplus.engine import AIR, Engine, Taps
-from zonewatt_plant.buildings.imported.preparation import HVAC_METERS
+from zonewatt_plant.buildings.energyplus.engine import Engine
+from zonewatt_plant.buildings.imported.cycling_model import (
+    add_backup_switches,
+    add_furniture,
+    size_on_hourly_loads,
+)
+from zonewatt_plant.buildings.imported.forcing import Forcing, SetPoints
 from zonewatt_plant.buildings.imported.run import start_run
 from zonewatt_plant.buildings.imported.source import Source, Thermostat
+from zonewatt_plant.buildings.imported.wiring import Wiring
 from zonewatt_plant.weather.series import Weather
 
 #: EnergyPlus needs an end date. An endless run starts again after this long, with a new warm-up.
 DAYS_A_RUN = 366
 #: A cooling set point below the heating one is fatal, so the other one is pushed this far ahead of ours.
 DEAD_BAND_K = 0.2
-_MODES = ("Cooling", "Heating")
 
 
 def thermostats_of(site: Site, source: Source) -> list[Thermostat]:
     """Each zone's. Those of the model that the site does not name run by themselves."""
     known = source.thermostats()
     by_id = {zone_id.lower(): each for zone_id, each in known.items()}
-    for zone_id in site.index:
-        if zone_id.lower() not in by_id:
-            hint = did_you_mean(zone_id, known)
-            raise InputError(f"zone '{zone_id}' is not a zone with a thermostat in {source.path}{hint}")
+    for zone in site.zones:
+        if zone.id.lower() not in by_id:
+            hint = did_you_mean(zone.id, known)
+            raise InputError(f"zone '{zone.id}' is not a zone with a thermostat in {source.path}{hint}")
+        if site.cycles(zone) and not _has_setpoint(site, zone, by_id[zone.id.lower()]):
+            raise InputError(
+                f"zone '{zone.id}' cannot cycle: its thermostat in {source.path} has no separate set point "
+                "for the zone's mode; take out its `on_off`"
+            )
     return [by_id[zone_id.lower()] for zone_id in site.index]
+
+
+def _has_setpoint(site: Site, zone: Zone, thermostat: Thermostat) -> bool:
+    schedules = {
+        "cooling": thermostat.cooling,
+        "heating": thermostat.heating,
+        "both": thermostat.cooling or thermostat.heating,
+    }
+    return bool(schedules[zone.mode or site.mode])
 
 
 class ImportedBuilding(MeteredBuilding):
     def __init__(self, site: Site, weather: Weather, steps: int | None, keep: Path | None, seed: int) -> None:
         """`keep` is a folder for the model as run, its weather and EnergyPlus's own meter output."""
         assert site.building is not None
-        self._site, self._weather, self._keep = site, weather, keep
+        self._site = site
+        self._weather = weather
+        self._keep = keep
         self._steps = steps or site.steps_in(DAYS_A_RUN)
         self._source = Source(site.building.model)
         thermostats = thermostats_of(site, self._source)
-        zones, self._heating = [each.zone for each in thermostats], Modes.of(site).heating
-        #: The other set point of each zone that has two: its schedule, which is followed where the site has
-        #: only one mode for it; and otherwise its idle bound, for either mode.
-        schedules = [
-            each.cooling if heats else each.heating
-            for each, heats in zip(thermostats, self._heating, strict=True)
-        ]
-        self._dual = np.flatnonzero([bool(name) for name in schedules])
+
+        self.thermostats = CyclingThermostats(site, seed)
+        self._forcing = Forcing(site, self.thermostats)
+        cycling = [thermostats[place].zone for place in np.flatnonzero(self.thermostats.cycles)]
+        backup_switches = {}
+        if cycling:
+            add_furniture(self._source, cycling)
+            size_on_hourly_loads(self._source, 3600 // site.control_interval_s)
+            backup_switches = add_backup_switches(self._source, cycling)
+        self._wiring = Wiring(site, thermostats, backup_switches)
+
+        self._is_dual = np.array([each.is_dual for each in thermostats])
         self._is_two_way = np.array([site.is_two_way(zone) for zone in site.zones])
         low_c, high_c = np.array([site.limits_of(zone) for zone in site.zones]).T
-        ranges = SetpointRanges(site)
-        cooling, heating = ranges.cooling, ranges.heating
-        self._rest_c = np.minimum(-cooling.idle, high_c), np.maximum(heating.idle, low_c)
-        self._taps = Taps(
-            actuators=[
-                ("Zone Temperature Control", f"{mode} Setpoint", zone) for mode in _MODES for zone in zones
-            ],
-            variables=[
-                *((AIR, zone) for zone in zones),
-                *(
-                    (f"Zone Thermostat {mode} Setpoint Temperature", zone)
-                    for mode in _MODES
-                    for zone in zones
-                ),
-                *(("Schedule Value", str(schedules[place])) for place in self._dual),
-            ],
-            meters=HVAC_METERS,
-        )
-        self.thermostats = CyclingThermostats(site, seed)
+        cooling, heating = Dials.sides(site)
+        #: Where the other set point rests, in a zone that zonewatt both heats and cools.
+        self._idle = SetPoints(np.minimum(-cooling.idle, high_c), np.maximum(heating.idle, low_c))
+
+        self._unknown_c = np.full(len(site.zones), np.nan)
+        self.temp_c = self._unknown_c
+        self._scheduled = SetPoints(self._unknown_c, self._unknown_c)
+        self._heating = Modes.of(site).heating
+        #: Of `hvac_w`, what heating and cooling themselves drew, without fans and pumps.
+        self.heating_and_cooling_w = 0.0
         self._engine: Engine | None = None
-        self._beats_left = 0
+        self._intervals_left = 0
 
     def warm_up(self, step: int) -> None:
         self.close()
-        site, steps = self._site, range(step, step + self._steps)
-        self._engine, readings = start_run(self._source, site, self._weather, self._taps, steps, self._keep)
-        self._beats_left = len(steps) * site.step_s // site.beat_s
-        self._take(readings)
+        site = self._site
+        steps = range(step, step + self._steps)
+
+        def run_by_itself(engine: Engine) -> None:
+            self._advance(engine, self._unknown_c)
+
+        taps = self._wiring.taps
+        self._engine = start_run(self._source, site, self._weather, taps, steps, run_by_itself, self._keep)
+        self._intervals_left = len(steps) * site.step_s // self._wiring.interval_s
 
     def run(
         self, interval: int, setpoint_c: Floats, power_w: Floats, modes: Modes, bookings: Sequence[Booking]
     ) -> None:
-        site, self._heating = self._site, modes.heating
-        if not self._beats_left:
-            self.warm_up(interval * site.beat_s // site.step_s)
+        self._heating = modes.heating
+        if not self._intervals_left:
+            self.warm_up(interval * self._wiring.interval_s // self._site.step_s)
         assert self._engine is not None
-        self._beats_left -= 1
-        other_c = np.full(len(setpoint_c), np.nan)
-        other_c[self._dual] = self._other_c
-        other_c = np.where(self._is_two_way, np.where(modes.heating, *self._rest_c), other_c)
-        other_c = modes.sign * np.maximum(modes.sign * other_c, modes.sign * setpoint_c + DEAD_BAND_K)
-        both_c = np.where((~modes.heating, modes.heating), setpoint_c, other_c)
-        self._take(self._engine.step(both_c.ravel()))
+        self._intervals_left -= 1
+        self._advance(self._engine, setpoint_c)
 
-    def _take(self, readings: Floats) -> None:
-        count = len(self._site.zones)
-        self.temp_c, cooling_c, heating_c, self._other_c, joules = np.split(
-            readings, [count, 2 * count, 3 * count, -len(HVAC_METERS)]
+    def _advance(self, engine: Engine, given_c: Floats) -> None:
+        cycles = self.thermostats.cycles
+        forced = self._forcing.switch(given_c, self._heating, self._scheduled, self.temp_c)
+        # The schedules are read at an interval's end, so a thermostat that cycles follows them one late.
+        cycling_c = np.where(np.isnan(given_c), self._scheduled.of_mode(self._heating), given_c)
+        setpoints = forced.setpoints.where(cycles, self._modulating(given_c, self._heating))
+
+        readings = self._wiring.read(engine.step(self._wiring.inputs(setpoints, forced.backup_allowed)))
+        self.temp_c = readings.temp_c
+        self.thermostats.sense(readings.temp_c)
+        self._scheduled = readings.scheduled
+        self.setpoint_c = np.where(cycles, cycling_c, readings.in_force.of_mode(self._heating))
+        self.heating_and_cooling_w = readings.heating_and_cooling_w
+        self.hvac_w = readings.hvac_w
+        self.metered_w = readings.metered_w
+
+    def _modulating(self, given_c: Floats, heating: Flags) -> SetPoints:
+        """Ours, and the other one of a zone that has two. Both are NaN where none is given."""
+        scheduled_c = np.where(self._is_dual, self._scheduled.of_mode(~heating), np.nan)
+        other_c = np.where(self._is_two_way, self._idle.of_mode(~heating), scheduled_c)
+        return SetPoints(
+            cooling_c=np.where(heating, np.maximum(other_c, given_c + DEAD_BAND_K), given_c),
+            heating_c=np.where(heating, given_c, np.minimum(other_c, given_c - DEAD_BAND_K)),
         )
-        self.setpoint_c = np.where(self._heating, heating_c, cooling_c)
-        self.hvac_w = self.metered_w = float(joules.sum()) / self._site.beat_s
 
     def close(self) -> None:
         if self._engine:

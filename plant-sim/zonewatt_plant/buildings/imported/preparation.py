@@ -1,9 +1,11 @@
 """The model as it is run. Its building and its HVAC stay as they are; only these change:
 
 - its design days, to the weather's, and its location with them;
-- its run period and time step, to the run's and the steering's;
+- its run period and time step, to the run's and the site's control interval;
 - its holidays and its daylight saving, which become the site's, so that the two calendars agree;
 - its reports, to the meters that count against the cap.
+
+A model whose units cycle is changed further, in `cycling_model`.
 """
 
 from datetime import date, datetime, time, timedelta
@@ -14,8 +16,13 @@ from zonewatt_plant.buildings.energyplus.model import run_period
 from zonewatt_plant.buildings.imported.sizing import Climate
 from zonewatt_plant.buildings.imported.source import Source
 
-#: What counts against the cap. Most models lack some of them.
+#: What counts against a cap on the HVAC. Most models lack some of them.
 HVAC_METERS = [f"{use}:Electricity" for use in ("Cooling", "Heating", "Fans", "Pumps", "HeatRejection")]
+#: What the utility's meter sees: all that is used, less what is made on site. Electricity:Facility cannot
+#: be read in a running model, since EnergyPlus answers that it lacks whichever meter it made first.
+NET_METER = "ElectricityNet:Facility"
+#: They are reported as well where the cap covers the building: all that is used, the import, and the net.
+BUILDING_METERS = ["Electricity:Facility", "ElectricityPurchased:Facility", NET_METER]
 _REPLACED = (
     "SizingPeriod:",
     "RunPeriod",
@@ -28,8 +35,8 @@ _REPLACED = (
 
 
 def prepare(source: Source, site: Site, climate: Climate, first: date, last: date, *, report: bool) -> None:
-    """With `report`, EnergyPlus writes the meters at each of its steps."""
-    document, per_hour = source.document, 3600 // site.beat_s
+    """With `report`, EnergyPlus writes the meters at each of its steps, and the sizes of units that cycle."""
+    document, per_hour = source.document, 3600 // site.control_interval_s
     for each in source.objects(*(kind for kind in document.keys() if kind.startswith(_REPLACED))):  # noqa: SIM118
         document.removeidfobject(each)
     for name, fields in climate.design_days().items():
@@ -46,11 +53,13 @@ def prepare(source: Source, site: Site, climate: Climate, first: date, last: dat
         control.run_simulation_for_sizing_periods = "No"
         control.run_simulation_for_weather_file_run_periods = "Yes"
     files = {field.name: "No" for field in document.describe("OutputControl:Files").fields}
-    document.add(
-        "OutputControl:Files",
-        **files | dict.fromkeys(("output_csv", "output_mtr"), "Yes" if report else "No"),
-    )
-    for meter in HVAC_METERS if report else ():
+    if report:
+        files["output_csv"] = "Yes"
+        files["output_mtr"] = "Yes"
+        files["output_eio"] = "Yes" if any(map(site.cycles, site.zones)) else "No"
+    document.add("OutputControl:Files", **files)
+    meters = HVAC_METERS + BUILDING_METERS if site.cap_covers == "building" else HVAC_METERS
+    for meter in meters if report else ():
         document.add("Output:Meter:MeterFileOnly", key_name=meter, reporting_frequency="Timestep")
 
 

@@ -25,9 +25,11 @@ _WITH_FILES = ("Schedule:File", "Schedule:File:Shading", "Construction:WindowDat
 class Thermostat:
     #: Its zone's name in the model.
     zone: str
-    #: The schedules of its two set points, if it has both.
+    #: The schedules of its set points, where it has one for that mode alone.
     heating: str | None
     cooling: str | None
+    #: Whether both are in force at once.
+    is_dual: bool
 
 
 class Source:
@@ -96,23 +98,37 @@ class Source:
 
     def thermostats(self) -> dict[str, Thermostat]:
         """In the model's order, by the id that each one's zone has in a site file."""
-        zones = {zone.name.upper(): zone.name for zone in self.objects("Zone")}
-        lists = {each.name.upper(): [z["zone_name"] for z in each.zones] for each in self.objects("ZoneList")}
-        duals = {each.name.upper(): each for each in self.objects("ThermostatSetpoint:DualSetpoint")}
         found: dict[str, Thermostat] = {}
         for control in self.objects("ZoneControl:Thermostat"):
-            names = (str(getattr(control, f"control_{number}_name")).upper() for number in range(1, 5))
-            dual = next(filter(None, map(duals.get, names)), None)
-            target = str(control.zone_or_zonelist_name)
-            for zone in filter(
-                None, (zones.get(str(name).upper()) for name in lists.get(target.upper(), [target]))
-            ):
-                found[_id_for(zone, {taken.lower() for taken in found})] = Thermostat(
-                    zone,
-                    dual and dual.heating_setpoint_temperature_schedule_name,
-                    dual and dual.cooling_setpoint_temperature_schedule_name,
-                )
+            if (dual := self._setpoint_of(control, "DualSetpoint")) is not None:
+                heating = dual.heating_setpoint_temperature_schedule_name
+                cooling = dual.cooling_setpoint_temperature_schedule_name
+            else:
+                heating = self._single_schedule(control, "SingleHeating")
+                cooling = self._single_schedule(control, "SingleCooling")
+            for zone in self.zones_in(control.zone_or_zonelist_name):
+                zone_id = _id_for(zone, {taken.lower() for taken in found})
+                found[zone_id] = Thermostat(zone, heating, cooling, is_dual=dual is not None)
         return found
+
+    def zones_in(self, zone_or_list: object) -> list[str]:
+        """The zones that a name stands for, spelt as the zones themselves spell it."""
+        zones = {zone.name.upper(): zone.name for zone in self.objects("Zone")}
+        lists = {each.name.upper(): each for each in self.objects("ZoneList")}
+        names = [str(zone_or_list).upper()]
+        if names[0] in lists:
+            names = [str(row["zone_name"]).upper() for row in lists[names[0]].zones]
+        return [zones[name] for name in names if name in zones]
+
+    def _setpoint_of(self, control: Any, kind: str) -> Any:
+        """The thermostat's set-point object of this kind, or None."""
+        of_kind = {each.name.upper(): each for each in self.objects(f"ThermostatSetpoint:{kind}")}
+        names = (str(getattr(control, f"control_{number}_name")).upper() for number in range(1, 5))
+        return next((of_kind[name] for name in names if name in of_kind), None)
+
+    def _single_schedule(self, control: Any, kind: str) -> str | None:
+        setpoint = self._setpoint_of(control, kind)
+        return None if setpoint is None else str(setpoint.setpoint_temperature_schedule_name)
 
 
 def safe_name(name: str) -> str:
