@@ -16,7 +16,7 @@ from zonewatt_plant.buildings.energyplus.engine import Engine
 from zonewatt_plant.buildings.imported.cycling_model import (
     add_backup_switches,
     add_furniture,
-    size_on_hourly_loads,
+    widen_sizing_window,
 )
 from zonewatt_plant.buildings.imported.forcing import Forcing, SetPoints
 from zonewatt_plant.buildings.imported.run import start_run
@@ -72,7 +72,7 @@ class ImportedBuilding(MeteredBuilding):
         backup_switches = {}
         if cycling:
             add_furniture(self._source, cycling)
-            size_on_hourly_loads(self._source, 3600 // site.control_interval_s)
+            widen_sizing_window(self._source, site.control_interval_s)
             backup_switches = add_backup_switches(self._source, cycling)
         self._wiring = Wiring(site, thermostats, backup_switches)
 

@@ -1,4 +1,4 @@
-"""What a model needs before its units can be cycled a minute at a time. Other zones stay as they are."""
+"""What a model needs before its units can be cycled a minute at a time."""
 
 from typing import Any
 
@@ -8,6 +8,10 @@ from zonewatt_plant.buildings.imported.source import Source
 #: Furniture and fittings follow the air within minutes. With the bare air's heat capacity a room would
 #: cross its dead band in one time step; with this many times as much, units start a few times an hour.
 FURNITURE_MULTIPLIER = 8.0
+#: EnergyPlus sizes a unit to recover from the night within its sizing window, furniture and all. Over one
+#: hour that nearly doubles the units of the reference strip mall; over four, they and the small office's are
+#: within a tenth of the size that an hour gives without furniture.
+SIZING_WINDOW_S = 4 * 3600
 _CAPACITANCE = "ZoneCapacitanceMultiplier:ResearchSpecial"
 
 
@@ -25,12 +29,11 @@ def add_furniture(source: Source, zones: list[str]) -> None:
         source.document.add(_CAPACITANCE, f"zonewatt furniture {zone}", **fields)
 
 
-def size_on_hourly_loads(source: Source, steps_an_hour: int) -> None:
-    """Sized on a few minutes' load, a unit would be large enough to recover from the night in those minutes."""
+def widen_sizing_window(source: Source, time_step_s: int) -> None:
     if not source.objects("Sizing:Parameters"):
         source.document.add("Sizing:Parameters")
     for parameters in source.objects("Sizing:Parameters"):
-        parameters.timesteps_in_averaging_window = steps_an_hour
+        parameters.timesteps_in_averaging_window = SIZING_WINDOW_S // time_step_s
 
 
 def add_backup_switches(source: Source, zones: list[str]) -> dict[str, str]:
