@@ -5,7 +5,7 @@ equipment recovers from the night. The band is from the heating set point to jus
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
@@ -15,6 +15,8 @@ from zonewatt.messages import Mode
 from zonewatt_workbench.importing.week import Week
 
 ABOVE_COOLING_K = 0.5
+#: A unit that cycles lets its room fall half a dead band, at most this, below the heating set point.
+BELOW_CYCLED_HEATING_K = 0.5
 RECOVERY_H = 1
 #: A set point that eases by less than this, as in a standby hour, is still an occupied one.
 STANDBY_K = 0.7
@@ -30,6 +32,9 @@ class Hours:
     high_c: float
     #: From, to and days, as a site file writes them.
     periods: tuple[tuple[str, str, str], ...]
+
+    def for_cycled_heating(self) -> "Hours":
+        return replace(self, low_c=round(self.low_c - BELOW_CYCLED_HEATING_K, 1))
 
 
 def hours_of(week: Week, place: int, first_weekday: int, mode: Mode) -> Hours | None:

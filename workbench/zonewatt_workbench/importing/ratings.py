@@ -76,4 +76,4 @@ class Ratings:
             capacity_w = self._sized_w[coil.obj_type.upper(), coil.name.upper()]
         efficiency_field = fields.efficiency.format(top)
         efficiency = coil.data.get(efficiency_field) or coil.getfieldidd(efficiency_field)["default"]
-        return capacity_w / float(efficiency)
+        return float(capacity_w) / float(efficiency)

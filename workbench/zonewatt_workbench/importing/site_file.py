@@ -77,12 +77,15 @@ def import_model(
             one_way[zone_id] = served[0]
     _check_usable(source, week, doing, len(thermostats), len(hours))
     positions = positions_of(source, {thermostats[zone_id].zone.upper(): zone_id for zone_id in hours})
-    schedules = _named(list(hours.values()))
     remarks = [f"Left out, since {why}: {', '.join(names)}." for why, names in left_out.items()]
     units: dict[str, Unit] = {}
     if cycling:
         units, cycling_remarks = _cycling_units(source, thermostats, zone_modes)
         remarks = cycling_remarks + remarks
+    for zone_id in units:
+        if "heating" in zone_modes[zone_id]:
+            hours[zone_id] = hours[zone_id].for_cycled_heating()
+    schedules = _named(list(hours.values()))
 
     peak = Peak(week.peak_w, week.steerable_w)
     keys_of_units = {}

@@ -35,4 +35,4 @@ def _heating_keys(unit: Unit, ratings: Ratings) -> list[str]:
     if burners:
         # Without a rating of its own, the furnace would be taken to be as small as the compressor.
         return [f"heating_max_power_w: {ratings.input_w(burners):.0f}", "heating_capped: false"]
-    return ["heating_capped: false"]
+    return ["heating_capped: false"]  # it has no heat, or hot water from a plant that it does not switch

@@ -1,5 +1,6 @@
 """Which zones of a model have a unit that can cycle, and why the others have none."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,17 +40,25 @@ def why_it_modulates(equipment: ZoneEquipment, thermostat: Thermostat, modes: li
     schedules = {"cooling": thermostat.cooling, "heating": thermostat.heating}
     if not all(schedules[mode] for mode in modes):
         return "their thermostats have one set point for both heating and cooling"
+    unrated = [part for part in equipment.parts if _is_unrated_compressor(part)]
+    if "heating" in modes and unrated:
+        return f"the rating of a {unrated[0].obj_type} cannot be read"
     if modes == ["heating"] and not (unit.heat_pumps or unit.heaters):
         return "their units have no heat pump, resistance or burner of their own"
     return None
+
+
+def _is_unrated_compressor(part: Any) -> bool:
+    is_compressor = re.match(r"Coil:(Cooling|Heating):(DX|WaterToAirHeatPump)", part.obj_type)
+    return bool(is_compressor) and part.obj_type not in COMPRESSORS | HEAT_PUMPS
 
 
 def _why_no_compressor(equipment: ZoneEquipment) -> str:
     coils = [part.obj_type for part in equipment.parts if part.obj_type.startswith("Coil:Cooling:")]
     if any("Variable" in kind for kind in coils):
         return "their compressors have a variable speed"
-    if unknown := [kind for kind in coils if ":DX" in kind or "HeatPump" in kind]:
-        return f"the rating of a {unknown[0]} cannot be read"
+    if unrated := [part for part in equipment.parts if _is_unrated_compressor(part)]:
+        return f"the rating of a {unrated[0].obj_type} cannot be read"
     if coils:
         return "they are cooled by chilled water"
     if equipment.has_central_air:

@@ -116,12 +116,16 @@ class ImportedBuilding(MeteredBuilding):
 
     def _advance(self, engine: Engine, given_c: Floats) -> None:
         cycles = self.thermostats.cycles
-        forced = self._forcing.switch(given_c, self._heating, self._scheduled, self.temp_c)
+        setpoints = self._modulating(given_c, self._heating)
+        backup_allowed = ~cycles
+        if cycles.any():
+            forced = self._forcing.switch(given_c, self._heating, self._scheduled, self.temp_c)
+            setpoints = forced.setpoints.where(cycles, setpoints)
+            backup_allowed = forced.backup_allowed
         # The schedules are read at an interval's end, so a thermostat that cycles follows them one late.
         cycling_c = np.where(np.isnan(given_c), self._scheduled.of_mode(self._heating), given_c)
-        setpoints = forced.setpoints.where(cycles, self._modulating(given_c, self._heating))
 
-        readings = self._wiring.read(engine.step(self._wiring.inputs(setpoints, forced.backup_allowed)))
+        readings = self._wiring.read(engine.step(self._wiring.inputs(setpoints, backup_allowed)))
         self.temp_c = readings.temp_c
         self.thermostats.sense(readings.temp_c)
         self._scheduled = readings.scheduled
