@@ -29,9 +29,9 @@ class Noise:
     #: Of each capacity and conductance, as a fraction.
     model: float = 0.0
     seed: int = 0
-    #: Under the steering: the time constant with which thermostats follow their set points.
+    #: Under the demand limiter: the time constant with which thermostats follow their set points.
     thermostat_lag_s: float = 0.0
-    #: Under the steering: the smallest change that a thermostat takes, if not the site's.
+    #: Under the demand limiter: the smallest change that a thermostat takes, if not the site's.
     setpoint_step_k: float | None = None
 
     def sensed(self, step: int, temp_c: Floats) -> Floats:

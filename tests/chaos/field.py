@@ -1,4 +1,4 @@
-"""One seeded trial of the gateway and its steering, on devices that lie, lose writes and are overruled.
+"""One seeded trial of the gateway and its demand limiter, on devices that lie, lose writes and are overruled.
 
 The promises are checked on what the devices and the rooms really do, never on the gateway's own records.
 """

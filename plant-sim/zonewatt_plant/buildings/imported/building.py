@@ -9,6 +9,7 @@ from zonewatt.errors import InputError, did_you_mean
 from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Booking
 from zonewatt.site import Site, Zone
+from zonewatt.step.limiter.equipment import SetpointRanges
 from zonewatt.step.modes import Modes
 from zonewatt_plant.buildings.building import MeteredBuilding
 from zonewatt_plant.buildings.cycling import CyclingThermostats
@@ -79,9 +80,11 @@ class ImportedBuilding(MeteredBuilding):
         self._is_dual = np.array([each.is_dual for each in thermostats])
         self._is_two_way = np.array([site.is_two_way(zone) for zone in site.zones])
         low_c, high_c = np.array([site.limits_of(zone) for zone in site.zones]).T
-        cooling, heating = Dials.sides(site)
+        ranges = SetpointRanges(site)
         #: Where the other set point rests, in a zone that zonewatt both heats and cools.
-        self._idle = SetPoints(np.minimum(-cooling.idle, high_c), np.maximum(heating.idle, low_c))
+        self._idle = SetPoints(
+            np.minimum(-ranges.cooling.idle, high_c), np.maximum(ranges.heating.idle, low_c)
+        )
 
         self._unknown_c = np.full(len(site.zones), np.nan)
         self.temp_c = self._unknown_c

@@ -1,7 +1,8 @@
 """The energy that has passed a meter, as a curve over time, from readings of power or of a register.
 
 A reading of power stands until the next, since many meters speak only on change. But a meter that speaks
-like clockwork, and minutes apart, tells of the time since its last reading. So does a register's rise. Only import is billed, so export is kept apart and never taken off it.
+like clockwork, and minutes apart, tells of the time since its last reading. So does a register's rise.
+Only import is billed, so export is kept apart and never taken off it.
 """
 
 from bisect import bisect_right
