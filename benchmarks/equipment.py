@@ -84,6 +84,6 @@ def switches(_folder: Path, **changes) -> None:
     print(
         f"12 heaters: at most {minutes.power_w.sum(axis=1).max():,.0f} W of {site.cap_w[0].cap_w:,.0f} W; "
         f"shortest run {minutes.shortest_s(on=True)} s and rest {minutes.shortest_s(on=False)} s; "
-        f"Ic {_comfort(minutes.kpis)} on step means, and Ic1 {minutes.comfort_k(1):.4f} minute by minute; "
+        f"Ic {_comfort(minutes.kpis)} minute by minute, and Ic1 {minutes.step_mean_comfort_k(1):.4f} on step means; "
         f"{minutes.starts_per_hour:.1f} starts an hour at most"
     )

@@ -46,7 +46,16 @@ class Minutes:
         return 60 * min(lengths)
 
     def comfort_k(self, priority):
-        site = self._site.model_copy(update={"step_s": 60})
-        bands = Timetable(site).zone_bands_ahead(site.time_of(1), len(self.temp_c))
+        return self._comfort_k(priority, self.temp_c, 60, first=0)
+
+    def step_mean_comfort_k(self, priority):
+        """Each step's mean is held against the band at its end, which is what the plans aim at."""
+        step_s = self._site.step_s
+        means_c = self.temp_c.reshape(-1, step_s // 60, self.temp_c.shape[1]).mean(axis=1)
+        return self._comfort_k(priority, means_c, step_s, first=1)
+
+    def _comfort_k(self, priority, temp_c, step_s, first):
+        site = self._site.model_copy(update={"step_s": step_s})
+        bands = Timetable(site).zone_bands_ahead(site.time_of(first), len(temp_c))
         scored = bands.occupied & [zone.priority == priority for zone in site.zones]
-        return np.abs(bands.outside_k(self.temp_c))[scored].mean()
+        return np.abs(bands.outside_k(temp_c))[scored].mean()

@@ -44,6 +44,7 @@ class Shop:
     running_points: bool = True
     delay_s: int = 0
     cycling: bool = True
+    staged: bool = True
 
     def _draw(self):
         """Each room's area, its four parts, and how far its unit is oversized."""
@@ -98,7 +99,7 @@ class Shop:
         if self.cycling:
             zone["on_off"] = {"min_on_s": 180, "min_off_s": 300}
             zone["on_off"] |= {"aux_heat_k": 1.5} if self.mode == "heating" else {}
-            zone["on_off"] |= {"stages": 2} if area_m2 >= TWO_STAGES_FROM_M2 else {}
+            zone["on_off"] |= {"stages": 2} if self.staged and area_m2 >= TWO_STAGES_FROM_M2 else {}
             zone["points"] |= {"running": {"topic": f"{name}/running"}} if self.running_points else {}
         return zone
 

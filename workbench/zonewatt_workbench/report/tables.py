@@ -34,6 +34,8 @@ def kpi_rows(kpis: list[Kpis], currency: str) -> list[list[str]]:
     ]
     if any(k.bill != k.cost for k in kpis):
         others.insert(6, (f"Bill, with the demand charge{f' ({currency})' * bool(currency)}", "bill", ",.2f"))
+    if any(k.starts_per_hour for k in kpis):
+        others.insert(-1, ("Starts an hour, busiest unit", "starts_per_hour", ".1f"))
     if any(k.writes_per_hour for k in kpis):
         others.insert(-1, ("Writes an hour, busiest thermostat", "writes_per_hour", ".1f"))
     for label, key in (

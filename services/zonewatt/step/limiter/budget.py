@@ -6,7 +6,7 @@ and the budget is the cap itself.
 """
 
 from dataclasses import dataclass
-from math import exp, inf, isnan
+from math import exp, inf, isnan, nan
 
 import numpy as np
 
@@ -57,6 +57,8 @@ class WindowAccount:
         self._cap_w = inf
         #: What the caps have allowed since the window began.
         self._allowed_j = 0.0
+        #: The meter's power as it began.
+        self._start_w = nan
         #: The largest recent rise of the meter that was not foreseen.
         self.surprise_w = 0.0
 
@@ -83,7 +85,9 @@ class WindowAccount:
         reading_age_s = time_s - self._meter.read_at_s
         reaction_s = self._interval_s + self._delay_s + min(reading_age_s, self._interval_s)
         margin_j = MARGIN * cap_w * site.window_s
-        reserve_j = self.surprise_w * min(reaction_s, left_s)
+        # Each rise in this window was read a little late, and each fall too, so only their sum is left to allow for.
+        unseen_j = float(np.fmax(self._meter.power_w - self._start_w, 0.0)) * self._meter.lag_s
+        reserve_j = self.surprise_w * min(reaction_s, left_s) + unseen_j
         mean_w = (allowed_j - used_j - margin_j - reserve_j) / left_s
         next_mean_w = cap_w - (margin_j + self.surprise_w * reaction_s) / site.window_s
         return Budget(start_s, left_s, used_j, allowed_j, mean_w, next_mean_w, carries_over=True)
@@ -95,6 +99,7 @@ class WindowAccount:
             self._allowed_j += self._cap_w * (time_s - since_s)
         else:
             since_s = start_s
+            self._start_w = self._meter.power_w
             self._allowed_j = cap_w * (time_s - start_s)
         if self._meter.gap_ended_s > since_s or self._meter.fault(
             time_s

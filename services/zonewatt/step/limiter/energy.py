@@ -44,6 +44,11 @@ class EnergyCurve:
         self.power_w = power_w
         self.read_at_s = time_s
 
+    @property
+    def lag_s(self) -> float:
+        """How late a change of power may show in the curve."""
+        return 0.0 if self._is_clockwork() else min(min(self._gaps_s, default=0.0), PROMPT_S)
+
     def _is_clockwork(self) -> bool:
         gaps_s = self._gaps_s
         is_regular = len(gaps_s) == gaps_s.maxlen and max(gaps_s) - min(gaps_s) <= min(gaps_s) / 10

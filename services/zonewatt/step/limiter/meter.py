@@ -65,6 +65,10 @@ class MainMeter:
     def read_at_s(self) -> float:
         return min(curve.read_at_s for curve in self._curves)
 
+    @property
+    def lag_s(self) -> float:
+        return self._curves[0].lag_s
+
     def note_power(self, time_s: float, power_w: float) -> None:
         """NaN, or a value that the building could not draw, is passed over."""
         if not abs(power_w) <= self._most_w:

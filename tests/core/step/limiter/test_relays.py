@@ -2,33 +2,27 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from zonewatt.step.switching import Switchboard
 
 from tests.support.heaters import Minutes, heaters
-from tests.support.sites import make_site
-from zonewatt.step.modes import Modes
-from zonewatt.step.settings import Circuits
+from tests.support.limiter import Limiter, zone
+from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.limiter.limiter import DemandLimiter
 
 
-class Units:
+class Units(Limiter):
     """With five minutes as their least on and off times. All but the first are on a circuit."""
 
     def __init__(self, rated_w, priorities, circuit_w=1e6):
-        site = make_site(priorities, {"on_off": {}}, circuits={"rest": {"cap_w": circuit_w}})
-        own = [{"max_power_w": watts, "circuit": "rest" if n else None} for n, watts in enumerate(rated_w)]
-        zones = [zone.model_copy(update=keys) for zone, keys in zip(site.zones, own, strict=True)]
-        self.site, self.minute = site.model_copy(update={"zones": zones}), 0
-        self.board, self._priorities = Switchboard(self.site, {}), priorities
+        zones = [
+            zone("relay", priority, int(watts), circuit="rest" if place else None)
+            for place, (watts, priority) in enumerate(zip(rated_w, priorities, strict=True))
+        ]
+        super().__init__(zones, meter=False, circuits={"rest": {"cap_w": circuit_w}})
 
     def run(self, minutes, mean_w, cap_w):
-        rows, modes, caps = [], Modes.of(self.site), Circuits(self.site).caps(cap_w, {})
-        for _ in range(minutes):
-            rows.append(
-                self.board.decide(60 * self.minute, np.array(mean_w, float), self._priorities, modes, caps)
-            )
-            self.board.note(60 * self.minute, rows[-1] > 0)
-            self.minute += 1
-        return np.array(rows)
+        self.want(request_w=mean_w)
+        self.cap_w = cap_w
+        return np.array([self.update().power_w for _ in range(minutes)])
 
 
 unit = st.tuples(st.sampled_from([500, 1000, 2500]), st.integers(1, 3), st.floats(0, 1))
@@ -60,16 +54,16 @@ def test_a_large_unit_gets_its_turn_among_small_ones_that_never_leave_it_room_by
 def test_a_cap_that_falls_cuts_a_run_short_and_says_so():
     units = Units([1000, 1000], [1, 2])
     assert units.run(2, [1000, 1000], 2000)[-1].tolist() == [1000, 1000]
-    assert not list(units.board.troubles())
+    assert not list(units.limiter.relays.troubles())
     assert units.run(1, [1000, 1000], 1500)[-1].tolist() == [1000, 0]
-    assert [each[:2] for each in units.board.troubles()] == [("run_cut_short", "b")]
+    assert [each[:2] for each in units.limiter.relays.troubles()] == [("run_cut_short", "b")]
 
 
 def test_a_rest_outlasts_a_restart():
     units = Units([1000], [1])
     units.run(6, [1000], 1000)
     units.run(2, [0], 1000)
-    units.board = Switchboard(units.site, units.board.kept)
+    units.limiter = DemandLimiter(units.site, Checkpoint(switches=units.limiter.run_times.kept))
     assert units.run(5, [1000], 1000)[:, 0].tolist() == [0, 0, 0, 1000, 1000]
 
 
@@ -78,4 +72,18 @@ def test_the_rc_building_is_heated_by_whole_runs_within_the_cap():
     assert set(minutes.power_w.ravel()) == {0, 2000}
     assert minutes.power_w.sum(axis=1).max() == 4000
     assert minutes.shortest_s(on=True) == minutes.shortest_s(on=False) == 300
-    assert minutes.kpis.comfort_index[1] < 0.1
+    assert minutes.step_mean_comfort_k(1) < 0.1
+
+
+def test_a_relays_room_is_scored_by_the_minute():
+    minutes = Minutes(heaters((1, 2), cap_w=2000), days=0.5)
+    assert minutes.kpis.comfort_index[2] > 0.1
+    assert minutes.kpis.comfort_index[2] == pytest.approx(minutes.comfort_k(2), rel=0.02)
+    assert minutes.kpis.starts_per_hour == pytest.approx(minutes.starts_per_hour, abs=0.1)
+
+
+def test_a_relay_that_keeps_a_room_within_its_limits_comes_before_a_higher_priority():
+    units = Units([1000, 1000], [1, 2])
+    units.want(essential_w=[0, 1000])
+    assert units.run(3, [1000, 1000], 1000)[-1].tolist() == [0, 1000]
+    assert units.reasons == ["cap", "limit"]
