@@ -10,15 +10,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from benchmarks.bacnet import bacnet
 from benchmarks.bill import bill, bills, horizon, learning
 from benchmarks.buildings import buildings, imperfect, models, unseen
+from benchmarks.cycling import ample, cycling, shops
 from benchmarks.equipment import circuits, switches, year
 from benchmarks.in_process import solve
+from benchmarks.limiter import limiter
 from benchmarks.on_the_bus import bus, soak
 from benchmarks.paper import paper
 from benchmarks.released import compare, packed, scale
 
-BUILDINGS = (buildings, imperfect, unseen, models, bills)
+BUILDINGS = (cycling, shops, ample, buildings, imperfect, unseen, models, bills)
 CONTROL = (paper, year, circuits, switches, horizon, bill, learning)
-SPEED = (solve, scale, packed, compare, bus, soak, bacnet)
+SPEED = (solve, limiter, scale, packed, compare, bus, soak, bacnet)
 BENCHMARKS = {each.__name__: each for each in (*BUILDINGS, *CONTROL, *SPEED)}
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():

@@ -1,4 +1,4 @@
-"""The steering on the reference buildings that come with EnergyPlus, each as `zonewatt import` writes it."""
+"""The demand limiter on the reference buildings that come with EnergyPlus, each as `zonewatt import` writes it."""
 
 import json
 import os
@@ -78,7 +78,7 @@ def _table(folder: Path, cases: Sequence[Case], strategies: Sequence[str], optio
 
 
 def buildings(folder: Path) -> None:
-    _table(folder, BENCHMARK, ("uncontrolled", "reactive", "precool", "negotiated"))
+    _table(folder, BENCHMARK, ("uncontrolled", "reactive", "unplanned", "precool", "negotiated"))
 
 
 def imperfect(folder: Path) -> None:

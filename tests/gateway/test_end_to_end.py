@@ -14,8 +14,10 @@ import numpy as np
 import pytest
 
 from tests.gateway.devices import BacnetRooms, MqttThermostats, free_udp_port
+from tests.gateway.rooftop_units import RooftopUnits
 from tests.gateway.shop import CAP_W as SHOP_CAP_W
 from tests.gateway.shop import Shop, shop_data
+from tests.support import rooftops
 from tests.support.processes import free_port, run_zonewatt, wait_for
 from tests.support.sites import site_data, write_site
 from zonewatt.bus.broker import Broker
@@ -268,3 +270,52 @@ def test_the_gateways_own_process_holds_a_metered_cap_through_mqtt_thermostats(p
     assert summary["metered"]
     assert summary["power_w"] == pytest.approx(means_w[summary["step"]], rel=0.05)
     wait_for(lambda: all(bus.latest[f"{zone}/set"] == b"auto" for zone in "abc"), "the release")
+
+
+def test_the_gateways_own_process_holds_the_buildings_meter_with_thermostats_that_cycle(processes, broker):
+    speed, cap_w = 120, 25_000
+    shop = rooftops.Shop(staged=False, building_meter=True)
+    units = RooftopUnits(shop, hour=11)
+    always = {"open": [{"from": "00:00", "to": "24:00", "low_c": 21, "high_c": 24}]}
+    site = processes.folder / "site.yaml"
+    site.write_text(json.dumps(shop.site_data(cap_w=cap_w, schedules=always, horizon_steps=8)))
+    ids = [zone["id"] for zone in shop.site_data()["zones"]]
+    bus = processes.subscriber(broker.url, "#")
+    options = ("--broker", broker.url, "--http-port", 0, "--zones-per-process", 6, "--live")
+    up = processes.zonewatt("up", site, *options, env={"ZONEWATT_SPEED": str(speed)})
+    windows_w, outside_k, began_s = defaultdict(list), [], None
+
+    def report():
+        for zone, temp_c, running in zip(ids, units.readings_c, units.running, strict=True):
+            bus.client.publish(f"{zone}/temp", f"{temp_c:.1f}")
+            bus.client.publish(f"{zone}/running", "cooling" if running else "idle")
+        bus.client.publish("meter", f"{units.power_w:.0f}")
+
+    def live_a_moment():
+        """From the gateway's first step on, the rooms run on the wall clock, as fast as its own."""
+        nonlocal began_s
+        step = bus.latest.get("zonewatt/shop/tick", {}).get("step", -1)
+        began_s = began_s or (time.monotonic() if step >= 0 else None)
+        while began_s and units.time_s < 11 * 3600 + speed * (time.monotonic() - began_s):
+            units.tick([bus.latest.get(f"{zone}/set") for zone in ids])
+            windows_w[step].append(units.power_w)
+            outside_k.append(np.abs(units.temp_c - units.temp_c.clip(21, 24)))
+        report()
+        return step >= 7
+
+    wait_for(live_a_moment, "seven steps", timeout_s=200)
+    up.send_signal(signal.SIGTERM)
+    assert up.wait(60) == 0
+    means_w = [np.mean(windows_w[step]) for step in range(2, 7)]
+    assert 0.93 * cap_w < np.mean(means_w) <= cap_w
+    assert max(means_w) <= 1.025 * cap_w
+    assert np.mean(outside_k, axis=0)[:2].max() < 0.05
+    assert units.starts.min() >= 1
+    summary = bus.on("zonewatt/shop/summary")[-1]
+    assert summary["meter_w"] == pytest.approx(np.mean(windows_w[summary["step"]]), rel=0.03)
+    assert summary["other_w"] > summary["power_w"] > 0
+    assert summary["zones_on_fallback"] == 0
+    assert "cap" in {
+        unit["reason"] for each in bus.on("zonewatt/shop/window") for unit in each["units"].values()
+    }
+    wait_for(lambda: all(bus.latest[f"{zone}/set"] == b"auto" for zone in ids), "the release")

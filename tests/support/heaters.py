@@ -4,6 +4,7 @@ from unittest.mock import patch
 
 import numpy as np
 
+from tests.support.intervals import shortest
 from tests.support.sites import make_site
 from zonewatt.step.timetable import Timetable
 from zonewatt_plant.buildings.building import Equipment
@@ -39,11 +40,7 @@ class Minutes:
 
     def shortest_s(self, *, on):
         """Of the runs, or the rests, that began and ended."""
-        lengths = []
-        for running in (self.power_w > 0).T:
-            edges = np.flatnonzero(np.diff(running)) + 1
-            lengths += np.diff(edges)[running[edges[:-1]] == on].tolist()
-        return 60 * min(lengths)
+        return 60 * shortest(self.power_w > 0, on=on)
 
     def comfort_k(self, priority):
         return self._comfort_k(priority, self.temp_c, 60, first=0)

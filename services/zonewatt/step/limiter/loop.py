@@ -90,9 +90,9 @@ class LimiterLoop:
         tick = self.conductor.tick
         assert tick is not None
         standing_c = np.where(self.conductor.modes.sign == self.modes.sign, self.last.setpoint_c, np.nan)
-        pressed_share = self._precooling.pressed_share(tick, self.conductor.planned_w())
-        targets = self._setter.targets(closed, standing_c, is_pressed=pressed_share > 0)
-        self._planned = self._precooling.allowed(targets, tick, pressed_share)
+        pressure = self._precooling.pressure(tick, self.conductor.planned_w())
+        targets = self._setter.targets(closed, standing_c, is_pressed=pressure.is_pressed)
+        self._planned = self._precooling.allowed(targets, tick, pressure)
         self.closed = closed
         self.hold(holds)
 

@@ -1,14 +1,15 @@
-"""How early rooms may begin to pre-cool or pre-heat.
+"""When rooms may pre-cool or pre-heat.
 
-A plan rests on a rough model of its room, and knows nothing of fans. Left alone it would pre-cool every night.
-So it is followed only before a dear hour, or as far as there is a need: the longer comfort alone has lately pressed
-on the cap that lies ahead, the earlier. Until the meter has seen a working day, the plans themselves say whether it
-will press. Each earlier hour buys less comfort than the last, so what comfort is worth bounds the lead too.
+A plan rests on a rough model of its room, and knows nothing of fans. Left alone it would pre-cool every night. So
+it is followed only before a dear hour, or where comfort alone has lately pressed on the cap that lies ahead. The
+longer comfort has wanted more than that cap, the earlier an empty room may begin. Each earlier hour buys less
+comfort than the last, so what comfort is worth bounds the lead too.
 """
 
 from collections import deque
 from dataclasses import replace
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +21,19 @@ from zonewatt.step.timetable import DAY_S
 
 #: Comfort presses on the cap when it alone takes this much of what the cap leaves for the zones.
 PRESSING = 0.85
-#: The lead that a `comfort_kwh_per_m2` of 1 pays for: half of a working day. It grows as the root of that.
+#: Half of a working day. It is the lead that a `comfort_kwh_per_m2` of 1 pays for, which grows as the root of that;
+#: and the lead for a building that is short of power for a quarter of its time in use.
 LEAD_H = 4.0
 #: A rise of this much of the mean price outweighs what leaks away while it is stored.
 DEARER = 0.5
+
+
+class Pressure(NamedTuple):
+    """Of comfort on the lowest cap ahead."""
+
+    is_pressed: bool
+    #: Of the time in use, that in which comfort wanted more than the cap.
+    short_share: float
 
 
 class Precooling:
@@ -31,28 +41,36 @@ class Precooling:
         self._step_s = site.step_s
         self._price_level = price_level
         self._longest_lead_h = LEAD_H * (site.comfort_kwh_per_m2 or inf) ** 0.5
-        #: For each of the last 24 hours' steps in use: the lowest cap that comfort would not have pressed on.
-        self._ample_caps_w: deque[float] = deque(maxlen=DAY_S // site.step_s)
+        #: For the last 24 hours' worth of steps in use.
+        self._comfort_w: deque[float] = deque(maxlen=DAY_S // site.step_s)
+        self._other_w: deque[float] = deque(maxlen=DAY_S // site.step_s)
 
     def note(self, comfort_w: float, other_w: float) -> None:
         """What comfort alone would have drawn in a step with people in, and what the other loads drew."""
-        self._ample_caps_w.append(comfort_w / PRESSING + other_w)
+        self._comfort_w.append(comfort_w)
+        self._other_w.append(other_w)
 
-    def pressed_share(self, tick: Tick, planned_w: Floats) -> float:
-        """Of the time in use, under the lowest cap ahead. `planned_w` is the sum of the zones' plans."""
-        has_seen_a_day = len(self._ample_caps_w) * self._step_s >= 2 * LEAD_H * 3600
+    def pressure(self, tick: Tick, planned_w: Floats) -> Pressure:
+        """Until the meter has seen a working day, the sum of the zones' plans has a say too."""
+        has_seen_a_day = len(self._comfort_w) * self._step_s >= 2 * LEAD_H * 3600
         if not has_seen_a_day and (planned_w > PRESSING * tick.available_w).any():
-            return 1.0
-        return float(np.mean(np.array(self._ample_caps_w) > tick.cap_w.min())) if self._ample_caps_w else 0.0
+            return Pressure(is_pressed=True, short_share=1.0)
+        comfort_w = np.array(self._comfort_w)
+        available_w = tick.cap_w.min() - np.array(self._other_w)
+        return Pressure(
+            is_pressed=bool((comfort_w > PRESSING * available_w).any()),
+            short_share=float((comfort_w > available_w).sum()) / max(len(comfort_w), 1),
+        )
 
-    def allowed(self, targets: Targets, tick: Tick, pressed_share: float) -> Targets:
+    def allowed(self, targets: Targets, tick: Tick, pressure: Pressure) -> Targets:
         """The targets, without the pre-cooling that is not needed yet, or any more."""
         price = tick.forecast.price
         dearer_in_h = float(hours_until(price - price[0] > DEARER * self._price_level, self._step_s))
         lower_cap_in_h = float(hours_until(tick.cap_w < tick.cap_w[0], self._step_s))
-        # Pressing for half of the time calls for a whole day's lead.
-        needed_lead_h = inf if dearer_in_h < inf else 2 * 24 * pressed_share
-        is_due = targets.occupied_in_h < min(needed_lead_h, self._longest_lead_h)
+        if not pressure.is_pressed and dearer_in_h == inf:
+            return replace(targets, precool=targets.comfort)
+        needed_lead_h = inf if dearer_in_h < inf else 4 * LEAD_H * pressure.short_share
+        is_due = targets.occupied_in_h <= min(needed_lead_h, self._longest_lead_h)
         # A room that is soon empty has little left to pre-cool for, unless its lead spans the night.
         is_closing = targets.empty_in_h <= min(LEAD_H, dearer_in_h, lower_cap_in_h)
         is_closing &= self._longest_lead_h < 24 / 2

@@ -108,8 +108,10 @@ class TargetSetter:
         comfort = self._start.setpoint(modes.sign, room, bands, inside_k)
         comfort = np.maximum(setpoint_range.rounded(comfort, Rounding.MORE_POWER), limit)
         comfort = np.where(is_released, np.nan, comfort)
-        planned = setpoint_range.rounded(self._planned(bands, room, modes.sign * standing_c))
-        precools = (request_w > NO_POWER_W) & np.isfinite(planned) & modes.counts
+        standing = modes.sign * standing_c
+        planned = setpoint_range.rounded(self._planned(bands, room, standing))
+        # Once begun, it follows the plan through steps with no power too, or what was stored would be let go.
+        precools = ((request_w > NO_POWER_W) | (standing > comfort)) & np.isfinite(planned) & modes.counts
         return Targets(
             time=record.time,
             priority=record.priority,

@@ -49,28 +49,32 @@ def test_the_start_moves_to_what_the_room_needs(k_per_h, ready_in_h):
 class Gate:
     """One room whose plan would pre-cool, under a cap of 10 kW."""
 
-    def __init__(self, pressed_h=0, seen_h=24, **changes):
+    def __init__(self, pressed_h=0, seen_h=24, pressed_w=5500, **changes):
         self.limiter = Limiter([zone("cycling")], **changes)
         self.limiter.want(precool=21.5)
         self.site = self.limiter.site
         self.precooling = Precooling(self.site, price_level=1.0)
         self.tick = tick(self.site, 0, cap_w=10_000)
         for step in range(4 * seen_h):
-            self.precooling.note(comfort_w=4500 if step < 4 * pressed_h else 4000, other_w=5000)
+            self.precooling.note(comfort_w=pressed_w if step < 4 * pressed_h else 4000, other_w=5000)
 
     def allows(self, occupied_in_h, empty_in_h=np.inf, planned_w=0):
         self.limiter.want(occupied_in_h=occupied_in_h, empty_in_h=empty_in_h)
-        share = self.precooling.pressed_share(self.tick, flat(self.site, planned_w))
-        return self.precooling.allowed(self.limiter.targets, self.tick, share).precool[0] == -21.5
+        pressure = self.precooling.pressure(self.tick, flat(self.site, planned_w))
+        return self.precooling.allowed(self.limiter.targets, self.tick, pressure).precool[0] == -21.5
 
 
 def test_no_room_precools_while_the_cap_is_ample_and_the_price_flat():
     assert not Gate().allows(0, planned_w=10_000)
 
 
-def test_the_longer_comfort_has_pressed_on_the_cap_the_earlier_it_may_begin():
-    assert [Gate(pressed_h=1).allows(hours) for hours in (1.5, 2.5)] == [True, False]
-    assert Gate(pressed_h=2).allows(2.5)
+def test_where_comfort_has_only_come_near_the_cap_an_occupied_room_may_and_an_empty_one_may_not():
+    assert [Gate(pressed_h=6, pressed_w=4500).allows(hours) for hours in (0, 0.25)] == [True, False]
+
+
+def test_the_longer_comfort_has_been_short_of_power_the_earlier_it_may_begin():
+    assert [Gate(pressed_h=3).allows(hours) for hours in (1.5, 2.5)] == [True, False]
+    assert Gate(pressed_h=6).allows(3.5)
 
 
 def test_before_the_meter_has_seen_a_working_day_the_plans_say_whether_it_presses():
