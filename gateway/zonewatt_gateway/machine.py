@@ -188,7 +188,7 @@ class GatewayMachine:
             holds=self._wishes.holds,
             unlearned=aired | guessed | unsigned,
             running=self.loop.limiter.run_times.running,
-            swing_k=senses.swing.swing_k * ~is_thermostat,
+            swing_k=senses.swing.swing_k,
             sharing=on_the_meter & unmeasured & ~aired,
         )
 
@@ -218,7 +218,8 @@ class GatewayMachine:
         self.senses.watch.expect(conductor.planned_c(), modes.whole(meter.request_w, meter))
         self._wishes.plan(meter)
         if self._has_limiter:
-            self.loop.aim(meter, self._wishes.holds)
+            self.loop.aim(meter)
+            self.loop.hold(self._wishes.holds)
         if self._has_window:
             return self._steer(time, now)
         thermostats = outputs.is_thermostat.any()

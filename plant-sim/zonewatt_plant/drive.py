@@ -61,7 +61,7 @@ class Drive(ABC):
             self._sensed.end_step(sensed_c),
             self.power_w,
             running=self.loop.limiter.run_times.running,
-            swing_k=self._sensed.swing_k * self._kinds.is_relay,
+            swing_k=self._sensed.swing_k,
             **more,
         )
 
@@ -134,7 +134,7 @@ class DirectDrive(Drive):
         first = meter.step * self._intervals
         nothing = np.full(len(self.site.zones), np.nan)
         self.loop.open(self._time_s(first))
-        self.loop.aim(meter, {})
+        self.loop.aim(meter)
         powers_w = []
         for interval in range(first, first + self._intervals):
             self._update(interval, temp_c=nothing, stage=nothing)
@@ -194,7 +194,7 @@ class ThermostatDrive(Drive):
         building = self.building
         first = meter.step * self._intervals
         loop.open(self._time_s(first))
-        loop.aim(meter, self._watch.holds)
+        loop.aim(meter)
         hvac_w = []
         metered_w = []
         given_w = []

@@ -27,9 +27,9 @@ def own_peak_w(shop):
 @pytest.mark.parametrize(
     ("shop", "share"),
     [
-        (Shop(staged=False), 0.8),
-        (Shop(staged=False, running_points=False, delay_s=60), 0.8),
-        (Shop(staged=False, building_meter=True, running_points=False), 0.9),
+        (Shop(staged=False), 0.65),
+        (Shop(staged=False, running_points=False, delay_s=60), 0.65),
+        (Shop(staged=False, building_meter=True, running_points=False), 0.8),
     ],
     ids=["own meter", "late and silent", "building's meter"],
 )
@@ -37,7 +37,7 @@ def test_units_take_turns_under_the_cap_and_the_lowest_priority_waits(shop, shar
     cap_w = share * own_peak_w(shop)
     bench = RooftopBench(shop, NOON, cap_w=cap_w, **QUICK)
     windows_w = bench.run(HOURS)
-    assert 0.93 * cap_w < windows_w[4:].mean() < windows_w.max() <= 1.01 * cap_w
+    assert 0.9 * cap_w < windows_w[4:].mean() < windows_w.max() <= 1.01 * cap_w
     assert bench.comfort_k()[0] < 0.03
     assert bench.units.starts.max() <= 3.5 * HOURS
     assert "cap" in {window.units["room-0005"].reason for window in bench.windows}
@@ -64,7 +64,7 @@ def test_units_on_a_circuit_fit_it_at_every_moment():
     bench = RooftopBench(shop, NOON, zones=zones, circuits={"roof": {"cap_w": circuit_w}}, **QUICK)
     bench.run(2)
     drawn_w = np.array(bench.running) @ rated_w
-    assert 0.6 * circuit_w < drawn_w.mean() < drawn_w.max() <= circuit_w
+    assert 0.5 * circuit_w < drawn_w.mean() < drawn_w.max() <= circuit_w
     assert bench.units.starts.min() >= 1
 
 

@@ -311,8 +311,8 @@ def test_the_gateways_own_process_holds_the_buildings_meter_with_thermostats_tha
     assert max(means_w) <= 1.025 * cap_w
     assert np.mean(outside_k, axis=0)[:2].max() < 0.05
     assert units.starts.min() >= 1
-    summary = bus.on("zonewatt/shop/summary")[-1]
-    assert summary["meter_w"] == pytest.approx(np.mean(windows_w[summary["step"]]), rel=0.03)
+    summary = next(each for each in bus.on("zonewatt/shop/summary") if each["step"] == 4)
+    assert summary["meter_w"] == pytest.approx(np.mean(windows_w[4]), rel=0.03)
     assert summary["other_w"] > summary["power_w"] > 0
     assert summary["zones_on_fallback"] == 0
     assert "cap" in {

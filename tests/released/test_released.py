@@ -15,6 +15,7 @@ from tests.support.allocator import serve
 from zonewatt.bus.topics import TOPICS, adapter, decode, encode, topic_of
 from zonewatt.site import load_site
 from zonewatt.step.checkpoint import Checkpoint, CheckpointFile
+from zonewatt.step.limiter.limiter import DemandLimiter
 from zonewatt_feeds.memory import Memory, MemoryFile
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_workbench.simulation import simulate
@@ -98,6 +99,27 @@ def test_the_gateways_checkpoint_and_the_feeds_memory_open_whole(tmp_path):
     resumed = replace(resumed, run=resumed.run - 1)
     for file, kind, read in ((gateway, Checkpoint, resumed), (feeds, Memory, MemoryFile(feeds).read())):
         assert is_within(json.loads(file.read_text()), json.loads(adapter(kind).dump_json(read)))
+
+
+def test_a_metered_sites_checkpoints_go_on_with_what_was_learned_and_each_relays_times(tmp_path):
+    site = load_site(METERED / "site.yaml")
+    for name in ("plant.json", "gateway.json"):
+        saved = json.loads((METERED / name).read_text())
+        resumed = CheckpointFile(Path(shutil.copy(METERED / name, tmp_path))).resume(site, wall_s=0)
+        limiter = DemandLimiter(site, resumed)
+        learned = limiter.modulating.response.kept
+        assert learned.moments + learned.lag_misfits == saved["steering"]
+        assert limiter.run_times.kept == saved["switches"]
+        assert is_within(saved, json.loads(adapter(Checkpoint).dump_json(replace(resumed, run=saved["run"]))))
+
+
+def test_a_metered_sites_history_opens_with_the_zones_sum_as_its_meter(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "allocator.sqlite3")) as db:
+        db.executescript((METERED / "allocator.sql").read_text())
+    with serve(site := load_site(METERED / "site.yaml"), tmp_path) as served:
+        history = [meter for _, meter in served.hub.store.history(site.time_of(-1), site.time_of(9))]
+    assert [meter.metered for meter in history] == [True, True]
+    assert all(meter.demand_w == meter.power_w.sum() > 0 for meter in history)
 
 
 @pytest.mark.parametrize(

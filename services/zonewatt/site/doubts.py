@@ -22,6 +22,8 @@ def doubts_of(site: Site) -> Iterator[str]:
         ),
         "a thermostat on a circuit. No meter shows that circuit, so it is kept only as far as "
         "`max_power_w` is true": lambda zone: zone.circuit and site.has_thermostat(zone),
+        "a unit that cycles, and no `max_power_w`. It takes its turns by its rating, which is now only a "
+        "guess from its area": lambda zone: site.cycles(zone) and zone.max_power_w is None,
         "equipment that is served whole or not at all, and is larger than a cap that it is under. "
         "It will never run": never_fits,
     }

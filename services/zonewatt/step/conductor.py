@@ -108,6 +108,11 @@ class Conductor:
         """Whether every live zone has planned the open step."""
         return not self._awaited
 
+    @property
+    def holds(self) -> Mapping[str, Hold]:
+        """As the open step began."""
+        return self._rooms.holds
+
     def checkpoint(self, **own: Any) -> Checkpoint:
         return Checkpoint(run=self.run, settings=self.settings, changeovers=self._changeover.kept, **own)
 

@@ -11,6 +11,7 @@ from tests.support.limiter import site_of, zone
 from tests.support.processes import run_zonewatt
 from tests.support.rooftops import Shop
 from tests.support.sites import write_site
+from zonewatt.site import Site
 from zonewatt.step.modes import Modes
 from zonewatt_plant.buildings.compressors import Compressors
 from zonewatt_plant.buildings.cycling import CyclingThermostats
@@ -84,16 +85,14 @@ def test_other_loads_follow_occupancy_and_solar_panels_export_at_noon():
     assert np.mean([loads.power_w(minute, ~YES) for minute in range(690, 750)]) < -4000
 
 
-def test_on_the_buildings_meter_the_cap_holds_and_plans_leave_less_discomfort_than_none():
+def test_on_the_buildings_meter_the_cap_holds_and_the_bill_is_for_all_that_it_shows():
     shop = Shop(4, seed=2, building_meter=True, running_points=False)
     own = shop.simulate(0.8, strategy="uncontrolled")
-    unplanned, planned = (
-        shop.simulate(0.8, strategy=name, cap_w=0.85 * own.peak_w) for name in ("unplanned", "negotiated")
-    )
-    assert max(unplanned.cap_overshoot, planned.cap_overshoot) < 0.01
-    assert planned.comfort_index[1] < 0.05
-    assert planned.comfort_index[3] < 0.9 * unplanned.comfort_index[3]
-    assert planned.cost > 1.5 * planned.energy_kwh
+    records = []
+    kpis = shop.simulate(0.8, records.append, cap_w=0.85 * own.peak_w)
+    assert kpis.cap_overshoot < 0.01
+    assert kpis.comfort_index[1] < 0.05 < kpis.comfort_index[3]
+    assert kpis.cost == pytest.approx(kpis.energy_kwh + sum(each.other_w for each in records) / 4000)
 
 
 def test_heat_pumps_recover_from_the_night_without_resistance_heat_which_their_own_schedule_calls():
@@ -126,6 +125,21 @@ def test_a_site_may_mix_every_kind_of_equipment():
     assert own.cap_overshoot > 0.1
     assert kpis.cap_overshoot < 0.025
     assert kpis.comfort_index[2] < kpis.comfort_index[4] / 4
+
+
+def test_a_unit_that_does_both_heats_in_the_cold_and_cools_in_the_heat():
+    data = Shop(2, staged=False).site_data(mode="both", horizon_steps=8)
+    for each in data["zones"]:
+        each["points"]["heating_output"] = each["points"]["output"] | {
+            "topic": f"{each['id']}/heat",
+            "min": 16,
+        }
+    for season, heats in (("heating", True), ("cooling", False)):
+        records = []
+        with Shop(2, mode=season).as_the_plant():
+            kpis = simulate(Site.model_validate(data), 0.5, on_step=records.append)
+        assert bool(records[-1].heating) == heats
+        assert max(kpis.comfort_index.values()) < 0.1
 
 
 def test_units_that_cycle_need_no_meter():

@@ -8,7 +8,7 @@ import numpy as np
 from zonewatt.horizon import Floats
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import Checkpoint
-from zonewatt.step.limiter.equipment import SETBACK_K
+from zonewatt.step.limiter.equipment import COOLING_SETBACK_K
 from zonewatt.step.limiter.limiter import DemandLimiter
 from zonewatt.step.limiter.readings import Command, Readings
 from zonewatt.step.limiter.targets import Targets
@@ -21,7 +21,7 @@ RESTORE_UNDER = 0.85
 #: As is usual, a cooling set point is this far inside the band from an hour before people come, and
 #: this far outside it otherwise. A heating one is at the band's edge, and set back as far as it turns.
 INSIDE_K = 0.5
-COOLING_SETBACK_K = 2.2
+OUTSIDE_K = 2.2
 PRECOOL_H = 5
 PRECOOL_UNTIL_H = 12
 
@@ -71,7 +71,7 @@ class StagedShedding(Uncontrolled):
         cools = ~targets.modes.heating
         next_hour = self._timetable.zone_bands_ahead(targets.time, self.site.steps_in(1 / 24) + 1)
         edge = next_hour.signed_edge(targets.modes.sign).max(axis=0)
-        setback = targets.range.idle + (SETBACK_K - COOLING_SETBACK_K) * cools
+        setback = targets.range.idle + (COOLING_SETBACK_K - OUTSIDE_K) * cools
         return np.where(np.isfinite(edge), edge + INSIDE_K * cools, setback)
 
 

@@ -110,6 +110,13 @@ def check(
         f"  Weather  {weather.name}: "
         f"{outdoor_c.min():.1f} to {outdoor_c.max():.1f} °C in the week from {site.start}"
     )
+    if site.has_demand_window:
+        covered = "the whole building" if site.cap_covers == "building" else "heating and cooling"
+        print(
+            f"  Window   the cap is on {covered}, as a mean over each {site.window_s // 60} minutes of the clock"
+        )
+    if cycling := sum(map(site.cycles, site.zones)):
+        print(f"  Cycling  {cycling} of the zones have a unit that switches on and off under its thermostat")
     if site.building:
         print(f"  Model    {site.building.model.name}, with its own HVAC")
     if series := site.tariff.prices:

@@ -15,6 +15,7 @@ from zonewatt.step.limiter.readings import Readings
 from zonewatt.step.limiter.run_state import RunState
 from zonewatt.step.limiter.run_times import RunTimes
 from zonewatt.step.limiter.targets import DEAD_BAND_K, Targets
+from zonewatt.step.modes import Modes
 
 
 class CyclingUnits:
@@ -23,6 +24,7 @@ class CyclingUnits:
         self._equipment = equipment
         self._run_times = run_times
         self._state = RunState(equipment, run_times)
+        self._sign = Modes.of(site).sign
         self._room: Floats = np.full(count, np.nan)
         self._is_gaining: Flags = np.zeros(count, dtype=bool)
         self._stage_w: Floats = np.zeros(count)
@@ -41,6 +43,11 @@ class CyclingUnits:
     def observe(self, since_s: float, targets: Targets, readings: Readings, shown_w: float) -> None:
         """`shown_w` is what the meter has for these units, or NaN if it has nothing new."""
         modes = targets.modes
+        # What was set, and read, in the other mode says nothing of this one.
+        turned = modes.sign != self._sign
+        self._sign = modes.sign
+        self._commanded_c = np.where(turned, np.nan, self._commanded_c)
+        self._state.forget(turned)
         room = modes.sign * readings.temp_c
         self._is_gaining = self._run_times.running & (room >= self._room)
         self._room = room
@@ -48,7 +55,7 @@ class CyclingUnits:
         self._obeys = np.isnan(self._commanded_c) | (
             np.abs(readings.setpoint_c - self._commanded_c) < DEAD_BAND_K
         )
-        standing = modes.sign * readings.setpoint_c
+        standing = np.where(turned, np.nan, modes.sign * readings.setpoint_c)
         self._state.observe(
             since_s, readings.time_s, self._room, standing, readings.stage, self._stage_w, shown_w
         )
@@ -86,7 +93,11 @@ class CyclingUnits:
 
     def setpoint(self, time_s: float, targets: Targets, claims: Claims, admitted: Flags) -> Floats:
         """One that is admitted keeps a set point that is good enough, which saves a write."""
+        # After a restart, each is taken to have had the set point that goes with what it is doing.
         standing = targets.modes.sign * self._commanded_c
+        standing = np.where(
+            np.isnan(standing), np.where(self._run_times.running, targets.comfort, targets.limit), standing
+        )
         kept = np.minimum(np.fmax(standing, targets.comfort), targets.precool)
         served = np.where(claims.need == Need.PRECOOLING, targets.precool, kept)
         denied = np.where(claims.need == Need.LIMIT, targets.range.idle, targets.limit)

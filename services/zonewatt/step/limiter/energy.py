@@ -14,6 +14,8 @@ from zonewatt.step.checkpoint import EnergyPoint, MeterMemory
 
 #: A power that is read at least this often is the power now, and no mean of the time before.
 PROMPT_S = 90.0
+#: The times between the readings of a meter that speaks like clockwork differ by less than this part of them.
+JITTER = 0.1
 
 
 class EnergyCurve:
@@ -51,7 +53,7 @@ class EnergyCurve:
 
     def _is_clockwork(self) -> bool:
         gaps_s = self._gaps_s
-        is_regular = len(gaps_s) == gaps_s.maxlen and max(gaps_s) - min(gaps_s) <= min(gaps_s) / 10
+        is_regular = len(gaps_s) == gaps_s.maxlen and max(gaps_s) - min(gaps_s) <= JITTER * min(gaps_s)
         return is_regular and min(gaps_s) > PROMPT_S
 
     def at(self, time_s: float) -> EnergyPoint:
@@ -113,6 +115,7 @@ class Register(EnergyCurve):
         if isnan(self._register_j):
             self._points = [EnergyPoint(time_s=time_s)]
             self._register_j = register_j
+            self.read_at_s = time_s
             return
         last = self._points[-1]
         seconds = time_s - last.time_s

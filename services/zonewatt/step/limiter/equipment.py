@@ -14,7 +14,8 @@ from zonewatt.step.checks import ROOM_C
 from zonewatt.step.modes import Modes
 
 #: A thermostat whose range the site does not give turns this far back from its band, as night settings do.
-SETBACK_K = 4.5
+COOLING_SETBACK_K = 4.5
+HEATING_SETBACK_K = 6.0
 #: A difference of temperature that is smaller than this may be a sensor's noise or its last digit.
 NOISE_K = 0.2
 #: The building is in use, or calling for power, while this part of its floor is. Less may be one store room.
@@ -154,5 +155,5 @@ def _scale_of(side: Site, zone: Zone) -> _Scale:
     high_c = max(period.high_c for period in periods)
     inside_k = min(NOISE_K, (high_c - low_c) / 2)
     if side.mode == "heating":
-        return _Scale(low_c - SETBACK_K, high_c - inside_k)
-    return _Scale(low_c + inside_k, high_c + SETBACK_K)
+        return _Scale(low_c - HEATING_SETBACK_K, high_c - inside_k)
+    return _Scale(low_c + inside_k, high_c + COOLING_SETBACK_K)

@@ -85,18 +85,18 @@ class LimiterLoop:
         self._opened_at_s = time_s
         self.closed = None
 
-    def aim(self, closed: Meter, holds: Mapping[str, Hold]) -> None:
+    def aim(self, closed: Meter) -> None:
         """The conductor has closed the step."""
         tick = self.conductor.tick
         assert tick is not None
         standing_c = np.where(self.conductor.modes.sign == self.modes.sign, self.last.setpoint_c, np.nan)
         pressure = self._precooling.pressure(tick, self.conductor.planned_w())
         targets = self._setter.targets(closed, standing_c, is_pressed=pressure.is_pressed)
-        self._planned = self._precooling.allowed(targets, tick, pressure)
+        self._planned = self._targets = self._precooling.allowed(targets, tick, pressure)
         self.closed = closed
-        self.hold(holds)
 
     def hold(self, holds: Mapping[str, Hold]) -> None:
+        """A hold that begins within a step counts at once. One that the step began with stands to its end."""
         if self._planned:
             self._targets = self._planned.under(
                 {self._site.index[zone]: hold for zone, hold in holds.items()}

@@ -8,6 +8,7 @@ from math import inf, isnan, nan
 
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import MeterMemory
+from zonewatt.step.checks import POWER_W
 from zonewatt.step.limiter.energy import PROMPT_S, EnergyCurve, Register
 
 #: A wrong unit is out by a thousand. So a reading is plausible within this factor of the building's size, and
@@ -21,8 +22,9 @@ class MainMeter:
     def __init__(self, site: Site, kept: Sequence[MeterMemory] = ()) -> None:
         points = site.gateway.meter_points if site.gateway else []
         highest_cap_w = max(each.cap_w for each in site.cap_w)
-        self._most_w = PLAUSIBLE * max(sum(map(site.max_power_of, site.zones)), highest_cap_w)
-        self._least_w = highest_cap_w / PLAUSIBLE**2
+        rated_w = sum(map(site.max_power_of, site.zones))
+        self._most_w = PLAUSIBLE * max(rated_w, highest_cap_w)
+        self._least_w = min(rated_w, highest_cap_w) / PLAUSIBLE**2
         self._may_export = site.cap_covers == "building"
         self._stale_s = max(min((each.stale_s for each in points), default=inf), site.control_interval_s)
         self._site = site
@@ -73,7 +75,7 @@ class MainMeter:
         """NaN, or a value that the building could not draw, is passed over."""
         if not abs(power_w) <= self._most_w:
             self._refusal = "reads what this building could not draw; check its `unit`"
-        elif power_w < -self._least_w and not self._may_export:
+        elif power_w < POWER_W[0] and not self._may_export:
             self._refusal = "reads what this building could not draw; export needs `cap_covers: building`"
         else:
             self._note(self._curves[0], time_s, power_w)

@@ -8,7 +8,7 @@ import numpy as np
 
 from zonewatt.horizon import Floats
 from zonewatt.site import Site
-from zonewatt.step.limiter.equipment import SETBACK_K, ZoneEquipment
+from zonewatt.step.limiter.equipment import HEATING_SETBACK_K, ZoneEquipment
 from zonewatt.step.timetable import Bands
 
 #: The most hours that a kelvin of recovery is given. A heat pump begins with that, since it must do without its
@@ -38,7 +38,10 @@ class OptimumStart:
         self._sign = sign
         self._learn(room, edge)
 
-        drift_k = np.where(np.isnan(self._furthest), SETBACK_K, np.maximum(edge - self._furthest, 0.0))
+        # A room with no reading is taken to have drifted as far as any does.
+        drift_k = np.where(
+            np.isnan(self._furthest), HEATING_SETBACK_K, np.maximum(edge - self._furthest, 0.0)
+        )
         hours_after_this_step = (np.arange(len(edge))[:, None] - 1) * self._step_h
         is_due = hours_after_this_step < READY_H + self._h_per_k * drift_k
         self._setpoint = np.where(is_due, bands.signed_edge(sign, inside_k), -np.inf).max(axis=0)

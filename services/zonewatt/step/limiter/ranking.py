@@ -88,6 +88,7 @@ class Headroom:
         self._claims = claims
         self._carries_over = carries_over
         self._inside = caps.inside
+        self._cap_w = caps.cap_w
         #: Of each cap: what the ranking leaves, and what is free at this moment.
         self._unclaimed_w = caps.cap_w.copy()
         self._free_w = caps.cap_w - caps.inside @ (claims.rated_w * claims.holds_place)
@@ -127,7 +128,7 @@ class Headroom:
     def share(self, wanted_w: Floats, at: Places, counts: Flags) -> Floats:
         """Power that can be divided: all get the same part of what they want."""
         # The margin keeps rounding from taking a step's mean over the cap.
-        free = Caps(np.maximum(self._free_w, 0.0) * (1 - 1e-12), self._inside[:, at])
+        free = Caps(np.maximum(self._free_w - 1e-12 * self._cap_w, 0.0), self._inside[:, at])
         power_w = free.trim(wanted_w, [0] * len(at))
         counted_w = float(power_w @ counts)
         given_w = 0.0 if self.is_spent else min(counted_w, max(self.budget_w, 0.0))

@@ -20,6 +20,9 @@ from zonewatt.step.limiter.run_times import RunTimes
 from zonewatt.step.limiter.targets import Targets
 from zonewatt.step.notices import Trouble
 
+#: What a relay is owed fades over this long of running, so that relays which all want to run on take turns.
+FADING_S = 3600.0
+
 
 class Relays:
     def __init__(self, site: Site, equipment: ZoneEquipment, run_times: RunTimes) -> None:
@@ -64,13 +67,12 @@ class Relays:
         claims.holds_place[is_relay] = self._fitting(running & is_locked, targets, caps)[is_relay]
 
     def _count_owed(self, time_s: float, running: Flags) -> None:
-        """What is owed fades over an hour of running, so that relays which all want to run on take turns."""
         seconds = (
             0.0 if self._counted_at_s == -inf else min(abs(time_s - self._counted_at_s), self._site.step_s)
         )
         owed_s = self._owed_s + (self._duty - running) * seconds
         fades = (running & (owed_s > 0)) | (self._duty == 0)
-        owed_s = np.where(fades, owed_s * exp(-seconds / 3600), owed_s)
+        owed_s = np.where(fades, owed_s * exp(-seconds / FADING_S), owed_s)
         cycle_s = np.maximum(self._equipment.min_on_s + self._equipment.min_off_s, self._site.step_s)
         self._owed_s = np.clip(owed_s, -cycle_s, cycle_s)
         self._counted_at_s = time_s

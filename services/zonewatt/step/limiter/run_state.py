@@ -63,6 +63,14 @@ class RunState:
         # It may have switched at any time since, and the latest keeps its minimum times.
         self._run_times.note(time_s, stage > 0, self._equipment.cycles)
 
+    def forget(self, where: Flags) -> None:
+        if where.any():
+            self._room = np.where(where, np.nan, self._room)
+            self.in_effect = np.where(where, np.nan, self.in_effect)
+            self._written = deque(
+                (at_s, np.where(where, np.nan, setpoint)) for at_s, setpoint in self._written
+            )
+
     def stage_called(self, setpoint: Floats, room: Floats) -> Floats:
         """The stage at which each would run under this set point."""
         return np.maximum(self._stages_at(setpoint - room - DEAD_BAND_K / 2, unknown=np.inf), 1.0)

@@ -45,14 +45,14 @@ class RunTimes:
         """Put in what these units take of the budget, if they draw `power_w` while they run.
 
         One that runs may go on while the budget covers one more interval. One that waits may start once the
-        budget covers the rest of the window, and a whole cycle's length if that is longer.
+        budget covers the rest of the window, and its minimum run time if that is longer.
         """
         equipment = self._equipment
         unchangeable_s = np.maximum(self.locked_s(time_s), equipment.delay_s)
         unchangeable = np.minimum(unchangeable_s / budget.left_s, 1.0)
         wanted_w = power_w * (1 - unchangeable)
         to_go_on_w = np.minimum(power_w * self._interval_s / budget.left_s, wanted_w)
-        held_back_w = budget.mean_w - budget.sustained_w(equipment.min_on_s + equipment.min_off_s)
+        held_back_w = budget.mean_w - budget.sustained_w(equipment.min_on_s)
         least_w = np.where(
             self.running, to_go_on_w if budget.carries_over else wanted_w, power_w + held_back_w
         )

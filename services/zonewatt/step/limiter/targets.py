@@ -85,7 +85,7 @@ class TargetSetter:
         # A unit that cycles swings its room about the set point, so that must lie further inside the band.
         self._inside_k = np.where(equipment.cycles, DEAD_BAND_K * equipment.stages, NOISE_K / 2)
         # One that may have to wait must call for its last stage before its room leaves the band.
-        last_stage_k = DEAD_BAND_K * (2 * equipment.stages - 1) + NOISE_K
+        last_stage_k = DEAD_BAND_K * (2 * equipment.stages - 1) + NOISE_K / 2
         self._pressed_inside_k = np.where(equipment.cycles, last_stage_k, self._inside_k)
 
     def targets(self, record: Meter, standing_c: Floats, *, is_pressed: bool) -> Targets:
@@ -112,7 +112,7 @@ class TargetSetter:
         planned = setpoint_range.rounded(self._planned(bands, room, standing))
         # Once begun, it follows the plan through steps with no power too, or what was stored would be let go.
         precools = ((request_w > NO_POWER_W) | (standing > comfort)) & np.isfinite(planned) & modes.counts
-        return Targets(
+        targets = Targets(
             time=record.time,
             priority=record.priority,
             modes=modes,
@@ -127,6 +127,7 @@ class TargetSetter:
             empty_in_h=np.where(bands.occupied[0], hours_until(~bands.occupied, site.step_s), np.inf),
             held=np.array([zone_id in record.holds for zone_id in site.index]),
         )
+        return targets.under({site.index[zone_id]: hold for zone_id, hold in conductor.holds.items()})
 
     def _planned(self, bands: Bands, room: Floats, standing: Floats) -> Floats:
         """Where each plan takes its room in this step, short of the far edge of its coming band."""

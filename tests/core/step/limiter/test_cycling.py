@@ -6,6 +6,7 @@ import pytest
 from tests.support.limiter import COMFORT_C, WAIT_C, Limiter, zone
 from zonewatt.messages import Hold
 from zonewatt.step.checkpoint import Checkpoint
+from zonewatt_workbench.baselines.thermostats import Unplanned
 
 RUN, WAIT = COMFORT_C, WAIT_C
 
@@ -174,3 +175,18 @@ def test_all_kinds_of_equipment_share_one_ranking():
     command = limiter.update(meter_w=0)
     assert command.power_w == pytest.approx([0, 1000, 500, 0])
     assert command.setpoint_c[[0, 3]].tolist() == [RUN, WAIT]
+
+
+def test_the_baseline_unplanned_is_the_same_limiter_with_no_precooling():
+    limiter = units(1, 2, cap_w=1500, kind=Unplanned)
+    limiter.want(precool=21.5)
+    assert limiter.setpoints_c([22.5, 25], meter_w=0) == [RUN, RUN]
+    assert limiter.reasons == ["satisfied", "comfort"]
+
+
+def test_minimum_times_outlive_a_restart():
+    switched_s = units(1).time_s - 60
+    limiter = units(1, 2, cap_w=0, resume=Checkpoint(switches={"a": [1, switched_s], "b": [1, 0]}))
+    assert limiter.setpoints_c(meter_w=2000) == [RUN, WAIT]
+    limiter = units(1, 2, resume=Checkpoint(switches={"a": [0, switched_s]}))
+    assert limiter.setpoints_c(meter_w=0) == [WAIT, RUN]
