@@ -182,7 +182,8 @@ def ample(folder: Path) -> None:
         "Shop, cycling": Shop(),
         "Shop, cycling, the building's meter": Shop(building_meter=True),
         "Shop, heat pumps": Shop(mode="heating"),
-        "Shop, modulating": Shop(cycling=False),
+        "Shop, modulating": Shop(cycling=False, step_k=0.1),
+        "Shop, modulating, set in 0.5 K": Shop(cycling=False),
     }
     plants = {
         name: [partial(run_shop, replace(kind, seed=seed)) for seed in SEEDS] for name, kind in kinds.items()

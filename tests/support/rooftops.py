@@ -45,6 +45,7 @@ class Shop:
     delay_s: int = 0
     cycling: bool = True
     staged: bool = True
+    step_k: float = 0.5
 
     def _draw(self):
         """Each room's area, its four parts, and how far its unit is oversized."""
@@ -84,7 +85,7 @@ class Shop:
         output = {
             "topic": f"{name}/set",
             "kind": "setpoint",
-            "step": 0.5,
+            "step": self.step_k,
             "release": "auto",
             "delay_s": self.delay_s,
         }

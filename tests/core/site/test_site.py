@@ -67,6 +67,11 @@ def test_a_short_site_runs_within_its_cap(load):
     assert kpis.comfort_index[1] < 0.1 < kpis.comfort_index[2]
 
 
+def test_the_example_of_units_that_cycle_is_valid(load):
+    site = load((ROOT / "docs/cycling.md").read_text("utf-8").split("```")[1].removeprefix("yaml"))
+    assert site.cycles(site.zone("floor"))
+
+
 def test_the_reference_has_a_valid_example_and_every_key(load):
     reference = (ROOT / "docs/site-file.md").read_text("utf-8")
     assert load(reference.split("```")[1].removeprefix("yaml")).name == "school"

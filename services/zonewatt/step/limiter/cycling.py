@@ -93,17 +93,12 @@ class CyclingUnits:
 
     def setpoint(self, time_s: float, targets: Targets, claims: Claims, admitted: Flags) -> Floats:
         """One that is admitted keeps a set point that is good enough, which saves a write."""
-        # After a restart, each is taken to have had the set point that goes with what it is doing.
-        standing = targets.modes.sign * self._commanded_c
-        standing = np.where(
-            np.isnan(standing), np.where(self._run_times.running, targets.comfort, targets.limit), standing
-        )
+        standing = self._standing(targets)
         kept = np.minimum(np.fmax(standing, targets.comfort), targets.precool)
         served = np.where(claims.need == Need.PRECOOLING, targets.precool, kept)
         denied = np.where(claims.need == Need.LIMIT, targets.range.idle, targets.limit)
-        denied = np.where(
-            (claims.need == Need.PRECOOLING) & ~self._equipment.on_circuit, targets.comfort, denied
-        )
+        keeps_comfort = (claims.need == Need.PRECOOLING) & ~self._equipment.on_circuit
+        denied = np.where(keeps_comfort, targets.comfort, denied)
         setpoint = self._clear_of_aux_heat(np.where(admitted, served, denied), standing, targets)
 
         is_locked = self._run_times.locked_s(time_s) > self._equipment.delay_s
@@ -115,6 +110,12 @@ class CyclingUnits:
         self._commanded_c = targets.modes.sign * setpoint
         self._is_free = admitted | ~(setpoint <= denied)
         return setpoint
+
+    def _standing(self, targets: Targets) -> Floats:
+        """After a restart, each is taken to have had the set point that goes with what it is doing."""
+        commanded = targets.modes.sign * self._commanded_c
+        presumed = np.where(self._run_times.running, targets.comfort, targets.limit)
+        return np.where(np.isnan(commanded), presumed, commanded)
 
     def _highest(self, targets: Targets) -> Floats:
         """The highest set point that does not call a heat pump's resistance heat. A room that is not gaining

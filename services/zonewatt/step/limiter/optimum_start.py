@@ -12,7 +12,7 @@ from zonewatt.step.limiter.equipment import HEATING_SETBACK_K, ZoneEquipment
 from zonewatt.step.timetable import Bands
 
 #: The most hours that a kelvin of recovery is given. A heat pump begins with that, since it must do without its
-#: resistance heat, and other equipment with half of it. What is learned stays above an eighth of it.
+#: resistance heat, and other equipment with a third of it. What is learned stays above an eighth of it.
 MOST_H_PER_K = 1.0
 #: A room should be in its band this long before people come, so that a slow morning costs no comfort.
 READY_H = 0.5
@@ -22,7 +22,7 @@ class OptimumStart:
     def __init__(self, site: Site, equipment: ZoneEquipment) -> None:
         count = len(site.zones)
         self._step_h = site.step_s / 3600
-        self._h_per_k = np.where(np.isfinite(equipment.aux_heat_k), MOST_H_PER_K, MOST_H_PER_K / 2)
+        self._h_per_k = np.where(np.isfinite(equipment.aux_heat_k), MOST_H_PER_K, MOST_H_PER_K / 3)
         self._sign = np.zeros(count)
         #: The furthest that each room has drifted since it was last occupied.
         self._furthest = np.full(count, np.nan)
@@ -44,8 +44,9 @@ class OptimumStart:
         )
         hours_after_this_step = (np.arange(len(edge))[:, None] - 1) * self._step_h
         is_due = hours_after_this_step < READY_H + self._h_per_k * drift_k
-        self._setpoint = np.where(is_due, bands.signed_edge(sign, inside_k), -np.inf).max(axis=0)
-        return self._setpoint
+        setpoint: Floats = np.where(is_due, bands.signed_edge(sign, inside_k), -np.inf).max(axis=0)
+        self._setpoint = setpoint
+        return setpoint
 
     def _learn(self, room: Floats, edge: Floats) -> None:
         """Each room is judged at the time when it should be ready."""

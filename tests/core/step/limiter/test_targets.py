@@ -32,7 +32,7 @@ def start_hours(k_per_h, days, night_c=16.0, **keys):
 
 
 def test_a_room_that_has_drifted_further_starts_earlier_and_in_one_move():
-    assert start_hours(2, days=1, night_c=16) == ([5.5], 2)
+    assert start_hours(2, days=1, night_c=16) == ([6.0], 2)
     assert start_hours(2, days=1, night_c=19) == ([7.0], 2)
 
 
