@@ -30,7 +30,7 @@ class Kpis(BaseModel):
     cost: float = Field(
         description="Of the energy on the meter that the cap covers, in the tariff's currency"
     )
-    bill: float = Field(0.0, description="That, and the demand charge on each 30 days' peak, by days / 30")
+    bill: float = Field(0.0, description="That, and the tariff's demand charges")
     peak_w: float = Field(description="The highest demand window's mean on the meter that the cap covers")
     cap_exceeded_steps: int = Field(description="Steps whose demand window, or a circuit, was over its cap")
     cap_overshoot: float = Field(0.0, description="The furthest over a cap, as a fraction, or 0")
@@ -119,7 +119,7 @@ class Scorecard:
                 zip(theta, np.bincount(level, self._energy_kwh).tolist(), strict=True)
             ),
             cost=self._cost,
-            bill=self._cost + self._site.tariff.demand_charge * demand.billed_w / 1000,
+            bill=self._cost + self._demand.charged(demand),
             peak_w=demand.peak_w,
             cap_exceeded_steps=demand.exceeded_steps,
             cap_overshoot=demand.overshoot,

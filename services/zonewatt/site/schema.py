@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, fie
 
 from zonewatt.errors import did_you_mean
 from zonewatt.site.calendar import Calendar, iso_date
+from zonewatt.site.demand_charges import DemandCharge
 from zonewatt.site.feeds import Feeds
 from zonewatt.site.fields import MAX_ZONES, AnyCase, Celsius, Id, Priority, Section, Side, Strategy, Watts
 from zonewatt.site.fitted import FittedModel
@@ -119,6 +120,9 @@ class Tariff(Section):
     periods: Prices = Field(default=_all_day("price", 1), validate_default=True)
     #: For each kW of a month's highest demand window.
     demand_charge: Annotated[float, Field(ge=0, le=1e12)] = 0.0
+    demand_charges: list[DemandCharge] = Field(default_factory=list, max_length=20)
+    #: The day of the month on which their billing month begins.
+    billing_day: Annotated[int, Field(ge=1, le=28)] = 1
     prices: Annotated[PriceSeries | None, PlainValidator(_price_series)] = None
     #: The span over which the utility takes the mean that the cap and the demand charge are on.
     demand_window_s: Annotated[int, AfterValidator(_divides_the_hour)] | None = None
