@@ -88,11 +88,12 @@ class GatewayMachine:
         return self._close(now) if self._close_by is not None and self.conductor.complete else []
 
     def expire(self, now: float) -> Sequence[Message]:
-        self.deadline, time = now + LOOK_S, self._clock()
+        self.deadline = now + LOOK_S
         site = self._site
-        time_s = time.timestamp()
         self._start_by = now + self._start_timeout_s if self._start_by is None else self._start_by
         heard = self.drain(now)
+        time = self._clock()  # after that, so that no reading is newer
+        time_s = time.timestamp()
         if self._meter_unsaved and abs(time_s - self._saved_at_s) >= SAVE_METER_S:
             self.checkpoint()
         is_ready = self.conductor.all_present and self.senses.sensors.all_heard
@@ -198,7 +199,7 @@ class GatewayMachine:
         last = self.conductor.tick
         if self._shadow or last is None:
             return []
-        power_w = float(drawn_w @ self.conductor.modes.counts)
+        power_w = float(drawn_w @ self.conductor.modes.counts) + ((record and record.other_w) or 0.0)
         if record and record.metered:
             if site.start_of(ended_s, site.window_s) != ended_s:
                 return []

@@ -401,6 +401,8 @@ class UnitState:
 
     running: bool
     reason: UnitReason
+    #: What its thermostat is set to now.
+    setpoint_c: Temperature | None = None
 
 
 @dataclass(slots=True, kw_only=True)

@@ -27,8 +27,8 @@ def own_peak_w(shop):
 @pytest.mark.parametrize(
     ("shop", "share"),
     [
-        (Shop(staged=False), 0.65),
-        (Shop(staged=False, running_points=False, delay_s=60), 0.65),
+        (Shop(staged=False), 0.8),
+        (Shop(staged=False, running_points=False, delay_s=60), 0.8),
         (Shop(staged=False, building_meter=True, running_points=False), 0.8),
     ],
     ids=["own meter", "late and silent", "building's meter"],

@@ -2,6 +2,7 @@
 
 import json
 from datetime import timedelta
+from itertools import count
 
 import pytest
 
@@ -197,6 +198,48 @@ def test_an_hourly_register_that_repeats_itself_is_spread_over_the_hours_and_nam
     assert "too rarely to steer by" in building.notice("meter_fault")
 
 
+def test_a_clock_that_moves_on_between_its_readings_loses_no_energy():
+    building = Metered()
+    calls = count()
+    building.gateway._clock = lambda: building.time + timedelta(microseconds=next(calls))
+    building.wait(420, 60, meter=11_000)
+    building.wait(480, 60, meter=1000)
+    assert building.steps()[0].meter_w == pytest.approx(5667, abs=1)
+
+
+def test_the_register_of_a_tariff_that_has_ended_may_fall_silent():
+    building = Metered(meter=[{"topic": name, "unit": "Wh", "stale_s": 300} for name in ("day", "night")])
+    building.say(night=7000)
+    for minutes in range(46):
+        building.wait(
+            60, **{"day": 50 * minutes} if minutes <= 15 else {"night": 7000 + 100 * (minutes - 15)}
+        )
+    assert (building.steps()[-1].meter_w, building.steps()[-1].estimated) == (
+        pytest.approx(6000, rel=0.02),
+        False,
+    )
+
+
+def test_a_buildings_meter_in_the_wrong_unit_is_named():
+    building = Metered()
+    building.temp_c = 24.2
+    for minutes in range(46):
+        building.wait(60, meter=11 + minutes / 100)
+    assert "shows next to nothing" in building.notice("meter_fault")
+
+
+@pytest.mark.parametrize("meter", [{"topic": "meter"}, REGISTER], ids=["drops to nothing", "register stops"])
+def test_what_a_meter_showed_while_it_was_failing_is_not_taken_for_the_other_loads(meter):
+    building = Metered(meter=meter, cap_w=12_000)
+    building.temp_c = 24.2
+    for minutes in range(100):
+        sound = min(minutes, 40)
+        power_w = (11_000 + minutes) * (minutes <= 40)
+        building.wait(60, meter=sound * 11 / 60 if meter is REGISTER else power_w)
+    assert "has not moved" in building.notice("meter_fault")
+    assert building.told[DemandWindow][-1].other_w == pytest.approx(5000, rel=0.02)
+
+
 def test_the_cap_is_judged_on_the_whole_of_a_longer_window():
     building = Metered(cap_w=5000, tariff={"demand_window_s": 1800})
     scorecard = Scorecard(building.site)
@@ -225,6 +268,7 @@ def test_the_running_window_is_published_each_minute_with_each_units_state():
     assert (window.used_kwh, window.allowed_kwh) == pytest.approx((7 / 60, 1.5))
     assert window.projected_kwh == pytest.approx(7 / 60 + 5 * 13 / 60)
     assert (window.power_w, window.other_w) == (3000, 2000)
+    assert {zone: unit.setpoint_c for zone, unit in window.units.items()} == building.written
     assert {zone: (unit.running, unit.reason) for zone, unit in window.units.items()} == {
         "a": (True, "comfort"),
         "b": (False, "cap"),

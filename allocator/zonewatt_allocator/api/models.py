@@ -128,6 +128,7 @@ class ZoneView(BaseModel):
         None, description="Of a relay or a unit that cycles: whether it ran at the limiter's last update"
     )
     reason: UnitReason | None = Field(None, description="Why that unit is to run, or to wait")
+    setpoint_now_c: float | None = Field(None, description="What that unit's thermostat is set to now")
     power_w: float | None = None
     request_w: float | None = None
     allowance_w: float | None = None

@@ -190,6 +190,7 @@ def zones(scene: Scene, zone_ids: Iterable[str], *, plans: bool) -> list[models.
         if scene.window and (unit := scene.window.units.get(zone.id)):
             view.running = unit.running
             view.reason = unit.reason
+            view.setpoint_now_c = unit.setpoint_c
         if measure:
             measure.fill(view)
         if not plans:

@@ -32,7 +32,7 @@ export function showDemandWindow({ window: demand, zones, cap }) {
   });
   fillFacts(byId("window-now"), {
     "Zones now": power(demand.power_w),
-    ...(demand.other_w !== null && { "Other loads": power(demand.other_w) }),
+    ...(demand.other_w !== null && { "Others now": power(demand.other_w) }),
     ...(units.length > 0 && { "Units running": `${running.length} of ${units.length}` }),
   });
 }

@@ -31,7 +31,7 @@ export function showRoom(newest) {
     Priority: `${zone.priority}`,
     ...(zone.setpoint_c === null
       ? { Power: watts(zone.power_w), Allowance: watts(zone.allowance_w), Equipment: watts(zone.max_power_w) }
-      : { "Set point": setpoint(zone.setpoint_c), "Power, estimated": watts(zone.power_w) }),
+      : { "Set point": setpoint(zone.setpoint_now_c ?? zone.setpoint_c), "Power, estimated": watts(zone.power_w) }),
     "Predicted within": zone.miss_k === null ? NONE : `${difference(Math.max(zone.miss_k, 0.05))}${zone.learned ? ", learned" : ""}`,
     ...(frame.building.mode === "both" && { Mode: zone.mode ?? NONE }),
     ...(zone.uncapped_w !== null && { "Outside the cap": watts(zone.uncapped_w) }),

@@ -64,7 +64,8 @@ function tileOf(zone) {
   const tile = tiles.get(zone.id);
   const { text, tone } = conditionOf(zone);
   const rank = zone.override ? `P${zone.configured_priority}→P${zone.priority}` : `P${zone.priority}`;
-  const output = zone.setpoint_c === null ? watts(zone.power_w) : `set ${setpoint(zone.setpoint_c)}`;
+  const setpoint_c = zone.setpoint_now_c ?? zone.setpoint_c;
+  const output = setpoint_c === null ? watts(zone.power_w) : `set ${setpoint(setpoint_c)}`;
   const why = reworded([zone.why, ...zone.notices.map((notice) => notice.text)].join(" "));
   const texts = [zone.name, temperature(zone.temp_c), text, rank, output, dutyOf(zone), why];
   texts.forEach((each, place) => setText(tile.children[place], each));

@@ -19,6 +19,9 @@ PlantName = Literal["rc", "energyplus"]
 WARM_UP_DAYS = 3
 #: Where the warm-up starts.
 START_C = {"cooling": 28.0, "heating": 16.0, "both": 22.0}
+#: Furniture and fittings follow the air within minutes. With the bare air's heat capacity a room would
+#: cross its dead band in a minute; with this many times as much, units that cycle start a few times an hour.
+FURNITURE_MULTIPLIER = 8.0
 
 
 class Simulated(Protocol):

@@ -9,7 +9,8 @@ from zonewatt.physics.geometry import surfaces_of
 from zonewatt.physics.network import Network
 from zonewatt.physics.rooms import WEATHER, add_zone, air, heat, modelled
 from zonewatt.site import Site
-from zonewatt_plant.buildings.building import START_C, Building
+from zonewatt.site.fitted import FittedModel
+from zonewatt_plant.buildings.building import FURNITURE_MULTIPLIER, START_C, Building
 from zonewatt_plant.weather.series import Weather
 
 
@@ -21,6 +22,8 @@ def build_network(site: Site, network: Network) -> Network:
         add_zone(
             network, zone, own, [e.neighbour for e in own if e.neighbour and (e.neighbour, zone.id) in faces]
         )
+        if site.cycles(zone) and not isinstance(zone.model, FittedModel):
+            network.enlarge(air(zone.id), FURNITURE_MULTIPLIER)
     return network
 
 

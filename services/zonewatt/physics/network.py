@@ -21,6 +21,10 @@ class Network:
         self.nodes[node] = len(self.nodes)
         self._j_per_k.append(j_per_k)
 
+    def enlarge(self, node: Hashable, factor: float) -> None:
+        """Give it this many times its heat capacity."""
+        self._j_per_k[self.nodes[node]] *= factor
+
     def feed(self, node: Hashable, source: Hashable, factor: float) -> None:
         """`node` gains `factor * source` watts."""
         self._flows.append((node, source, factor))

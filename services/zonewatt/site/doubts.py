@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from math import inf
 
+from zonewatt.site.points import UNITS
 from zonewatt.site.schema import Site, Zone
 
 
@@ -15,6 +16,31 @@ def doubts_of(site: Site) -> Iterator[str]:
             return False
         return any(side.counts(zone) and side.max_power_of(zone) > min([inf, *caps_w]) for side in site.sides)
 
+    def is_out_of_range(zone: Zone) -> bool:
+        """Its thermostat cannot be set inside its band, or cannot be turned back from it."""
+        for side in site.sides:
+            output = side.output_of(zone)
+            if not output or output.kind != "setpoint" or (zone.mode or side.mode) != side.mode:
+                continue
+            k_per_unit, zero_c = UNITS[output.own_unit]
+            low_c, high_c = (zero_c + k_per_unit * (bound or 0.0) for bound in (output.min, output.max))
+            edges_c = [
+                each.low_c if side.mode == "heating" else each.high_c
+                for each in site.schedules[zone.schedule]
+            ]
+            if not all(low_c < edge_c < high_c for edge_c in edges_c):
+                return True
+        return False
+
+    def is_underrated(zone: Zone) -> bool:
+        return site.cycles(zone) and site.max_power_of(zone) < zone.area_m2
+
+    def cannot_climb(zone: Zone) -> bool:
+        output = site.sides[1].output_of(zone)
+        if not (output and zone.on_off and zone.on_off.aux_heat_k and output.step):
+            return False
+        return zone.on_off.aux_heat_k < 2 * output.step * UNITS[output.own_unit][0]
+
     doubts: dict[str, Callable[[Zone], object]] = {
         "no `limits`, so an empty room may get as cold or as hot as it will. "
         "Add a line such as `limits: {low_c: 15, high_c: 32}`": lambda zone: (
@@ -24,6 +50,11 @@ def doubts_of(site: Site) -> Iterator[str]:
         "`max_power_w` is true": lambda zone: zone.circuit and site.has_thermostat(zone),
         "a unit that cycles, and no `max_power_w`. It takes its turns by its rating, which is now only a "
         "guess from its area": lambda zone: site.cycles(zone) and zone.max_power_w is None,
+        "a unit that cycles, rated at under 1 W for each m². `max_power_w` is in watts": is_underrated,
+        "a set point whose `min` and `max` do not lie on either side of the band's edge, so it cannot be both "
+        "served and turned back. Check them, and their `unit`": is_out_of_range,
+        "an `aux_heat_k` of under two steps of its set point, which leaves no set point that runs the heat pump "
+        "alone": cannot_climb,
         "equipment that is served whole or not at all, and is larger than a cap that it is under. "
         "It will never run": never_fits,
     }

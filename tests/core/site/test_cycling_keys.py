@@ -53,3 +53,21 @@ def test_on_off_is_a_relay_unless_the_zone_has_a_set_point(tmp_path):
     unit = load_site(write_site(tmp_path, [1], **wired(on_off={})))
     assert (unit.is_relay(unit.zones[0]), unit.cycles(unit.zones[0])) == (False, True)
     assert any("no `max_power_w`" in doubt for doubt in doubts_of(unit))
+
+
+@pytest.mark.parametrize(
+    ("output", "zone", "doubt"),
+    [
+        ({"unit": "F"}, {}, "do not lie on either side of the band's edge"),
+        ({"max": 23}, {}, "do not lie on either side of the band's edge"),
+        ({}, {"max_power_w": 9}, "`max_power_w` is in watts"),
+        ({"step": 0.5}, {"on_off": {"aux_heat_k": 0.5}}, "under two steps of its set point"),
+    ],
+)
+def test_a_unit_that_could_not_be_run_well_is_doubted(tmp_path, output, zone, doubt):
+    def doubts(output, zone):
+        keys = wired(SETPOINT | output, on_off={})["zone"] | {"max_power_w": 900} | zone
+        return " ".join(doubts_of(load_site(write_site(tmp_path, [1], keys, limits={"high_c": 32}))))
+
+    assert doubts({}, {}) == ""
+    assert doubt in doubts(output, zone)

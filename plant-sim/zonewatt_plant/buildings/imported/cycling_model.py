@@ -2,12 +2,10 @@
 
 from typing import Any
 
+from zonewatt_plant.buildings.building import FURNITURE_MULTIPLIER
 from zonewatt_plant.buildings.imported.equipment import Equipment
 from zonewatt_plant.buildings.imported.source import Source
 
-#: Furniture and fittings follow the air within minutes. With the bare air's heat capacity a room would
-#: cross its dead band in one time step; with this many times as much, units start a few times an hour.
-FURNITURE_MULTIPLIER = 8.0
 #: EnergyPlus sizes a unit to recover from the night within its sizing window, furniture and all. Over one
 #: hour that nearly doubles the units of the reference strip mall; over four, they and the small office's are
 #: within a tenth of the size that an hour gives without furniture.

@@ -64,7 +64,7 @@ class CyclingUnits:
         cycles = self._equipment.cycles
         running = self._run_times.running
         needs = [self._calls(each) for each in (targets.limit, targets.comfort, targets.precool)]
-        needs[Need.LIMIT] &= np.isfinite(self._room)
+        needs[Need.LIMIT] &= np.isfinite(self._room) & (targets.limit > targets.range.idle)
         need = np.select(needs, [Need.LIMIT, Need.COMFORT, Need.PRECOOLING], Need.STANDBY)
         needed = np.where(need == Need.PRECOOLING, targets.precool, targets.comfort)
         stage = np.where(running, self._state.stage, self._state.stage_called(needed, self._room))
@@ -72,11 +72,13 @@ class CyclingUnits:
         claims.need[cycles] = need[cycles]
         claims.short_k[cycles] = np.nan_to_num(targets.comfort - self._room)[cycles]
 
-        # No set point stops one that is released, or does not obey, or whose room is past its range.
+        # No set point stops one that is released, or does not obey, or whose room is past its range. The last
+        # must still wait its turn for more than that.
+        is_out_of_hand = cycles & (np.isnan(targets.comfort) | ~self._obeys)
         is_past_range = self._calls(targets.range.idle) & np.isfinite(self._room)
-        unstoppable = cycles & (np.isnan(targets.comfort) | ~self._obeys | is_past_range)
+        unstoppable = is_out_of_hand | (cycles & is_past_range)
         claims.committed_w[unstoppable] = self.power_w[unstoppable]
-        claims.wanted_w[unstoppable | (cycles & (need == Need.STANDBY))] = 0.0
+        claims.wanted_w[is_out_of_hand | (cycles & (need == Need.STANDBY))] = 0.0
 
         # On a circuit, one that is free to start counts as running, until it must surely have stopped.
         self._free_at_s = np.where(self._is_free, time_s, self._free_at_s)

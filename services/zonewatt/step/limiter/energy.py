@@ -35,7 +35,9 @@ class EnergyCurve:
         points = [self.at(time_s) for time_s in sorted(times_s) if time_s < last.time_s]
         return MeterMemory(points=[*points, last], power_w=self.power_w, read_at_s=self.read_at_s)
 
-    def note(self, time_s: float, power_w: float) -> None:
+    def note(self, time_s: float, power_w: float) -> bool:
+        """Returns whether the reading differs from the last."""
+        has_moved = power_w != self.power_w
         if self._points:
             self._gaps_s.append(time_s - self.read_at_s)
             if self._is_clockwork():
@@ -45,6 +47,7 @@ class EnergyCurve:
             self._points.append(EnergyPoint(time_s=time_s))
         self.power_w = power_w
         self.read_at_s = time_s
+        return has_moved
 
     @property
     def lag_s(self) -> float:
@@ -80,7 +83,7 @@ class EnergyCurve:
 
     def forget(self, before_s: float, now_s: float) -> None:
         """If the clock has been set back, the curve starts anew, and its last reading can still go stale."""
-        if self.read_at_s > now_s:
+        if self.read_at_s > now_s + PROMPT_S:
             self._points = [EnergyPoint(time_s=now_s)]
             self.read_at_s = now_s
         past = bisect_right(self._points, before_s, key=attrgetter("time_s"))
@@ -111,19 +114,19 @@ class Register(EnergyCurve):
         memory.register_j = self._register_j if memory.points else None
         return memory
 
-    def note(self, time_s: float, register_j: float) -> None:
+    def note(self, time_s: float, register_j: float) -> bool:
         if isnan(self._register_j):
             self._points = [EnergyPoint(time_s=time_s)]
             self._register_j = register_j
             self.read_at_s = time_s
-            return
+            return False
         last = self._points[-1]
         seconds = time_s - last.time_s
         rise_j = register_j - self._register_j
         if seconds <= 0:
-            return
+            return False
         if rise_j == 0:
-            self._note_repeat(seconds)
+            self.note_repeat(time_s)
         elif 0 < rise_j <= self._most_w * max(seconds, self._window_s):
             self._points.append(EnergyPoint(time_s=time_s, imported_j=last.imported_j + rise_j))
             self._count_j = min(self._count_j, rise_j)
@@ -137,7 +140,8 @@ class Register(EnergyCurve):
             self._points.append(self.at(time_s))
         self._register_j = register_j
         self.read_at_s = time_s
+        return rise_j != 0
 
-    def _note_repeat(self, seconds: float) -> None:
-        if not self.is_too_rare and self._count_j < inf:
+    def note_repeat(self, time_s: float) -> None:
+        if self._count_j < inf and not self.is_too_rare and (seconds := time_s - self._points[-1].time_s) > 0:
             self.power_w = min(self.power_w, self._count_j / seconds)

@@ -99,7 +99,8 @@ class DemandLimiter:
         past_setpoint_k = modes.sign * (readings.temp_c - readings.setpoint_c)
         calling = (past_setpoint_k < NOISE_K) & modes.counts & targets.occupied
         meter.note_calls(time_s, time_s - since_s, calling=bool(self.equipment.is_in_use(calling)))
-        is_news = meter.read_at_s > self._updated_at_s and not meter.fault(time_s)
+        is_believed = meter.fault(time_s) is None
+        is_news = is_believed and meter.read_at_s > self._updated_at_s
         self._updated_at_s = time_s
 
         known_w = (self._given_w + readings.fixed_w) * (modes.counts & ~self.equipment.has_thermostat)
@@ -115,6 +116,10 @@ class DemandLimiter:
             rise_w = breakdown.note_meter(meter.power_w, float(modes.most_w @ may_draw))
             if not self._has_modulating:
                 self._account.note_surprise(rise_w)
+            if not meter.flatline.is_unanswered or meter.flatline.moved_at_s > since_s:
+                breakdown.other_loads.trust()
+        elif not is_believed:
+            breakdown.other_loads.fall_back(time_s, in_use=bool(self.equipment.is_in_use(targets.occupied)))
         if self._has_modulating:
             usual_w = self._account.surprise_w
             self._account.note_surprise(self.modulating.observe(targets, readings, meter, breakdown, usual_w))

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from zonewatt.horizon import Flags, Floats
+from zonewatt.horizon import Flags, Floats, known
 from zonewatt.messages import DemandWindow, Hold, Meter, UnitState
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import Checkpoint
@@ -160,6 +160,8 @@ class LimiterLoop:
         time_s = self.updated_at_s
         is_locked = limiter.run_times.locked_s(time_s) > 0
         reasons = reasons_of(command.claims, command.verdicts, is_locked, command.is_released)
+        running = limiter.run_times.running.tolist()
+        setpoints_c = known(command.setpoint_c.round(2))
         meter_w = limiter.meter.power_w if budget.carries_over else command.expected_w
         other_w = limiter.breakdown.other_w if site.cap_covers == "building" else None
 
@@ -178,7 +180,7 @@ class LimiterLoop:
             estimated=site.has_demand_window and limiter.meter.is_estimated(budget.start_s, time_s),
             units={
                 site.zones[place].id: UnitState(
-                    running=bool(limiter.run_times.running[place]), reason=reasons[place]
+                    running=running[place], reason=reasons[place], setpoint_c=setpoints_c[place]
                 )
                 for place in np.flatnonzero(limiter.equipment.switches).tolist()
             },

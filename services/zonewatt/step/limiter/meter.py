@@ -10,12 +10,11 @@ from zonewatt.site import Site
 from zonewatt.step.checkpoint import MeterMemory
 from zonewatt.step.checks import POWER_W
 from zonewatt.step.limiter.energy import PROMPT_S, EnergyCurve, Register
+from zonewatt.step.limiter.flatline import Flatline
 
 #: A wrong unit is out by a thousand. So a reading is plausible within this factor of the building's size, and
 #: next to nothing below its inverse square.
 PLAUSIBLE = 20.0
-#: A fault stands once it has lasted this long, which no ordinary cycle of the equipment does.
-PATIENCE_S = 1800.0
 
 
 class MainMeter:
@@ -24,13 +23,14 @@ class MainMeter:
         highest_cap_w = max(each.cap_w for each in site.cap_w)
         rated_w = sum(map(site.max_power_of, site.zones))
         self._most_w = PLAUSIBLE * max(rated_w, highest_cap_w)
-        self._least_w = min(rated_w, highest_cap_w) / PLAUSIBLE**2
+        self._least_w = min(PLAUSIBLE * rated_w, highest_cap_w) / PLAUSIBLE**2
         self._may_export = site.cap_covers == "building"
         self._stale_s = max(min((each.stale_s for each in points), default=inf), site.control_interval_s)
         self._site = site
         self.reads_registers = any(each.is_register for each in points)
         count = len(points) if self.reads_registers else 1
-        if len(kept) != count or any((each.register_j is not None) > self.reads_registers for each in kept):
+        was_registers = any(each.register_j is not None for each in kept)
+        if len(kept) != count or was_registers != self.reads_registers:
             kept = [MeterMemory()] * count
         self._curves = [
             Register(each, site.window_s, site.control_interval_s, self._most_w)
@@ -42,11 +42,7 @@ class MainMeter:
         self._refusal: str | None = None
         #: When the last gap in its readings ended.
         self.gap_ended_s = max(each.gap_ended_s for each in kept)
-        #: When its reading last changed; for how long before that it kept changing; and for how long
-        #: thermostats have called since.
-        self._moved_at_s = -inf
-        self._lively_s = 0.0
-        self._ignored_s = 0.0
+        self.flatline = Flatline(site.setpoint_interval_s)
 
     def kept(self, time_s: float) -> list[MeterMemory]:
         starts_s = {
@@ -65,7 +61,7 @@ class MainMeter:
 
     @property
     def read_at_s(self) -> float:
-        return min(curve.read_at_s for curve in self._curves)
+        return max(curve.read_at_s for curve in self._curves)
 
     @property
     def lag_s(self) -> float:
@@ -81,32 +77,30 @@ class MainMeter:
             self._note(self._curves[0], time_s, power_w)
 
     def note_register(self, place: int, time_s: float, register_j: float) -> None:
-        """`place` is the point's among the meter's."""
+        """`place` is the point's among the meter's. One that is quiet while another speaks has not moved."""
         if isnan(register_j):
             self._refusal = "gives no number"
-        else:
-            self._note(self._curves[place], time_s, register_j)
+            return
+        self._note(self._curves[place], time_s, register_j)
+        for curve in self._curves:
+            if isinstance(curve, Register) and time_s - curve.read_at_s > PROMPT_S:
+                curve.note_repeat(time_s)
 
     def _note(self, curve: EnergyCurve, time_s: float, value: float) -> None:
-        before_w = self.power_w
         if self.fault(time_s):
             self.gap_ended_s = time_s
         curve.forget(time_s - 2 * self._site.window_s, time_s)
-        curve.note(time_s, value)
+        has_moved = curve.note(time_s, value)
         self._refusal = None
-        if self.power_w != before_w and abs(self.power_w) > self._least_w:
-            still_s = time_s - self._moved_at_s
-            self._lively_s = self._lively_s + still_s if still_s <= self._site.setpoint_interval_s else 0.0
-            self._moved_at_s = time_s
-            self._ignored_s = 0.0
+        if has_moved and abs(self.power_w) > self._least_w:
+            self.flatline.note_move(time_s)
 
     def note_calls(self, time_s: float, seconds: float, *, calling: bool) -> None:
         """An interval has ended, through which thermostats were `calling` for power or not."""
         for curve in self._curves:
             curve.forget(time_s - 2 * self._site.window_s, time_s)
         self.gap_ended_s = min(self.gap_ended_s, time_s)
-        if self._ignored_s < PATIENCE_S:
-            self._ignored_s = min(self._ignored_s + seconds, abs(time_s - self._moved_at_s)) * calling
+        self.flatline.note_calls(time_s, seconds, calling=calling)
 
     def imported_j(self, from_s: float, to_s: float) -> float:
         """NaN before its first reading."""
@@ -130,13 +124,10 @@ class MainMeter:
         registers = [each for each in self._curves if isinstance(each, Register) and not isnan(each.power_w)]
         if registers and all(each.is_too_rare for each in registers):
             return "is a register that moves less than twice in a demand window, too rarely to steer by"
-        if isnan(self.power_w) or time_s - self.read_at_s > self._stale_s:
+        if self.read_at_s == -inf or time_s - self.read_at_s > self._stale_s:
             return self._refusal or "is silent"
-        if self._ignored_s < PATIENCE_S:
-            return None
-        if abs(self.power_w) <= self._least_w and not self._may_export:
-            return "shows next to nothing, though thermostats are calling; check its `unit`"
-        # A coarse meter, or one on constant fans, is often still. One that was lively for as long is not.
-        if self._lively_s >= PATIENCE_S:
-            return "has not moved for half an hour, though thermostats are calling"
-        return None
+        if isnan(self.power_w):
+            return "is a register that has not moved yet"
+        return self.flatline.fault(
+            shows_nothing=abs(self.power_w) <= self._least_w, may_export=self._may_export
+        )

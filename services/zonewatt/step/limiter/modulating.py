@@ -157,7 +157,8 @@ class ModulatingUnits:
         return min(mean_w, held_w + (mean_w - held_w) * HANDED_OUT * self._was_read)
 
     def _last_remainder_w(self, breakdown: Breakdown) -> float:
-        """The remainder that the response's changes count from."""
+        """The response's changes count from the last set point interval's mean. Between decisions that is
+        worked back from the meter now, so that a jump in the other loads is seen at once."""
         return self._remainder_w if self._decides else breakdown.remainder_w - self._change_w(self._standing)
 
     def _change_w(self, setpoint: Floats, at: Places | slice = slice(None)) -> float:

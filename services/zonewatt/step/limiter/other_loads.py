@@ -19,6 +19,7 @@ class OtherLoads:
     def __init__(self, site: Site, kept: OtherLoadsMemory) -> None:
         self._site = site
         self.now_w = nan if kept.now_w is None else kept.now_w
+        self._trusted_w = self.now_w
         #: For each step of the day: a row for when the building is empty, and one for when it is in use.
         self._usual_w = np.full((2, DAY_S // site.step_s), np.nan)
         if len(kept.empty_w) == len(kept.in_use_w) == self._usual_w.shape[1]:
@@ -39,6 +40,15 @@ class OtherLoads:
         if isnan(self.now_w):
             self.now_w = max(unexplained_w - hidden_most_w / 2, 0.0)
         self.now_w = min(max(self.now_w, unexplained_w - hidden_most_w), unexplained_w)
+
+    def trust(self) -> None:
+        """Nothing suggests that the meter has stopped."""
+        self._trusted_w = self.now_w
+
+    def fall_back(self, time_s: float, *, in_use: bool) -> None:
+        """The meter is not believed, and may have misled since it was last trusted. They are taken to be as they
+        were then, or as is usual at this time if that is more."""
+        self.now_w = float(np.fmax(self._trusted_w, self._usual_w[int(in_use), self._step_of_day(time_s)]))
 
     def end_step(self, start_s: float, mean_w: float, *, in_use: bool) -> None:
         """Each day counts as much as all the days before it."""

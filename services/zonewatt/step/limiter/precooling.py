@@ -69,9 +69,11 @@ class Precooling:
         lower_cap_in_h = float(hours_until(tick.cap_w < tick.cap_w[0], self._step_s))
         if not pressure.is_pressed and dearer_in_h == inf:
             return replace(targets, precool=targets.comfort)
-        needed_lead_h = inf if dearer_in_h < inf else 4 * LEAD_H * pressure.short_share
+        quarters_short = 4 * pressure.short_share
+        needed_lead_h = inf if dearer_in_h < inf else LEAD_H * quarters_short
         is_due = targets.occupied_in_h <= min(needed_lead_h, self._longest_lead_h)
         # A room that is soon empty has little left to pre-cool for, unless its lead spans the night.
         is_closing = targets.empty_in_h <= min(LEAD_H, dearer_in_h, lower_cap_in_h)
-        is_closing &= self._longest_lead_h < 24 / 2
+        spans_the_night = self._longest_lead_h * 3600 >= DAY_S / 2
+        is_closing &= not spans_the_night
         return replace(targets, precool=np.where(is_due & ~is_closing, targets.precool, targets.comfort))

@@ -56,8 +56,11 @@ class RunState:
         stage = np.minimum(stage, self._equipment.stages) * self._equipment.cycles
 
         if np.isfinite(shown_w):
-            may_rise = (stage < self._stages_at(most_short_k, unknown=np.inf)) & ~(reported == 0)
-            may_fall = (stage > self._stages_at(least_short_k, unknown=0.0)) & (stage > is_reported)
+            # A report settles whether a unit runs, but may not give its stage.
+            highest = np.where(reported == 0, 0.0, self._stages_at(most_short_k, unknown=np.inf))
+            lowest = np.maximum(self._stages_at(least_short_k, unknown=0.0), np.where(reported > 0, 1.0, 0.0))
+            may_rise = stage < highest
+            may_fall = stage > lowest
             stage = _explaining(shown_w, stage, stage_w, most_short_k, may_rise, may_fall)
         self.stage = stage
         # It may have switched at any time since, and the latest keeps its minimum times.

@@ -1,10 +1,10 @@
 """What the demand limiter tells the operator: a meter that is not believed, and a cap that cannot be kept."""
 
 from collections.abc import Iterator
-from math import inf
+from math import inf, isnan
 
+from zonewatt.step.limiter.flatline import PATIENCE_S
 from zonewatt.step.limiter.limiter import DemandLimiter
-from zonewatt.step.limiter.meter import PATIENCE_S
 from zonewatt.step.limiter.readings import Command
 from zonewatt.step.notices import Trouble
 
@@ -23,7 +23,8 @@ class LimiterTroubles:
     def note(self, time_s: float, cap_w: float, command: Command) -> None:
         meter = self._limiter.meter
         fault = meter.fault(time_s)
-        self._meter_fault = fault or self._meter_fault
+        if fault and not isnan(meter.power_w):  # one that is only starting is no news later
+            self._meter_fault = fault
         is_over = command.is_exhausted and not fault and meter.power_w > cap_w
         self._exhausted_since_s = min(self._exhausted_since_s, time_s) if is_over else inf
         if time_s - self._exhausted_since_s >= PATIENCE_S / 2:

@@ -190,3 +190,9 @@ def test_minimum_times_outlive_a_restart():
     assert limiter.setpoints_c(meter_w=2000) == [RUN, WAIT]
     limiter = units(1, 2, resume=Checkpoint(switches={"a": [0, switched_s]}))
     assert limiter.setpoints_c(meter_w=0) == [WAIT, RUN]
+
+
+def test_a_room_past_the_end_of_its_range_runs_there_and_gets_no_more_until_its_turn():
+    limiter = units(1, 3, cap_w=1500)
+    assert limiter.setpoints_c([25, 29.6], meter_w=0) == [RUN, WAIT]
+    assert limiter.reasons == ["comfort", "cap"]
