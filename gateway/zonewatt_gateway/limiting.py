@@ -59,9 +59,8 @@ class Limiting:
             for place in fresh:
                 meter.note_register(place, time.timestamp(), values[place])
         elif isfinite(sum(values)) or not all(isfinite(values[place]) for place in fresh):
-            meter.note_power(
-                time.timestamp(), sum(values)
-            )  # a part that is merely silent leaves the whole silent
+            # A part that is merely silent leaves the whole silent, while one that reads nonsense is a fault.
+            meter.note_power(time.timestamp(), sum(values))
         return True
 
     def update(self, time: datetime, caps: Caps, cap_w: float, moment: Moment) -> bool:

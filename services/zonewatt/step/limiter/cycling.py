@@ -31,6 +31,9 @@ class CyclingUnits:
         #: The last command, and where it stands in the thermostat.
         self._commanded_c: Floats = np.full(count, np.nan)
         self._obeys: Flags = np.ones(count, dtype=bool)
+        #: When that command last changed, and for how long a change is on its way.
+        self._changed_at_s: Floats = np.zeros(count)
+        self._in_transit_s = equipment.delay_s + site.control_interval_s / 2
         #: When each was last free to start.
         self._free_at_s: Floats = np.zeros(count)
         self._is_free: Flags = np.ones(count, dtype=bool)
@@ -69,6 +72,12 @@ class CyclingUnits:
         needed = np.where(need == Need.PRECOOLING, targets.precool, targets.comfort)
         stage = np.where(running, self._state.stage, self._state.stage_called(needed, self._room))
         self._run_times.claim(claims, cycles, time_s, stage * self._stage_w, budget)
+        # One that has been told to start will have its minimum run, whatever it is told next.
+        is_starting = self._is_switching(time_s, targets) & ~running
+        starting_w = claims.wanted_w * np.minimum(self._equipment.min_on_s / budget.left_s, 1.0)
+        claims.committed_w += starting_w * is_starting
+        claims.wanted_w -= starting_w * is_starting
+        claims.least_w -= starting_w * is_starting
         claims.need[cycles] = need[cycles]
         claims.short_k[cycles] = np.nan_to_num(targets.comfort - self._room)[cycles]
 
@@ -86,6 +95,12 @@ class CyclingUnits:
         on_circuit = cycles & self._equipment.on_circuit
         claims.rated_w[on_circuit] = targets.modes.most_w[on_circuit]
         claims.holds_place[on_circuit] = (self._is_free | is_stopping | running | unstoppable)[on_circuit]
+
+    def _is_switching(self, time_s: float, targets: Targets) -> Flags:
+        """Where a command to start or to stop is still on its way."""
+        commanded = targets.modes.sign * self._commanded_c
+        is_in_transit = np.abs(time_s - self._changed_at_s) < self._in_transit_s
+        return is_in_transit & self._equipment.cycles & (self._calls(commanded) != self._run_times.running)
 
     def _calls(self, setpoint: Floats) -> Flags:
         """Whether each would run on, or is about to start, under this set point. With no reading it may."""
@@ -106,9 +121,11 @@ class CyclingUnits:
         is_locked = self._run_times.locked_s(time_s) > self._equipment.delay_s
         would_switch = np.where(self._run_times.running, setpoint < standing, setpoint > standing)
         would_switch &= self._calls(setpoint) != self._run_times.running
-        setpoint = np.where(is_locked & would_switch & self._obeys, standing, setpoint)
+        stands = (is_locked & would_switch) | self._is_switching(time_s, targets)
+        setpoint = np.where(stands & self._obeys, standing, setpoint)
         setpoint = np.minimum(setpoint, self._highest(targets))
         setpoint = np.where(np.isnan(targets.comfort), np.nan, setpoint)
+        self._changed_at_s = np.where(setpoint == standing, self._changed_at_s, time_s)
         self._commanded_c = targets.modes.sign * setpoint
         self._is_free = admitted | ~(setpoint <= denied)
         return setpoint

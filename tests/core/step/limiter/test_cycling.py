@@ -196,3 +196,11 @@ def test_a_room_past_the_end_of_its_range_runs_there_and_gets_no_more_until_its_
     limiter = units(1, 3, cap_w=1500)
     assert limiter.setpoints_c([25, 29.6], meter_w=0) == [RUN, WAIT]
     assert limiter.reasons == ["comfort", "cap"]
+
+
+def test_a_command_that_is_on_its_way_is_not_taken_back_and_its_minimum_run_is_counted():
+    limiter = units(1, each={"output": {"delay_s": 120}})
+    assert limiter.setpoints_c(meter_w=0, stage=0) == [RUN]
+    limiter.cap_w = 0
+    assert limiter.setpoints_c(meter_w=0, stage=0) == [RUN]
+    assert limiter.command.claims.committed_w == pytest.approx([1000 * 180 / 840])
