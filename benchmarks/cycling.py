@@ -20,7 +20,7 @@ from zonewatt.kpis import Kpis
 from zonewatt.site import load_site
 from zonewatt_workbench.simulation import simulate
 
-#: Nothing was chosen on these.
+#: Each is added to its kind of shop's own. Nothing was chosen on those.
 SEEDS = range(100, 105)
 UNITS = (4, 6, 12)
 SHOP_DAYS = 3
@@ -29,8 +29,8 @@ SHOPS = {
     "Its own meter": (Shop(), (0.85, 0.75)),
     "No `running` points": (Shop(running_points=False), (0.85,)),
     "A delay of 60 s": (Shop(delay_s=60), (0.85,)),
-    "The building's meter": (Shop(building_meter=True), (0.9,)),
-    "That, with solar panels": (Shop(building_meter=True, solar=True), (0.9,)),
+    "The building's meter": (Shop(seed=100, building_meter=True), (0.9,)),
+    "That, with solar panels": (Shop(seed=100, building_meter=True, solar=True), (0.9,)),
     "Heat pumps": (Shop(mode="heating"), (0.5,)),
 }
 CYCLING = [Case("RefBldgSmallOffice", "Phoenix"), Case("RefBldgStripMall", "Miami")]
@@ -138,7 +138,9 @@ def shops(_folder: Path) -> None:
     with ProcessPoolExecutor(os.cpu_count()) as pool:
         for name, (kind, shares) in SHOPS.items():
             for sizes in [(each,) for each in UNITS] if len(shares) > 1 else [UNITS]:
-                cases = [replace(kind, units=units, seed=seed) for units in sizes for seed in SEEDS]
+                cases = [
+                    replace(kind, units=units, seed=kind.seed + seed) for units in sizes for seed in SEEDS
+                ]
                 plain = [replace(each, running_points=True, delay_s=0) for each in cases]
                 new = [each for each in plain if each not in own]
                 own |= zip(new, pool.map(partial(run_shop, strategy="uncontrolled"), new), strict=True)

@@ -14,6 +14,10 @@ from zonewatt.site import Site
 from zonewatt.step.checkpoint import OtherLoadsMemory
 from zonewatt.step.timetable import DAY_S
 
+#: Until a building has been seen in use, its lights and sockets are expected to take this much more than while
+#: it is empty, as in shops and offices. Without a guess, the plans would not prepare for its first day.
+FIRST_IN_USE_W_PER_M2 = 12.0
+
 
 class OtherLoads:
     def __init__(self, site: Site, kept: OtherLoadsMemory) -> None:
@@ -62,7 +66,10 @@ class OtherLoads:
             return None
         rows = in_use.astype(int)
         columns = (self._step_of_day(start_s) + np.arange(len(in_use))) % self._usual_w.shape[1]
-        lately_w = np.where(np.isnan(self._lately_w), self.now_w, self._lately_w)[rows]
+        guess_w = np.full(2, self.now_w)
+        if self._site.cap_covers == "building" and not in_use[0] and np.isnan(self._usual_w[1]).all():
+            guess_w[1] = self.now_w + FIRST_IN_USE_W_PER_M2 * sum(zone.area_m2 for zone in self._site.zones)
+        lately_w = np.where(np.isnan(self._lately_w), guess_w, self._lately_w)[rows]
         usual_w = self._usual_w[rows, columns]
         forecast_w: Floats = np.where(np.isnan(usual_w), lately_w, usual_w).round()
         return forecast_w

@@ -23,10 +23,8 @@ FIRST_GAIN_W_PER_M2K = 36.0
 FIRST_REBOUND_W_PER_M2K = 12.0
 #: The part of their power that rooms can give up. The rest is fans and pumps.
 SHEDDABLE = 0.7
-#: The learned gain stays within these multiples of the first: from gas heat with only its fans on the meter, to
-#: a heavy room on resistance heat.
-LEAST_GAIN = 0.05
-MOST_GAIN = 5.0
+#: The learned gain stays within this factor of the first, which covers gas heat with only its fans on the meter.
+GAIN_SPREAD = 20.0
 
 
 class Change(NamedTuple):
@@ -114,5 +112,5 @@ class Response:
         weight = NOISE_K**2 / 2
         normal = self._moments[:, :2] + weight * np.eye(2)
         gain, rebound = np.linalg.solve(normal, self._moments[:, 2] + weight * self._first)
-        gain = float(np.clip(gain, self._first[0] * LEAST_GAIN, self._first[0] * MOST_GAIN))
+        gain = float(np.clip(gain, self._first[0] / GAIN_SPREAD, self._first[0] * GAIN_SPREAD))
         return gain, float(np.clip(rebound, -gain / 2, gain))

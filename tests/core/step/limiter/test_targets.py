@@ -105,6 +105,7 @@ def test_other_loads_are_expected_as_they_were_at_that_time_of_a_like_day_and_ou
     noon_s = site.time_of(48).timestamp()
     assert loads.forecast_w(noon_s, np.ones(1, dtype=bool)) is None
     loads.note(500, 0)
+    assert loads.forecast_w(noon_s, np.array([False, True])).tolist() == [500, 500 + 12 * 100]
     loads.end_step(noon_s, 4000, in_use=True)
     loads.end_step(noon_s + 86_400, 6000, in_use=True)
     loads.end_step(noon_s + 2 * 86_400, -2000, in_use=False)
