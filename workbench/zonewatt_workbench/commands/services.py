@@ -98,7 +98,7 @@ def plant(
         recorder.add(meter)
         if time.monotonic() - told_at >= PROGRESS_EVERY_S:
             told_at, when = time.monotonic(), f"{meter.time:%a %d %b %H:%M}"
-            log.info("step %d, %s: %.0f W of %.0f W", meter.step, when, meter.power_w.sum(), meter.cap_w)
+            log.info("step %d, %s: %.0f W of %.0f W", meter.step, when, meter.demand_w, meter.cap_w)
 
     name, noise, pacing = plant_options.plant, plant_options.noise(), Pacing(pace, steps, start_timeout_s)
     with closing(Recorder(site, out)) as recorder:

@@ -15,7 +15,7 @@ from zonewatt_workbench.runs.recording import Run
 from zonewatt_workbench.runs.sweep import IN_BAND_K, Sweep
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1b2430; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 16px/1.5 system-ui, sans-serif; color: #1b2430; max-width: 76rem; margin: 2rem auto; padding: 0 1rem }
 h1 { margin-bottom: 0 } h2 { margin-top: 2.5rem } h3 { margin-bottom: 0 }
 .lead { font-size: 1.15rem } .note { color: #556070; margin-top: .2rem }
 .wide { overflow-x: auto } table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }

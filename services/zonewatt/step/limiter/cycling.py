@@ -100,7 +100,8 @@ class CyclingUnits:
         """Where a command to start or to stop is still on its way."""
         commanded = targets.modes.sign * self._commanded_c
         is_in_transit = np.abs(time_s - self._changed_at_s) < self._in_transit_s
-        return is_in_transit & self._equipment.cycles & (self._calls(commanded) != self._run_times.running)
+        is_to_switch = np.logical_xor(self._calls(commanded), self._run_times.running)
+        return is_in_transit & self._equipment.cycles & is_to_switch
 
     def _calls(self, setpoint: Floats) -> Flags:
         """Whether each would run on, or is about to start, under this set point. With no reading it may."""
