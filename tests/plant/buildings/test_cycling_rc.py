@@ -89,7 +89,7 @@ def test_on_the_buildings_meter_the_cap_holds_and_the_bill_is_for_all_that_it_sh
     shop = Shop(4, seed=2, building_meter=True, running_points=False)
     own = shop.simulate(0.8, strategy="uncontrolled")
     records = []
-    kpis = shop.simulate(0.8, records.append, cap_w=0.85 * own.peak_w)
+    kpis = shop.simulate(0.8, records.append, cap_w=0.8 * own.peak_w)
     assert kpis.cap_overshoot < 0.01
     assert kpis.comfort_index[1] < 0.05 < kpis.comfort_index[3]
     assert kpis.cost == pytest.approx(kpis.energy_kwh + sum(each.other_w for each in records) / 4000)
