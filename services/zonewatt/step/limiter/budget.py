@@ -101,9 +101,8 @@ class WindowAccount:
             since_s = start_s
             self._start_w = self._meter.power_w
             self._allowed_j = cap_w * (time_s - start_s)
-        if self._meter.gap_ended_s > since_s or self._meter.fault(
-            time_s
-        ):  # a guess earns no credit, and no debt
+        # A guess earns no credit, and no debt.
+        if self._meter.gap_ended_s > since_s or self._meter.fault(time_s):
             self._allowed_j = used_j
         elif cap_w < self._cap_w < inf:  # what a higher cap left over must not be spent under a lower one
             self._allowed_j = min(self._allowed_j, max(used_j, cap_w * (time_s - start_s)))

@@ -75,17 +75,19 @@ class DemandLimiter:
         setpoint = self._setpoint(targets, readings.time_s, claims, admitted)
         self._given_w = power_w
         self.run_times.note(readings.time_s, power_w > 0, self.equipment.is_relay & np.isnan(readings.stage))
-        self._account.note_expected(readings.time_s, base_w + headroom.taken_w)
+        expected_w = base_w + headroom.taken_w
+        self._account.note_expected(readings.time_s, expected_w)
+        waits = self.equipment.switches & ~admitted & (claims.need <= Need.COMFORT)
         return Command(
             setpoint_c=targets.modes.sign * setpoint,
             power_w=power_w,
-            withheld_w=self._withheld_w(targets, claims, admitted, power_w),
+            withheld_w=self._withheld_w(targets, claims, waits, power_w),
             claims=claims,
             verdicts=verdicts,
             is_released=np.where(self.equipment.has_thermostat, np.isnan(setpoint), readings.fixed_w > 0),
             budget=budget,
-            expected_w=base_w + headroom.taken_w,
-            comfort_change_w=self._comfort_change_w(targets, claims, admitted),
+            expected_w=expected_w,
+            comfort_change_w=self._comfort_change_w(targets, claims, waits),
             is_exhausted=is_exhausted,
         )
 
@@ -183,16 +185,13 @@ class DemandLimiter:
             setpoint = np.where(self.equipment.cycles, cycling, setpoint)
         return setpoint
 
-    def _withheld_w(self, targets: Targets, claims: Claims, admitted: Flags, power_w: Floats) -> Floats:
-        equipment = self.equipment
-        waits = ~admitted & (claims.need <= Need.COMFORT)
-        withheld_w = np.where(equipment.takes_watts, targets.request_w - power_w, 0.0)
-        withheld_w += np.where(equipment.switches & waits, claims.wanted_w, 0.0)
+    def _withheld_w(self, targets: Targets, claims: Claims, waits: Flags, power_w: Floats) -> Floats:
+        withheld_w = np.where(self.equipment.takes_watts, targets.request_w - power_w, 0.0)
+        withheld_w += np.where(waits, claims.wanted_w, 0.0)
         return withheld_w + self.modulating.withheld_w(targets) if self._has_modulating else withheld_w
 
-    def _comfort_change_w(self, targets: Targets, claims: Claims, admitted: Flags) -> float:
-        switches = self.equipment.switches
-        waiting_w = claims.wanted_w @ (switches & ~admitted & (claims.need <= Need.COMFORT))
-        precooling_w = self.breakdown.known_w @ (switches & (claims.need == Need.PRECOOLING))
+    def _comfort_change_w(self, targets: Targets, claims: Claims, waits: Flags) -> float:
+        waiting_w = claims.wanted_w @ waits
+        precooling_w = self.breakdown.known_w @ (self.equipment.switches & (claims.need == Need.PRECOOLING))
         modulating_w = self.modulating.comfort_change_w(targets) if self._has_modulating else 0.0
         return float(waiting_w - precooling_w + modulating_w)
