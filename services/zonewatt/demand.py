@@ -65,7 +65,7 @@ class DemandScores:
         self._steps += 1
         self._window.steps += 1
         self._window.demand_w += meter.demand_w
-        self._window.cap_w += meter.cap_w
+        self._window.cap_w += meter.limit_w
         self._window.is_estimated |= meter.estimated
         if self._circuits.names and not meter.metered:  # one meter does not say what a circuit drew
             self._judge_circuits(meter)

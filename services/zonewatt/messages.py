@@ -58,6 +58,11 @@ HoldCause = Literal["window", "outranked", "sensor", "no_response", "trial"]
 UnitReason = Literal[
     "minimum_run", "limit", "comfort", "precooling", "minimum_off", "cap", "circuit", "satisfied", "released"
 ]
+#: Why a peak target rose. A billing month began, or the target was first chosen. Rooms went short, and their
+#: comfort is worth more than the demand charge. The plans look ahead, and find holding it dearer than raising it.
+#: The highest priority, or a room's limits, needed more. Loads that cannot be shed set a higher peak. Or an
+#: operator entered one.
+RaiseReason = Literal["new_month", "comfort", "plans", "priority", "unsheddable", "entered"]
 
 
 @dataclass(slots=True, kw_only=True)
@@ -133,6 +138,13 @@ class Tick(Stamped):
     bookings: list[Booking] = field(default_factory=list)
     #: What the loads that zonewatt does not control are expected to take of the cap. Export is negative.
     other_w: Series | None = None
+    #: Under `peak_shaving`, `cap_w` is the lower of the peak target and this cap, which never gives way.
+    hard_cap_w: PowerSeries | None = None
+
+    @property
+    def limit_w(self) -> Floats:
+        """The cap that must not be exceeded."""
+        return self.cap_w if self.hard_cap_w is None else self.hard_cap_w
 
     @property
     def available_w(self) -> Floats:
@@ -294,6 +306,17 @@ class OptOut:
 
 
 @dataclass(slots=True, kw_only=True)
+class PeakEntry:
+    """An operator's word on the demand window that holds `time`. It stands in place of what the meter showed."""
+
+    id: Count
+    time: AwareDatetime
+    #: None strikes the window out.
+    peak_w: Watts | None
+    reason: str = ""
+
+
+@dataclass(slots=True, kw_only=True)
 class Settings:
     """What operators have changed. Ends are times, so changes lapse even with the allocator down."""
 
@@ -308,6 +331,7 @@ class Settings:
     circuit_w: dict[Id, Watts] = field(default_factory=dict)
     bookings: list[Booking] = field(default_factory=list)
     opt_outs: list[OptOut] = field(default_factory=list)
+    peaks: list[PeakEntry] = field(default_factory=list)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -388,6 +412,13 @@ class Meter(Stamped):
     #: Where equipment switches: each room's mean distance outside its band, minute by minute, and its starts.
     outside_k: Readings | None = None
     starts: Series | None = None
+    #: As in the step's tick.
+    hard_cap_w: Watts | None = None
+
+    @property
+    def limit_w(self) -> float:
+        """The cap that must not be exceeded."""
+        return self.cap_w if self.hard_cap_w is None else self.hard_cap_w
 
     @property
     def demand_w(self) -> float:
@@ -422,6 +453,34 @@ class DemandWindow:
     #: Whether these rest on ratings or on an old reading, for want of a meter to believe.
     estimated: bool = False
     units: dict[Id, UnitState] = field(default_factory=dict)
+
+
+@dataclass(slots=True, kw_only=True)
+class ChargePeak:
+    """One demand charge, in the running billing month."""
+
+    #: Its key in the tariff, such as `demand_charge` or `demand_charges[0]`.
+    charge: str
+    #: Its highest demand window so far, and when that began. They are None until one has counted.
+    peak_w: Watts | None
+    set_at: AwareDatetime | None
+    #: The demand that the month is sure to be billed for, with its floor and its ratchet; and what that costs.
+    billed_w: Watts
+    cost: Number
+    #: Under `peak_shaving`: what its windows are held to today, and when and why that last rose.
+    target_w: Watts | None = None
+    raised_at: AwareDatetime | None = None
+    raised_for: RaiseReason | None = None
+
+
+@dataclass(slots=True, kw_only=True)
+class MonthPeaks:
+    """The billing month's peaks, on a site with a demand charge. A charge that is out of season is left out."""
+
+    time: AwareDatetime
+    month_start: AwareDatetime
+    month_end: AwareDatetime
+    charges: list[ChargePeak] = field(default_factory=list)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -586,6 +645,7 @@ Message = (
     Tick | State | Plan | Residual | Row | Allowance | Bid | Settings | Summary | Meter | Status | Cleared
 ) | (
     DemandWindow
+    | MonthPeaks
     | Learned
     | FeedNotices
     | ForecastFeed

@@ -16,7 +16,10 @@ TINY, TINY_S = 0.002, 1800.0
 class CapPoint:
     def __init__(self, site: Site, point: CapSensor | None) -> None:
         self._point, self.now_w = point, inf
-        self._tiny_w = TINY * ((point and point.site_limit_w) or max(each.cap_w for each in site.cap_w))
+        usual_w = (
+            sum(map(site.max_power_of, site.zones)) if site.highest_cap_w is None else site.highest_cap_w
+        )
+        self._tiny_w = TINY * ((point and point.site_limit_w) or usual_w)
         self._tiny_since_s, self._proved, self._doubted = inf, False, False
         #: The lowest caps since each of these times, oldest and lowest first.
         self._lows: deque[tuple[float, float]] = deque()

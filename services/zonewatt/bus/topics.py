@@ -43,6 +43,7 @@ TOPICS: dict[type, Topic] = {
     m.Summary: Topic("summary", "plant", retain=True),
     m.Meter: Topic("meter", "plant", retain=True),
     m.DemandWindow: Topic("window", "plant", retain=True),
+    m.MonthPeaks: Topic("peaks", "plant", retain=True),
     m.Plan: Topic("zones/{}/plan", "zone", "zone"),
     m.Bid: Topic("zones/{}/bid", "zone", "zone"),
     m.Residual: Topic("chain/{}", "zone", "zone", retain=True),

@@ -7,13 +7,33 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from zonewatt.errors import did_you_mean
 from zonewatt.site.calendar import Calendar, iso_date
 from zonewatt.site.demand_charges import DemandCharge
 from zonewatt.site.feeds import Feeds
-from zonewatt.site.fields import MAX_ZONES, AnyCase, Celsius, Id, Priority, Section, Side, Strategy, Watts
+from zonewatt.site.fields import (
+    MAX_ZONES,
+    NO_CAP_W,
+    AnyCase,
+    Celsius,
+    Id,
+    Priority,
+    Section,
+    Side,
+    Strategy,
+    Watts,
+)
 from zonewatt.site.fitted import FittedModel
 from zonewatt.site.periods import Caps, Prices, Schedule
 from zonewatt.site.points import Gateway, Output, Points
@@ -47,6 +67,14 @@ def _all_day(key: str, value: Any) -> list[dict[str, Any]]:
 
 def _cap_periods(value: Any) -> Any:
     return value if isinstance(value, list) else _all_day("cap_w", value)
+
+
+def _is_true(value: Any) -> bool:
+    """What is no flag at all is refused later, under its own key."""
+    try:
+        return TypeAdapter(bool).validate_python(value)
+    except ValidationError:
+        return False
 
 
 def _divides_the_hour(span_s: int) -> int:
@@ -128,6 +156,12 @@ class Tariff(Section):
     demand_window_s: Annotated[int, AfterValidator(_divides_the_hour)] | None = None
 
     @property
+    def charges(self) -> dict[str, DemandCharge]:
+        """Every demand charge, by its key. The single `demand_charge` is a plain one."""
+        plain = {"demand_charge": DemandCharge(price=self.demand_charge)} if self.demand_charge else {}
+        return plain | {f"demand_charges[{place}]": each for place, each in enumerate(self.demand_charges)}
+
+    @property
     def has_periods(self) -> bool:
         return "periods" in self.model_fields_set
 
@@ -204,6 +238,17 @@ class Site(Section):
     #: Under `building`, the cap and the meter include loads that zonewatt does not control.
     cap_covers: Annotated[Literal["hvac", "building"], AnyCase] = "hvac"
     simulation: Simulation = Simulation()
+    #: Whether zonewatt holds the demand to the peak that pays best. `cap_w` may then be left out.
+    peak_shaving: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _needs_no_cap_to_shave(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        if data.get("cap_w") is None and _is_true(data.get("peak_shaving")):
+            return data | {"cap_w": NO_CAP_W}
+        return data
 
     @field_validator("version")
     @classmethod
@@ -247,6 +292,13 @@ class Site(Section):
             raise ProblemsError(problems)
         return self
 
+    @model_validator(mode="after")
+    def _has_a_peak_to_shave(self) -> Self:
+        if self.peak_shaving and not self.tariff.charges:
+            cause = "it weighs what a peak costs, so give `tariff.demand_charge` or `tariff.demand_charges`"
+            raise ProblemsError([Problem(("peak_shaving",), cause)])
+        return self
+
     @cached_property
     def index(self) -> dict[str, int]:
         """Each zone's place in `zones`, and in every array over zones."""
@@ -282,6 +334,11 @@ class Site(Section):
     def has_demand_limiter(self) -> bool:
         """Without it the guard alone holds the cap, on the zones' plans."""
         return self.has_demand_window or any(map(self.is_relay, self.zones))
+
+    @property
+    def highest_cap_w(self) -> float | None:
+        """Of the site file's. None if it gives none."""
+        return max((period.cap_w for period in self.cap_w if period.cap_w < NO_CAP_W), default=None)
 
     @property
     def window_s(self) -> int:

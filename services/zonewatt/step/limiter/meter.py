@@ -20,8 +20,8 @@ PLAUSIBLE = 20.0
 class MainMeter:
     def __init__(self, site: Site, kept: Sequence[MeterMemory] = ()) -> None:
         points = site.gateway.meter_points if site.gateway else []
-        highest_cap_w = max(each.cap_w for each in site.cap_w)
         rated_w = sum(map(site.max_power_of, site.zones))
+        highest_cap_w = rated_w if site.highest_cap_w is None else site.highest_cap_w
         self._most_w = PLAUSIBLE * max(rated_w, highest_cap_w)
         self._least_w = min(PLAUSIBLE * rated_w, highest_cap_w) / PLAUSIBLE**2
         self._may_export = site.cap_covers == "building"
