@@ -1,4 +1,4 @@
-"""Every payload on the bus. `topics` says where each one goes.
+"""Every payload on the bus, with the operators' from `commands`. `topics` says where each one goes.
 
 A message names the run and the step that it is for. Messages are never changed once sent, nor are
 the arrays in them: in one process, sender and receivers share the same object.
@@ -10,14 +10,24 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AwareDatetime, BeforeValidator, Field, GetPydanticSchema, with_config
+from pydantic import AwareDatetime, Field, GetPydanticSchema
 from pydantic_core import core_schema
 
+from zonewatt.commands import AnyCommand as AnyCommand
+from zonewatt.commands import BookingCommand as BookingCommand
+from zonewatt.commands import BookingResult as BookingResult
+from zonewatt.commands import CapCommand as CapCommand
+from zonewatt.commands import CapResult as CapResult
+from zonewatt.commands import CircuitCommand as CircuitCommand
+from zonewatt.commands import CircuitResult as CircuitResult
+from zonewatt.commands import PeakCommand as PeakCommand
+from zonewatt.commands import PeakResult as PeakResult
+from zonewatt.commands import PriorityCommand as PriorityCommand
+from zonewatt.commands import PriorityResult as PriorityResult
 from zonewatt.horizon import Floats
-from zonewatt.site.fields import Celsius, Id, Priority, Strategy, Watts
+from zonewatt.site.fields import Id, Priority, Strategy, Watts
 
 LARGEST = 1e15
-TEN_YEARS_S = 10 * 366 * 86_400
 
 
 def _array(least: float = -LARGEST, *, gaps: bool = False) -> GetPydanticSchema:
@@ -40,11 +50,6 @@ Readings = Annotated[Floats, _array(gaps=True)]
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
 Temperature = Annotated[float, Field(allow_inf_nan=False, ge=-273.15, le=1000)]
 Count = Annotated[int, Field(ge=0, le=2**53)]
-Duration = Annotated[float, Field(gt=0, le=TEN_YEARS_S, description="In the building's time")]
-Reason = Annotated[str, Field(max_length=500)]
-CallerId = Annotated[str, Field(max_length=200)] | int | None
-# A BMS keeps its numbers as floats, and sends priority 1 as 1.0.
-_Whole = BeforeValidator(lambda value: int(value) if type(value) is float and value.is_integer() else value)
 
 Mode = Literal["cooling", "heating"]
 #: Why a zone's power did not come from a fresh allowance and a solved plan.
@@ -530,89 +535,6 @@ class ForecastFeed:
 
 
 @dataclass(slots=True, kw_only=True)
-class Command:
-    #: The caller's own, echoed in the result. A command that comes again with it is carried out once.
-    id: CallerId = None
-    duration_s: Duration | None = None
-    reason: Reason = ""
-
-
-@with_config(extra="forbid")
-@dataclass(slots=True, kw_only=True)
-class PriorityCommand(Command):
-    """Override a zone's priority, for good or for `duration_s`. A null priority ends the override."""
-
-    zone: str
-    priority: Annotated[Priority, _Whole] | None
-
-
-@with_config(extra="forbid")
-@dataclass(slots=True, kw_only=True)
-class CapCommand(Command):
-    """Set the cap, or with `duration_s` lower it for a time. A null cap goes back to the site file's."""
-
-    cap_w: Watts | None
-    start: AwareDatetime | None = None
-    #: Who asks, for the log and the dashboard.
-    source: Annotated[str, Field(max_length=300)] = ""
-    #: The caller's name for an event. This then replaces its part with the same `start`, or if null withdraws it.
-    event: Annotated[str, Field(max_length=200)] = ""
-
-
-@with_config(extra="forbid")
-@dataclass(slots=True, kw_only=True)
-class CircuitCommand:
-    """Set a circuit's cap. A null cap goes back to the site file's."""
-
-    id: CallerId = None
-    reason: Reason = ""
-    circuit: str
-    cap_w: Watts | None
-
-
-@with_config(extra="forbid")
-@dataclass(slots=True, kw_only=True)
-class BookingCommand:
-    """Book a zone for `duration_s`, from `start` or the next step. A null duration cancels all its bookings."""
-
-    id: CallerId = None
-    reason: Reason = ""
-    zone: str
-    duration_s: Duration | None
-    start: AwareDatetime | None = None
-    low_c: Celsius | None = None
-    high_c: Celsius | None = None
-
-
-@dataclass(slots=True, kw_only=True)
-class CapResult:
-    """The answer to a command. If `ok`, the change is on disk; if not, nothing was changed."""
-
-    id: CallerId
-    ok: bool
-    detail: str
-
-
-@dataclass(slots=True, kw_only=True)
-class PriorityResult(CapResult):
-    """The answer to a command for one zone."""
-
-    zone: str
-
-
-@dataclass(slots=True, kw_only=True)
-class BookingResult(PriorityResult):
-    """The answer to a booking."""
-
-
-@dataclass(slots=True, kw_only=True)
-class CircuitResult(CapResult):
-    """The answer to a command for one circuit."""
-
-    circuit: str
-
-
-@dataclass(slots=True, kw_only=True)
 class Discovery:
     """A device, in the form that Home Assistant's MQTT discovery reads."""
 
@@ -640,7 +562,6 @@ class Cleared:
     key: str
 
 
-AnyCommand = PriorityCommand | CapCommand | CircuitCommand | BookingCommand
 Message = (
     Tick | State | Plan | Residual | Row | Allowance | Bid | Settings | Summary | Meter | Status | Cleared
 ) | (

@@ -39,7 +39,7 @@ def _channel(kind: type, schema: dict[str, Any]) -> dict[str, Any]:
     name, topic = kind.__name__, TOPICS[kind]
     address = topic_of("{site}", kind, f"{{{topic.key}}}")
     if topic.sender == "bms":
-        schema["required"] = [field for field in schema["required"] if field != topic.key]
+        schema["required"] = [field for field in schema.get("required", ()) if field != topic.key]
     payload: dict[str, Any] = {"$ref": f"#/components/schemas/{name}"}
     if topic.bare:
         payload = {"anyOf": [payload, schema["properties"][topic.bare]]}

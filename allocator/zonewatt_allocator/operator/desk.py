@@ -11,8 +11,9 @@ from typing import Annotated, Any
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
+from zonewatt.commands import TEN_YEARS_S, Duration, Reason
 from zonewatt.errors import did_you_mean
-from zonewatt.messages import TEN_YEARS_S, Booking, CapEvent, Duration, OptOut, Override, Reason, Settings
+from zonewatt.messages import Booking, CapEvent, OptOut, Override, Settings
 from zonewatt.site import Site
 from zonewatt.site.fields import BusStrategy, Celsius, Priority, Watts
 from zonewatt.step.timetable import usual_band

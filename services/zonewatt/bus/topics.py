@@ -69,6 +69,8 @@ TOPICS: dict[type, Topic] = {
         "zones/{}/booking/set", "bms", "zone", qos=1, bare="duration_s", result=m.BookingResult
     ),
     m.BookingResult: Topic("zones/{}/booking/set/result", "allocator", "zone", qos=1),
+    m.PeakCommand: Topic("peaks/set", "bms", qos=1, result=m.PeakResult),
+    m.PeakResult: Topic("peaks/set/result", "allocator", qos=1),
     m.Discovery: Topic(
         "device/{}/config", "allocator", "device_id", retain=True, qos=1, root=HOME_ASSISTANT, shared=True
     ),
