@@ -73,7 +73,9 @@ class SiteOptions:
         Path | None, option("weather", "An EPW file or part of a bundled one's name, in place of the site's.")
     ] = None
     start: Annotated[str | None, option("start", "The first day.", metavar="YYYY-MM-DD")] = None
-    cap_w: Annotated[float | None, option("cap-w", "The cap, in place of the site's.")] = None
+    cap_w: Annotated[
+        float | None, option("cap-w", "The cap, in place of the site's. Peak shaving stays under it.")
+    ] = None
     no_guard: Annotated[bool, option("no-guard", "Apply requests untrimmed, as the paper does.")] = False
 
     def load(self, strategy: str | None = None, **more: Any) -> Site:

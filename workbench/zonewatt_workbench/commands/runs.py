@@ -21,6 +21,7 @@ from zonewatt_workbench.commands.options import (
 from zonewatt_workbench.runs.recording import Run, check_out, write_results, writing_to
 
 if TYPE_CHECKING:
+    from zonewatt_workbench.report.month import Month
     from zonewatt_workbench.simulation import Rig
 
 log = logging.getLogger(__name__)
@@ -52,7 +53,14 @@ def _numbers(flag: str, text: str, most: float = 1e6) -> list[float]:
     return numbers
 
 
-def present(runs: dict[str, Run], kpis_json: str, plant: str, as_json: bool, out: Path | None) -> None:
+def present(
+    runs: dict[str, Run],
+    kpis_json: str,
+    plant: str,
+    as_json: bool,
+    out: Path | None,
+    month: "Month | None" = None,
+) -> None:
     """Print the scores, and write the files that `--out` asks for."""
     from zonewatt_workbench.report.tables import print_kpis
 
@@ -60,11 +68,13 @@ def present(runs: dict[str, Run], kpis_json: str, plant: str, as_json: bool, out
     if as_json:
         print(kpis_json)
     else:
+        if month:
+            print(month.answer, *(f"  - {part}" for part in month.parts), month.basis, "", sep="\n")
         print_kpis(site.name, site.tariff.currency, {name: run.kpis for name, run in runs.items()})
     if out:
         from zonewatt_workbench.report.page import run_report
 
-        write_results(out, kpis_json, run_report(runs, plant))
+        write_results(out, kpis_json, run_report(runs, plant, month))
 
 
 def simulate(
@@ -89,14 +99,16 @@ def compare(
     source: SiteOptions,
     options: RunOptions,
     strategy: Annotated[
-        list[str] | None, typer.Option(help="Only these; repeat it, or use commas.", show_default="all")
+        list[str] | None, typer.Option(help="Run only these; repeat it, or use commas.", show_default="all")
     ] = None,
     days: DaysOption = 7,
     out: OutOption = None,
 ) -> None:
-    """Run every strategy on a site, side by side."""
+    """Say what a month would cost with zonewatt and without, and run every strategy side by side."""
     from zonewatt_plant.assembly import check_plant
-    from zonewatt_workbench.runs.batch import Job, run_all
+    from zonewatt_workbench.report.month import tell_month
+    from zonewatt_workbench.runs.batch import Job
+    from zonewatt_workbench.runs.comparison import compare_strategies
     from zonewatt_workbench.simulation import (
         MOST_CENTRALIZED_ZONES,
         check_strategy,
@@ -105,7 +117,7 @@ def compare(
     )
 
     names = [name for each in strategy or () for name in each.split(",")]
-    site = source.load(names[0] if names else None)
+    site = source.load()
     names = names or strategies_for(site)
     sites = {each.strategy: each for each in map(source.load, names)}
     for each in sites.values():
@@ -117,9 +129,12 @@ def compare(
     check_plant(site, rig.plant, rig.noise)
     check_out(out)
     jobs = [Job(each, rig, steps, out and out / name) for name, each in sites.items()]
-    runs: dict[str, Run] = dict(zip(sites, run_all(site.name, jobs), strict=True))
+    has_reader = bool(out) or not options.as_json
+    compared = compare_strategies(site, jobs, splits=has_reader and not strategy)
+    runs = compared.runs
+    month = tell_month(site, compared.total, compared.split) if compared.total else None
     kpis_json = json.dumps({name: run.kpis.model_dump() for name, run in runs.items()}, indent=2)
-    present(runs, kpis_json, options.plant, options.as_json, out)
+    present(runs, kpis_json, options.plant, options.as_json, out, month)
 
 
 def sweep(
@@ -137,7 +152,7 @@ def sweep(
     from zonewatt_plant.assembly import check_plant
     from zonewatt_workbench.report.page import sweep_report
     from zonewatt_workbench.report.tables import print_table, sweep_rows
-    from zonewatt_workbench.runs.sweep import NO_CAP_W, sweep_caps
+    from zonewatt_workbench.runs.sweep import AMPLE_CAP_W, sweep_caps
     from zonewatt_workbench.simulation import check_strategy, steps_for
 
     if source.cap_w is not None:
@@ -147,7 +162,7 @@ def sweep(
     check_plant(site, rig.plant, rig.noise)
     check_out(out)
     steps = steps_for(site, days)
-    found = sweep_caps(site, rig, steps, _numbers("--caps-w", caps_w, NO_CAP_W) if caps_w else None)
+    found = sweep_caps(site, rig, steps, _numbers("--caps-w", caps_w, AMPLE_CAP_W) if caps_w else None)
     if options.as_json:
         print(found.model_dump_json(indent=2))
     else:
@@ -182,6 +197,8 @@ def pareto(
     from zonewatt_workbench.simulation import steps_for
 
     site = source.load(strategy)
+    if site.peak_shaving and site.highest_cap_w is None:
+        raise InputError("pareto holds fixed caps, and the site has none; give the tight one with --cap-w")
     levels = theta_of(site)
     weights = _numbers("--theta", theta) if theta else list(levels.values())
     if len(weights) != len(levels):

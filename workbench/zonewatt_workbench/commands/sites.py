@@ -1,6 +1,7 @@
 """`init`, `import` and `check`: making a site file, and trying one."""
 
 import logging
+from calendar import month_abbr
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Literal
@@ -8,8 +9,10 @@ from typing import Annotated, Literal
 import typer
 
 from zonewatt.errors import InputError
-from zonewatt.site import BUILT_IN
+from zonewatt.site import BUILT_IN, Site
+from zonewatt.site.demand_charges import DemandCharge
 from zonewatt.site.doubts import doubts_of
+from zonewatt.site.fields import NO_CAP_W
 from zonewatt.site.fitted import FittedModel
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_workbench.commands.gateway import print_survey
@@ -79,6 +82,33 @@ def _write(file: Path, content: bytes) -> None:
         raise InputError(f"{file}: {error.strerror}") from error
 
 
+def _cap_of(site: Site) -> str:
+    caps_w = sorted({period.cap_w for period in site.cap_w if period.cap_w < NO_CAP_W})
+    rated = f"{sum(map(site.max_power_of, site.zones)):,.0f} W"
+    if not caps_w:
+        return "none" if site.is_metered else f"none; the zones can draw {rated}"
+    span = " to ".join(f"{cap_w:,.0f}" for cap_w in sorted({caps_w[0], caps_w[-1]}))
+    where = "held on the meter" if site.is_metered else f"of the {rated} that the zones can draw"
+    return f"{span} W, {where}"
+
+
+def _billed(charge: DemandCharge) -> str:
+    price = "a sum by steps" if charge.price is None else f"{charge.price:g} a kW"
+    peak = "highest demand window" if charge.peaks == 1 else f"{charge.peaks} highest daily peaks, averaged"
+    terms = [f"{price} on each month's {peak}"]
+    if charge.periods:
+        terms.append("within its hours")
+    if len(charge.months) < 12:
+        terms.append(f"in {' '.join(month_abbr[month] for month in charge.months)}")
+    if charge.floor_w:
+        terms.append(f"at least {charge.floor_w:,.0f} W")
+    if charge.ratchet:
+        terms.append(
+            f"at least {charge.ratchet.share:.0%} of the last {charge.ratchet.months} months' highest"
+        )
+    return ", ".join(terms)
+
+
 def check(
     source: SiteOptions,
     bus: BrokerOptions,
@@ -99,21 +129,23 @@ def check(
     outdoor_c = weather.over(0, site.steps_in(7))[:, 0]
     if site.building:
         check_plant(site)
-    rated = f"of the {sum(map(site.max_power_of, site.zones)):,.0f} W that the zones can draw"
     levels = sorted(Counter(zone.priority for zone in site.zones).items())
-    caps = sorted({period.cap_w for period in site.cap_w})
     print(
         f"{site.name} is a valid site: {site.mode}, {site.strategy}, in {site.timezone}.\n"
         f"  Zones    {len(site.zones)}: {', '.join(f'{count} at priority {level}' for level, count in levels)}\n"
-        f"  Cap      {' to '.join(f'{cap_w:,.0f}' for cap_w in sorted({caps[0], caps[-1]}))} W, "
-        f"{'held on the meter' if site.is_metered else rated}\n"
+        f"  Cap      {_cap_of(site)}\n"
         f"  Weather  {weather.name}: "
         f"{outdoor_c.min():.1f} to {outdoor_c.max():.1f} °C in the week from {site.start}"
     )
+    if site.tariff.charges:
+        print("  Billed  ", "\n           ".join(map(_billed, site.tariff.charges.values())))
+    if site.peak_shaving:
+        print("  Peak     shaved: zonewatt holds the demand to the target that pays best")
     if site.has_demand_window:
+        held = "peak" if site.highest_cap_w is None else "cap"
         covered = "the whole building" if site.cap_covers == "building" else "heating and cooling"
         print(
-            f"  Window   the cap is on {covered}, as a mean over each {site.window_s // 60} minutes of the clock"
+            f"  Window   the {held} is on {covered}, as a mean over each {site.window_s // 60} minutes of the clock"
         )
     if cycling := sum(map(site.cycles, site.zones)):
         print(f"  Cycling  {cycling} of the zones have a unit that switches on and off under its thermostat")

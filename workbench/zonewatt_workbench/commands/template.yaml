@@ -5,6 +5,7 @@ timezone: Europe/Madrid
 mode: cooling               # or heating, or both
 strategy: negotiated
 cap_w: 4500                 # the most that all zones together may draw; 0 means no power
+# peak_shaving: true        # hold the peak that pays best. It needs a demand charge; cap_w may then be left out
 # weather: city.epw         # relative to this file; a built-in week if left out
 start: 2026-07-06
 limits: {low_c: 18, high_c: 32}   # at all hours, empty or not

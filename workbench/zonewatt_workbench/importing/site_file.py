@@ -34,6 +34,17 @@ CAP_SHARES = {"hvac": CAP_SHARE, "building": 0.9}
 ELECTRIC_HEAT = (
     "^Coil:Heating:(Electric|DX|WaterToAir)|^ZoneHVAC:.*:Electric|^HeatPump:|VariableRefrigerantFlow"
 )
+#: Both keys stay comments, so that a user can append their own.
+TARIFF_HINT = (
+    "# With the prices from your bill, `compare` says what a month would cost:",
+    "# tariff:",
+    "#   currency: USD",
+    "#   demand_charge: 18  # for each kW of a month's highest quarter of an hour",
+    "#   periods:  # for a kWh; they must cover the whole day",
+    '#     - {from: "14:00", to: "20:00", price: 0.22}',
+    '#     - {from: "20:00", to: "14:00", price: 0.08}',
+    "# peak_shaving: true  # hold the peak that pays best; the cap above may then be left out",
+)
 
 
 def import_model(
@@ -138,6 +149,8 @@ def import_model(
         "energy_cost: linear  # cut the bill itself; add your `tariff`",
         "comfort_kwh_per_m2: 2  # what it is worth to spare a room an hour at 1 K outside its band",
         "move_weight: 4  # with much less, plans store too late to help",
+        "",
+        *TARIFF_HINT,
         "",
         "schedules:  # from the thermostats, less the first hour, in which the rooms recover from the night",
     ]

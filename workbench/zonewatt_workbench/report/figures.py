@@ -14,6 +14,7 @@ from zonewatt_workbench.runs.sweep import Sweep
 COLOURS = ("#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#D55E00")
 OTHER_LOADS_COLOUR = "#CDBFA8"
 SOLAR_COLOUR = "#F0E442"
+TARGET_COLOUR = "#6A3D9A"
 
 
 def _styled(figure: go.Figure, height: int) -> go.Figure:
@@ -85,7 +86,13 @@ def power(series: Series) -> go.Figure:
         )
     if covers_building or series.windows.span_s > series.site.step_s:
         figure.add_trace(_demand(series))
-    figure.add_scatter(y=series.cap_w / 1000, name="cap", line={"color": "#222", "dash": "dash"}, **steps)
+    if series.has_cap:
+        figure.add_scatter(y=series.cap_w / 1000, name="cap", line={"color": "#222", "dash": "dash"}, **steps)
+    if series.has_target:
+        target_kw = (series.target_w / 1000).round(3)
+        figure.add_scatter(
+            y=target_kw, name="peak target", line={"color": TARGET_COLOUR, "dash": "dot"}, **steps
+        )
     figure.add_scatter(y=series.price, name="price", line_color="#666", row=2, col=1, **steps)
     figure.update_yaxes(title_text="kW", row=1)
     figure.update_yaxes(title_text=f"{escape(series.site.tariff.currency) or 'price'}/kWh", row=2)

@@ -8,6 +8,7 @@ from plotly.offline import get_plotlyjs
 
 from zonewatt.site import Site
 from zonewatt_workbench.report import figures, story
+from zonewatt_workbench.report.month import Month
 from zonewatt_workbench.report.series import Series
 from zonewatt_workbench.report.tables import kpi_rows, sweep_rows
 from zonewatt_workbench.runs.pareto import Point
@@ -94,17 +95,21 @@ def _scores(runs: dict[str, Run], currency: str) -> str:
 
 def _power_note(series: Series) -> str:
     site = series.site
+    under = " under the cap" if series.has_cap else ""
+    held = "cap" if series.has_cap else "peak"
     if site.cap_covers == "building":
         note = (
             "The other loads and the zones, stacked, with the price below. "
-            "The cap is on the meter, which counts only import."
+            f"The {held} is on the meter, which counts only import."
         )
     elif site.is_metered:
-        note = "The meter's mean over each step, under the cap, with the price below."
+        note = f"The meter's mean over each step{under}, with the price below."
     else:
-        note = "Stacked by priority under the cap, with the price below."
+        note = f"Stacked by priority{under}, with the price below."
     if series.windows.span_s > site.step_s:
-        note += f" One step may stand above the cap, which is on the mean over each {site.window_s // 60} minutes."
+        note += f" One step may stand above the {held}, which is on the mean over each {site.window_s // 60} minutes."
+    if series.has_target:
+        note += " The peak target is no cap: it gives way where holding it does not pay."
     return note
 
 
@@ -116,7 +121,15 @@ def _over_time(series: Series, level: int) -> list[str]:
     ]
 
 
-def run_report(runs: dict[str, Run], plant: str) -> str:
+def _opening(month: Month | None, ranking: str) -> list[str]:
+    if month is None:
+        return [paragraph(ranking, "lead")]
+    items = "".join(f'<li class="story">{escape(part)}</li>' for part in month.parts)
+    parts = f"<ul>{items}</ul>" if items else ""
+    return [paragraph(month.answer, "lead"), parts, paragraph(month.basis), paragraph(ranking, "story")]
+
+
+def run_report(runs: dict[str, Run], plant: str, month: Month | None = None) -> str:
     """`runs` are of one site, by strategy."""
     series = {name: Series(run) for name, run in runs.items()}
     name, first = next(iter(series.items()))
@@ -130,7 +143,7 @@ def run_report(runs: dict[str, Run], plant: str) -> str:
     if len(runs) == 1:
         parts = [paragraph(story.tell(first), "lead"), setting, *_over_time(first, 2), spread, scores]
         return page(f"{site.name} under {name}", parts)
-    parts = [paragraph(story.rank(series), "lead"), setting, scores, spread]
+    parts = [*_opening(month, story.rank(series)), setting, scores, spread]
     for name, each in series.items():
         parts += [f"<h2>{name}</h2>", paragraph(story.tell(each), "story"), *_over_time(each, 3)]
     return page(f"{site.name}: strategies compared", parts)
@@ -157,7 +170,7 @@ def pareto_report(sites: dict[str, Site], points: list[Point], plant: str, steps
     )
     parts = [paragraph(lead, "lead"), paragraph(_setting(site, plant, steps))]
     for cap, capped in sites.items():
-        note = f"At most {max(period.cap_w for period in capped.cap_w):,.0f} W."
+        note = "No cap." if capped.highest_cap_w is None else f"At most {capped.highest_cap_w:,.0f} W."
         parts.append(
             drawn(f"A {cap} cap", note, figures.fronts([each for each in points if each.cap == cap]))
         )

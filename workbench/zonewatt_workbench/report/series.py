@@ -3,10 +3,11 @@
 import numpy as np
 
 from zonewatt.horizon import Floats
+from zonewatt.site.fields import NO_CAP_W
 from zonewatt.step.modes import Modes
 from zonewatt.step.timetable import Bands, Timetable
 from zonewatt_workbench.report.windows import windows_of
-from zonewatt_workbench.runs.recording import Run
+from zonewatt_workbench.runs.recording import Run, target_of
 
 MOST_GROUPS = 6
 
@@ -16,10 +17,13 @@ class Series:
         self.site, self.kpis = run.site, run.kpis
         #: On the building's own clock.
         self.times = [meter.time.replace(tzinfo=None) for meter in run.meters]
-        self.temp_c, self.power_w, self.cap_w, self.price = (
-            np.array([getattr(meter, name) for meter in run.meters])
-            for name in ("temp_c", "power_w", "cap_w", "price")
-        )
+        self.temp_c = np.array([meter.temp_c for meter in run.meters])
+        self.power_w = np.array([meter.power_w for meter in run.meters])
+        self.price = np.array([meter.price for meter in run.meters])
+        limit_w = np.array([meter.limit_w for meter in run.meters])
+        #: Each is NaN in a step that has none.
+        self.cap_w = np.where(limit_w < NO_CAP_W, limit_w, np.nan)
+        self.target_w = np.array([target_of(meter) for meter in run.meters], dtype=float)
         setpoints_c = [meter.setpoint_c for meter in run.meters]
         self.setpoint_c = None if any(each is None for each in setpoints_c) else np.array(setpoints_c)
         #: One value for each step. Export is negative.
@@ -46,6 +50,14 @@ class Series:
             rest = levels[MOST_GROUPS - 1]
             self.groups = dict(list(self.groups.items())[: MOST_GROUPS - 1])
             self.groups[f"priority {rest} and lower"] = np.flatnonzero(priorities >= rest)
+
+    @property
+    def has_cap(self) -> bool:
+        return bool(np.isfinite(self.cap_w).any())
+
+    @property
+    def has_target(self) -> bool:
+        return bool(np.isfinite(self.target_w).any())
 
     def label(self, place: int) -> str:
         zone = self.site.zones[place]

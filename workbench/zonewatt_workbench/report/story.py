@@ -3,11 +3,12 @@
 import numpy as np
 
 from zonewatt.demand import ROUNDING_W
+from zonewatt.horizon import Floats
 from zonewatt.step.conductor import OUT_OF_BAND_K
 from zonewatt_workbench.report.series import Series
 
 
-def _listed(words: list[str]) -> str:
+def listed(words: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
 
 
@@ -30,8 +31,8 @@ def _who(series: Series) -> str:
             )
     if not short:
         return "Every priority was in its band for at least 99% of its occupied time."
-    others = f"; {_listed(kept)} stayed in band" if kept else ""
-    return f"P{_listed(short)[1:]}{others}."
+    others = f"; {listed(kept)} stayed in band" if kept else ""
+    return f"P{listed(short)[1:]}{others}."
 
 
 def _when(series: Series) -> str:
@@ -63,14 +64,29 @@ def _cap(series: Series) -> str:
         exceeded = series.kpis.cap_exceeded_steps
         how_often = f"in {exceeded} of {series.kpis.steps} steps"
         peak_w = series.kpis.peak_w
-        if exceeded and site.circuits:
-            return f"{subject} went over the cap or a circuit's {how_often}."
-    if exceeded:
-        return f"{subject} went over the cap {how_often}, by up to {over_w.max():,.0f} W."
+    if exceeded and site.circuits and windows.span_s == site.step_s:
+        overrun = f"went over the cap or a circuit's {how_often}"
+    elif exceeded:
+        overrun = f"went over the cap {how_often}, by up to {over_w.max():,.0f} W"
+    else:
+        overrun = ""
+    if series.has_target:
+        peak = f"{subject} peaked at {peak_w:,.0f} W, against a peak target {_span(series.target_w)}."
+        return f"{peak} It {overrun or 'never went over the cap'}." if overrun or series.has_cap else peak
+    if overrun:
+        return f"{subject} {overrun}."
+    if not series.has_cap:
+        return f"{subject} peaked at {peak_w:,.0f} W, with no cap."
     near = 0.05 if site.has_demand_window else 0.01  # the demand limiter keeps a margin
     if hours := (over_w > -near * windows.cap_w).sum() * windows.span_s / 3600:
         return f"{subject} never went over the cap, and was within {near:.0%} of it for {hours:,.1f} hours."
     return f"{subject} peaked at {peak_w:,.0f} W, and never reached the cap."
+
+
+def _span(target_w: Floats) -> str:
+    lowest = f"{np.nanmin(target_w):,.0f}"
+    highest = f"{np.nanmax(target_w):,.0f}"
+    return f"of {highest} W" if lowest == highest else f"that lay between {lowest} and {highest} W"
 
 
 def rank(runs: dict[str, Series]) -> str:
@@ -78,8 +94,9 @@ def rank(runs: dict[str, Series]) -> str:
     order = sorted(capped, key=lambda name: runs[name].kpis.comfort_overall)
     best, worst = (f"{name} ({runs[name].kpis.comfort_overall:.3f} K)" for name in (order[0], order[-1]))
     who = _who(runs[order[0]])
+    site = runs[order[0]].site
     return (
         f"Weighted by priority, discomfort (Ic0) was lowest under {best} and highest under {worst}. "
         f"Under {order[0]}, {who[0].lower()}{who[1:]} {_when(runs[order[0]])}"
-        + (f" {_cap(runs[order[0]])}" if runs[order[0]].site.has_demand_window else "")
+        + (f" {_cap(runs[order[0]])}" if site.has_demand_window or site.peak_shaving else "")
     )

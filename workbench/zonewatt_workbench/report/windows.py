@@ -20,6 +20,7 @@ class Windows:
     step_times: list[datetime]
     #: The means over each window.
     demand_w: Floats
+    #: The cap that must not be exceeded, and never the peak target.
     cap_w: Floats
 
 
@@ -33,5 +34,5 @@ def windows_of(site: Site, meters: list[Meter]) -> Windows:
         span_s=span_s,
         step_times=[meter.time.replace(tzinfo=None) for steps in whole for meter in steps],
         demand_w=np.array([np.mean([meter.demand_w for meter in steps]) for steps in whole]),
-        cap_w=np.array([np.mean([meter.cap_w for meter in steps]) for steps in whole]),
+        cap_w=np.array([np.mean([meter.limit_w for meter in steps]) for steps in whole]),
     )

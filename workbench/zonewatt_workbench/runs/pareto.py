@@ -21,7 +21,7 @@ class Point:
 def fronts(sites: dict[str, Site], alphas: list[float], rig: Rig, steps: int) -> list[Point]:
     """`sites` are one building under different caps, by the caps' names."""
     # The move weight is left out: it is not in the paper, and would outweigh a small alpha.
-    plain = {"move_weight": 0, "comfort_kwh_per_m2": None}
+    plain = {"move_weight": 0, "comfort_kwh_per_m2": None, "peak_shaving": False}
     own = next(iter(sites.values())).strategy
     cases = list(product(sites, dict.fromkeys(("centralized", "decentralized", own)), alphas))
     jobs = [

@@ -14,6 +14,7 @@ from zonewatt.horizon import known
 from zonewatt.kpis import Kpis, Scorecard
 from zonewatt.messages import Meter
 from zonewatt.site import Site
+from zonewatt.site.fields import NO_CAP_W
 from zonewatt.step.timetable import Timetable
 
 STEPS_COLUMNS = "time,zone,priority,occupied,low_c,high_c,temp_c,request_w,power_w,cap_w,price"
@@ -26,6 +27,11 @@ class Run:
     site: Site
     kpis: Kpis
     meters: list[Meter]
+
+
+def target_of(meter: Meter) -> float | None:
+    """The step's peak target. None if it had none below its cap."""
+    return meter.cap_w if meter.cap_w < meter.limit_w else None
 
 
 @contextmanager
@@ -72,13 +78,14 @@ class Recorder:
 
     def _rows(self, meter: Meter) -> Iterator[tuple[object, ...]]:
         bands = self._timetable.bands_of(meter)
+        has_no_cap = self._site.peak_shaving and meter.limit_w >= NO_CAP_W
         return zip(
             repeat(meter.time.isoformat()),
             self._site.index,
             meter.priority,
             bands.occupied.astype(int).tolist(),
             *map(known, (bands.low_c, bands.high_c, meter.temp_c.round(6), meter.request_w, meter.power_w)),
-            repeat(meter.cap_w),
+            repeat(None if has_no_cap else meter.limit_w),
             repeat(meter.price),
             *self._more(meter).values(),
         )
@@ -93,7 +100,11 @@ class Recorder:
         more |= {"mode": modes} if self._site.mode == "both" else {}
         more |= {} if meter.uncapped_w is None else {"uncapped_w": known(meter.uncapped_w)}
         more["meter_w"] = [meter.demand_w] * len(modes)
-        return more | ({} if meter.outside_k is None else {"outside_k": known(meter.outside_k.round(6))})
+        if meter.outside_k is not None:
+            more["outside_k"] = known(meter.outside_k.round(6))
+        if self._site.peak_shaving:
+            more["target_w"] = [target_of(meter)] * len(modes)
+        return more
 
     def close(self) -> None:
         self._files.close()

@@ -1,4 +1,4 @@
-"""Which cap? A site under a range of them, beside plain thermostats with none."""
+"""Which cap? A site under a range of them, beside plain thermostats with none. Peak shaving is off."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -7,8 +7,8 @@ from pydantic import BaseModel, Field
 
 from zonewatt.kpis import Kpis
 from zonewatt.site import Site
-from zonewatt.site.periods import CapPeriod
 from zonewatt_workbench.runs.batch import Job, run_all
+from zonewatt_workbench.runs.saving import under_fixed_cap
 from zonewatt_workbench.simulation import Rig, strategies_for
 
 #: The caps that are tried first, as parts of the thermostats' peak.
@@ -19,7 +19,8 @@ BUILDING_SHARES = (0.6, 0.7, 0.8, 0.85, 0.9, 1.0)
 IN_BAND_K = 0.05
 #: A cap is held while no more than this part of the steps is over it.
 MOST_OVER = 0.01
-NO_CAP_W = 1e11
+#: The thermostats run under this cap, which no building reaches.
+AMPLE_CAP_W = 1e11
 
 
 class Tried(Kpis):
@@ -40,11 +41,8 @@ class _Runs:
     steps: int
 
     def under(self, caps_w: list[float], strategy: str | None = None) -> list[Tried]:
-        site, jobs = self.site, []
-        for cap_w in caps_w:
-            caps = [CapPeriod.model_validate({"from": "00:00", "to": "24:00", "cap_w": cap_w})]
-            changed = site.model_copy(update={"cap_w": caps, "strategy": strategy or site.strategy})
-            jobs.append(Job(changed, self.rig, self.steps))
+        site = self.site.model_copy(update={"strategy": strategy or self.site.strategy})
+        jobs = [Job(under_fixed_cap(site, cap_w), self.rig, self.steps) for cap_w in caps_w]
         runs = run_all(site.name, jobs) if jobs else []
         return [Tried(cap_w=cap_w, **dict(run.kpis)) for cap_w, run in zip(caps_w, runs, strict=True)]
 
@@ -53,7 +51,7 @@ def sweep_caps(site: Site, rig: Rig, steps: int, caps_w: list[float] | None = No
     """With no `caps_w`, it tries a range, and then halfway to the next wherever a priority leaves its band."""
     runs = _Runs(site, rig, steps)
     thermostats = "uncontrolled" if "uncontrolled" in strategies_for(site) else "reactive"
-    (free,) = runs.under([NO_CAP_W], thermostats)
+    (free,) = runs.under([AMPLE_CAP_W], thermostats)
     reference = Kpis(**dict(free))
     shares = BUILDING_SHARES if site.cap_covers == "building" else SHARES
     tried = runs.under(sorted({*(caps_w or (_round(share * reference.peak_w) for share in shares))}))
@@ -103,6 +101,8 @@ def _summary(tried: list[Tried], lowest: dict[int, float | None], reference: Kpi
         )
     against = f"which peak at {reference.peak_w:,.0f} W with no cap, for a bill of {money(reference.bill)}"
     sentences.append(f"That is against plain thermostats, {against}.")
+    if site.peak_shaving:
+        sentences.append("Peak shaving was off, since each run holds a fixed cap.")
     if site.cap_covers == "building":
         sentences.append("Caps, peaks and bills are the whole building's, with its other loads.")
     if site.has_demand_window and site.window_s > site.step_s:
