@@ -18,6 +18,7 @@ from zonewatt.messages import (
     Learned,
     Message,
     Meter,
+    MonthPeaks,
     Notice,
     Plan,
     Row,
@@ -59,9 +60,11 @@ class Hub:
     def __init__(self, site: Site, store: Store, home_assistant: bool = False) -> None:
         self.site, self.store, self.timetable = site, store, Timetable(site)
         kinds = [Summary, ForecastFeed, FeedNotices, Learned, *get_args(AnyCommand)]
-        # On any other site, a window that the broker retains is left over from an earlier site file.
+        # On any other site, a window or peaks that the broker retains are left over from an earlier site file.
         if site.has_demand_window or any(map(site.is_relay, site.zones)):
             kinds.append(DemandWindow)
+        if site.tariff.charges:
+            kinds.append(MonthPeaks)
         self.subscriptions = AllocatorMachine.subscriptions | {(kind, None) for kind in kinds}
         if home_assistant:
             self.subscriptions |= Announcer.subscriptions
@@ -80,7 +83,7 @@ class Hub:
         self.feed_notices: list[Notice] = []
         self._from_feeds: list[Notice] = []
         self.pulse = Pulse()
-        #: How far the plant holds the cap below the settings, as a gateway with a cap point does.
+        #: How far the plant holds the hard cap below the settings, as a gateway with a cap point does.
         self.limit_w = inf
         #: Stands while history is not being kept.
         self.store_trouble: Notice | None = None
@@ -157,6 +160,8 @@ class Hub:
         elif isinstance(message, DemandWindow):
             self.window = message
             self.waits = waits_after(message, self.waits)
+        elif isinstance(message, MonthPeaks):
+            self.desk.peaks = message
         elif isinstance(message, ForecastFeed):
             self._forecasts[message.series] = message
             self._unheard.discard(message.series)
@@ -177,7 +182,7 @@ class Hub:
             self.latest = Step(tick, self.allocator.heard.meter, {}, {})
         if tick.revision == self.desk.settings.revision:
             set_w = caps_from(self.site, self.timetable, self.desk.settings, tick.time)
-            self.limit_w = float(tick.cap_w.min(where=tick.cap_w < set_w, initial=inf))
+            self.limit_w = float(tick.limit_w.min(where=tick.limit_w < set_w, initial=inf))
         self.desk.tidy(tick.time, tick.revision)
 
     def _record(self, meter: Meter, now: float) -> None:

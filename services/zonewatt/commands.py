@@ -119,4 +119,4 @@ class PeakResult(CapResult):
     """The answer to a command about the month's peaks."""
 
 
-AnyCommand = PriorityCommand | CapCommand | CircuitCommand | BookingCommand
+AnyCommand = PriorityCommand | CapCommand | CircuitCommand | BookingCommand | PeakCommand

@@ -20,7 +20,8 @@ from zonewatt.step.conductor import Conductor
 from zonewatt.step.limiter.limiter import DemandLimiter
 from zonewatt.step.limiter.loop import LimiterLoop
 from zonewatt_allocator.hub import Hub
-from zonewatt_allocator.operator.desk import CapChange, NewBooking, NotNow, PriorityChange, StrategyChange
+from zonewatt_allocator.operator.desk import CapChange, NewBooking, PriorityChange, StrategyChange
+from zonewatt_allocator.operator.refusals import NotNow
 from zonewatt_allocator.operator.store import Store
 from zonewatt_plant.buildings.building import building_step_s
 from zonewatt_plant.buildings.rc import RcBuilding

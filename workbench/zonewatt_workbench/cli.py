@@ -38,7 +38,7 @@ COMMANDS: dict[str, list[Callable[..., None]]] = {
         fit.fit,
         compose.compose,
     ],
-    "Operate a running building": [clients.status, clients.set_priority, clients.set_cap],
+    "Operate a running building": [clients.status, clients.set_priority, clients.set_cap, clients.set_peak],
     "Run one service": [
         services.zone,
         services.allocator,

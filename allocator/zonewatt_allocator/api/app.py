@@ -10,12 +10,12 @@ from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
 
 from zonewatt.bus.topics import cause_of
-from zonewatt_allocator.api import asyncapi, forecasts, history, metrics, reading, settings, stream
+from zonewatt_allocator.api import asyncapi, forecasts, history, metrics, peaks, reading, settings, stream
 from zonewatt_allocator.api.access import Access, Gate
 from zonewatt_allocator.api.context import Allocator, Service
 from zonewatt_allocator.api.models import Health, Problem
 from zonewatt_allocator.api.pages import add_dashboard
-from zonewatt_allocator.operator.desk import NotFound, NotNow, Refused
+from zonewatt_allocator.operator.refusals import NotFound, NotNow, Refused
 from zonewatt_allocator.operator.store import StoreError
 
 _STATUS = {NotFound: 404, NotNow: 409, Refused: 422, StoreError: 507}
@@ -37,7 +37,14 @@ def create_app(allocator: Allocator, access: Access) -> FastAPI:
     app.add_middleware(Gate, access=access)
     # The gate checks the token. This only describes it, so that /docs offers a field for it.
     token = [Depends(HTTPBearer(auto_error=False))] if access.token else []
-    for router in (reading.router, stream.router, settings.router, forecasts.router, history.router):
+    for router in (
+        reading.router,
+        stream.router,
+        settings.router,
+        peaks.router,
+        forecasts.router,
+        history.router,
+    ):
         app.include_router(router, prefix="/api/v1", responses=_PROBLEMS, dependencies=token)
     app.include_router(metrics.router, dependencies=token)
     app.include_router(asyncapi.router)

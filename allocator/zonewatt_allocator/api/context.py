@@ -11,7 +11,7 @@ from typing import Annotated
 from fastapi import Depends, Request
 
 from zonewatt.bus.shell import Bus
-from zonewatt.messages import DemandWindow, Notice, Settings, Status, Summary
+from zonewatt.messages import DemandWindow, MonthPeaks, Notice, Settings, Status, Summary
 from zonewatt.site import Site
 from zonewatt.step.modes import Modes
 from zonewatt.step.settings import Circuits
@@ -37,6 +37,7 @@ class Scene:
     latest: Step | None
     summary: Summary | None
     window: DemandWindow | None
+    peaks: MonthPeaks | None
     waits: dict[str, Wait]
     notices: list[Notice]
     feed_notices: list[Notice]
@@ -80,6 +81,7 @@ class Allocator:
                 latest=hub.latest,
                 summary=hub.summary,
                 window=hub.window,
+                peaks=hub.desk.peaks,
                 waits=hub.waits,
                 notices=hub.notices,
                 feed_notices=hub.feed_notices,

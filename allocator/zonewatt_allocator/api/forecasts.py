@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from zonewatt.messages import ForecastFeed, ForecastPoints, ForecastSeries
 from zonewatt_allocator.api.context import Service
 from zonewatt_allocator.api.models import ForecastView, Problem
-from zonewatt_allocator.operator.desk import Refused
+from zonewatt_allocator.operator.refusals import Refused
 
 router = APIRouter(tags=["forecasts"])
 

@@ -10,6 +10,7 @@ from zonewatt.horizon import known
 from zonewatt.messages import Meter
 from zonewatt_allocator.api import models, views
 from zonewatt_allocator.api.context import Allocator, Scene, Service
+from zonewatt_allocator.api.no_cap import cap_or_none
 from zonewatt_allocator.api.spreadsheet import CsvResponse
 from zonewatt_allocator.operator.store import Event
 
@@ -86,7 +87,7 @@ def _zone_rows(service: Allocator, scene: Scene, hours: float, only: str | None)
                     "temp_c": temp_c[place],
                     "request_w": float(meter.request_w[place]),
                     "power_w": float(meter.power_w[place]),
-                    "cap_w": meter.cap_w,
+                    "cap_w": cap_or_none(meter.cap_w),
                     "price": meter.price,
                     "setpoint_c": setpoint_c[place],
                     "mode": "heating" if heating[own] else "cooling",
@@ -94,4 +95,5 @@ def _zone_rows(service: Allocator, scene: Scene, hours: float, only: str | None)
                     "meter_w": meter.meter_w,
                     "estimated": meter.estimated,
                     "other_w": meter.other_w,
+                    "hard_cap_w": cap_or_none(meter.limit_w),
                 }

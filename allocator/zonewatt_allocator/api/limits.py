@@ -40,7 +40,9 @@ _TO_WAIT: dict[UnitReason, str] = {
 class Around:
     """A zone's surroundings in a step."""
 
-    cap_w: float
+    #: None with no cap; and whether it is a peak target, below any hard cap.
+    cap_w: float | None
+    is_target: bool
     #: What the loads that zonewatt does not control took of it.
     other_w: float
     #: What all higher priorities drew.
@@ -51,16 +53,26 @@ class Around:
     #: The cap or its circuit, if its unit has had to wait for either since the step began.
     waited_for: UnitReason | None
 
+    @property
+    def cap_noun(self) -> str:
+        return "peak target" if self.is_target else "cap"
+
+    @property
+    def cap_named(self) -> str:
+        """A unit may wait for a cap that has begun since a step that had none."""
+        return "the cap" if self.cap_w is None else f"the {self.cap_w:,.0f} W {self.cap_noun}"
+
 
 def limit_of(zone: ZoneView, hold: HoldCause | None, around: Around) -> tuple[Limit | None, str]:
     limit, why = _cause(zone, hold, around)
     if limit in ("cap", "higher_priorities") and around.other_w > _NEAR_W:
-        why += f" Other loads take {around.other_w:,.0f} W of the cap."
+        why += f" Other loads take {around.other_w:,.0f} W of the {around.cap_noun}."
     return limit, why
 
 
 def _cause(zone: ZoneView, hold: HoldCause | None, around: Around) -> tuple[Limit | None, str]:
-    mode, higher_w, cap_w = zone.mode, around.higher_w, around.cap_w
+    mode = zone.mode
+    higher_w = around.higher_w
     if hold:
         return _HOLDS[hold]
     if zone.fallback and zone.setpoint_c is None:
@@ -98,9 +110,9 @@ def _cause(zone: ZoneView, hold: HoldCause | None, around: Around) -> tuple[Limi
         if higher_w > _NEAR_W:
             return (
                 "higher_priorities",
-                f"{held}, its share after higher priorities take {higher_w:,.0f} W of the {cap_w:,.0f} W cap.",
+                f"{held}, its share after higher priorities take {higher_w:,.0f} W of {around.cap_named}.",
             )
-        return "cap", f"{held}, its share of the {cap_w:,.0f} W cap."
+        return "cap", f"{held}, its share of {around.cap_named}."
     if zone.plan is None:
         return None, f"{state}. Its plan will show from the next step."
     if is_out:
@@ -115,7 +127,7 @@ def _lack_of_power(zone: ZoneView, reason: UnitReason | None, around: Around) ->
     if reason == "circuit":
         name = around.circuit[0] if around.circuit else zone.circuit
         return f"circuit:{name}", f"for the circuit {name}"
-    cause = f"to keep the {around.cap_w:,.0f} W cap"
+    cause = f"to keep {around.cap_named}"
     if around.higher_w > _NEAR_W:
         return "higher_priorities", f"{cause} for higher priorities"
     return "cap", cause
@@ -152,7 +164,8 @@ def _doing(zone: ZoneView) -> str:
 
 def _modulating(zone: ZoneView, state: str, around: Around) -> tuple[Limit | None, str]:
     """Its power is only a share of the meter's, so this goes by its set point."""
-    set_to, higher_w, cap_w = f"{zone.setpoint_c:.1f} °C", around.higher_w, around.cap_w
+    set_to = f"{zone.setpoint_c:.1f} °C"
+    higher_w = around.higher_w
     if (zone.request_w or 0.0) > (zone.power_w or 0.0) + _NEAR_W:
         if around.circuit:
             name = around.circuit[0]
@@ -160,7 +173,7 @@ def _modulating(zone: ZoneView, state: str, around: Around) -> tuple[Limit | Non
                 f"circuit:{name}",
                 f"{state}. Its thermostat is turned back to {set_to}, for the circuit {name}.",
             )
-        turned = f"{state}. Its thermostat is turned back to {set_to}, to keep the {cap_w:,.0f} W cap"
+        turned = f"{state}. Its thermostat is turned back to {set_to}, to keep {around.cap_named}"
         return (
             ("higher_priorities", f"{turned} for higher priorities.") if higher_w else ("cap", f"{turned}.")
         )

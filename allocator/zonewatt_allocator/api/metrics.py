@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from zonewatt.messages import Notice
-from zonewatt_allocator.api import views
+from zonewatt_allocator.api import models, views
 from zonewatt_allocator.api.context import Allocator, Service
 
 router = APIRouter(tags=["service"])
@@ -24,7 +24,8 @@ _BUILDING = {
     "other_watts": ("other_w", "The building's other loads in the last step; export is negative"),
     "demand_watts": ("demand_w", "What was held against the cap in the last step"),
     "request_watts": ("request_w", "Power asked for in the last step, before the guard"),
-    "cap_watts": ("cap_w", "The cap in the last step"),
+    "cap_watts": ("cap_w", "The cap in the last step, or a peak target below it"),
+    "hard_cap_watts": ("hard_cap_w", "The cap in the last step that never gives way"),
     "price": ("price", "The price of a kWh in the last step"),
     "outdoor_celsius": ("outdoor_c", "The outdoor temperature"),
     "zones": ("zones", "Zones in the site"),
@@ -46,6 +47,12 @@ _WINDOW = {
     "window_used_kwh": ("used_kwh", "Imported so far in the running demand window"),
     "window_projected_kwh": ("projected_kwh", "Expected by the end of that window"),
     "window_allowed_kwh": ("allowed_kwh", "What the cap allows in that window"),
+}
+_CHARGE = {
+    "month_peak_watts": ("peak_w", "A demand charge's highest window so far this billing month"),
+    "month_billed_watts": ("billed_w", "The demand that the month is sure to be billed for"),
+    "month_demand_cost": ("cost", "What that demand costs"),
+    "peak_target_watts": ("target_w", "What peak shaving holds a demand charge's windows to"),
 }
 _RUN = {
     "steps_total": ("steps", "Steps seen of this run"),
@@ -79,8 +86,10 @@ class _Metrics(Collector):
         for table, source in ((_BUILDING, building), (_RUN, kpis)):
             for name, (field, text) in table.items():
                 yield _family(name, text, getattr(source, field))
+        window = views.window(scene)
         for name, (field, text) in _WINDOW.items():
-            yield _family(name, text, getattr(scene.window, field) if scene.window else None)
+            yield _family(name, text, getattr(window, field) if window else None)
+        yield from _of_charges(building.peaks.charges if building.peaks else [])
         for name, (field, text) in _ZONE.items():
             yield _family(name, text, {zone.id: getattr(zone, field) for zone in zones}, "zone")
         yield _family("stale", "1 while these figures are out of date", building.stale is not None)
@@ -97,6 +106,22 @@ class _Metrics(Collector):
             yield _family("priority_power_watts", "Each level's power in the last step", drawn_w, "priority")
             yield _family("slowest_solve_seconds", "The slowest zone's time in the last step", slowest_s)
             yield _family("step_seconds", "From the last step's tick to its record", step.took_s)
+
+
+def _of_charges(charges: list[models.ChargeView]) -> Iterator[Metric]:
+    for name, (field, text) in _CHARGE.items():
+        yield _family(name, text, {each.charge: getattr(each, field) for each in charges}, "charge")
+    set_at_s = {each.charge: each.set_at.timestamp() for each in charges if each.set_at}
+    yield _family("month_peak_timestamp_seconds", "When the month's peak was set", set_at_s, "charge")
+    raised = GaugeMetricFamily(
+        "zonewatt_peak_target_raised_timestamp_seconds",
+        "When a peak target was last raised, and why",
+        labels=["charge", "reason"],
+    )
+    for each in charges:
+        if each.raised_at and each.raised_for:
+            raised.add_metric([each.charge, each.raised_for], each.raised_at.timestamp())
+    yield raised
 
 
 def _beginnings(notices: list[Notice]) -> Metric:

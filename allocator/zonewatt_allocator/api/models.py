@@ -1,4 +1,7 @@
-"""What the API answers with. Measurements are those of the last finished step, and null before the first."""
+"""What the API answers with. Measurements are those of the last finished step, and null before the first.
+
+Where there is no cap, a cap or an allowance is null.
+"""
 
 from datetime import datetime
 from typing import Annotated, Literal
@@ -8,14 +11,16 @@ from pydantic import BaseModel, Field
 from zonewatt.messages import (
     Booking,
     CapEvent,
-    DemandWindow,
     Fallback,
     ForecastSeries,
     Mode,
     Notice,
     OptOut,
     Override,
+    PeakEntry,
+    RaiseReason,
     UnitReason,
+    UnitState,
 )
 from zonewatt.site.fields import Strategy
 
@@ -34,6 +39,41 @@ class Health(BaseModel):
     ok: bool
     broker: bool = Field(description="Whether the allocator is connected to the broker")
     database: str = Field(description="'ok', or what is wrong")
+
+
+class ChargeView(BaseModel):
+    charge: str = Field(description="Its key in the tariff", examples=["demand_charges[0]"])
+    name: str = Field(description="For people", examples=["Demand charge 1, 14:00-20:00"])
+    peak_w: float | None = Field(description="Its highest demand window so far this month")
+    set_at: datetime | None = Field(description="When that window began")
+    billed_w: float = Field(description="What the month is sure to be billed for, with any floor and ratchet")
+    cost: float = Field(description="Of that, in the tariff's currency")
+    target_w: float | None = Field(description="Under `peak_shaving`: what its windows are held to today")
+    raised_at: datetime | None
+    raised_for: RaiseReason | None
+    why: str | None = Field(description="Why the target was last raised, as a sentence")
+
+
+class PeaksView(BaseModel):
+    time: datetime
+    month_start: datetime
+    month_end: datetime
+    charges: list[ChargeView] = Field(description="Those in season")
+
+
+class WindowView(BaseModel):
+    """The running demand window, as on MQTT."""
+
+    time: datetime
+    start: datetime
+    end: datetime
+    used_kwh: float
+    projected_kwh: float
+    allowed_kwh: float | None = Field(description="By the cap or the peak target. Null with neither")
+    power_w: float
+    other_w: float | None
+    estimated: bool
+    units: dict[str, UnitState]
 
 
 class BuildingView(BaseModel):
@@ -72,7 +112,14 @@ class BuildingView(BaseModel):
     )
     power_by_priority_w: dict[int, float] = Field({}, examples=[{1: 9100, 2: 8600, 3: 3250}])
     request_w: float | None = Field(None, description="What the zones asked for, before the guard")
-    cap_w: float | None = Field(None, examples=[21_000])
+    cap_w: float | None = Field(
+        None,
+        description="The lower of the hard cap and any peak target. Null with neither",
+        examples=[21_000],
+    )
+    hard_cap_w: float | None = Field(None, description="The cap that never gives way. Null with none")
+    peak_shaving: bool = False
+    peaks: PeaksView | None = Field(None, description="As /peaks gives them")
     price: float | None = None
     outdoor_c: float | None = None
     zones: int
@@ -89,7 +136,7 @@ class PlanView(BaseModel):
 
     power_w: list[float]
     temp_c: list[float | None]
-    allowance_w: list[float]
+    allowance_w: list[float | None]
     low_c: list[float | None]
     high_c: list[float | None]
 
@@ -147,11 +194,15 @@ class PriorityView(BaseModel):
 
 
 class CapView(BaseModel):
+    """The hard cap. A peak target may lie below it."""
+
     time: datetime = Field(description="When the next step begins")
-    cap_w: float = Field(description="For the next step, with any override, events and gateway's cap point")
-    configured_cap_w: float = Field(description="The site file's, for the next step")
+    cap_w: float | None = Field(
+        description="For the next step, with any override, events and gateway's cap point"
+    )
+    configured_cap_w: float | None = Field(description="The site file's, for the next step")
     override_w: float | None
-    horizon_w: list[float]
+    horizon_w: list[float | None]
     events: list[CapEvent]
     opt_outs: list[OptOut] = []
 
@@ -181,20 +232,21 @@ class LevelView(BaseModel):
 class RowView(BaseModel):
     priority: int
     zones: list[str]
-    allowance_w: list[float] = Field(description="For each of its zones")
+    allowance_w: list[float | None] = Field(description="For each of its zones")
 
 
 class LinkView(BaseModel):
     zone: str
     priority: int
-    allowance_w: list[float] | None
+    allowance_w: list[float | None] | None
 
 
 class OutlookView(BaseModel):
     strategy: Strategy
     step: int | None = None
     time: datetime | None = None
-    cap_w: list[float] = []
+    cap_w: list[float | None] = []
+    hard_cap_w: list[float | None] = []
     other_w: list[float] | None = Field(
         None, description="What the plans expect other loads to take of the cap. Export is negative"
     )
@@ -216,7 +268,8 @@ class Frame(BaseModel):
     outlook: OutlookView
     circuits: list[CircuitView] = []
     bookings: list[Booking] = []
-    window: DemandWindow | None = None
+    window: WindowView | None = None
+    peak_entries: list[PeakEntry] = []
 
 
 class ForecastView(BaseModel):
@@ -229,7 +282,8 @@ class ForecastView(BaseModel):
 class BuildingRecord(BaseModel):
     time: datetime
     power_w: float
-    cap_w: float
+    cap_w: float | None
+    hard_cap_w: float | None
     price: float
     power_by_priority_w: dict[int, float]
     metered: bool = False
@@ -250,7 +304,7 @@ class ZoneRecord(BaseModel):
     temp_c: float | None
     request_w: float
     power_w: float
-    cap_w: float
+    cap_w: float | None
     price: float
     setpoint_c: float | None = None
     mode: Mode | None = None
@@ -258,3 +312,4 @@ class ZoneRecord(BaseModel):
     meter_w: float | None = Field(None, description="The building's, as are `estimated` and `other_w`")
     estimated: bool = False
     other_w: float | None = None
+    hard_cap_w: float | None = None

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from zonewatt.kpis import Kpis
-from zonewatt.messages import DemandWindow, Notice
+from zonewatt.messages import Notice
 from zonewatt_allocator.api import models, views
 from zonewatt_allocator.api.context import Service
 
@@ -20,9 +20,9 @@ def get_building(service: Service) -> models.BuildingView:
 
 
 @router.get("/window")
-def get_window(service: Service) -> DemandWindow | None:
+def get_window(service: Service) -> models.WindowView | None:
     """The running demand window, and whether each unit runs or waits. Null until one has been heard."""
-    return service.scene().window
+    return views.window(service.scene())
 
 
 @router.get("/notices")

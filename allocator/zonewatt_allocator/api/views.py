@@ -1,19 +1,22 @@
 """A scene as the API shows it. Nothing here changes anything."""
 
 from collections.abc import Iterable
+from dataclasses import asdict
 from datetime import datetime
 from itertools import accumulate
 from math import isfinite
 
 import numpy as np
 
-from zonewatt.horizon import known
+from zonewatt.horizon import Floats, known
 from zonewatt.messages import GATEWAY, PLANT, Meter, Notice
 from zonewatt.step.conductor import OUT_OF_BAND_K
 from zonewatt.step.settings import caps_from, chain_of, levels_of
 from zonewatt_allocator.api import models
 from zonewatt_allocator.api.context import Scene
 from zonewatt_allocator.api.limits import Around, limit_of
+from zonewatt_allocator.api.no_cap import allowances_or_none, allowed_kwh_or_none, cap_or_none, caps_or_none
+from zonewatt_allocator.charges import WHY_RAISED, names_of
 from zonewatt_allocator.hub import Step
 
 FULL = 0.995
@@ -41,16 +44,46 @@ def priority(scene: Scene, zone_id: str) -> models.PriorityView:
 
 def cap(scene: Scene) -> models.CapView:
     settings, time = scene.settings, _next_step(scene)
-    horizon_w = np.minimum(caps_from(scene.site, scene.timetable, settings, time), scene.limit_w).tolist()
+    horizon_w = caps_or_none(
+        np.minimum(caps_from(scene.site, scene.timetable, settings, time), scene.limit_w)
+    )
     return models.CapView(
         time=time,
         cap_w=horizon_w[0],
-        configured_cap_w=scene.timetable.caps_w(time, 1)[0],
+        configured_cap_w=cap_or_none(scene.timetable.caps_w(time, 1)[0]),
         override_w=settings.cap_w,
         horizon_w=horizon_w,
         events=settings.cap_events,
         opt_outs=settings.opt_outs,
     )
+
+
+def peaks(scene: Scene) -> models.PeaksView | None:
+    """A charge that the site no longer has is left over from an earlier site file."""
+    if scene.peaks is None:
+        return None
+    names = names_of(scene.site.tariff)
+    charges = [
+        models.ChargeView(
+            **asdict(each), name=names[each.charge], why=each.raised_for and WHY_RAISED[each.raised_for]
+        )
+        for each in scene.peaks.charges
+        if each.charge in names
+    ]
+    return models.PeaksView(
+        time=scene.peaks.time,
+        month_start=scene.peaks.month_start,
+        month_end=scene.peaks.month_end,
+        charges=charges,
+    )
+
+
+def window(scene: Scene) -> models.WindowView | None:
+    if scene.window is None:
+        return None
+    view = models.WindowView.model_validate(scene.window, from_attributes=True)
+    view.allowed_kwh = allowed_kwh_or_none(scene.window)
+    return view
 
 
 def circuits(scene: Scene) -> list[models.CircuitView]:
@@ -121,6 +154,8 @@ def building(scene: Scene, every_zone: list[models.ZoneView]) -> models.Building
         step_s=site.step_s,
         window_s=site.window_s,
         cap_covers=site.cap_covers,
+        peak_shaving=site.peak_shaving,
+        peaks=peaks(scene),
         strategy=scene.latest.tick.strategy if scene.latest else strategy(scene).strategy,
         revision=scene.settings.revision,
         age_s=scene.pulse.age_s(scene.now),
@@ -139,7 +174,10 @@ def building(scene: Scene, every_zone: list[models.ZoneView]) -> models.Building
         meter = scene.latest.meter
         view.run, view.step, view.time = meter.run, meter.step, meter.time
         view.power_w, view.request_w = float(meter.power_w.sum()), float(meter.request_w.sum())
-        view.cap_w, view.price, view.fallbacks = meter.cap_w, meter.price, meter.fallbacks
+        view.cap_w = cap_or_none(meter.cap_w)
+        view.hard_cap_w = cap_or_none(meter.limit_w)
+        view.price = meter.price
+        view.fallbacks = meter.fallbacks
         view.power_by_priority_w, view.metered = power_by_priority(meter), meter.metered
         view.meter_w = meter.meter_w
         view.estimated = meter.estimated
@@ -161,7 +199,8 @@ def frame(scene: Scene) -> models.Frame:
         outlook=outlook(scene),
         circuits=circuits(scene),
         bookings=scene.settings.bookings,
-        window=scene.window,
+        window=window(scene),
+        peak_entries=scene.settings.peaks,
     )
 
 
@@ -197,6 +236,10 @@ def zones(scene: Scene, zone_ids: Iterable[str], *, plans: bool) -> list[models.
             view.plan = None  # only now, since it says whether the zone expects to fall short
         made.append(view)
     return made
+
+
+def _allowances(scene: Scene, step: Step, allowance_w: Floats) -> list[float | None]:
+    return allowances_or_none(allowance_w, step.tick.cap_w, float(scene.modes.most_w.sum()))
 
 
 class _Measurer:
@@ -238,15 +281,14 @@ class _Measurer:
                 self._ahead.get((schedule := site.zones[place].schedule, view.id))
                 or self._ahead[schedule, ""]
             )
-            view.allowance_w, view.miss_k, view.learned = (
-                float(plan.allowance_w[0]),
-                plan.miss_k,
-                plan.learned,
-            )
+            allowance_w = _allowances(self._scene, self._step, plan.allowance_w)
+            view.allowance_w = allowance_w[0]
+            view.miss_k = plan.miss_k
+            view.learned = plan.learned
             view.plan = models.PlanView(
                 power_w=plan.power_w.tolist(),
                 temp_c=known(plan.temp_c),
-                allowance_w=plan.allowance_w.tolist(),
+                allowance_w=allowance_w,
                 low_c=low_c,
                 high_c=high_c,
             )
@@ -256,7 +298,8 @@ class _Measurer:
         )
         wait = self._scene.waits.get(view.id)
         around = Around(
-            cap_w=meter.cap_w,
+            cap_w=cap_or_none(meter.cap_w),
+            is_target=meter.cap_w < meter.limit_w,
             other_w=meter.other_w or 0.0,
             higher_w=self._higher_w[meter.priority[place]],
             circuit=binding,
@@ -278,7 +321,8 @@ def outlook(scene: Scene) -> models.OutlookView:
         strategy=tick.strategy,
         step=tick.step,
         time=tick.time,
-        cap_w=tick.cap_w.tolist(),
+        cap_w=caps_or_none(tick.cap_w),
+        hard_cap_w=caps_or_none(tick.limit_w),
         other_w=None if tick.other_w is None else tick.other_w.tolist(),
         price=tick.forecast.price.tolist(),
     )
@@ -296,7 +340,9 @@ def allocation(scene: Scene) -> models.AllocationView:
     site, step = scene.site, scene.latest
     tick, plans = step.tick, step.plans
     view.rows = [
-        models.RowView(priority=level.priority, zones=level.zones, allowance_w=row.allowance_w.tolist())
+        models.RowView(
+            priority=level.priority, zones=level.zones, allowance_w=_allowances(scene, step, row.allowance_w)
+        )
         for level in view.levels
         if (row := step.rows.get(level.priority))
     ]
@@ -305,7 +351,9 @@ def allocation(scene: Scene) -> models.AllocationView:
             models.LinkView(
                 zone=zone_id,
                 priority=step.meter.priority[site.index[zone_id]],
-                allowance_w=plans[zone_id].allowance_w.tolist() if zone_id in plans else None,
+                allowance_w=_allowances(scene, step, plans[zone_id].allowance_w)
+                if zone_id in plans
+                else None,
             )
             for zone_id in chain_of(site, tick)
         ]
@@ -324,7 +372,8 @@ def building_record(meter: Meter) -> models.BuildingRecord:
     return models.BuildingRecord(
         time=meter.time,
         power_w=float(meter.power_w.sum()),
-        cap_w=meter.cap_w,
+        cap_w=cap_or_none(meter.cap_w),
+        hard_cap_w=cap_or_none(meter.limit_w),
         price=meter.price,
         power_by_priority_w=power_by_priority(meter),
         metered=meter.metered,

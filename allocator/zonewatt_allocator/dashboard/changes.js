@@ -1,7 +1,7 @@
 // What operators have changed and is still to end, each with a button that undoes it.
 
 import { call } from "./api.js";
-import { when } from "./clock.js";
+import { when, withYear } from "./clock.js";
 import { byId, element, fill, onSubmit } from "./dom.js";
 import { nameOf, power } from "./format.js";
 
@@ -24,7 +24,7 @@ export function drawChange([text, reason, route, action = "Undo"]) {
   return element("li", {}, words, undo);
 }
 
-export function showChanges({ cap, zones, circuits, bookings }) {
+export function showChanges({ cap, zones, circuits, bookings, peak_entries }) {
   const named = (id) => nameOf(zones.find((zone) => zone.id === id) ?? { id, name: id });
   const changes = [
     ...(cap.override_w === null ? [] : [[`Cap ${power(cap.override_w)} until undone`, "", "cap"]]),
@@ -50,6 +50,11 @@ export function showChanges({ cap, zones, circuits, bookings }) {
         `zones/${zone.id}/priority`,
       ]),
     ...bookings.map((booking) => bookedOf(booking, `${named(booking.zone)}: booked`)),
+    ...peak_entries.map(({ id, time, peak_w, reason }) => [
+      peak_w === null ? `Peak of ${withYear(time)} struck out` : `Peak of ${power(peak_w)} entered for ${withYear(time)}`,
+      reason,
+      `peaks/entries/${id}`,
+    ]),
   ];
   fill(byId("change-list"), changes.length ? changes : [null], (change) =>
     change ? drawChange(change) : element("li", { className: "soft" }, "No overrides, and no cap reductions."),

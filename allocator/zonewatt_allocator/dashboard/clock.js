@@ -14,6 +14,10 @@ export const when = (time) => shown.format(new Date(time)).replaceAll(",", "");
 
 export const timeOfDay = (time) => when(time).slice(-5);
 
+export const dayOf = (time) => when(time).slice(4, -6);
+
+export const withYear = (time) => `${dayOf(time)} ${wallOf(new Date(time)).slice(0, 4)} ${timeOfDay(time)}`;
+
 /** A moment as YYYY-MM-DDTHH:MM. */
 export const wallOf = (ms) => parts.format(ms).replace(" ", "T");
 

@@ -7,6 +7,7 @@ import { useTimeZone } from "./clock.js";
 import { showDemandWindow } from "./demand-window.js";
 import { showLog } from "./log.js";
 import { shareNotices, showNotices } from "./notices.js";
+import { showPeaks } from "./peaks.js";
 import { showPower } from "./power-chart.js";
 import { showReduction } from "./reduction.js";
 import { showRoom } from "./room.js";
@@ -17,7 +18,7 @@ import { offerUnits } from "./units.js";
 import { showVerdicts } from "./verdicts.js";
 
 const WITH_UNITS = [showStatus, showNotices, showVerdicts, showRooms, showRoom];
-const PARTS = [...WITH_UNITS, showDemandWindow, showChanges, showCircuits, showReduction, showLog, showPower];
+const PARTS = [...WITH_UNITS, showDemandWindow, showPeaks, showChanges, showCircuits, showReduction, showLog, showPower];
 
 for (const link of document.querySelectorAll("a[download]")) {
   link.addEventListener("click", (event) => {

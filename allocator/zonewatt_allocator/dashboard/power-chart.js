@@ -1,6 +1,7 @@
 // Other loads and each priority's power, stacked under the cap, with the price: the past day, and the plans ahead.
 
 import { follower } from "./api.js";
+import { targetOf } from "./caps.js";
 import { colour, PLANNED_ALPHA, plot, timeAxis, title } from "./chart.js";
 import { byId, setText } from "./dom.js";
 import { levelsOf, prioritiesIn } from "./levels.js";
@@ -42,7 +43,8 @@ export const showPower = follower(async (frame) => {
     ...otherLoads(axis, ahead, { ...otherAhead, showlegend: !past.some(hasOtherLoads) }),
     ...stack(ahead, "plan", PLANNED_ALPHA),
     ...(coversBuilding ? meterLines(axis, past, ahead) : []),
-    axis.held(all, (each) => each.cap_w / 1000, { name: "Cap", line: { color: colour("--bad"), width: 2 } }),
+    ...capLine(axis, all, (each) => each.hard_cap_w, { name: "Cap", line: { color: colour("--bad"), width: 2 } }),
+    ...capLine(axis, all, targetOf, { name: "Peak target", line: { color: colour("--good"), width: 2 } }),
     axis.held(all, (each) => each.price, {
       name: "Price",
       yaxis: "y2",
@@ -75,6 +77,12 @@ function otherLoads(axis, points, style) {
   return traces;
 }
 
+/** It has gaps where there is no such cap, and is left out if there is none at all. */
+function capLine(axis, points, capOf, style) {
+  const kilowattsOf = (point) => (capOf(point) === null ? null : capOf(point) / 1000);
+  return points.some((point) => capOf(point) !== null) ? [axis.held(points, kilowattsOf, style)] : [];
+}
+
 /** What is held against the cap. With solar panels it is less than the stack. */
 function meterLines(axis, past, ahead) {
   const line = { color: colour("--ink"), width: 1.25 };
@@ -85,17 +93,20 @@ function meterLines(axis, past, ahead) {
   ];
 }
 
-/** The cap comes from the settings, so that a change shows before the plans have caught up with it. */
+/** The hard cap comes from the settings, so that a change shows before the plans have caught up with it. */
 function plansOf({ outlook, cap }, { now, step }) {
   const points = outlook.cap_w.map((planned_cap_w, place) => {
     const ms = Date.parse(outlook.time) + place * step;
+    const planned = { cap_w: planned_cap_w, hard_cap_w: outlook.hard_cap_w[place] };
+    const placeInCap = (ms - Date.parse(cap.time)) / step;
     const other_w = outlook.other_w?.[place] ?? null;
     const zones_w = outlook.levels.reduce((total_w, level) => total_w + level.planned_w[place], 0);
     return {
       ms,
       other_w,
       demand_w: Math.max(zones_w + (other_w ?? 0), 0),
-      cap_w: cap.horizon_w[(ms - Date.parse(cap.time)) / step] ?? planned_cap_w,
+      cap_w: targetOf(planned),
+      hard_cap_w: placeInCap in cap.horizon_w ? cap.horizon_w[placeInCap] : planned.hard_cap_w,
       price: outlook.price[place],
       power_by_priority_w: Object.fromEntries(
         outlook.levels.map((level) => [level.priority, level.planned_w[place]]),

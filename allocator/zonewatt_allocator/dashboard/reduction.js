@@ -11,7 +11,8 @@ let nextStep;
 export function showReduction({ building, cap }) {
   nextStep = Date.parse(cap.time);
   const hours = (cap.horizon_w.length * building.step_s) / 3600;
-  const note = `The cap is ${power(cap.cap_w)}. Rooms plan ${+hours.toFixed(1)} hours ahead, and start ${storing(building.mode)} if they have notice.`;
+  const present = cap.cap_w === null ? "There is no cap." : `The cap is ${power(cap.cap_w)}.`;
+  const note = `${present} Rooms plan ${+hours.toFixed(1)} hours ahead, and start ${storing(building.mode)} if they have notice.`;
   setText(byId("reduction-note"), note);
 }
 

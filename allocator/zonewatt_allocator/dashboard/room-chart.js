@@ -18,7 +18,7 @@ export function drawRoom(zone, records, building) {
     power_w: plan.power_w[place + 1] ?? null,
     // An allowance may be the whole building's cap, which would flatten the room's own power.
     allowance_w:
-      place + 1 in plan.allowance_w ? Math.min(plan.allowance_w[place + 1], zone.max_power_w) : null,
+      place + 1 in plan.allowance_w ? Math.min(plan.allowance_w[place + 1] ?? Infinity, zone.max_power_w) : null,
   }));
   const banded = [...past, ...ahead].filter((each) => each.low_c !== null);
   const band = {

@@ -25,12 +25,14 @@ export function showRoom(newest) {
   setText(byId("room-why"), reworded(zone.why));
   byId("room-why").className = conditionOf(zone).tone;
   fillNotices(byId("room-notices"), zone.notices);
+  const isUncapped = zone.time && zone.allowance_w === null && frame.building.cap_w === null;
+  const allowance = isUncapped ? "no cap" : watts(zone.allowance_w);
   fillFacts(byId("room-facts"), {
     Temperature: temperature(zone.temp_c),
     Band: zone.occupied ? band(zone.low_c, zone.high_c) : NONE,
     Priority: `${zone.priority}`,
     ...(zone.setpoint_c === null
-      ? { Power: watts(zone.power_w), Allowance: watts(zone.allowance_w), Equipment: watts(zone.max_power_w) }
+      ? { Power: watts(zone.power_w), Allowance: allowance, Equipment: watts(zone.max_power_w) }
       : { "Set point": setpoint(zone.setpoint_now_c ?? zone.setpoint_c), "Power, estimated": watts(zone.power_w) }),
     "Predicted within": zone.miss_k === null ? NONE : `${difference(Math.max(zone.miss_k, 0.05))}${zone.learned ? ", learned" : ""}`,
     ...(frame.building.mode === "both" && { Mode: zone.mode ?? NONE }),

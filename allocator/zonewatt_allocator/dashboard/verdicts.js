@@ -1,5 +1,6 @@
 // The three cards at the top: whether the cap holds, who suffers most and why, and how each priority fares.
 
+import { targetOf } from "./caps.js";
 import { timeOfDay } from "./clock.js";
 import { byId, element, fill, setText } from "./dom.js";
 import { count, nameOf, NONE, power, powerBeside, storing } from "./format.js";
@@ -23,32 +24,56 @@ function pronounce(card, tone, verdict, note) {
   setText(byId(`${card}-note`), note);
 }
 
+const isOverCap = ({ demand_w, hard_cap_w }) => demand_w > (hard_cap_w ?? Infinity) + ROUNDING_W;
+
 function showCap(frame, levels) {
-  const { demand_w, cap_w, shadow, metered, estimated, step_s, window_s } = frame.building;
-  const over = `By ${power(demand_w - cap_w)}.`;
-  if (demand_w <= cap_w + ROUNDING_W)
-    pronounce("cap", "good", shadow && !metered ? "✓ The plan fits the cap" : "✓ The cap holds", capNote(frame));
-  else if (window_s > step_s)
-    pronounce("cap", "warn", "! This step is above the cap", `${over} The cap is on the ${window_s / 60} min mean.`);
-  else pronounce("cap", "bad", "✕ Over the cap", over);
-  const unit = powerBeside(cap_w);
-  const source = estimated ? "estimated, " : metered ? "metered, " : "";
-  byId("cap-figure").replaceChildren(element("b", {}, unit(demand_w)), ` ${source}of ${unit(cap_w)}`);
-  showGauge(frame.building, levels);
+  const { building } = frame;
+  const { demand_w, metered, estimated } = building;
+  const cap_w = isOverCap(building) ? building.hard_cap_w : building.cap_w;
+  pronounce("cap", ...capVerdict(frame));
+  const unit = powerBeside(cap_w ?? demand_w);
+  const source = estimated ? "estimated" : metered ? "metered" : "";
+  const against = cap_w === null ? "with no cap" : `of ${unit(cap_w)}`;
+  const words = [source, against].filter(Boolean).join(", ");
+  byId("cap-figure").replaceChildren(element("b", {}, unit(demand_w)), ` ${words}`);
+  showGauge(building, levels);
 }
 
-function capNote({ building, cap, zones }) {
-  const { demand_w, power_w, cap_w, request_w, metered } = building;
+/** A tone, a verdict and a note. Only the hard cap can be exceeded: a peak target gives way. */
+function capVerdict(frame) {
+  const { demand_w, cap_w, hard_cap_w, shadow, metered, step_s, window_s } = frame.building;
+  const onMean = `on the ${window_s / 60} min mean.`;
+  if (isOverCap(frame.building)) {
+    const over = `By ${power(demand_w - hard_cap_w)}.`;
+    if (window_s > step_s) return ["warn", "! This step is above the cap", `${over} The cap is ${onMean}`];
+    return ["bad", "✕ Over the cap", over];
+  }
+  if (cap_w === null) return ["good", "✓ No cap now", `No peak target holds either. ${nextCapNote(frame)}`.trim()];
+  if (demand_w > cap_w + ROUNDING_W) {
+    const what = window_s > step_s ? `The target is ${onMean}` : "The target gives way where it must.";
+    return ["warn", "! Above the peak target", `By ${power(demand_w - cap_w)}. ${what}`];
+  }
+  const held = targetOf(frame.building) === null ? "cap" : "peak target";
+  return ["good", shadow && !metered ? `✓ The plan fits the ${held}` : `✓ The ${held} holds`, capNote(frame)];
+}
+
+function capNote(frame) {
+  const { demand_w, power_w, cap_w, hard_cap_w, request_w, metered } = frame.building;
   const notes = [demand_w > cap_w - 1 ? "All of it is in use." : `${power(cap_w - demand_w)} to spare.`];
   // A unit that cycles draws more than it asked for in one step and less in the next, whatever the cap.
-  if (request_w > power_w + 1 && !zones.some((zone) => zone.cycles))
+  if (request_w > power_w + 1 && !frame.zones.some((zone) => zone.cycles))
     notes.push(metered ? "Thermostats are turned back." : `The guard trimmed ${power(request_w - power_w)}.`);
-  const next = cap.horizon_w.findIndex((each) => each !== cap_w);
-  if (next >= 0) {
-    const time = Date.parse(cap.time) + next * building.step_s * 1000;
-    notes.push(`The cap is ${power(cap.horizon_w[next])} from ${timeOfDay(time)}.`);
-  }
-  return notes.join(" ");
+  if (hard_cap_w !== null && cap_w < hard_cap_w) notes.push(`The cap is ${power(hard_cap_w)}.`);
+  return [...notes, nextCapNote(frame)].join(" ").trim();
+}
+
+/** The next change of the hard cap, if the horizon has one. */
+function nextCapNote({ building, cap }) {
+  const next = cap.horizon_w.findIndex((each) => each !== building.hard_cap_w);
+  if (next < 0) return "";
+  const from = timeOfDay(Date.parse(cap.time) + next * building.step_s * 1000);
+  const next_w = cap.horizon_w[next];
+  return next_w === null ? `There is no cap from ${from}.` : `The cap is ${power(next_w)} from ${from}.`;
 }
 
 /** The bar is as long as the demand. Where solar panels supply a part of the zones' power, its parts shrink. */
@@ -56,7 +81,7 @@ function showGauge({ demand_w, power_w, other_w, cap_w, power_by_priority_w }, l
   const parts = levels.map((level) => [level.colour, level.sum(power_by_priority_w)]);
   if (other_w > 0) parts.unshift(["--other", other_w]);
   const drawn_w = power_w + Math.max(other_w ?? 0, 0);
-  const filledPercent = (100 * demand_w) / (Math.max(cap_w, demand_w) || 1);
+  const filledPercent = (100 * demand_w) / (Math.max(cap_w ?? 0, demand_w) || 1);
   const styles = parts.map(
     ([colour, part_w]) => `width: ${(filledPercent * part_w) / (drawn_w || 1)}%; background: var(${colour})`,
   );
@@ -102,7 +127,7 @@ function showComfort({ building, zones }) {
 
 function showLevels({ building, zones, outlook }, levels) {
   const out = new Set(zones.filter((zone) => zone.out_of_band).map((zone) => zone.id));
-  const figureOf = (power_w) => `${building.metered ? "≈ " : ""}${powerBeside(building.cap_w)(power_w)}`;
+  const figureOf = (power_w) => `${building.metered ? "≈ " : ""}${powerBeside(building.cap_w ?? building.demand_w)(power_w)}`;
   const rows = levels.map((level) => {
     const ids = outlook.levels.filter((each) => level.has(each.priority)).flatMap((each) => each.zones);
     const suffering = ids.filter((id) => out.has(id)).length;

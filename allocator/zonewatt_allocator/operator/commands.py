@@ -1,15 +1,25 @@
 """Commands from a BMS. Each goes to the desk, and is answered whatever comes of it."""
 
 from zonewatt.bus.topics import TOPICS, encode, key_of
-from zonewatt.messages import (
+from zonewatt.commands import (
     AnyCommand,
     BookingCommand,
     CapCommand,
     CapResult,
     CircuitCommand,
+    PeakCommand,
     PriorityCommand,
 )
-from zonewatt_allocator.operator.desk import CapChange, Desk, NewBooking, NewCapEvent, PriorityChange, Refused
+from zonewatt_allocator.operator.desk import (
+    CapChange,
+    Desk,
+    NewBooking,
+    NewCapEvent,
+    NewPeakEntry,
+    PriorityChange,
+)
+from zonewatt_allocator.operator.peak_entries import describe_entry
+from zonewatt_allocator.operator.refusals import Refused
 from zonewatt_allocator.operator.store import StoreError
 
 REMEMBERED = 10_000
@@ -47,6 +57,8 @@ class Commands:
                 detail = self._circuit(command, who)
             case BookingCommand():
                 detail = self._booking(command, who)
+            case PeakCommand():
+                detail = self._peak(command, who)
         if command.id is not None:
             self._done[key] = detail
             if len(self._done) > REMEMBERED:
@@ -79,6 +91,16 @@ class Commands:
         fields = {name: getattr(command, name) for name in NewBooking.model_fields}
         booking = self._desk.book(command.zone, NewBooking(**fields), who)
         return f"booking {booking.id}: from {booking.start.isoformat()} to {booking.end.isoformat()}"
+
+    def _peak(self, command: PeakCommand, who: str) -> str:
+        new = NewPeakEntry(**{name: getattr(command, name) for name in NewPeakEntry.model_fields})
+        if command.undo is None:
+            entry = self._desk.add_peak_entry(new, who)
+            return f"entry {entry.id}: {describe_entry(entry)}"
+        if new != NewPeakEntry(reason=command.reason):
+            raise Refused("undo: it takes no peak_w, strike_out, time or charge")
+        self._desk.undo_peak_entry(command.undo, who, command.reason)
+        return f"entry {command.undo} is undone"
 
     def _cap(self, command: CapCommand, who: str) -> str:
         cap_w, reason = command.cap_w, command.reason

@@ -13,27 +13,23 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from zonewatt.commands import TEN_YEARS_S, Duration, Reason
 from zonewatt.errors import did_you_mean
-from zonewatt.messages import Booking, CapEvent, OptOut, Override, Settings
+from zonewatt.messages import Booking, CapEvent, MonthPeaks, OptOut, Override, PeakEntry, Settings
 from zonewatt.site import Site
 from zonewatt.site.fields import BusStrategy, Celsius, Priority, Watts
 from zonewatt.step.timetable import usual_band
+from zonewatt_allocator.operator.peak_entries import (
+    check_counted,
+    describe_entry,
+    is_in_reach,
+    standing_peak_at,
+    window_of,
+)
+from zonewatt_allocator.operator.refusals import NotFound, NotNow, Refused
 from zonewatt_allocator.operator.store import Event, Store
 
 log = logging.getLogger(__name__)
 
-MOST_CAP_EVENTS = MOST_BOOKINGS = 1000
-
-
-class Refused(Exception):
-    """The change cannot be made as asked."""
-
-
-class NotFound(Refused):
-    pass
-
-
-class NotNow(Refused):
-    """It could be made at another time."""
+MOST_CAP_EVENTS = MOST_BOOKINGS = MOST_PEAK_ENTRIES = 1000
 
 
 class Change(BaseModel):
@@ -71,6 +67,24 @@ class NewBooking(Timed):
     high_c: Celsius | None = None
 
 
+class NewPeakEntry(Change):
+    """Give either `peak_w` and `time`, or `strike_out`."""
+
+    peak_w: Annotated[Watts | None, Field(description="The window's mean", examples=[42_000])] = None
+    strike_out: bool = False
+    time: Annotated[
+        AwareDatetime | None,
+        Field(
+            strict=False,
+            description="Any time in the demand window, with an offset. Left out, the standing peak is struck out",
+            examples=["2026-07-03T14:00+08:00"],
+        ),
+    ] = None
+    charge: Annotated[
+        str | None, Field(max_length=80, description="Whose standing peak, where the charges' differ")
+    ] = None
+
+
 class StrategyChange(Change):
     strategy: Annotated[BusStrategy, Field(examples=["negotiated"])]
 
@@ -80,6 +94,8 @@ class Desk:
         self._site, self._store, self._announce = site, store, announce
         #: When the open step began, in the building's time.
         self.time: datetime | None = None
+        #: As the plant last reported them.
+        self.peaks: MonthPeaks | None = None
 
     @property
     def settings(self) -> Settings:
@@ -232,6 +248,41 @@ class Desk:
             ]
             self._commit(events, bookings=[each for each in self.settings.bookings if each not in gone])
 
+    def add_peak_entry(self, new: NewPeakEntry, who: str) -> PeakEntry:
+        """It replaces any other for its demand window."""
+        start = self._window_meant(new)
+        kept = [each for each in self.settings.peaks if window_of(self._site, each.time) != start]
+        if len(kept) >= MOST_PEAK_ENTRIES:
+            raise NotNow(f"there are already {MOST_PEAK_ENTRIES} peak entries, which is the limit")
+        entry = PeakEntry(id=self.settings.revision + 1, time=start, peak_w=new.peak_w, reason=new.reason)
+        action = "strike_out_peak" if new.strike_out else "enter_peak"
+        event = self._event(who, action, describe_entry(entry), reason=new.reason)
+        self._commit([event], peaks=sorted([*kept, entry], key=lambda each: each.time))
+        return entry
+
+    def _window_meant(self, new: NewPeakEntry) -> datetime:
+        if not self._site.tariff.charges:
+            raise Refused("the site's tariff has no demand charge, so no peak is billed")
+        if new.strike_out == (new.peak_w is not None):
+            raise Refused("give either a peak_w to enter, or strike_out")
+        if new.time is None and not new.strike_out:
+            raise Refused("give the time at which that peak was set")
+        if new.time and new.charge is not None:
+            raise Refused(
+                "give either a time or a charge: an entry holds for every charge that counts its time"
+            )
+        next_step = self._next_step()
+        time = new.time or standing_peak_at(self._site, self.peaks, new.charge)
+        check_counted(self._site, time, next_step)
+        return window_of(self._site, time)
+
+    def undo_peak_entry(self, entry_id: int, who: str, reason: str = "") -> None:
+        gone = next((each for each in self.settings.peaks if each.id == entry_id), None)
+        if gone is None:
+            raise NotFound(f"there is no peak entry {entry_id}; it may have been replaced, or have lapsed")
+        event = self._event(who, "undo_peak_entry", f"undone: {describe_entry(gone)}", reason=reason)
+        self._commit([event], peaks=[each for each in self.settings.peaks if each is not gone])
+
     def set_strategy(self, change: StrategyChange, who: str) -> None:
         event = self._event(who, "set_strategy", f"strategy {change.strategy}", reason=change.reason)
         self._commit([event], strategy=change.strategy)
@@ -263,6 +314,12 @@ class Desk:
             for each in settings.bookings
             if each.end <= time
         ]
+        peaks = [each for each in settings.peaks if is_in_reach(self._site, each, time)]
+        events += [
+            self._event("zonewatt", "peak_entry_lapsed", f"no longer billed: {describe_entry(each)}")
+            for each in settings.peaks
+            if not is_in_reach(self._site, each, time)
+        ]
         if revision_in_force > settings.revision:
             detail = "the plant had newer settings than this database has; the database's replace them"
             log.warning("%s. If that is a surprise, check --state-dir", detail)
@@ -274,6 +331,7 @@ class Desk:
                 "cap_events": cap_events,
                 "bookings": bookings,
                 "opt_outs": opt_outs,
+                "peaks": peaks,
             }
             self._commit(events, revision_in_force, **kept)
 

@@ -8,8 +8,9 @@ from typing import Any
 from zonewatt import messages as m
 from zonewatt.bus.topics import topic_of
 from zonewatt.site import Site
-from zonewatt.site.fields import ID_PATTERN, MAX_POWER_W
+from zonewatt.site.fields import ID_PATTERN, MAX_POWER_W, NO_CAP_W
 from zonewatt.site.schema import Zone
+from zonewatt_allocator.charges import WHY_RAISED, names_of
 
 Component = dict[str, Any]
 
@@ -88,12 +89,51 @@ def _building(site: Site) -> dict[str, Component]:
     components = {
         "power": _power(site, "Power", summary, "power_w"),
         "out_of_band": _sensor(site, "Rooms out of band", summary, "zones_out_of_band"),
-        "cap": _number(site, "Cap", command, 0, MAX_POWER_W) | _reading(summary, "cap_w") | _WATTS,
+        "cap": _number(site, "Cap", command, 0, MAX_POWER_W) | _hard_cap(site) | _WATTS,
         "clear_cap": _button(site, "Reset cap", command),
     }
     if site.cap_covers == "building":
         components["meter"] = _power(site, "Meter", summary, "meter_w")
         components["other_loads"] = _power(site, "Other loads", summary, "other_w")
+    for charge, name in names_of(site.tariff).items():
+        components |= _charge(site, charge, name)
+    return components
+
+
+def _hard_cap(site: Site) -> Component:
+    """Under peak shaving the summary has the target, which the control does not set. None shows as unknown."""
+    if not site.peak_shaving:
+        return _reading(topic_of(site.name, m.Summary), "cap_w")
+    cap_w = "(value_json.hard_cap_w or value_json.cap_w)[0]"
+    return _computed(topic_of(site.name, m.Tick), f"{cap_w} if {cap_w} < {NO_CAP_W:.0f} else None")
+
+
+def _charge(site: Site, charge: str, name: str) -> dict[str, Component]:
+    """Its readings are unknown while it is out of season."""
+
+    def value(field: str) -> str:
+        own = f"value_json.charges | selectattr('charge', 'eq', '{charge}')"
+        return f"{own} | map(attribute='{field}') | first | default(None)"
+
+    def sensor(what: str, expression: str) -> Component:
+        reading = _computed(topic_of(site.name, m.MonthPeaks), expression)
+        return (
+            {"platform": "sensor", "name": f"{name}: {what}"}
+            | reading
+            | _while_online(site, m.PLANT, m.GATEWAY)
+        )
+
+    watts = _WATTS | {"state_class": "measurement", "suggested_display_precision": 0}
+    key = charge.replace("[", "_").removesuffix("]")
+    components = {
+        f"{key}_peak": sensor("peak", value("peak_w")) | watts,
+        f"{key}_peak_set_at": sensor("peak set", value("set_at")) | {"device_class": "timestamp"},
+    }
+    if site.peak_shaving:
+        components[f"{key}_target"] = sensor("target", value("target_w")) | watts
+        components[f"{key}_target_why"] = sensor(
+            "why the target rose", f"{WHY_RAISED}.get({value('raised_for')})"
+        )
     return components
 
 
@@ -139,7 +179,11 @@ def _control(site: Site, platform: str, name: str, command: str) -> Component:
 
 
 def _reading(topic: str, field: str) -> Component:
-    return {"state_topic": topic, "value_template": f"{{{{ value_json.{field} }}}}"}
+    return _computed(topic, f"value_json.{field}")
+
+
+def _computed(topic: str, expression: str) -> Component:
+    return {"state_topic": topic, "value_template": f"{{{{ {expression} }}}}"}
 
 
 def _while_online(site: Site, *services: str) -> Component:

@@ -1,4 +1,4 @@
-"""`status`, `set-priority` and `set-cap`: clients of the allocator's REST API."""
+"""`status`, `set-priority`, `set-cap` and `set-peak`: clients of the allocator's REST API."""
 
 import json
 import ssl
@@ -75,13 +75,51 @@ def _print_notices(building: dict[str, Any]) -> None:
         print(f"And {len(lines) - MOST_NOTICES_LISTED} more, which --json lists.")
 
 
+def _of_cap(building: dict[str, Any]) -> str:
+    """What the demand stands against. An older allocator has no `hard_cap_w`."""
+    cap_w = building["cap_w"]
+    hard_cap_w = building.get("hard_cap_w", cap_w)
+    if cap_w is None:
+        return "with no cap"
+    if cap_w == hard_cap_w:
+        return f"of {cap_w:,.0f} W"
+    hard_cap = "no cap" if hard_cap_w is None else f"cap {hard_cap_w:,.0f} W"
+    return f"of a {cap_w:,.0f} W peak target ({hard_cap})"
+
+
+def _print_charge(charge: dict[str, Any], currency: str) -> None:
+    peak = "no peak yet"
+    if charge["peak_w"] is not None:
+        peak = f"peak {charge['peak_w']:,.0f} W, set {_when(charge['set_at'])}"
+    cost = f"{charge['cost']:,.2f} {currency}".strip()
+    print(f"{charge['name']}: {peak}. Billed so far: {charge['billed_w']:,.0f} W, {cost}.")
+    if charge["target_w"] is not None:
+        raised = f", last raised {_when(charge['raised_at'])}" if charge["raised_at"] else ""
+        print(f"  Target {charge['target_w']:,.0f} W{raised}. {charge['why'] or ''}".rstrip())
+
+
+def _print_peaks(building: dict[str, Any]) -> None:
+    peaks = building.get("peaks")
+    if peaks and peaks["charges"]:
+        print("", f"Billing month from {datetime.fromisoformat(peaks['month_start']):%d %b}", sep="\n")
+        for charge in peaks["charges"]:
+            _print_charge(charge, building["currency"])
+
+
+def _print_entry(entry: dict[str, Any]) -> None:
+    window = f"{datetime.fromisoformat(entry['time']):%a %d %b %Y %H:%M}"
+    peak = "struck out" if entry["peak_w"] is None else f"a peak of {entry['peak_w']:,.0f} W"
+    reason = f" ({entry['reason']})" if entry["reason"] else ""
+    print(f"Entry {entry['id']}: {window}, {peak}{reason}.")
+
+
 def _print_power(building: dict[str, Any], online: str) -> None:
     """An older allocator has only `power_w`."""
     demand_w = building.get("demand_w", building["power_w"])
     estimated = " (estimated)" if building.get("estimated") else ""
     print(
         f"{building['name']}, {_when(building['time'])}: {demand_w:,.0f} W{estimated} "
-        f"of {building['cap_w']:,.0f} W, {building['strategy']}, {online}"
+        f"{_of_cap(building)}, {building['strategy']}, {online}"
     )
     other_w = building.get("other_w")
     if other_w is not None:
@@ -92,7 +130,7 @@ def _print_power(building: dict[str, Any], online: str) -> None:
 
 
 def status(api: Api, as_json: JsonOption = False) -> None:
-    """Show a running building, its zones and its notices."""
+    """Show a running building, its zones, the month's peaks and its notices."""
     from zonewatt_workbench.report.tables import print_table
 
     building, zones = api.call("GET", "/building"), api.call("GET", "/zones")
@@ -121,6 +159,7 @@ def status(api: Api, as_json: JsonOption = False) -> None:
     print_table(["zone", "priority", "°C", "band", "W", ""], rows, range(1, 5))
     if any(zone["override"] for zone in zones):
         print("* overridden")
+    _print_peaks(building)
     return _print_notices(building)
 
 
@@ -165,4 +204,41 @@ def set_cap(
         span = f"from {_when(event['start'])} to {_when(event['end'])}"
         return print(f"Cap event {event['id']}: at most {event['cap_w']:,.0f} W {span}.")
     now = api.call("DELETE", "/cap") if clear else api.call("PUT", "/cap", body)
+    if now["cap_w"] is None:
+        return print("There is no cap from the next step.")
     return print(f"The cap is {now['cap_w']:,.0f} W from the next step.")
+
+
+def set_peak(
+    api: Api,
+    peak_w: Annotated[
+        float | None, typer.Argument(help="A demand window's mean, in watts. Needs --time.", min=0, max=1e12)
+    ] = None,
+    time: Annotated[
+        str | None, typer.Option(help="Any time in that window, such as 2026-07-03T14:00+08:00.")
+    ] = None,
+    strike_out: Annotated[
+        bool, typer.Option("--strike-out", help="The month's standing peak, or the window at --time.")
+    ] = False,
+    charge: Annotated[
+        str | None, typer.Option(help="Whose standing peak to strike out, by its key in the tariff.")
+    ] = None,
+    list_entries: Annotated[bool, typer.Option("--list", help="List the entries.")] = False,
+    undo: Annotated[int | None, typer.Option(help="Undo the entry with this id.")] = None,
+    reason: ReasonOption = "",
+) -> None:
+    """Enter a peak that was set before zonewatt ran, or strike out a false one."""
+    if [peak_w is not None, strike_out, list_entries, undo is not None].count(True) != 1 or peak_w != peak_w:
+        raise InputError("give one of: a peak in watts, --strike-out, --list or --undo")
+    if undo is not None:
+        api.call("DELETE", f"/peaks/entries/{undo}")
+        print(f"Entry {undo} is undone from the next step.")
+    elif list_entries:
+        entries = api.call("GET", "/peaks/entries")
+        for entry in entries:
+            _print_entry(entry)
+        if not entries:
+            print("No peak has been entered or struck out.")
+    else:
+        body = {"peak_w": peak_w, "strike_out": strike_out, "time": time, "charge": charge, "reason": reason}
+        _print_entry(api.call("POST", "/peaks/entries", body))
