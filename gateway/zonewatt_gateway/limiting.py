@@ -92,6 +92,7 @@ class Limiting:
                 self._equipment.is_relay, relays_on, self._senses.stages_since(loop.updated_at_s, time)
             ),
             fixed_w=fixed_w * ~self._equipment.has_thermostat,
+            spare_w=loop.conductor.spare_w(self._senses.cap.steady_w),
         )
         self._pass_on(loop.update(readings), readings)
         return True

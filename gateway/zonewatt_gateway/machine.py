@@ -61,6 +61,7 @@ class GatewayMachine:
         self.loop = self._limiting.loop
         self._has_window = site.has_demand_window
         self._has_limiter = site.has_demand_limiter
+        self._closed: Meter | None = None
         self._report: list[Message] = []
         self._window: list[Message] = []
         self._start_by: float | None = None
@@ -152,6 +153,9 @@ class GatewayMachine:
         if ended := self._limiting.end_step(np.where(self.outputs.is_thermostat, measured_w, drawn_w)):
             record, totals = ended
             drawn_w = totals.zones_w + totals.uncapped_w
+        elif self._closed:
+            self._end_unmetered(self._closed, drawn_w, is_measured=not np.isnan(measured_w).any())
+        self._closed = None
         obeyed = not (self._shadow or any(each.failure for each in self.outputs.channels))
         troubles = [
             *self._over_cap(began_s, record, drawn_w),
@@ -174,6 +178,16 @@ class GatewayMachine:
         self.checkpoint()
         return [*self._report, *opened]
 
+    def _end_unmetered(self, closed: Meter, drawn_w: Floats, *, is_measured: bool) -> None:
+        """With no main meter, the zones' own meters stand in for it, or else what their outputs were given."""
+        is_known = is_measured or not (self._shadow or self.outputs.is_thermostat.any())
+        counted_w = drawn_w * self.conductor.modes.counts
+        # What the guard took from a request still counts as denied.
+        request_w = counted_w + closed.request_w - closed.power_w
+        self.conductor.end_step(
+            replace(closed, power_w=counted_w, request_w=request_w, estimated=not is_known)
+        )
+
     def _rooms(self, drawn_w: Floats, unmeasured: Flags, aired: Flags, *, is_metered: bool) -> Rooms:
         """What a zone drew is a guess, unless a meter shows it or its power was ours."""
         senses = self.senses
@@ -190,6 +204,7 @@ class GatewayMachine:
             unlearned=aired | guessed | unsigned,
             running=self.loop.limiter.run_times.running,
             swing_k=senses.swing.swing_k,
+            lead_s=self.loop.lead_s,
             sharing=on_the_meter & unmeasured & ~aired,
         )
 
@@ -204,11 +219,12 @@ class GatewayMachine:
             if site.start_of(ended_s, site.window_s) != ended_s:
                 return []
             power_w = self.loop.limiter.meter.imported_j(ended_s - site.window_s, ended_s) / site.window_s
-        if power_w <= last.cap_w[0] * (1 + METER_TOLERANCE) + 1:
+        cap_w = float(last.limit_w[0])
+        if power_w <= cap_w * (1 + METER_TOLERANCE) + 1:
             return []
         span = "step" if site.window_s == site.step_s else "demand window"
         who = "building" if site.cap_covers == "building" else "zones"
-        text = f"In the last {span} the {who} drew {power_w:,.0f} W, over the {last.cap_w[0]:,.0f} W cap."
+        text = f"In the last {span} the {who} drew {power_w:,.0f} W, over the {cap_w:,.0f} W cap."
         return [Trouble("over_cap", None, text)]
 
     def _close(self, now: float) -> list[Message]:
@@ -218,6 +234,7 @@ class GatewayMachine:
         self.senses.begin_step()
         self.senses.watch.expect(conductor.planned_c(), modes.whole(meter.request_w, meter))
         self._wishes.plan(meter)
+        self._closed = meter
         if self._has_limiter:
             self.loop.aim(meter)
             self.loop.hold(self._wishes.holds)

@@ -62,6 +62,7 @@ class Drive(ABC):
             self.power_w,
             running=self.loop.limiter.run_times.running,
             swing_k=self._sensed.swing_k,
+            lead_s=self.loop.lead_s,
             **more,
         )
 
@@ -76,6 +77,7 @@ class Drive(ABC):
             setpoint_c=self.loop.last.setpoint_c,
             stage=stage,
             fixed_w=np.zeros(len(temp_c)),
+            spare_w=self.conductor.spare_w(),
         )
         self.loop.update(readings)
 
@@ -116,6 +118,11 @@ class DirectDrive(Drive):
         return self._rooms(self._sensed_c(step, self.building.temp_c))
 
     def apply(self, meter: Meter) -> Meter:
+        record = self._run(meter)
+        self.conductor.end_step(record)
+        return record
+
+    def _run(self, meter: Meter) -> Meter:
         modes = self.conductor.modes
         if not self._kinds.is_relay.any():
             self.power_w = modes.whole(meter.power_w, meter)

@@ -69,6 +69,8 @@ class PlantMachine:
             self._checkpoint()  # so that this run's id is never used again
             if not self.conductor.all_present:
                 log.warning("starting without the allocator or some zones; they can join at any time")
+        if step == 0:  # days of learning are not billed
+            self.conductor.peaks.forget_peaks()
         time = site.time_of(step)
         weather = self._drive.noise.forecast(step, self._weather.over(step, site.horizon_steps))
         forecast = Forecast.of(weather, self.conductor.timetable.prices(time, site.horizon_steps))

@@ -10,12 +10,12 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from zonewatt.guard import ROUNDING_W
 from zonewatt.messages import Meter
 from zonewatt.peaks import PeakBook
 from zonewatt.site import Site
 from zonewatt.step.settings import Circuits
 
-ROUNDING_W = 1e-3
 #: `demand_charge` is billed on spans of this many days from a run's start, and on the last by its share of that.
 MONTH_DAYS = 30
 

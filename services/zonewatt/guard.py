@@ -25,6 +25,10 @@ def trim_to_cap(request_w: Floats, priorities: Sequence[int], cap_w: float) -> F
     return trimmed_w
 
 
+#: Powers that differ by less than this are the same.
+ROUNDING_W = 1e-3
+
+
 @dataclass(frozen=True)
 class Caps:
     """The building's cap, and then its circuits', each after the one that it is within."""

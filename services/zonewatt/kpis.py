@@ -6,7 +6,8 @@ A zone is scored in the level that the site file gives it, whatever the override
 import numpy as np
 from pydantic import BaseModel, Field
 
-from zonewatt.demand import ROUNDING_W, DemandScores
+from zonewatt.demand import DemandScores
+from zonewatt.guard import ROUNDING_W
 from zonewatt.horizon import Floats
 from zonewatt.messages import Meter
 from zonewatt.site import Site

@@ -145,6 +145,8 @@ class Tick(Stamped):
     other_w: Series | None = None
     #: Under `peak_shaving`, `cap_w` is the lower of the peak target and this cap, which never gives way.
     hard_cap_w: PowerSeries | None = None
+    #: What the zones plan within, where that is more than `cap_w`: pre-cooling down to the target would not pay.
+    plan_cap_w: PowerSeries | None = None
 
     @property
     def limit_w(self) -> Floats:
@@ -154,7 +156,8 @@ class Tick(Stamped):
     @property
     def available_w(self) -> Floats:
         """What the cap leaves for the zones."""
-        return self.cap_w if self.other_w is None else np.maximum(self.cap_w - self.other_w, 0.0)
+        cap_w = self.cap_w if self.plan_cap_w is None else self.plan_cap_w
+        return cap_w if self.other_w is None else np.maximum(cap_w - self.other_w, 0.0)
 
     @property
     def terms(self) -> object:
@@ -194,6 +197,8 @@ class State(Stamped):
     swing_k: Annotated[Number, Field(ge=0)] = 0.0
     #: Where `power_w` is a share of one meter: the mean temperature, by area, of the rooms that share it.
     shared_c: Temperature | None = None
+    #: Under the demand limiter: how long before people come its thermostat may leave its night setting.
+    lead_s: Annotated[Number, Field(ge=0)] | None = None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -214,6 +219,8 @@ class Plan(Stamped):
     #: How far its model's predictions have lately been out, up to four hours ahead; and whether that is learned.
     miss_k: Annotated[Number, Field(ge=0)] | None = None
     learned: bool = False
+    #: Under `peak_shaving`: what a watt more in each step would save it, in the tariff's currency.
+    worth_per_w: Series | None = None
 
 
 @dataclass(slots=True, kw_only=True)

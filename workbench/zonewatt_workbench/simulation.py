@@ -88,6 +88,8 @@ def open_simulation(
     """`steps` includes the rig's days of learning. `out` is a folder for what an imported model leaves."""
     rig = rig or Rig()
     check_strategy(site)
+    if site.strategy == "uncontrolled":
+        site = site.model_copy(update={"peak_shaving": False})
     meters: list[Meter] = []
     zones = _controllers(site, rig)
     limiter = LIMITERS.get(site.strategy, DemandLimiter) if site.has_demand_window else DemandLimiter

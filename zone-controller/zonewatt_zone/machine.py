@@ -195,6 +195,7 @@ class ZoneMachine:
         power_w, uncapped_w = whole_w * counts[:, None], (whole_w[:, 0] * ~counts).tolist()
         essential_w, advice = controllers.essential_w[at, 0].tolist(), controllers.advice(at)
         miss_k, learned = known(beliefs.miss_k[at].round(3)), beliefs.learned[at].tolist()
+        worth_per_w = controllers.worth_per_w(at, whole_w) if self._site.peak_shaving else None
         for row, (zone, _, granted_w) in enumerate(planners):
             zone.plan = Plan(
                 run=tick.run,
@@ -209,6 +210,7 @@ class ZoneMachine:
                 advice=advice[row],
                 miss_k=miss_k[row],
                 learned=learned[row],
+                worth_per_w=None if worth_per_w is None else worth_per_w[row],
             )
             if granted_w is not None:
                 zone.granted = zone.plan

@@ -73,7 +73,9 @@ class DemandCharge(Section):
 
     def counts(self, start: datetime) -> bool:
         """Whether the demand window that begins at this local time can be its peak."""
+        return start.month in self.months and self.is_in_hours(start)
+
+    def is_in_hours(self, start: datetime) -> bool:
         minute = start.weekday() * DAY_MIN + start.hour * 60 + start.minute
         spans = (span for period in self.periods or () for span in period.spans())
-        in_hours = self.periods is None or any(begins <= minute < ends for begins, ends in spans)
-        return start.month in self.months and in_hours
+        return self.periods is None or any(begins <= minute < ends for begins, ends in spans)

@@ -58,6 +58,8 @@ def doubts_of(site: Site) -> Iterator[str]:
         "equipment that is served whole or not at all, and is larger than a cap that it is under. "
         "It will never run": never_fits,
     }
+    if site.peak_shaving and not site.tariff.charges:
+        yield "peak_shaving: the tariff has no `demand_charge` or `demand_charges`, so no lower peak pays"
     feeds = site.feeds
     if feeds and (feeds.weather or feeds.prices) and not site.gateway:
         yield "feeds: a simulated building has its own weather and prices, so those that are fetched go unused"

@@ -45,6 +45,8 @@ MAX_CIRCUITS = 1000
 MOST_STAGES = 4
 PAPER_AREA_M2 = 12.0
 PAPER_MAX_POWER_W = 2000.0
+#: The mean of the paper's tariff. Any tariff is scaled to it, so alpha means the same in any currency.
+PAPER_PRICE_LEVEL = 0.66
 
 Cop = Annotated[float, Field(ge=0.1, le=20)]
 RoomModel = Literal["standard", "paper"]
@@ -292,13 +294,6 @@ class Site(Section):
             raise ProblemsError(problems)
         return self
 
-    @model_validator(mode="after")
-    def _has_a_peak_to_shave(self) -> Self:
-        if self.peak_shaving and not self.tariff.charges:
-            cause = "it weighs what a peak costs, so give `tariff.demand_charge` or `tariff.demand_charges`"
-            raise ProblemsError([Problem(("peak_shaving",), cause)])
-        return self
-
     @cached_property
     def index(self) -> dict[str, int]:
         """Each zone's place in `zones`, and in every array over zones."""
@@ -334,6 +329,11 @@ class Site(Section):
     def has_demand_limiter(self) -> bool:
         """Without it the guard alone holds the cap, on the zones' plans."""
         return self.has_demand_window or any(map(self.is_relay, self.zones))
+
+    @property
+    def comfort_worth(self) -> float:
+        """`comfort_kwh_per_m2`, or what `alpha` comes to in its terms."""
+        return self.comfort_kwh_per_m2 or self.alpha / (PAPER_AREA_M2 * self.cop * PAPER_PRICE_LEVEL)
 
     @property
     def highest_cap_w(self) -> float | None:

@@ -9,7 +9,7 @@ from pydantic import AwareDatetime, ValidationError
 
 from zonewatt.bus.topics import adapter
 from zonewatt.errors import InputError
-from zonewatt.messages import Count, Number, Settings
+from zonewatt.messages import Count, Number, RaiseReason, Settings
 from zonewatt.reading.files import replace_file
 from zonewatt.site import Site
 
@@ -52,6 +52,39 @@ class ResponseMemory:
     lag_misfits: list[Number] = field(default_factory=list)
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PeakWindow:
+    start_s: Number
+    mean_w: Number
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class WantedStep:
+    start_s: Number
+    wanted_w: Number
+
+
+@dataclass(frozen=True, kw_only=True)
+class TargetMemory:
+    #: The demand that this billing month is held to, and when and why that last rose.
+    month: Count | None = None
+    demand_w: Number = 0.0
+    raised_at_s: Number = 0.0
+    raised_for: RaiseReason = "new_month"
+    #: The cap that the plans find worth holding.
+    planned_w: Number | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeakMemory:
+    """The highest demand windows, the running one, the last week's steps, and each demand charge's target."""
+
+    windows: list[PeakWindow] = field(default_factory=list)
+    running: PeakWindow | None = None
+    wanted: list[WantedStep] = field(default_factory=list)
+    targets: dict[str, TargetMemory] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Checkpoint:
     version: Literal[1] = 1
@@ -76,6 +109,7 @@ class Checkpoint:
     response: ResponseMemory | None = None
     meter: list[MeterMemory] = field(default_factory=list)
     other_loads: OtherLoadsMemory = field(default_factory=OtherLoadsMemory)
+    peaks: PeakMemory = field(default_factory=PeakMemory)
 
     @property
     def learned_response(self) -> ResponseMemory:

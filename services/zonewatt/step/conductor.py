@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from zonewatt.bus.topics import Subscription
-from zonewatt.guard import Caps
+from zonewatt.guard import ROUNDING_W, Caps
 from zonewatt.horizon import Flags, Floats, known
 from zonewatt.messages import (
     ALLOCATOR,
@@ -36,6 +36,8 @@ from zonewatt.step.changeover import Changeover
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Noticeboard, sentences
+from zonewatt.step.peak.plans import is_learned, outlook_of
+from zonewatt.step.peak.shaver import EndedStep, PeakShaver
 from zonewatt.step.settings import Circuits, bookings_within, caps_from, chain_of, overrides_at, priorities_of
 from zonewatt.step.thermostat import thermostat_w
 from zonewatt.step.timetable import Timetable
@@ -61,6 +63,8 @@ class Rooms:
     swing_k: Floats | float = 0.0
     #: Where `last_w` is a share of one meter.
     sharing: Flags | bool = False
+    #: How long before people come each thermostat may leave its night setting.
+    lead_s: Floats | float = np.inf
 
     def shared_c(self, areas: Sequence[float]) -> Floats:
         weights = self.sharing * np.isfinite(self.temp_c) * areas
@@ -95,7 +99,12 @@ class Conductor:
         self._rooms = Rooms(*np.zeros((2, len(site.zones))))
         self._last = self.modes
         self._fallbacks: dict[str, Fallback] = {}
+        self._request_w: Floats = np.zeros(len(site.zones))
+        self._takes_watts = ~(
+            np.array([site.has_thermostat(zone) for zone in site.zones]) & site.has_demand_window
+        )
         self.notices = Noticeboard()
+        self.peaks = PeakShaver(site, self.timetable.price_level, resume.peaks)
         #: What the broker should be retaining.
         self.retained: list[Message] = []
 
@@ -114,7 +123,13 @@ class Conductor:
         return self._rooms.holds
 
     def checkpoint(self, **own: Any) -> Checkpoint:
-        return Checkpoint(run=self.run, settings=self.settings, changeovers=self._changeover.kept, **own)
+        return Checkpoint(
+            run=self.run,
+            settings=self.settings,
+            changeovers=self._changeover.kept,
+            peaks=self.peaks.kept,
+            **own,
+        )
 
     def handle(self, message: Message) -> bool:
         """Returns whether the settings have changed, and so should be saved."""
@@ -185,12 +200,26 @@ class Conductor:
         )
         if site.mode == "both":
             self._turn(tick)
+        peaks = self._shave(tick) if site.tariff.charges else []
         if self.tick is None or self.tick.terms != tick.terms:
             order = [tick.strategy, *chain_of(site, tick)]
             tick.reseed, self._order = order != self._order, order
         self.tick, self._plans, self._awaited = tick, {}, set(self._live)
-        self.retained = [tick, *self._states(tick)]
+        self.retained = [tick, *self._states(tick), *peaks]
         return self.retained
+
+    def _shave(self, tick: Tick) -> list[Message]:
+        """Lower the tick's cap to the peak target, if there is one. Returns the month's peaks."""
+        bands = self.timetable.zone_bands(tick.time, tick.bookings)
+        short_k = np.maximum(-self._last.sign * bands.outside_k(self._rooms.temp_c), 0.0)
+        self.peaks.note_rooms(short_k, self._last)
+        self.peaks.enter(self.settings.peaks)
+        if self.site.peak_shaving:
+            targets = self.peaks.targets(tick.time, priorities_of(self.site, tick.overrides), self.modes)
+            tick.hard_cap_w = tick.cap_w
+            tick.cap_w = np.minimum(tick.hard_cap_w, targets.held_w)
+            tick.plan_cap_w = np.minimum(tick.hard_cap_w, targets.planned_w)
+        return [self.peaks.status(tick.time)]
 
     def _turn(self, tick: Tick) -> None:
         """Settle each zone's mode for the step."""
@@ -211,6 +240,7 @@ class Conductor:
         temps_c = dict(zip(site.index, known(rooms.temp_c), strict=True))
         counted_w, priorities = rooms.last_w * self._last.counts, priorities_of(site, tick.overrides)
         low_c, high_c, shared_c = map(known, (bands.low_c, bands.high_c, rooms.shared_c(site.area_shares)))
+        lead_s = known(np.full(len(site.zones), rooms.lead_s))
         power_w, uncapped_w, heats, unlearned, swing_k = (
             np.full(len(site.zones), each).tolist()
             for each in (
@@ -240,6 +270,7 @@ class Conductor:
                 uncapped_w=uncapped_w[place],
                 swing_k=swing_k[place],
                 shared_c=shared_c[place],
+                lead_s=lead_s[place],
             )
             for zone_id, place in site.index.items()
         ]
@@ -250,10 +281,20 @@ class Conductor:
         cap_w = min(float(self.tick.cap_w[0]), limit_w)
         return self.circuits.caps(cap_w, self.tick.circuit_w, self.modes.counts & self.site.guard)
 
+    def spare_w(self, limit_w: float = np.inf) -> float:
+        """How far the open step's peak target lies under the cap that never gives way."""
+        assert self.tick is not None
+        return max(min(float(self.tick.limit_w[0]), limit_w) - float(self.tick.cap_w[0]), 0.0)
+
     def planned_c(self) -> Floats:
         """Where each zone's plan ends the step. NaN for one with no solved plan."""
         plans = map(self._plans.get, self.site.index)
         return np.array([p.temp_c[0] if p and p.fallback != "solver_failed" else np.nan for p in plans])
+
+    @property
+    def is_learned(self) -> bool:
+        """Whether most of the building is planned with learned models."""
+        return is_learned(self.site, self._plans)
 
     def planned_w(self) -> Floats:
         """The sum of the plans, over the horizon."""
@@ -261,6 +302,24 @@ class Conductor:
 
     def allowance_w(self) -> Floats:
         return np.array([p.allowance_w[0] if p else np.nan for p in map(self._plans.get, self.site.index)])
+
+    def end_step(self, record: Meter, *, gave_way: bool = False, floor_w: float = 0.0) -> None:
+        """The closed step has been carried out. `record` is as far as the building's meters show it."""
+        if not self.site.tariff.charges:
+            return
+        is_denied = record.request_w > record.power_w + ROUNDING_W
+        # One that takes watts asks for no more than it is allowed.
+        is_at_allowance = self._takes_watts & (self._request_w >= self.allowance_w() - ROUNDING_W)
+        self.peaks.end_step(
+            EndedStep(
+                start_s=record.time.timestamp(),
+                demand_w=record.demand_w,
+                is_estimated=record.estimated,
+                held_back=(is_denied | is_at_allowance) & (record.cap_w < record.limit_w),
+                gave_way=gave_way,
+                floor_w=floor_w,
+            )
+        )
 
     def close(self) -> Meter:
         """End the wait, and decide each zone's power. Zones that missed it are not waited for again."""
@@ -285,15 +344,18 @@ class Conductor:
                 self.essential_w[place] = plan.essential_w
         for zone_id, hold in rooms.holds.items():
             request_w[site.index[zone_id]] = hold.power_w
-        request_w = np.minimum(request_w, modes.most_w)
+        self._request_w = request_w = np.minimum(request_w, modes.most_w)
         self._log_changes(fallbacks)
         priorities = priorities_of(site, tick.overrides)
         power_w = self.guard().trim(request_w, priorities, self.essential_w)
+        if site.peak_shaving and (outlook := outlook_of(site, tick, self._plans, priorities)):
+            self.peaks.note_plans(outlook)
         return Meter(
             run=tick.run,
             step=tick.step,
             time=tick.time,
             cap_w=float(tick.cap_w[0]),
+            hard_cap_w=None if tick.hard_cap_w is None else float(tick.hard_cap_w[0]),
             price=float(tick.forecast.price[0]),
             priority=priorities,
             temp_c=rooms.temp_c,

@@ -17,6 +17,7 @@ from zonewatt_zone.mpc.beliefs import Beliefs, Seen
 from zonewatt_zone.mpc.condensed import response_to, warming_k
 from zonewatt_zone.mpc.outlook import Outlook
 from zonewatt_zone.mpc.problem import Problem, SolverKind
+from zonewatt_zone.mpc.thermostats import Thermostats, holding
 from zonewatt_zone.mpc.thrift import Thrifty
 
 #: What power costs a zone, for each unit of alpha, in the step where lower priorities need it most.
@@ -46,6 +47,7 @@ class Controllers:
         following = FOLLOWING * (site.energy_cost == "linear" and site.strategy != "centralized")
         self.beliefs, self.modes = Beliefs(site, zones, following), Modes.of(site, zones)
         self._solver = Thrifty(solver())
+        self._thermostats = Thermostats(site, zones)
         low_c, high_c = np.array([site.limits_of(zone) for zone in zones]).T[..., None]
         self._limits = Bands(low_c, high_c, np.isfinite(low_c) | np.isfinite(high_c))
         self._heat_w_per_unit, self._safe_w = np.array([(1000 * z.size, z.safe_power_w) for z in zones]).T
@@ -98,11 +100,14 @@ class Controllers:
             )
         ]
         self._from_held = self.beliefs.from_held * self._heat_w_per_unit[:, None]
-        margin_k = (self._margin_k(courteous) + swing_k)[:, None]
+        margin_k = (self._thermostats.margin_k(self._margin_k(courteous)) + swing_k)[:, None]
         self._pose(bands, margin_k, power_w * (before.sign == self.modes.sign))
         self.essential_w = np.zeros_like(self.problem.limit)
         if courteous and self._limits.occupied.any():
             self._find_essential(_narrowed(self._limits, margin_k))
+        if self._thermostats.has_one.any():
+            lead_s = np.array([state.lead_s if state else None for state in states], dtype=float)
+            self._bar_early_moves(occupied > 0, lead_s)
 
     def _beside_c(self, states: Sequence[State | None]) -> Floats:
         names = self.beliefs.neighbours
@@ -121,7 +126,9 @@ class Controllers:
         return np.asarray(self.site.margin_sigmas * self.beliefs.error_k + courtesy_k + unsure_k)
 
     def _pose(self, bands: Bands, margin_k: Floats, last_w: Floats) -> None:
-        modes, moves, limits = self.modes, self.outlook.moves, self._limits
+        modes = self.modes
+        moves = self.outlook.moves
+        limits = self._thermostats.reach(self._limits, modes)
         sign, free_c = modes.sign[:, None], self._free_c[:, moves.ends]
         bands, counted = _over_moves(bands.within(limits), self.outlook, sign)
         # Where the bill is the cost, power follows at once when a band changes or ends. A slow move would
@@ -150,6 +157,17 @@ class Controllers:
             limit=self._most.copy(),
             last=last_w / self.w_per_unit,
         )
+
+    def _bar_early_moves(self, occupied: Flags, lead_s: Floats) -> None:
+        """Until its lead begins, an empty room under a thermostat gets only what holds its night setting."""
+        problem = self.problem
+        sign = self.modes.sign[:, None]
+        is_barred = self._thermostats.is_barred(occupied, lead_s, self.outlook.moves)
+        if is_barred.any():
+            night = np.where(sign > 0, problem.low_c, -problem.high_c)
+            short_k = np.maximum(night - sign * problem.free_c, 0.0)
+            held = holding(short_k, sign[..., None] * problem.response)
+            self._most = np.where(is_barred, np.minimum(self._most, held), self._most)
 
     def _response_to(self, from_held: Floats) -> Floats:
         """It is the same object while the models, the modes and the moves stay."""
@@ -196,6 +214,16 @@ class Controllers:
         u = power_w * (self.modes.sign / self.w_per_unit)[at, None]
         temp_c = self._free_c[at] + warming_k(self._from_held[at], u)
         return power_w, np.where(self.planning[at, None], temp_c, np.nan)
+
+    def worth_per_w(self, at: Places, power_w: Floats) -> Floats:
+        """What a watt more in each step would save each of these plans, in the tariff's currency."""
+        problem = self.problem
+        moves = self.outlook.moves
+        u = power_w[:, moves.starts] / self.w_per_unit[at, None]
+        slope = problem.slope(at, u, self._linear[at])
+        can_take_more = (u < self._most[at] * (1 - 1e-6)) & (self.planning & self.modes.counts)[at, None]
+        per_step = np.where(can_take_more, np.maximum(-slope, 0.0), 0.0) / moves.lengths
+        return moves.spread(per_step * self.outlook.money_per_w)
 
     def bid(self, at: Places, offer_w: Floats, scarcity: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """A bid's `demand_w`, `shortfall_k`, `benefit_k` and `w_per_k`."""

@@ -7,12 +7,10 @@ import numpy as np
 from zonewatt.horizon import Floats, moves_from
 from zonewatt.messages import Tick
 from zonewatt.site import Site, Zone
-from zonewatt.site.schema import PAPER_AREA_M2
+from zonewatt.site.schema import PAPER_AREA_M2, PAPER_PRICE_LEVEL
 from zonewatt.step.modes import Modes
 from zonewatt.step.timetable import Bands, Timetable
 
-#: The mean of the paper's tariff. Any tariff is scaled to it, so alpha means the same in any currency.
-PAPER_PRICE_LEVEL = 0.66
 #: Keeps the problem strictly convex at prices of zero and below, and under a linear cost.
 LEAST_WEIGHT = 0.005
 #: A price spike counts for no more than this, so that it cannot outweigh the band.
@@ -26,6 +24,11 @@ class Outlook:
         self.moves = moves = moves_from(tick.time, site.step_s, site.horizon_steps)
         # A change between long moves stands for one that is spread over their steps.
         self.move_weight = 2 * site.move_weight / (moves.lengths + np.append(1, moves.lengths[:-1]))
+
+    @property
+    def money_per_w(self) -> float:
+        """What a watt over one step is worth, for each unit of a linear weight."""
+        return self._timetable.price_level / PAPER_PRICE_LEVEL * self._site.step_s / 3.6e6
 
     def costs(self, modes: Modes) -> tuple[Floats, Floats, Floats]:
         """Each zone's alpha; and its quadratic and linear weights, for each move."""

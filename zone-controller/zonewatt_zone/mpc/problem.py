@@ -12,6 +12,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from zonewatt.horizon import Floats, Places
 
 
@@ -31,6 +33,17 @@ class Problem:
     limit: Floats
     #: u over the step before, from which the first move counts.
     last: Floats
+
+    def slope(self, at: Places, u: Floats, linear: Floats) -> Floats:
+        """How the cost of these zones changes with each move's u, under this linear term."""
+        response = self.response[at]
+        temp_c = self.free_c[at] + (response @ u[..., None])[..., 0]
+        outside_k = temp_c - np.clip(temp_c, self.low_c[at], self.high_c[at])
+        comfort = ((self.alpha[at] * outside_k)[:, None] @ response)[:, 0]
+        pull = self.move_weight[at] * np.diff(u, prepend=self.last[at, None])
+        moving = -np.diff(pull, append=0.0)
+        slope: Floats = linear + 2 * (self.quadratic[at] * u + comfort + moving)
+        return slope
 
 
 class SolverError(Exception):

@@ -1,5 +1,6 @@
 """What kind of equipment each zone has, and how far its thermostat can be set. Arrays have a value for each zone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
@@ -113,9 +114,9 @@ class SetpointRange:
 class SetpointRanges:
     """Each zone's range for cooling and for heating."""
 
-    def __init__(self, site: Site, step_k: float | None = None) -> None:
+    def __init__(self, site: Site, step_k: float | None = None, zones: Sequence[Zone] = ()) -> None:
         """`step_k` stands in for every output's own `step`."""
-        self.cooling, self.heating = (_range_of(side, step_k) for side in site.sides)
+        self.cooling, self.heating = (_range_of(side, zones or site.zones, step_k) for side in site.sides)
 
     def under(self, modes: Modes) -> SetpointRange:
         cooling = vars(self.cooling)
@@ -125,9 +126,9 @@ class SetpointRanges:
         )
 
 
-def _range_of(side: Site, step_k: float | None) -> SetpointRange:
-    low_c, high_c, own_step_k, zero_c = np.array([_scale_of(side, zone) for zone in side.zones]).T
-    low_limit_c, high_limit_c = np.array([side.limits_of(zone) for zone in side.zones]).T
+def _range_of(side: Site, zones: Sequence[Zone], step_k: float | None) -> SetpointRange:
+    low_c, high_c, own_step_k, zero_c = np.array([_scale_of(side, zone) for zone in zones]).T
+    low_limit_c, high_limit_c = np.array([side.limits_of(zone) for zone in zones]).T
     if side.mode == "heating":
         idle, fullest = low_c, np.clip(high_limit_c, low_c, high_c)
     else:

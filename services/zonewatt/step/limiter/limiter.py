@@ -65,10 +65,14 @@ class DemandLimiter:
         claims = self._claims(targets, readings.time_s, budget, caps)
         base_w = self._base_w(budget) + float(readings.fixed_w @ targets.modes.counts)
         headroom = Headroom(
-            self._spendable_w(budget) - base_w, caps, claims, carries_over=budget.carries_over
+            self._spendable_w(budget) - base_w,
+            caps,
+            claims,
+            carries_over=budget.carries_over,
+            spare_w=readings.spare_w,
         )
         is_exhausted = headroom.budget_w < 0
-        verdicts, power_w = self._serve(targets, claims, headroom)
+        verdicts, power_w = self._serve(targets, claims, headroom, _is_at_risk(targets, readings.temp_c))
 
         admitted = (verdicts == Verdict.ADMITTED) & (claims.need != Need.NOTHING)
         power_w += self.relays.power_w(claims, admitted)
@@ -89,6 +93,8 @@ class DemandLimiter:
             expected_w=expected_w,
             comfort_change_w=self._comfort_change_w(targets, claims, waits),
             is_exhausted=is_exhausted,
+            gave_way=headroom.gave_way,
+            floor_w=base_w,
         )
 
     def _observe(self, targets: Targets, readings: Readings) -> None:
@@ -158,7 +164,9 @@ class DemandLimiter:
             return self.modulating.spendable_w(budget, self.breakdown)
         return budget.mean_w
 
-    def _serve(self, targets: Targets, claims: Claims, headroom: Headroom) -> tuple[Places, Floats]:
+    def _serve(
+        self, targets: Targets, claims: Claims, headroom: Headroom, is_at_risk: Flags
+    ) -> tuple[Places, Floats]:
         """Go down the ranking. Returns the verdict on each claim, and the power of the zones that take watts."""
         verdicts = np.full(len(claims.need), Verdict.ADMITTED)
         power_w = np.zeros(len(claims.need))
@@ -168,12 +176,15 @@ class DemandLimiter:
         modulating = {priority: at[self.equipment.modulates[at]] for priority, at in levels.items()}
         for need in SERVED:
             for priority in levels:
+                comes_first = (need == Need.LIMIT) | (is_at_risk & (need == Need.COMFORT))
                 for place in claimants.get((need, priority), ()):
-                    verdicts[place] = headroom.admit(place)
+                    with headroom.giving_way(to_it=comes_first[place]):
+                        verdicts[place] = headroom.admit(place)
                 if len(at := taking_watts[priority]):
                     power_w[at] += watts.served_w(need, at, targets, headroom)
                 if len(at := modulating[priority]):
-                    self.modulating.serve(need, at[verdicts[at] == Verdict.ADMITTED], targets, headroom)
+                    with headroom.giving_way(to_it=comes_first[at].any()):
+                        self.modulating.serve(need, at[verdicts[at] == Verdict.ADMITTED], targets, headroom)
         return verdicts, power_w
 
     def _setpoint(self, targets: Targets, time_s: float, claims: Claims, admitted: Flags) -> Floats:
@@ -195,3 +206,11 @@ class DemandLimiter:
         precooling_w = self.breakdown.known_w @ (self.equipment.switches & (claims.need == Need.PRECOOLING))
         modulating_w = self.modulating.comfort_change_w(targets) if self._has_modulating else 0.0
         return float(waiting_w - precooling_w + modulating_w)
+
+
+def _is_at_risk(targets: Targets, temp_c: Floats) -> Flags:
+    """Where a room of priority 1 is about to leave its band, or has yet to reach it."""
+    edge = np.where(targets.occupied, targets.band.signed_edge(targets.modes.sign), targets.comfort)
+    is_clear = targets.modes.sign * temp_c > edge + 2 * NOISE_K
+    is_at_risk: Flags = (np.array(targets.priority) == 1) & ~is_clear
+    return is_at_risk

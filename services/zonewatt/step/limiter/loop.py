@@ -20,7 +20,7 @@ from zonewatt.step.limiter.limiter import DemandLimiter
 from zonewatt.step.limiter.precooling import Precooling
 from zonewatt.step.limiter.readings import Command, Readings
 from zonewatt.step.limiter.reasons import reasons_of
-from zonewatt.step.limiter.tally import StepTally, StepTotals
+from zonewatt.step.limiter.tally import StepTally, StepTotals, recorded
 from zonewatt.step.limiter.targets import Targets, TargetSetter
 from zonewatt.step.limiter.troubles import LimiterTroubles
 
@@ -80,6 +80,12 @@ class LimiterLoop:
             time.timestamp(), self.limiter.equipment.is_in_use(bands.occupied)
         )
 
+    @property
+    def lead_s(self) -> Floats:
+        """How long before people come each thermostat may leave its night setting, to recover or to pre-cool."""
+        lead_h = np.maximum(self._setter.start.lead_h, self._precooling.lead_h)
+        return np.where(self.limiter.equipment.has_thermostat, (3600 * lead_h).round(), inf)
+
     def open(self, time_s: float) -> None:
         """A step begins, on the building's clock. The last targets stand until its own are known."""
         self._opened_at_s = time_s
@@ -92,7 +98,9 @@ class LimiterLoop:
         standing_c = np.where(self.conductor.modes.sign == self.modes.sign, self.last.setpoint_c, np.nan)
         pressure = self._precooling.pressure(tick, self.conductor.planned_w())
         targets = self._setter.targets(closed, standing_c, is_pressed=pressure.is_pressed)
-        self._planned = self._targets = self._precooling.allowed(targets, tick, pressure)
+        self._planned = self._targets = self._precooling.allowed(
+            targets, tick, pressure, is_learned=self.conductor.is_learned
+        )
         self.closed = closed
 
     def hold(self, holds: Mapping[str, Hold]) -> None:
@@ -127,7 +135,7 @@ class LimiterLoop:
         write: Flags = ~(stands | stays_released) | (targets.modes.sign != self.modes.sign)
         self._written_at_s[write] = time_s
         self._tally.note(time_s, command, write, np.abs(targets.band.outside_k(readings.temp_c)))
-        self.troubles.note(time_s, readings.cap_w, command)
+        self.troubles.note(time_s, readings.cap_w + readings.spare_w, command)
         self.modes = targets.modes
         self.last = command
         self.updated_at_s = time_s
@@ -145,6 +153,8 @@ class LimiterLoop:
         in_use = bool(self.limiter.equipment.is_in_use(self._targets.occupied))
         if self.limiter.breakdown.has_other_loads and not isnan(totals.other_w):
             self.limiter.breakdown.other_loads.end_step(start_s, totals.other_w, in_use=in_use)
+        record = recorded(self.closed, totals, totals.zones_w, None)
+        self.conductor.end_step(record, gave_way=totals.gave_way, floor_w=totals.floor_w)
         if in_use:
             self._precooling.note(totals.comfort_w, self.limiter.breakdown.other_w)
         return totals

@@ -29,6 +29,8 @@ class OptimumStart:
         #: The last set points, and for how long each empty room has been ready under its own.
         self._setpoint: Floats = np.full(count, -np.inf)
         self._spare_h = np.zeros(count)
+        #: How long before people come each is expected to start: as on its last morning, or as it has drifted since.
+        self.lead_h: Floats = READY_H + self._h_per_k * HEATING_SETBACK_K
 
     def setpoint(self, sign: Floats, room: Floats, bands: Bands, inside_k: Floats) -> Floats:
         """Once a step. `bands` has a row for each step from now. It is -inf where the room may drift."""
@@ -43,9 +45,13 @@ class OptimumStart:
             np.isnan(self._furthest), HEATING_SETBACK_K, np.maximum(edge - self._furthest, 0.0)
         )
         hours_after_this_step = (np.arange(len(edge))[:, None] - 1) * self._step_h
-        is_due = hours_after_this_step < READY_H + self._h_per_k * drift_k
+        lead_h = READY_H + self._h_per_k * drift_k
+        is_due = hours_after_this_step < lead_h
         setpoint: Floats = np.where(is_due, bands.signed_edge(sign, inside_k), -np.inf).max(axis=0)
         self._setpoint = setpoint
+        is_recovering = np.isfinite(setpoint) & ~bands.occupied[0]
+        lead_h = lead_h + self._step_h
+        self.lead_h = np.where(is_recovering, lead_h, np.maximum(lead_h, self.lead_h))
         return setpoint
 
     def _learn(self, room: Floats, edge: Floats) -> None:

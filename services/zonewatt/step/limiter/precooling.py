@@ -1,9 +1,9 @@
 """When rooms may pre-cool or pre-heat.
 
-A plan rests on a rough model of its room, and knows nothing of fans. Left alone it would pre-cool every night. So
-it is followed only before a dear hour, or where comfort alone has lately pressed on the cap that lies ahead. The
-longer comfort has wanted more than that cap, the earlier an empty room may begin. Each earlier hour buys less
-comfort than the last, so what comfort is worth bounds the lead too.
+A plan rests on a model of its room, and a wrong one would pre-cool every night. So it is followed only where there
+is a reason: comfort alone has lately pressed on the cap that lies ahead, a dear hour is coming, or rooms that have
+learned their models weigh a peak target. The reason also says how long before people come an empty room may begin.
+The zones are told that lead, so that they plan only what will be followed.
 """
 
 from collections import deque
@@ -21,8 +21,9 @@ from zonewatt.step.timetable import DAY_S
 
 #: Comfort presses on the cap when it alone takes this much of what the cap leaves for the zones.
 PRESSING = 0.85
-#: Half of a working day. It is the lead that a `comfort_kwh_per_m2` of 1 pays for, which grows as the root of that;
-#: and the lead for a building that is short of power for a quarter of its time in use.
+#: Half of a working day, by when most of what a room has stored is gone. It is the lead that a `comfort_kwh_per_m2`
+#: of 1 pays for, which grows as the root of that; and the lead for a building that is short of power for a quarter
+#: of its time in use.
 LEAD_H = 4.0
 #: A rise of this much of the mean price outweighs what leaks away while it is stored.
 DEARER = 0.5
@@ -44,6 +45,8 @@ class Precooling:
         #: For the last 24 hours' worth of steps in use.
         self._comfort_w: deque[float] = deque(maxlen=DAY_S // site.step_s)
         self._other_w: deque[float] = deque(maxlen=DAY_S // site.step_s)
+        #: How long before people come an empty room could begin, in the last step.
+        self.lead_h = inf
 
     def note(self, comfort_w: float, other_w: float) -> None:
         """What comfort alone would have drawn in a step with people in, and what the other loads drew."""
@@ -53,25 +56,30 @@ class Precooling:
     def pressure(self, tick: Tick, planned_w: Floats) -> Pressure:
         """Until the meter has seen a working day, the sum of the zones' plans has a say too."""
         has_seen_a_day = len(self._comfort_w) * self._step_s >= 2 * LEAD_H * 3600
-        if not has_seen_a_day and (planned_w > PRESSING * tick.available_w).any():
+        other_w = 0.0 if tick.other_w is None else tick.other_w
+        if not has_seen_a_day and (planned_w > PRESSING * np.maximum(tick.limit_w - other_w, 0.0)).any():
             return Pressure(is_pressed=True, short_share=1.0)
         comfort_w = np.array(self._comfort_w)
-        available_w = tick.cap_w.min() - np.array(self._other_w)
+        available_w = tick.limit_w.min() - np.array(self._other_w)
         return Pressure(
             is_pressed=bool((comfort_w > PRESSING * available_w).any()),
             short_share=float((comfort_w > available_w).sum()) / max(len(comfort_w), 1),
         )
 
-    def allowed(self, targets: Targets, tick: Tick, pressure: Pressure) -> Targets:
+    def allowed(
+        self, targets: Targets, tick: Tick, pressure: Pressure, *, is_learned: bool = False
+    ) -> Targets:
         """The targets, without the pre-cooling that is not needed yet, or any more."""
         price = tick.forecast.price
         dearer_in_h = float(hours_until(price - price[0] > DEARER * self._price_level, self._step_s))
-        lower_cap_in_h = float(hours_until(tick.cap_w < tick.cap_w[0], self._step_s))
-        if not pressure.is_pressed and dearer_in_h == inf:
-            return replace(targets, precool=targets.comfort)
+        lower_cap_in_h = float(hours_until(tick.limit_w < tick.limit_w[0], self._step_s))
+        weighs_a_target = is_learned and bool((tick.cap_w < tick.limit_w).any())
         quarters_short = 4 * pressure.short_share
-        needed_lead_h = inf if dearer_in_h < inf else LEAD_H * quarters_short
-        is_due = targets.occupied_in_h <= min(needed_lead_h, self._longest_lead_h)
+        needed_lead_h = inf if weighs_a_target or dearer_in_h <= LEAD_H else LEAD_H * quarters_short
+        self.lead_h = min(needed_lead_h, self._longest_lead_h)
+        if not (pressure.is_pressed or weighs_a_target or dearer_in_h < inf):
+            return replace(targets, precool=targets.comfort)
+        is_due = targets.occupied_in_h <= self.lead_h
         # A room that is soon empty has little left to pre-cool for, unless its lead spans the night.
         is_closing = targets.empty_in_h <= min(LEAD_H, dearer_in_h, lower_cap_in_h)
         spans_the_night = self._longest_lead_h * 3600 >= DAY_S / 2

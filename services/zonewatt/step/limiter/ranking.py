@@ -4,6 +4,8 @@ Equipment that runs whole or not at all puts in a claim, and is admitted while t
 kinds of headroom: the budget, which is a mean over the rest of the window, and the caps that hold at every moment.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -79,12 +81,17 @@ def ranked(claims: Claims, priority: list[int]) -> dict[tuple[int, int], list[in
 class Headroom:
     """What is left, as the ranking is served from the top."""
 
-    def __init__(self, budget_w: float, caps: Caps, claims: Claims, *, carries_over: bool) -> None:
+    def __init__(
+        self, budget_w: float, caps: Caps, claims: Claims, *, carries_over: bool, spare_w: float = 0.0
+    ) -> None:
+        """`spare_w` is how far a peak target's budget lies under that of the cap which never gives way."""
         #: Of the budget: what has been taken, and what is left.
         self.taken_w = float(claims.committed_w.sum())
         self.budget_w = budget_w - self.taken_w
         #: Whether something that ranks higher has gone short of the budget, so that no more is handed out.
         self.is_spent = False
+        self.gave_way = False
+        self._spare_w = spare_w
         self._claims = claims
         self._carries_over = carries_over
         self._inside = caps.inside
@@ -92,6 +99,22 @@ class Headroom:
         #: Of each cap: what the ranking leaves, and what is free at this moment.
         self._unclaimed_w = caps.cap_w.copy()
         self._free_w = caps.cap_w - caps.inside @ (claims.rated_w * claims.holds_place)
+
+    @contextmanager
+    def giving_way(self, *, to_it: bool) -> Iterator[None]:
+        """What is served within this may go beyond a peak target. All that comes after it is then still held to that."""
+        if not (to_it and self._spare_w):
+            yield
+            return
+        was_spent = self.is_spent
+        taken_w = self.taken_w
+        budget_w = self.budget_w
+        self.is_spent = False
+        self.budget_w += self._spare_w
+        yield
+        self.is_spent |= was_spent
+        self.budget_w = budget_w - (self.taken_w - taken_w)
+        self.gave_way |= self.budget_w < 0 <= budget_w
 
     def admit(self, place: int) -> Verdict:
         claims = self._claims

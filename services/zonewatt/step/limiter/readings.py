@@ -24,6 +24,8 @@ class Readings:
     stage: Floats
     #: What an output draws that is not zonewatt's to change, such as one that an operator holds.
     fixed_w: Floats
+    #: How far `cap_w` may give way to priority 1 and to the limits, where it is only a peak target.
+    spare_w: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,9 @@ class Command:
     comfort_change_w: float = 0.0
     #: Whether the budget is overdrawn with nothing left to shed.
     is_exhausted: bool = False
+    #: Whether the peak target has given way; and what the meter would show with every zone turned back.
+    gave_way: bool = False
+    floor_w: float = 0.0
 
     @classmethod
     def none(cls, count: int) -> "Command":

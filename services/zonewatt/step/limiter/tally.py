@@ -57,6 +57,9 @@ class StepTotals:
     #: On a site where equipment switches.
     outside_k: Floats | None
     starts: Floats | None
+    #: As in the limiter's commands: at any time, and as a mean.
+    gave_way: bool
+    floor_w: float
 
 
 class StepTally:
@@ -69,6 +72,8 @@ class StepTally:
         self._outside_k = Mean(count)
         self._other_w = Mean(1)
         self._comfort_change_w = Mean(1)
+        self._floor_w = Mean(1)
+        self._gave_way = False
         self._writes = np.zeros(count)
         self._starts = np.zeros(count)
         self._running = limiter.run_times.running
@@ -81,6 +86,8 @@ class StepTally:
         self._outside_k.note(time_s, outside_k)
         self._other_w.note(time_s, np.array([limiter.breakdown.other_w]))
         self._comfort_change_w.note(time_s, np.array([command.comfort_change_w]))
+        self._floor_w.note(time_s, np.array([command.floor_w]))
+        self._gave_way |= command.gave_way
         self._writes = self._writes + written
         self._starts = self._starts + (limiter.run_times.running & ~self._running)
         self._running = limiter.run_times.running
@@ -120,7 +127,10 @@ class StepTally:
             writes=self._writes,
             outside_k=outside_k if switches else None,
             starts=self._starts if switches else None,
+            gave_way=self._gave_way,
+            floor_w=float(self._floor_w.take(end_s)[0]),
         )
+        self._gave_way = False
         self._writes = np.zeros(len(own_w))
         self._starts = np.zeros(len(own_w))
         return totals

@@ -22,6 +22,8 @@ from zonewatt.step.timetable import DAY_S, Bands
 DEAD_BAND_K = 0.5
 #: A plan of less than this is the solver's rounding.
 NO_POWER_W = 1.0
+#: Plans change from step to step. So that an empty room's set point does not swing, it falls back only this fast.
+RELAXES_K_PER_H = 0.5
 
 
 @dataclass(frozen=True)
@@ -81,12 +83,13 @@ class TargetSetter:
         self._conductor = conductor
         self._ranges = SetpointRanges(site, step_k)
         equipment = ZoneEquipment.of(site)
-        self._start = OptimumStart(site, equipment)
+        self.start = OptimumStart(site, equipment)
         # A unit that cycles swings its room about the set point, so that must lie further inside the band.
         self._inside_k = np.where(equipment.cycles, DEAD_BAND_K * equipment.stages, NOISE_K / 2)
         # One that may have to wait must call for its last stage before its room leaves the band.
         last_stage_k = DEAD_BAND_K * (2 * equipment.stages - 1) + NOISE_K / 2
         self._pressed_inside_k = np.where(equipment.cycles, last_stage_k, self._inside_k)
+        self._last_planned: Floats = np.full(len(site.zones), np.nan)
 
     def targets(self, record: Meter, standing_c: Floats, *, is_pressed: bool) -> Targets:
         """`record` is the step as the conductor closed it, and `standing_c` are the set points so far.
@@ -105,11 +108,15 @@ class TargetSetter:
         limit = conductor.timetable.limits.signed_edge(modes.sign, self._inside_k)
         limit = setpoint_range.rounded(limit, Rounding.MORE_POWER)
         inside_k = self._pressed_inside_k if is_pressed else self._inside_k
-        comfort = self._start.setpoint(modes.sign, room, bands, inside_k)
+        comfort = self.start.setpoint(modes.sign, room, bands, inside_k)
         comfort = np.maximum(setpoint_range.rounded(comfort, Rounding.MORE_POWER), limit)
         comfort = np.where(is_released, np.nan, comfort)
         standing = modes.sign * standing_c
-        planned = setpoint_range.rounded(self._planned(bands, room, standing))
+        planned = self._planned(bands, room, standing)
+        is_under_way = (standing > comfort) & ~bands.occupied[0]
+        held = np.fmax(planned, self._last_planned - RELAXES_K_PER_H * site.step_s / 3600)
+        self._last_planned = np.where(is_under_way & np.isfinite(planned), held, planned)
+        planned = setpoint_range.rounded(self._last_planned)
         # Once begun, it follows the plan through steps with no power too, or what was stored would be let go.
         precools = ((request_w > NO_POWER_W) | (standing > comfort)) & np.isfinite(planned) & modes.counts
         targets = Targets(

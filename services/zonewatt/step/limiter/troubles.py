@@ -21,6 +21,7 @@ class LimiterTroubles:
         self._floor_seen_s = -inf
 
     def note(self, time_s: float, cap_w: float, command: Command) -> None:
+        """`cap_w` is the one that never gives way."""
         meter = self._limiter.meter
         fault = meter.fault(time_s)
         if fault and not isnan(meter.power_w):  # one that is only starting is no news later

@@ -1,0 +1,85 @@
+"""One demand charge's target: what its windows are held to, and why that last rose."""
+
+from dataclasses import replace
+from datetime import UTC, date, datetime
+from math import inf
+
+import numpy as np
+
+from zonewatt.messages import ChargePeak, RaiseReason
+from zonewatt.peaks import first_day_of
+from zonewatt.site import Site
+from zonewatt.site.fields import NO_CAP_W
+from zonewatt.step.checkpoint import TargetMemory
+from zonewatt.step.peak.choice import Discomfort, best_demand_w
+from zonewatt.step.peak.record import ChargeRecord
+
+#: The target stands until the best one is this much higher, or this much lower, so that it does not flicker.
+LEAST_RISE = 0.005
+LEAST_FALL = 0.05
+
+
+class ChargeTarget:
+    def __init__(self, site: Site, key: str, kept: TargetMemory | None) -> None:
+        self._site = site
+        self.key = key
+        self.charge = site.tariff.charges[key]
+        self.record = ChargeRecord(site, self.charge)
+        self.memory = kept or TargetMemory()
+
+    def days_left(self, day: date) -> int:
+        """Of the month that holds this day, with the day itself."""
+        next_month = self.record.month(day).month + 1
+        return (first_day_of(next_month, self._site.tariff.billing_day) - day).days
+
+    def chosen_w(self, day: date, discomfort: Discomfort, planned_w: float) -> dict[RaiseReason, float]:
+        """The month's demand that each reason asks for."""
+        month = self.record.month(day)
+        return {
+            "comfort": best_demand_w(month, self.days_left(day), discomfort),
+            "plans": float(month.free_up_to_w(np.array(planned_w))),
+        }
+
+    def revise(self, time: datetime, chosen_w: dict[RaiseReason, float], peak_reason: RaiseReason) -> None:
+        """`peak_reason` is why the month's own peak would have risen."""
+        month = self.record.month(time.date())
+        free_w = float(month.free_up_to_w(np.array(0.0)))
+        asked_w = {peak_reason: free_w} | chosen_w
+        reason = max(asked_w, key=asked_w.__getitem__)
+        best_w = min(asked_w[reason], NO_CAP_W)
+        standing_w = self.memory.demand_w
+        if month.month != self.memory.month:
+            reason = "new_month"
+        elif best_w <= standing_w * (1 + LEAST_RISE) and free_w <= standing_w:
+            if best_w < standing_w * (1 - LEAST_FALL):
+                self.memory = replace(self.memory, demand_w=best_w)
+            return
+        elif best_w <= standing_w:
+            return
+        self.memory = replace(
+            self.memory, month=month.month, demand_w=best_w, raised_at_s=time.timestamp(), raised_for=reason
+        )
+
+    def limit_w(self, day: date, demand_w: float) -> float:
+        """What this day's windows may reach, if its month is to come to that demand."""
+        if demand_w >= NO_CAP_W:
+            return inf
+        shared_w = self.record.month(day).daily_limit_w(np.array(demand_w), self.days_left(day))
+        return max(float(shared_w), self.record.days_peak_w(day))
+
+    def status(self, time: datetime, *, is_held: bool) -> ChargePeak:
+        day = time.date()
+        month = self.record.month(day)
+        peak_w, set_at = self.record.highest(day)
+        status = ChargePeak(
+            charge=self.key,
+            peak_w=peak_w,
+            set_at=set_at,
+            billed_w=month.sure_w,
+            cost=float(month.cost(np.array(month.sure_w))),
+        )
+        limit_w = self.limit_w(day, self.memory.demand_w)
+        if not is_held or limit_w >= NO_CAP_W:
+            return status
+        raised_at = self._site.local(datetime.fromtimestamp(self.memory.raised_at_s, UTC))
+        return replace(status, target_w=limit_w, raised_at=raised_at, raised_for=self.memory.raised_for)

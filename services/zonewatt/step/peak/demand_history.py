@@ -1,0 +1,55 @@
+"""What the building has lately wanted, which is taken as a sample of the days to come.
+
+A step in which the target left rooms short wanted what it drew, and what those rooms lacked. Any other step shows
+only that its demand was enough, so it is taken to have needed a little less. Thus each month tries a lower peak.
+"""
+
+from collections import deque
+from datetime import UTC, datetime
+
+import numpy as np
+
+from zonewatt.horizon import Floats
+from zonewatt.site import Site
+from zonewatt.site.demand_charges import DemandCharge
+from zonewatt.step.checkpoint import WantedStep
+from zonewatt.step.timetable import DAY_S
+
+#: A whole week, so that each kind of day is in it once.
+MEMORY_DAYS = 7
+#: Of a demand that was enough. Taking turns commonly saves a tenth of a peak before anyone feels it.
+NEEDED = 0.85
+#: A peak can hardly be moved where this much of it stays with every room turned back.
+UNMOVABLE = 0.9
+
+
+class DemandHistory:
+    def __init__(self, site: Site, kept: list[WantedStep]) -> None:
+        self._site = site
+        most = site.steps_in(MEMORY_DAYS)
+        self.steps: deque[WantedStep] = deque(maxlen=most)
+        self._charges = list(site.tariff.charges.values())
+        #: For each charge: what each step wanted, or 0 if it was outside the charge's hours.
+        self._wanted_w: list[deque[float]] = [deque(maxlen=most) for _ in self._charges]
+        for step in kept:
+            self._append(step)
+
+    def note(self, start_s: float, demand_w: float, lacking_w: float) -> None:
+        wanted_w = demand_w + lacking_w if lacking_w > 0 else NEEDED * demand_w
+        self._append(WantedStep(start_s=start_s, wanted_w=round(wanted_w)))
+
+    def _append(self, step: WantedStep) -> None:
+        site = self._site
+        start = site.local(datetime.fromtimestamp(site.start_of(step.start_s, site.window_s), UTC))
+        self.steps.append(step)
+        for charge, wanted_w in zip(self._charges, self._wanted_w, strict=True):
+            wanted_w.append(step.wanted_w if charge.is_in_hours(start) else 0.0)
+
+    @property
+    def days(self) -> float:
+        """How many it stands for. Less than one is taken for a day."""
+        return max(len(self.steps) * self._site.step_s / DAY_S, 1.0)
+
+    def wanted_w(self, charge: DemandCharge) -> Floats:
+        """In the charge's hours, whatever the season."""
+        return np.array(self._wanted_w[self._charges.index(charge)])

@@ -1,0 +1,34 @@
+"""The peak that the zones' plans find worth holding.
+
+Each plan says what a watt more would be worth to it, in pre-cooling that it could then do without and in comfort.
+The plans' cap rises for as long as that is more than the watt costs on the bill, and otherwise falls.
+"""
+
+from math import inf, log
+
+from zonewatt.horizon import Floats
+
+#: The plans see one day. About this share of the days to come are taken to be as hard.
+DAYS_ALIKE = 0.25
+#: The cap moves by this share in a step for each factor of e between worth and cost: fast enough to settle in a night.
+RATE = 0.02
+#: It falls by one such factor at most, and rises by this many, since rooms may go short meanwhile.
+FASTEST_RISE = 4.0
+
+
+def moved_w(
+    cap_w: float, planned_w: Floats, worth_per_w: Floats, cost_per_w: float, days_left: int, scale_w: float
+) -> float:
+    """The next step's cap. The series are for the steps of the horizon in the charge's hours: the plans' sum with
+    the other loads, and what a watt more in each is worth. `scale_w` is the least by which moves are measured."""
+    if not len(planned_w):
+        return cap_w
+    worth = float(worth_per_w.sum()) * max(DAYS_ALIKE * days_left, 1.0)
+    factors = inf if cost_per_w <= 0 else log(max(worth / cost_per_w, 1e-9))
+    # A cap above all that is planned holds nothing.
+    cap_w = (
+        min(cap_w, float(planned_w.max()))
+        if factors <= 0
+        else min(cap_w, 2 * float(planned_w.max()) + scale_w)
+    )
+    return max(cap_w + RATE * min(max(factors, -1.0), FASTEST_RISE) * max(cap_w, scale_w), 0.0)

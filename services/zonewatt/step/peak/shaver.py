@@ -1,0 +1,190 @@
+"""The month's peaks and their targets, step by step. The conductor tells it how each step ended and what the zones
+plan, and asks it for the caps of the next."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime
+from datetime import time as time_of_day
+from math import inf, isnan
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from zonewatt.horizon import Flags, Floats
+from zonewatt.messages import MonthPeaks, PeakEntry, RaiseReason
+from zonewatt.peaks import billing_month, first_day_of
+from zonewatt.site import Site
+from zonewatt.step.checkpoint import PeakMemory, PeakWindow
+from zonewatt.step.modes import Modes
+from zonewatt.step.peak import look_ahead
+from zonewatt.step.peak.charge import ChargeTarget
+from zonewatt.step.peak.choice import Discomfort, cost_per_w
+from zonewatt.step.peak.demand_history import DemandHistory
+from zonewatt.step.peak.plans import PlansOutlook
+
+
+@dataclass(frozen=True)
+class EndedStep:
+    start_s: float
+    #: The mean on the meter that the cap covers, and whether that is only an estimate.
+    demand_w: float
+    is_estimated: bool = False
+    #: Where a zone got less than it needed.
+    held_back: Flags | bool = False
+    #: Whether the target gave way to priority 1 or to a room's limits.
+    gave_way: bool = False
+    #: What the meter would have shown with every room turned back.
+    floor_w: float = 0.0
+
+
+class Targets(NamedTuple):
+    """For each step of the horizon. They are infinite where no charge counts."""
+
+    held_w: Floats
+    #: What the zones plan within. Beyond that, pre-cooling would cost more than a higher peak.
+    planned_w: Floats
+
+
+class PeakShaver:
+    def __init__(self, site: Site, price_level: float, kept: PeakMemory) -> None:
+        self._site = site
+        self._price_level = price_level
+        self._charges = [ChargeTarget(site, key, kept.targets.get(key)) for key in site.tariff.charges]
+        for each in self._charges:
+            each.record.note({window.start_s: window.mean_w for window in kept.windows})
+        self._history = DemandHistory(site, kept.wanted)
+        #: The running demand window, as if nothing more were drawn in it.
+        self._window = kept.running
+        self._entries: Sequence[PeakEntry] = []
+        self._ended: EndedStep | None = None
+        self._peak_reason: RaiseReason = "unsheddable"
+        self._area_m2 = np.array([zone.area_m2 for zone in site.zones])
+        self._rated_w = sum(map(site.max_power_of, site.zones))
+        #: For each charge, the steps of the open step's horizon that count for it.
+        self._counts: list[Flags] = []
+        self._day = date.min
+        self._plans_trusted = 0.0
+
+    @property
+    def kept(self) -> PeakMemory:
+        windows_w = {start_s: w for each in self._charges for start_s, w in each.record.metered_w.items()}
+        return PeakMemory(
+            windows=[PeakWindow(start_s=start_s, mean_w=mean_w) for start_s, mean_w in windows_w.items()],
+            running=self._window,
+            wanted=list(self._history.steps),
+            targets={each.key: each.memory for each in self._charges},
+        )
+
+    def forget_peaks(self) -> None:
+        """Those so far will not be billed."""
+        for each in self._charges:
+            each.record.forget()
+            each.memory = replace(each.memory, month=None)
+
+    def end_step(self, step: EndedStep) -> None:
+        site = self._site
+        self._ended = step
+        if step.is_estimated or isnan(step.demand_w):
+            return
+        start_s = site.start_of(step.start_s, site.window_s)
+        before_w = self._window.mean_w if self._window and self._window.start_s == start_s else 0.0
+        if start_s == step.start_s:
+            before_w = 0.0
+        self._window = PeakWindow(
+            start_s=start_s, mean_w=before_w + step.demand_w * site.step_s / site.window_s
+        )
+        for each in self._charges:
+            each.record.note({start_s: self._window.mean_w})
+        self._peak_reason = "priority" if step.gave_way else "unsheddable"
+
+    def note_rooms(self, short_k: Floats, modes: Modes) -> None:
+        """How far each occupied room is short of its band, now that the last step has ended."""
+        step = self._ended
+        self._ended = None
+        if step and self._site.peak_shaving and not isnan(step.demand_w):
+            lacking_w = float(modes.w_per_k @ (np.nan_to_num(short_k) * step.held_back * modes.counts))
+            self._history.note(step.start_s, step.demand_w, lacking_w)
+
+    def note_plans(self, plans: PlansOutlook) -> None:
+        """Of the open step."""
+        self._plans_trusted = plans.trusted
+        for each, counts in zip(self._charges, self._counts, strict=True):
+            cap_w = inf if each.memory.planned_w is None else each.memory.planned_w
+            cost = cost_per_w(each.record.month(self._day), min(cap_w, float(plans.demand_w.max())))
+            cap_w = look_ahead.moved_w(
+                cap_w,
+                plans.demand_w[counts],
+                plans.worth_per_w[counts],
+                cost,
+                each.days_left(self._day),
+                self._rated_w / 10,
+            )
+            each.memory = replace(each.memory, planned_w=cap_w if cap_w < inf else None)
+
+    def enter(self, entries: Sequence[PeakEntry]) -> None:
+        if entries != self._entries:
+            self._entries = entries
+            self._peak_reason = "entered"
+            for each in self._charges:
+                each.record.enter(entries)
+
+    def targets(self, time: datetime, priority: list[int], modes: Modes) -> Targets:
+        """A step begins."""
+        site = self._site
+        self._day = time.date()
+        held_w = np.full(site.horizon_steps, inf)
+        planned_w = np.full(site.horizon_steps, inf)
+        starts_s = (time.timestamp() + ahead * site.step_s for ahead in range(site.horizon_steps))
+        clock = ZoneInfo(site.timezone)
+        starts = [datetime.fromtimestamp(site.start_of(each, site.window_s), clock) for each in starts_s]
+        days = [start.date() for start in starts]
+        cost_per_w2 = self._cost_per_w2(priority, modes)
+        self._counts = [np.array([each.charge.counts(start) for start in starts]) for each in self._charges]
+        for each, counts in zip(self._charges, self._counts, strict=True):
+            each.revise(time, self._chosen_w(each, self._day, cost_per_w2), self._peak_reason)
+            for day in set(days):
+                demand_w = each.memory.demand_w
+                if each.record.month(day).month != each.memory.month:
+                    demand_w = max(self._chosen_w(each, day, cost_per_w2).values())
+                at = counts & np.array([each_day == day for each_day in days])
+                limit_w = each.limit_w(day, demand_w)
+                own_w = inf if each.memory.planned_w is None else each.memory.planned_w
+                held_w[at] = np.minimum(held_w[at], limit_w)
+                planned_w[at] = np.minimum(planned_w[at], max(limit_w, own_w))
+        return Targets(held_w, planned_w)
+
+    def _cost_per_w2(self, priority: list[int], modes: Modes) -> float:
+        """What a step costs in comfort, for each W² that the lowest priority's rooms lack."""
+        site = self._site
+        is_lowest = np.array(priority) == max(priority)
+        money_per_k2 = (
+            site.comfort_worth * self._price_level * self._area_m2[is_lowest].sum() * site.step_s / 3600
+        )
+        return float(money_per_k2 / modes.w_per_k[is_lowest].sum() ** 2)
+
+    def _chosen_w(self, target: ChargeTarget, day: date, cost_per_w2: float) -> dict[RaiseReason, float]:
+        repeats = target.days_left(day) / self._history.days
+        discomfort = Discomfort(self._history.wanted_w(target.charge), cost_per_w2 * max(repeats, 1.0))
+        return target.chosen_w(day, discomfort, self._plans_trusted * (target.memory.planned_w or 0.0))
+
+    def status(self, time: datetime) -> MonthPeaks:
+        site = self._site
+        billing_day = site.tariff.billing_day
+        month = billing_month(time.date(), billing_day)
+        first, following = (first_day_of(each, billing_day) for each in (month, month + 1))
+        calendar_months = {first.month} if billing_day == 1 else {first.month, following.month}
+
+        def midnight(day: date) -> datetime:
+            return site.local(datetime.combine(day, time_of_day(), ZoneInfo(site.timezone)).astimezone(UTC))
+
+        return MonthPeaks(
+            time=time,
+            month_start=midnight(first),
+            month_end=midnight(following),
+            charges=[
+                each.status(time, is_held=site.peak_shaving and time.month in each.charge.months)
+                for each in self._charges
+                if calendar_months & set(each.charge.months)
+            ],
+        )

@@ -1,0 +1,54 @@
+"""What a plan must allow for, where the demand limiter carries it out through a thermostat. A row is a zone.
+
+Such a room goes no further than its thermostat can be set, either way. While it is empty it gets only what holds its
+night setting, until it may begin to recover or to pre-cool.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from zonewatt.horizon import Flags, Floats, Moves
+from zonewatt.site import Site, Zone
+from zonewatt.step.limiter.equipment import NOISE_K, SetpointRanges
+from zonewatt.step.modes import Modes
+from zonewatt.step.timetable import Bands
+
+
+class Thermostats:
+    def __init__(self, site: Site, zones: Sequence[Zone]) -> None:
+        self._step_s = site.step_s
+        self.has_one: Flags = np.array(
+            [site.has_demand_window and site.has_thermostat(zone) for zone in zones]
+        )
+        self._ranges = SetpointRanges(site, zones=zones)
+
+    def margin_k(self, otherwise_k: Floats) -> Floats:
+        """A thermostat holds its room whatever the model's error, so that needs no margin."""
+        return np.where(self.has_one, NOISE_K / 2, otherwise_k)
+
+    def reach(self, limits: Bands, modes: Modes) -> Bands:
+        """The limits, or each thermostat's range where that is narrower."""
+        setpoints = self._ranges.under(modes)
+        ends_c = modes.sign * np.array([setpoints.idle, setpoints.fullest])
+        low_c = np.where(self.has_one, ends_c.min(axis=0), -np.inf)[:, None]
+        high_c = np.where(self.has_one, ends_c.max(axis=0), np.inf)[:, None]
+        return Bands(low_c, high_c, limits.occupied | self.has_one[:, None]).within(limits)
+
+    def is_barred(self, occupied: Flags, lead_s: Floats, moves: Moves) -> Flags:
+        """The moves that end too long before people come. `occupied` has a column for each step."""
+        steps = np.arange(occupied.shape[1])
+        occupied_at = np.where(occupied, steps, np.inf)
+        next_occupied = np.minimum.accumulate(occupied_at[:, ::-1], axis=1)[:, ::-1]
+        ahead_s = (next_occupied - steps)[:, moves.ends] * self._step_s
+        is_barred: Flags = self.has_one[:, None] & (ahead_s > lead_s[:, None])
+        return is_barred
+
+
+def holding(short_k: Floats, response: Floats) -> Floats:
+    """The least u in each move that makes up for how far the room would be short by its end."""
+    u = np.zeros_like(short_k)
+    for move in range(int((short_k > 0).any(axis=0).argmax()), short_k.shape[1]):
+        made_up_k = np.einsum("zm,zm->z", response[:, move, :move], u[:, :move])
+        u[:, move] = np.maximum(short_k[:, move] - made_up_k, 0.0) / response[:, move, move]
+    return u
