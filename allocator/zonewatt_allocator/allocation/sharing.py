@@ -52,7 +52,8 @@ def level_out(claim_w: Floats, w_per_k: Floats, most_w: Floats, total_w: Floats)
     k = bends_k[piece] + (total_w - sums_w[piece]) / np.maximum(slopes[piece], 1e-12)
     share_w = np.minimum(np.maximum(claim_w + slope * k, 0.0), most)
     # Rounding must not take the sum over the total.
-    exact: Floats = share_w * np.minimum(total_w / np.maximum(share_w.sum(axis=0), 1e-300), 1.0)
+    shared_w = share_w.sum(axis=0)
+    exact: Floats = share_w * (np.minimum(total_w, shared_w) / np.maximum(shared_w, 1e-300))
     return exact
 
 

@@ -50,7 +50,7 @@ class OptimumStart:
         setpoint: Floats = np.where(is_due, bands.signed_edge(sign, inside_k), -np.inf).max(axis=0)
         self._setpoint = setpoint
         is_recovering = np.isfinite(setpoint) & ~bands.occupied[0]
-        lead_h = lead_h + self._step_h
+        lead_h = lead_h.max(axis=0) + self._step_h
         self.lead_h = np.where(is_recovering, lead_h, np.maximum(lead_h, self.lead_h))
         return setpoint
 
