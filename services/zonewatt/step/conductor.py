@@ -210,9 +210,8 @@ class Conductor:
 
     def _shave(self, tick: Tick) -> list[Message]:
         """Lower the tick's cap to the peak target, if there is one. Returns the month's peaks."""
-        bands = self.timetable.zone_bands(tick.time, tick.bookings)
-        short_k = np.maximum(-self._last.sign * bands.outside_k(self._rooms.temp_c), 0.0)
-        self.peaks.note_rooms(short_k, self._last)
+        bands = self.timetable.zone_bands_ahead(tick.time, self.site.steps_in(1 / 8), tick.bookings)
+        self.peaks.note_rooms(self._rooms.temp_c, bands, self._last)
         self.peaks.enter(self.settings.peaks)
         if self.site.peak_shaving:
             targets = self.peaks.targets(tick.time, priorities_of(self.site, tick.overrides), self.modes)

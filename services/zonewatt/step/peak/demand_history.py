@@ -13,7 +13,8 @@ from zonewatt.horizon import Floats
 from zonewatt.site import Site
 from zonewatt.site.demand_charges import DemandCharge
 from zonewatt.step.checkpoint import WantedStep
-from zonewatt.step.timetable import DAY_S
+from zonewatt.step.modes import Modes
+from zonewatt.step.timetable import DAY_S, Bands
 
 #: A whole week, so that each kind of day is in it once.
 MEMORY_DAYS = 7
@@ -21,6 +22,15 @@ MEMORY_DAYS = 7
 NEEDED = 0.85
 #: A peak can hardly be moved where this much of it stays with every room turned back.
 UNMOVABLE = 0.9
+#: An empty room is short if it would have to recover faster than this to be in its band when people come.
+RECOVERS_K_PER_H = 3.0
+
+
+def short_k(temp_c: Floats, bands: Bands, modes: Modes, step_s: int) -> Floats:
+    """How far each room is short of its band, or behind on its way there. `bands` has a row for each step."""
+    hours_ahead = np.arange(len(bands.occupied))[:, None] * step_s / 3600
+    due = (bands.signed_edge(modes.sign) - RECOVERS_K_PER_H * hours_ahead).max(axis=0)
+    return np.fmax(due - modes.sign * temp_c, 0.0)
 
 
 class DemandHistory:

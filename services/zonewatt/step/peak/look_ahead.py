@@ -13,7 +13,7 @@ DAYS_ALIKE = 0.25
 #: The cap moves by this share in a step for each factor of e between worth and cost: fast enough to settle in a night.
 RATE = 0.02
 #: It falls by one such factor at most, and rises by this many, since rooms may go short meanwhile.
-FASTEST_RISE = 4.0
+FASTEST_RISE = 8.0
 
 
 def moved_w(

@@ -20,8 +20,9 @@ from zonewatt.step.modes import Modes
 from zonewatt.step.peak import look_ahead
 from zonewatt.step.peak.charge import ChargeTarget
 from zonewatt.step.peak.choice import Discomfort, cost_per_w
-from zonewatt.step.peak.demand_history import DemandHistory
+from zonewatt.step.peak.demand_history import DemandHistory, short_k
 from zonewatt.step.peak.plans import PlansOutlook
+from zonewatt.step.timetable import Bands
 
 
 @dataclass(frozen=True)
@@ -98,12 +99,13 @@ class PeakShaver:
             each.record.note({start_s: self._window.mean_w})
         self._peak_reason = "priority" if step.gave_way else "unsheddable"
 
-    def note_rooms(self, short_k: Floats, modes: Modes) -> None:
-        """How far each occupied room is short of its band, now that the last step has ended."""
+    def note_rooms(self, temp_c: Floats, bands: Bands, modes: Modes) -> None:
+        """As the last step has left them. `bands` has a row for each of the next few steps."""
         step = self._ended
         self._ended = None
         if step and self._site.peak_shaving and not isnan(step.demand_w):
-            lacking_w = float(modes.w_per_k @ (np.nan_to_num(short_k) * step.held_back * modes.counts))
+            is_short_of_power = step.held_back & modes.counts
+            lacking_w = float(modes.w_per_k @ (short_k(temp_c, bands, modes, self._site.step_s) * is_short_of_power))
             self._history.note(step.start_s, step.demand_w, lacking_w)
 
     def note_plans(self, plans: PlansOutlook) -> None:
@@ -118,7 +120,7 @@ class PeakShaver:
                 plans.worth_per_w[counts],
                 cost,
                 each.days_left(self._day),
-                self._rated_w / 10,
+                self._rated_w / 4,
             )
             each.memory = replace(each.memory, planned_w=cap_w if cap_w < inf else None)
 
