@@ -221,6 +221,8 @@ class Plan(Stamped):
     learned: bool = False
     #: Under `peak_shaving`: what a watt more in each step would save it, in the tariff's currency.
     worth_per_w: Series | None = None
+    #: Of its first step's power, what its fan takes whatever the room needs.
+    floor_w: Watts = 0.0
 
 
 @dataclass(slots=True, kw_only=True)

@@ -207,6 +207,7 @@ class ZoneMachine:
                 fallback=controllers.fallbacks[zone.place] or ("no_allowance" if granted_w is None else None),
                 uncapped_w=uncapped_w[row],
                 essential_w=essential_w[row],
+                floor_w=float(controllers.floor_w[zone.place, 0]),
                 advice=advice[row],
                 miss_k=miss_k[row],
                 learned=learned[row],

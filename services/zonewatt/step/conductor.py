@@ -44,6 +44,8 @@ from zonewatt.step.timetable import Timetable
 
 log = logging.getLogger(__name__)
 
+#: A plan of less than this is the solver's rounding.
+NO_POWER_W = 1.0
 OUT_OF_BAND_K = 0.1  # less than this is within any sensor's error, and is not called out
 
 
@@ -295,9 +297,15 @@ class Conductor:
         """Whether most of the building is planned with learned models."""
         return is_learned(self.site, self._plans)
 
-    def planned_w(self) -> Floats:
-        """The sum of the plans, over the horizon."""
-        return sum((plan.power_w for plan in self._plans.values()), np.zeros(self.site.horizon_steps))
+    def plans_w(self) -> Floats:
+        """A row for each zone, over the horizon."""
+        nothing = np.zeros(self.site.horizon_steps)
+        return np.array([plan.power_w if plan else nothing for plan in map(self._plans.get, self.site.index)])
+
+    def coasts(self) -> Flags:
+        """Where a plan asks for nothing in the open step beyond its fan."""
+        plans = map(self._plans.get, self.site.index)
+        return np.array([not p or p.power_w[0] <= p.floor_w + NO_POWER_W for p in plans])
 
     def allowance_w(self) -> Floats:
         return np.array([p.allowance_w[0] if p else np.nan for p in map(self._plans.get, self.site.index)])

@@ -14,11 +14,14 @@ from zonewatt.messages import Learned
 from zonewatt.physics.geometry import neighbours_of, surfaces_of
 from zonewatt.physics.rooms import WEATHER
 from zonewatt.site import Site, Zone
+from zonewatt.step.modes import Modes
 from zonewatt_zone.mpc.condensed import Condensed
+from zonewatt_zone.mpc.delivery import Delivery
 from zonewatt_zone.mpc.estimator import AHEAD_S, Estimator
 from zonewatt_zone.mpc.learning import REFIT_S, Learner
 from zonewatt_zone.mpc.model import priors_of
 from zonewatt_zone.mpc.outlook import Outlook
+from zonewatt_zone.mpc.thermostats import thermostats_of
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Seen:
     misled: Flags
     #: A column for each of a zone's `neighbours`.
     neighbours_c: Floats
+    #: How far each room is from `temp_c`, where that is the average of the rooms on one meter.
+    apart_k: Floats
 
 
 class Beliefs:
@@ -46,7 +51,7 @@ class Beliefs:
         a, self._following = self.prior.models.a.copy(), following
         a[..., 0] += following * self.prior.models.b[..., 1 + len(WEATHER) :].sum(axis=2)
         self._condensed = Condensed(replace(self.prior.models, a=a), site.horizon_steps, len(WEATHER))
-        self._learner = Learner(site, zones) if site.learn else None
+        self._learner = Learner(site, zones, thermostats_of(site, zones)) if site.learn else None
         self._estimators = [self.prior, *([self._learner.estimator] if self._learner else [])]
         self._gains_w = np.array([[zone.gains_w_per_m2 * zone.area_m2] for zone in zones])
         self._has_own = np.array([bool(zone.points and zone.safe_power_w) for zone in zones])
@@ -54,6 +59,8 @@ class Beliefs:
         #: Of the last step: its outlook, and what each model expected beside the equipment's heat.
         self._outlook: Outlook | None = None
         self._others_w: list[Floats] = []
+        shape = len(zones), site.horizon_steps
+        self._deliveries = [Delivery(effect=np.ones(shape), floor_w=np.zeros(shape))]
         self._neighbours_c = np.zeros((len(zones), max(map(len, self.neighbours))))
         self.learned = np.zeros(len(zones), dtype=bool)
         #: What has been learned anew in this step, to be kept.
@@ -78,11 +85,18 @@ class Beliefs:
         return self._in_use([self._condensed.from_held, *learned])
 
     @property
+    def delivery(self) -> Delivery:
+        return Delivery(
+            effect=self._in_use([each.effect for each in self._deliveries]),
+            floor_w=self._in_use([each.floor_w for each in self._deliveries]),
+        )
+
+    @property
     def from_neighbours(self) -> Floats:
         return self._condensed.from_steady * ~self.learned[:, None, None]
 
-    def observe(self, outlook: Outlook, seen: Seen, occupied: Floats) -> Floats:
-        """Take in a new step, and return where each room would go with no power."""
+    def observe(self, outlook: Outlook, seen: Seen, occupied: Floats, modes: Modes) -> Floats:
+        """Take in a new step, and return where each room would go with no more power than its delivery's floor."""
         site, prior, learner = self._site, self.prior, self._learner
         steps, read = self._advance(outlook, seen.heat_w), np.isfinite(seen.temp_c) & ~seen.misled
         self._blind_s[read], temp_c = 0.0, np.where(read, seen.temp_c, np.nan)
@@ -104,9 +118,12 @@ class Beliefs:
         if learner:
             learner.settle(read & (prior.unsure_steps == 0), seen.heard & ~read)
             self._learn(learner, outlook.tick.step)
-            self._others_w.append(heat_w := learner.look_ahead(outlook, occupied, steps))
+            self._others_w.append(heat_w := learner.look_ahead(outlook, occupied, modes, steps))
+            delivery = learner.delivery()
+            self._deliveries[1:] = [delivery]
+            heat_w = heat_w + modes.sign[:, None] * delivery.effect * delivery.floor_w
             nothing = outlook.weather[:, :0], self._neighbours_c[:, :0]
-            free_c.append(learner.condensed.free_c(learner.estimator.state, heat_w, *nothing))
+            free_c.append(learner.condensed.free_c(learner.own_state(seen.apart_k), heat_w, *nothing))
         return self._in_use(free_c)
 
     def _advance(self, outlook: Outlook, heat_w: Floats) -> int:
@@ -121,8 +138,11 @@ class Beliefs:
             return -1
         for step in range(steps):
             weather = np.broadcast_to(before.weather[step], (len(heat_w), len(WEATHER)))
-            for each, others_w in zip(self._estimators, self._others_w, strict=True):
-                inputs = np.column_stack((heat_w + others_w[:, step], weather, self._neighbours_c))
+            for each, delivery, others_w in zip(
+                self._estimators, self._deliveries, self._others_w, strict=True
+            ):
+                given_w = delivery.effect[:, step] * heat_w + others_w[:, step]
+                inputs = np.column_stack((given_w, weather, self._neighbours_c))
                 each.predict(inputs[:, : each.models.b.shape[2]])
         self._blind_s += steps * self._site.step_s
         return steps

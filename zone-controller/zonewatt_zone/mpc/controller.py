@@ -53,12 +53,13 @@ class Controllers:
         self._heat_w_per_unit, self._safe_w = np.array([(1000 * z.size, z.safe_power_w) for z in zones]).T
         self._is_wired = np.array([bool(z.points and z.points.output.kind != "setpoint") for z in zones])
         self._is_two_way = np.array([site.is_two_way(zone) for zone in zones])
-        self._hours = [(zone.schedule, wired) for zone, wired in zip(zones, self._is_wired, strict=True)]
+        holds_to_the_end = (self._is_wired | self._thermostats.has_one).tolist()
+        self._hours = list(zip((zone.schedule for zone in zones), holds_to_the_end, strict=True))
         self._held_steps = min(site.horizon_steps, HELD_S // site.step_s)
         self.planning: Flags = np.zeros(count, dtype=bool)
         #: For each move: what of its power keeps a zone within its limits.
         self.essential_w: Floats = np.zeros((count, 1))
-        self._responded: tuple[Moves, Floats] | None = None
+        self._responded: tuple[Moves, Floats, Floats] | None = None
         self._begun, self._edge = False, np.full(count, np.nan)
 
     @property
@@ -87,9 +88,16 @@ class Controllers:
         heard, holds = np.isfinite(power_w), [state and state.hold for state in states]
         power_w = np.where(heard, power_w, planned_w)
         misled = np.array([bool(hold and hold.cause not in ("window", "outranked")) for hold in holds])
-        seen = Seen(temp_c, before.sign * before.cop * power_w, learn > 0, heard, misled, beside_c)
+        apart_k = np.nan_to_num(own_c - temp_c)
+        seen = Seen(temp_c, before.sign * before.cop * power_w, learn > 0, heard, misled, beside_c, apart_k)
         occupied, bands = outlook.schedules(self.zones, self._hours)
-        self._free_c = self.beliefs.observe(outlook, seen, occupied)
+        self._free_c = self.beliefs.observe(outlook, seen, occupied, self.modes)
+        delivery = self.beliefs.delivery
+        self._effect = delivery.effect
+        #: For each move. A zone's u is what it takes beyond this.
+        self.floor_w = (
+            outlook.moves.each(np.add, delivery.floor_w) / outlook.moves.lengths / self.modes.cop[:, None]
+        )
         held_w = np.array([hold.power_w if hold else np.nan for hold in holds])
         self._fixed_w = np.minimum(np.where(np.isnan(held_w), self._safe_w, held_w), self.modes.most_w)
         self.planning = self.beliefs.prior.known & np.isnan(held_w)
@@ -101,7 +109,9 @@ class Controllers:
         ]
         self._from_held = self.beliefs.from_held * self._heat_w_per_unit[:, None]
         margin_k = (self._thermostats.margin_k(self._margin_k(courteous)) + swing_k)[:, None]
-        self._pose(bands, margin_k, power_w * (before.sign == self.modes.sign))
+        # What a thermostat took beyond the plan, as in its recovery, is no reason to go on so.
+        last_w = np.where(self._thermostats.has_one, np.minimum(power_w, planned_w), power_w)
+        self._pose(bands, margin_k, last_w * (before.sign == self.modes.sign))
         self.essential_w = np.zeros_like(self.problem.limit)
         if courteous and self._limits.occupied.any():
             self._find_essential(_narrowed(self._limits, margin_k))
@@ -140,14 +150,17 @@ class Controllers:
         self._adrift_k, self._counted, self._occupied = bands.outside_k(free_c), counted, bands.occupied
         # What lies past the far edge is the other mode's to mend, where there is one.
         past_k = sign * np.maximum(sign * self._adrift_k, 0.0) * self._is_two_way[:, None]
-        self._most = np.repeat((modes.most_w / self.w_per_unit)[:, None], free_c.shape[1], axis=1)
+        self._most = np.maximum(modes.most_w[:, None] - self.floor_w, 0.0) / self.w_per_unit[:, None]
         # The limits are soft like the band, but what is applied may not store past them.
         room_k = -limits.signed_edge(-sign, margin_k) - sign * free_c[:, :1]
         self._most[:, :1] = np.clip(room_k / self._from_held[:, 1:2], 0.0, self._most[:, :1])
         self._alpha, quadratic, self._linear = self.outlook.costs(modes)
+        response = self._response_to(self._from_held * sign)
+        if (self._effect != 1).any():
+            response = response * (moves.each(np.add, self._effect) / moves.lengths)[:, None]
         self.problem = Problem(
             free_c=free_c,
-            response=self._response_to(self._from_held * sign),
+            response=response,
             low_c=bands.low_c + past_k.clip(None, 0),
             high_c=bands.high_c + past_k.clip(0),
             alpha=self._alpha * counted,
@@ -155,7 +168,7 @@ class Controllers:
             linear=self._linear.copy(),
             move_weight=self.outlook.move_weight * ~at_once,
             limit=self._most.copy(),
-            last=last_w / self.w_per_unit,
+            last=np.maximum(last_w - self.floor_w[:, 0], 0.0) / self.w_per_unit,
         )
 
     def _bar_early_moves(self, occupied: Flags, lead_s: Floats) -> None:
@@ -172,10 +185,11 @@ class Controllers:
     def _response_to(self, from_held: Floats) -> Floats:
         """It is the same object while the models, the modes and the moves stay."""
         moves, before = self.outlook.moves, self._responded
-        self._responded = moves, from_held
-        if before and np.array_equal(before[0].starts, moves.starts) and np.array_equal(before[1], from_held):
-            return self.problem.response
-        return response_to(moves, from_held)
+        if not (
+            before and np.array_equal(before[0].starts, moves.starts) and np.array_equal(before[1], from_held)
+        ):
+            before = self._responded = moves, from_held, response_to(moves, from_held)
+        return before[2]
 
     def _find_essential(self, limits: Bands) -> None:
         problem, sign = self.problem, self.modes.sign[:, None]
@@ -194,32 +208,39 @@ class Controllers:
         problem, moves, w_per_unit = self.problem, self.outlook.moves, self.w_per_unit[at, None]
         counts = self.modes.counts[at, None]
         allowance_w = np.where(counts, moves.each(np.minimum, allowance_w), np.inf)
-        limit_w = np.minimum(allowance_w, self._most[at] * w_per_unit)
+        floor_w = np.minimum(self.floor_w[at], allowance_w)
+        limit_w = np.minimum(allowance_w - floor_w, self._most[at] * w_per_unit)
         problem.limit[at], problem.linear[at] = limit_w / w_per_unit, self._linear[at]
         if scarcity is not None:
             problem.linear[at] += COURTESY * self._alpha[at] * counts * moves.each(np.add, scarcity)
         power_w, planning = np.minimum(allowance_w, self._fixed_w[at, None]), self.planning[at]
-        power_w[planning] = np.minimum(
+        power_w[planning] = floor_w[planning] + np.minimum(
             self._solver.solve(problem, at[planning]) * w_per_unit[planning], limit_w[planning]
         )
         for row in np.flatnonzero(np.isnan(power_w[:, 0])).tolist():
             # The plant puts a thermostat in its place, which starts from the present power.
             self.fallbacks[at[row]] = "solver_failed"
-            power_w[row] = np.minimum(problem.last[at[row]] * w_per_unit[row], limit_w[row])
+            power_w[row] = floor_w[row] + np.minimum(problem.last[at[row]] * w_per_unit[row], limit_w[row])
         return power_w
+
+    def _u_of(self, at: Places, power_w: Floats) -> Floats:
+        """For each move."""
+        u: Floats = np.maximum(power_w - self.floor_w[at], 0.0) / self.w_per_unit[at, None]
+        return u
 
     def plan(self, at: Places, allowance_w: Floats, scarcity: Floats | None = None) -> tuple[Floats, Floats]:
         """The power over the horizon, whether or not it counts, and the temperatures that it leads to."""
-        power_w = self.outlook.moves.spread(self._solve(at, allowance_w, scarcity))
-        u = power_w * (self.modes.sign / self.w_per_unit)[at, None]
-        temp_c = self._free_c[at] + warming_k(self._from_held[at], u)
-        return power_w, np.where(self.planning[at, None], temp_c, np.nan)
+        moves = self.outlook.moves
+        power_w = self._solve(at, allowance_w, scarcity)
+        heat = moves.spread(self._u_of(at, power_w)) * self.modes.sign[at, None] * self._effect[at]
+        temp_c = self._free_c[at] + warming_k(self._from_held[at], heat)
+        return moves.spread(power_w), np.where(self.planning[at, None], temp_c, np.nan)
 
     def worth_per_w(self, at: Places, power_w: Floats) -> Floats:
         """What a watt more in each step would save each of these plans, in the tariff's currency."""
         problem = self.problem
         moves = self.outlook.moves
-        u = power_w[:, moves.starts] / self.w_per_unit[at, None]
+        u = self._u_of(at, power_w[:, moves.starts])
         slope = problem.slope(at, u, self._linear[at])
         can_take_more = (u < self._most[at] * (1 - 1e-6)) & (self.planning & self.modes.counts)[at, None]
         per_step = np.where(can_take_more, np.maximum(-slope, 0.0), 0.0) / moves.lengths
@@ -230,7 +251,7 @@ class Controllers:
         problem, moves, w_per_unit = self.problem, self.outlook.moves, self.w_per_unit[at, None]
         demand_w = self._solve(at, offer_w, scarcity) * self.modes.counts[at, None]
         response = problem.response[at]
-        temp_c = problem.free_c[at] + (response @ (demand_w / w_per_unit)[..., None])[..., 0]
+        temp_c = problem.free_c[at] + (response @ self._u_of(at, demand_w)[..., None])[..., 0]
         sign, k_per_unit = self.modes.sign[at, None], self._from_held[at, self._held_steps, None]
         outside_k = Bands(problem.low_c[at], problem.high_c[at], self._occupied[at]).outside_k(temp_c)
         short_k = -sign * outside_k * (self.planning & self.modes.counts)[at, None]

@@ -15,12 +15,14 @@ from zonewatt.step.modes import Modes
 from zonewatt.step.timetable import Bands
 
 
+def thermostats_of(site: Site, zones: Sequence[Zone]) -> Flags:
+    return np.array([site.has_demand_window and site.has_thermostat(zone) for zone in zones])
+
+
 class Thermostats:
     def __init__(self, site: Site, zones: Sequence[Zone]) -> None:
         self._step_s = site.step_s
-        self.has_one: Flags = np.array(
-            [site.has_demand_window and site.has_thermostat(zone) for zone in zones]
-        )
+        self.has_one = thermostats_of(site, zones)
         self._ranges = SetpointRanges(site, zones=zones)
 
     def margin_k(self, otherwise_k: Floats) -> Floats:

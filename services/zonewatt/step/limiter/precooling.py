@@ -75,8 +75,8 @@ class Precooling:
         lower_cap_in_h = float(hours_until(tick.limit_w < tick.limit_w[0], self._step_s))
         weighs_a_target = is_learned and bool((tick.cap_w < tick.limit_w).any())
         quarters_short = 4 * pressure.short_share
-        needed_lead_h = inf if weighs_a_target or dearer_in_h <= LEAD_H else LEAD_H * quarters_short
-        self.lead_h = min(needed_lead_h, self._longest_lead_h)
+        needed_lead_h = inf if dearer_in_h <= LEAD_H else LEAD_H * quarters_short
+        self.lead_h = inf if weighs_a_target else min(needed_lead_h, self._longest_lead_h)
         if not (pressure.is_pressed or weighs_a_target or dearer_in_h < inf):
             return replace(targets, precool=targets.comfort)
         is_due = targets.occupied_in_h <= self.lead_h

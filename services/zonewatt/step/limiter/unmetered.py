@@ -8,10 +8,10 @@ import numpy as np
 
 from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Meter
-from zonewatt.step.conductor import Conductor
+from zonewatt.step.conductor import NO_POWER_W, Conductor
 from zonewatt.step.limiter.droop import Droop
 from zonewatt.step.limiter.equipment import NOISE_K
-from zonewatt.step.limiter.targets import NO_POWER_W, Targets, TargetSetter
+from zonewatt.step.limiter.targets import Targets, TargetSetter
 
 #: A power within this part of a rating or a cap is as good as that: the solver's plans have tails and margins.
 NEGLIGIBLE = 0.03

@@ -11,7 +11,6 @@ from zonewatt.peaks import first_day_of
 from zonewatt.site import Site
 from zonewatt.site.fields import NO_CAP_W
 from zonewatt.step.checkpoint import TargetMemory
-from zonewatt.step.peak.choice import Discomfort, best_demand_w
 from zonewatt.step.peak.record import ChargeRecord
 
 #: The target stands until the best one is this much higher, or this much lower, so that it does not flicker.
@@ -31,14 +30,6 @@ class ChargeTarget:
         """Of the month that holds this day, with the day itself."""
         next_month = self.record.month(day).month + 1
         return (first_day_of(next_month, self._site.tariff.billing_day) - day).days
-
-    def chosen_w(self, day: date, discomfort: Discomfort, planned_w: float) -> dict[RaiseReason, float]:
-        """The month's demand that each reason asks for."""
-        month = self.record.month(day)
-        return {
-            "comfort": best_demand_w(month, self.days_left(day), discomfort),
-            "plans": float(month.free_up_to_w(np.array(planned_w))),
-        }
 
     def revise(self, time: datetime, chosen_w: dict[RaiseReason, float], peak_reason: RaiseReason) -> None:
         """`peak_reason` is why the month's own peak would have risen."""

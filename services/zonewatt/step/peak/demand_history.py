@@ -1,7 +1,8 @@
 """What the building has lately wanted, which is taken as a sample of the days to come.
 
 A step in which the target left rooms short wanted what it drew, and what those rooms lacked. Any other step shows
-only that its demand was enough, so it is taken to have needed a little less. Thus each month tries a lower peak.
+only that its demand was enough. It is taken to have needed a little less than the mean of the hours before it, since
+a short peak, such as the morning's recovery, can be spread. Thus each month tries a lower peak.
 """
 
 from collections import deque
@@ -13,13 +14,16 @@ from zonewatt.horizon import Floats
 from zonewatt.site import Site
 from zonewatt.site.demand_charges import DemandCharge
 from zonewatt.step.checkpoint import WantedStep
+from zonewatt.step.limiter.equipment import NOISE_K
 from zonewatt.step.modes import Modes
 from zonewatt.step.timetable import DAY_S, Bands
 
 #: A whole week, so that each kind of day is in it once.
 MEMORY_DAYS = 7
 #: Of a demand that was enough. Taking turns commonly saves a tenth of a peak before anyone feels it.
-NEEDED = 0.85
+NEEDED = 0.9
+#: About as long as a room's mass can bridge.
+SPREAD_H = 4
 #: A peak can hardly be moved where this much of it stays with every room turned back.
 UNMOVABLE = 0.9
 #: An empty room is short if it would have to recover faster than this to be in its band when people come.
@@ -30,7 +34,7 @@ def short_k(temp_c: Floats, bands: Bands, modes: Modes, step_s: int) -> Floats:
     """How far each room is short of its band, or behind on its way there. `bands` has a row for each step."""
     hours_ahead = np.arange(len(bands.occupied))[:, None] * step_s / 3600
     due = (bands.signed_edge(modes.sign) - RECOVERS_K_PER_H * hours_ahead).max(axis=0)
-    return np.fmax(due - modes.sign * temp_c, 0.0)
+    return np.fmax(due - NOISE_K - modes.sign * temp_c, 0.0)
 
 
 class DemandHistory:
@@ -41,12 +45,18 @@ class DemandHistory:
         self._charges = list(site.tariff.charges.values())
         #: For each charge: what each step wanted, or 0 if it was outside the charge's hours.
         self._wanted_w: list[deque[float]] = [deque(maxlen=most) for _ in self._charges]
+        self._lately_w: deque[float] = deque(maxlen=max(site.steps_in(SPREAD_H / 24), 1))
+        #: Rooms that are short now can no longer begin earlier. For those steps, this is what the spreading took off.
+        self._unspread_w: deque[float] = deque(maxlen=self._lately_w.maxlen)
         for step in kept:
             self._append(step)
 
     def note(self, start_s: float, demand_w: float, lacking_w: float) -> None:
-        wanted_w = demand_w + lacking_w if lacking_w > 0 else NEEDED * demand_w
+        self._lately_w.append(demand_w)
+        spread_w = min(sum(self._lately_w) / len(self._lately_w), demand_w)
+        wanted_w = spread_w + lacking_w if lacking_w > 0 else NEEDED * spread_w
         self._append(WantedStep(start_s=start_s, wanted_w=round(wanted_w)))
+        self._unspread_w.append(demand_w - spread_w if lacking_w > 0 else 0.0)
 
     def _append(self, step: WantedStep) -> None:
         site = self._site
@@ -62,4 +72,7 @@ class DemandHistory:
 
     def wanted_w(self, charge: DemandCharge) -> Floats:
         """In the charge's hours, whatever the season."""
-        return np.array(self._wanted_w[self._charges.index(charge)])
+        wanted_w = np.array(self._wanted_w[self._charges.index(charge)], dtype=float)
+        newest_w = wanted_w[len(wanted_w) - len(self._unspread_w) :]
+        newest_w += np.where(newest_w > 0, self._unspread_w, 0.0)
+        return wanted_w

@@ -16,6 +16,11 @@ RATE = 0.02
 FASTEST_RISE = 8.0
 
 
+def days_alike(days_left: int) -> float:
+    """How many days of the month the coming one stands for."""
+    return max(DAYS_ALIKE * days_left, 1.0)
+
+
 def moved_w(
     cap_w: float, planned_w: Floats, worth_per_w: Floats, cost_per_w: float, days_left: int, scale_w: float
 ) -> float:
@@ -23,7 +28,7 @@ def moved_w(
     the other loads, and what a watt more in each is worth. `scale_w` is the least by which moves are measured."""
     if not len(planned_w):
         return cap_w
-    worth = float(worth_per_w.sum()) * max(DAYS_ALIKE * days_left, 1.0)
+    worth = float(worth_per_w.sum()) * days_alike(days_left)
     factors = inf if cost_per_w <= 0 else log(max(worth / cost_per_w, 1e-9))
     # A cap above all that is planned holds nothing.
     cap_w = (

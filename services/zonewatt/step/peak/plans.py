@@ -10,18 +10,13 @@ from zonewatt.messages import Plan, Tick
 from zonewatt.site import Site
 from zonewatt.step.settings import levels_of
 
-#: Where thermostats decide the power, the target is held this far under the cap that learned plans ask for. Rooms
-#: that then go short raise it.
-LEARNED_TRUSTED = 0.9
-
 
 @dataclass(frozen=True)
 class PlansOutlook:
     #: For each step of the horizon: the plans' sum with the other loads, and what a watt more would be worth.
     demand_w: Floats
     worth_per_w: Floats
-    #: The share of the plans' cap that the target may rest on.
-    trusted: float
+    is_learned: bool
 
 
 def is_learned(site: Site, plans: Mapping[str, Plan]) -> bool:
@@ -47,5 +42,5 @@ def outlook_of(
     return PlansOutlook(
         demand_w=sum((plan.power_w for plan in plans.values()), other_w),
         worth_per_w=np.max(by_level, axis=0),
-        trusted=LEARNED_TRUSTED * is_learned(site, plans) if site.has_demand_window else 1.0,
+        is_learned=is_learned(site, plans),
     )

@@ -19,8 +19,8 @@ from zonewatt.step.checkpoint import PeakMemory, PeakWindow
 from zonewatt.step.modes import Modes
 from zonewatt.step.peak import look_ahead
 from zonewatt.step.peak.charge import ChargeTarget
-from zonewatt.step.peak.choice import Discomfort, cost_per_w
-from zonewatt.step.peak.demand_history import DemandHistory, short_k
+from zonewatt.step.peak.choice import Discomfort, best_demand_w, cost_per_w
+from zonewatt.step.peak.demand_history import NEEDED, DemandHistory, short_k
 from zonewatt.step.peak.plans import PlansOutlook
 from zonewatt.step.timetable import Bands
 
@@ -65,7 +65,7 @@ class PeakShaver:
         #: For each charge, the steps of the open step's horizon that count for it.
         self._counts: list[Flags] = []
         self._day = date.min
-        self._plans_trusted = 0.0
+        self._plans: PlansOutlook | None = None
 
     @property
     def kept(self) -> PeakMemory:
@@ -105,12 +105,14 @@ class PeakShaver:
         self._ended = None
         if step and self._site.peak_shaving and not isnan(step.demand_w):
             is_short_of_power = step.held_back & modes.counts
-            lacking_w = float(modes.w_per_k @ (short_k(temp_c, bands, modes, self._site.step_s) * is_short_of_power))
+            lacking_w = float(
+                modes.w_per_k @ (short_k(temp_c, bands, modes, self._site.step_s) * is_short_of_power)
+            )
             self._history.note(step.start_s, step.demand_w, lacking_w)
 
     def note_plans(self, plans: PlansOutlook) -> None:
         """Of the open step."""
-        self._plans_trusted = plans.trusted
+        self._plans = plans
         for each, counts in zip(self._charges, self._counts, strict=True):
             cap_w = inf if each.memory.planned_w is None else each.memory.planned_w
             cost = cost_per_w(each.record.month(self._day), min(cap_w, float(plans.demand_w.max())))
@@ -144,11 +146,11 @@ class PeakShaver:
         cost_per_w2 = self._cost_per_w2(priority, modes)
         self._counts = [np.array([each.charge.counts(start) for start in starts]) for each in self._charges]
         for each, counts in zip(self._charges, self._counts, strict=True):
-            each.revise(time, self._chosen_w(each, self._day, cost_per_w2), self._peak_reason)
+            each.revise(time, self._chosen_w(each, self._day, cost_per_w2, counts), self._peak_reason)
             for day in set(days):
                 demand_w = each.memory.demand_w
                 if each.record.month(day).month != each.memory.month:
-                    demand_w = max(self._chosen_w(each, day, cost_per_w2).values())
+                    demand_w = max(self._chosen_w(each, day, cost_per_w2, counts).values())
                 at = counts & np.array([each_day == day for each_day in days])
                 limit_w = each.limit_w(day, demand_w)
                 own_w = inf if each.memory.planned_w is None else each.memory.planned_w
@@ -165,10 +167,23 @@ class PeakShaver:
         )
         return float(money_per_k2 / modes.w_per_k[is_lowest].sum() ** 2)
 
-    def _chosen_w(self, target: ChargeTarget, day: date, cost_per_w2: float) -> dict[RaiseReason, float]:
-        repeats = target.days_left(day) / self._history.days
-        discomfort = Discomfort(self._history.wanted_w(target.charge), cost_per_w2 * max(repeats, 1.0))
-        return target.chosen_w(day, discomfort, self._plans_trusted * (target.memory.planned_w or 0.0))
+    def _chosen_w(
+        self, target: ChargeTarget, day: date, cost_per_w2: float, counts: Flags
+    ) -> dict[RaiseReason, float]:
+        """The demand that each reason asks for, in the month that holds this day."""
+        month = target.record.month(day)
+        days_left = target.days_left(day)
+        repeats = max(days_left / self._history.days, 1.0)
+        lately = Discomfort(self._history.wanted_w(target.charge), cost_per_w2 * repeats)
+        chosen_w: dict[RaiseReason, float] = {"comfort": best_demand_w(month, days_left, lately)}
+        if not self._site.has_demand_window:
+            # The plans are carried out as they are, and have weighed comfort themselves.
+            chosen_w["plans"] = float(month.free_up_to_w(np.array(target.memory.planned_w or 0.0)))
+        elif self._plans and self._plans.is_learned:
+            wanted_w = NEEDED * self._plans.demand_w[counts]
+            ahead = Discomfort(wanted_w, cost_per_w2 * look_ahead.days_alike(days_left))
+            chosen_w["plans"] = best_demand_w(month, days_left, ahead)
+        return chosen_w
 
     def status(self, time: datetime) -> MonthPeaks:
         site = self._site
