@@ -62,6 +62,7 @@ class PeakWindow:
 class WantedStep:
     start_s: Number
     wanted_w: Number
+    is_movable: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,8 @@ from zonewatt.site.fields import MAX_POWER_W
 ROOM_C, OUTDOOR_C, SUN_W_PER_M2 = (-20.0, 55.0), (-70.0, 60.0), (-50.0, 2000.0)
 POWER_W = (-50.0, MAX_POWER_W)  # an idle meter may read a little under zero
 ANY = (-MAX_POWER_W, MAX_POWER_W)
+#: A difference of temperature that is smaller than this may be a sensor's noise or its last digit.
+NOISE_K = 0.2
 
 Which = int | slice | list[int]
 

@@ -36,6 +36,7 @@ from zonewatt.step.changeover import Changeover
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Noticeboard, sentences
+from zonewatt.step.peak.movable import is_movable
 from zonewatt.step.peak.plans import is_learned, outlook_of
 from zonewatt.step.peak.shaver import EndedStep, PeakShaver
 from zonewatt.step.settings import Circuits, bookings_within, caps_from, chain_of, overrides_at, priorities_of
@@ -123,6 +124,11 @@ class Conductor:
     def holds(self) -> Mapping[str, Hold]:
         """As the open step began."""
         return self._rooms.holds
+
+    @property
+    def plans(self) -> Mapping[str, Plan]:
+        """Those that have come for the open step."""
+        return self._plans
 
     def checkpoint(self, **own: Any) -> Checkpoint:
         return Checkpoint(
@@ -217,6 +223,7 @@ class Conductor:
         self.peaks.enter(self.settings.peaks)
         if self.site.peak_shaving:
             targets = self.peaks.targets(tick.time, priorities_of(self.site, tick.overrides), self.modes)
+            self.notices.post(tick.time, self.peaks.troubles())
             tick.hard_cap_w = tick.cap_w
             tick.cap_w = np.minimum(tick.hard_cap_w, targets.held_w)
             tick.plan_cap_w = np.minimum(tick.hard_cap_w, targets.planned_w)
@@ -317,14 +324,17 @@ class Conductor:
         is_denied = record.request_w > record.power_w + ROUNDING_W
         # One that takes watts asks for no more than it is allowed.
         is_at_allowance = self._takes_watts & (self._request_w >= self.allowance_w() - ROUNDING_W)
+        held_back = (is_denied | is_at_allowance) & (record.cap_w < record.limit_w)
+        is_empty = not self.timetable.bands_of(record).occupied.any()
+        area_shares = np.array(self.site.area_shares)
         self.peaks.end_step(
             EndedStep(
                 start_s=record.time.timestamp(),
                 demand_w=record.demand_w,
                 is_estimated=record.estimated,
-                held_back=(is_denied | is_at_allowance) & (record.cap_w < record.limit_w),
+                held_back=held_back,
                 gave_way=gave_way,
-                floor_w=floor_w,
+                is_movable=is_empty or is_movable(record, floor_w, held_back, self.modes.sign, area_shares),
             )
         )
 

@@ -17,6 +17,7 @@ MOST_SENTENCES = 20
 Kind = Literal[
     "over_cap",
     "cap_floor",
+    "little_to_gain",
     "meter_fault",
     "no_forecast",
     "sensor_silent",

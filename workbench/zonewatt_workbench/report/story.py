@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zonewatt.demand import ROUNDING_W
+from zonewatt.guard import ROUNDING_W
 from zonewatt.horizon import Floats
 from zonewatt.step.conductor import OUT_OF_BAND_K
 from zonewatt_workbench.report.series import Series

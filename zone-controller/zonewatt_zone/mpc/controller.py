@@ -57,7 +57,7 @@ class Controllers:
         self._hours = list(zip((zone.schedule for zone in zones), holds_to_the_end, strict=True))
         self._held_steps = min(site.horizon_steps, HELD_S // site.step_s)
         self.planning: Flags = np.zeros(count, dtype=bool)
-        #: For each move: what of its power keeps a zone within its limits.
+        #: For each move: what of its power keeps a zone within its limits, or cannot be shed.
         self.essential_w: Floats = np.zeros((count, 1))
         self._responded: tuple[Moves, Floats, Floats] | None = None
         self._begun, self._edge = False, np.full(count, np.nan)
@@ -113,8 +113,10 @@ class Controllers:
         last_w = np.where(self._thermostats.has_one, np.minimum(power_w, planned_w), power_w)
         self._pose(bands, margin_k, last_w * (before.sign == self.modes.sign))
         self.essential_w = np.zeros_like(self.problem.limit)
-        if courteous and self._limits.occupied.any():
-            self._find_essential(_narrowed(self._limits, margin_k))
+        limits = self._thermostats.reach(self._limits, self.modes)
+        if courteous and limits.occupied.any():
+            self._find_essential(_narrowed(limits, margin_k))
+            self.essential_w += self.floor_w * self.modes.counts[:, None]
         if self._thermostats.has_one.any():
             lead_s = np.array([state.lead_s if state else None for state in states], dtype=float)
             self._bar_early_moves(occupied > 0, lead_s)

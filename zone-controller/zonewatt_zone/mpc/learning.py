@@ -45,7 +45,7 @@ ERROR_W, ERROR_LASTS_S, OUTLYING = 4.0, 7200, 3.0
 ENOUGH_S, BETTER = 2 * 86_400, 0.85
 #: Any would do, since the steady source makes up the difference. This one keeps that small.
 FIXED_C = 22.0
-#: Equipment that works through the day and rests at night has a full load of about this many times its root mean square.
+#: Equipment that works by day and rests at night has a full load of about this many times its root mean square.
 FULL_LOAD = 2.0
 
 #: The first guess, its doubt, the least and the most of each parameter.

@@ -10,7 +10,8 @@ import numpy as np
 
 from zonewatt.horizon import Flags, Floats, Moves
 from zonewatt.site import Site, Zone
-from zonewatt.step.limiter.equipment import NOISE_K, SetpointRanges
+from zonewatt.step.checks import NOISE_K
+from zonewatt.step.limiter.equipment import SetpointRanges
 from zonewatt.step.modes import Modes
 from zonewatt.step.timetable import Bands
 

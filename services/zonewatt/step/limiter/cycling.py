@@ -8,8 +8,9 @@ import numpy as np
 
 from zonewatt.horizon import Flags, Floats
 from zonewatt.site import Site
+from zonewatt.step.checks import NOISE_K
 from zonewatt.step.limiter.budget import Budget
-from zonewatt.step.limiter.equipment import NOISE_K, Rounding, ZoneEquipment
+from zonewatt.step.limiter.equipment import Rounding, ZoneEquipment
 from zonewatt.step.limiter.ranking import Claims, Need
 from zonewatt.step.limiter.readings import Readings
 from zonewatt.step.limiter.run_state import RunState

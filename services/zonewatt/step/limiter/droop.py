@@ -8,7 +8,7 @@ nothing is learned in that direction.
 import numpy as np
 
 from zonewatt.horizon import Flags, Floats
-from zonewatt.step.limiter.equipment import NOISE_K
+from zonewatt.step.checks import NOISE_K
 
 #: No proportional band is wider. A larger gap is equipment that cannot keep up.
 LARGEST_K = 3.0

@@ -11,14 +11,12 @@ from zonewatt.horizon import Flags, Floats, Places
 from zonewatt.site import Site, Zone
 from zonewatt.site.points import UNITS, USUAL_STEP_K
 from zonewatt.site.schema import OnOff
-from zonewatt.step.checks import ROOM_C
+from zonewatt.step.checks import NOISE_K, ROOM_C
 from zonewatt.step.modes import Modes
 
 #: A thermostat whose range the site does not give turns this far back from its band, as night settings do.
 COOLING_SETBACK_K = 4.5
 HEATING_SETBACK_K = 6.0
-#: A difference of temperature that is smaller than this may be a sensor's noise or its last digit.
-NOISE_K = 0.2
 #: The building is in use, or calling for power, while this part of its floor is. Less may be one store room.
 IN_USE = 0.25
 

@@ -13,11 +13,12 @@ from zonewatt.guard import Caps
 from zonewatt.horizon import Flags, Floats, Places
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.checks import NOISE_K
 from zonewatt.step.limiter import watts
 from zonewatt.step.limiter.breakdown import Breakdown
 from zonewatt.step.limiter.budget import Budget, WindowAccount
 from zonewatt.step.limiter.cycling import CyclingUnits
-from zonewatt.step.limiter.equipment import NOISE_K, ZoneEquipment
+from zonewatt.step.limiter.equipment import ZoneEquipment
 from zonewatt.step.limiter.meter import MainMeter
 from zonewatt.step.limiter.modulating import ModulatingUnits
 from zonewatt.step.limiter.ranking import SERVED, Claims, Headroom, Need, Verdict, ranked

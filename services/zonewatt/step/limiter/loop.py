@@ -96,10 +96,13 @@ class LimiterLoop:
         tick = self.conductor.tick
         assert tick is not None
         standing_c = np.where(self.conductor.modes.sign == self.modes.sign, self.last.setpoint_c, np.nan)
-        pressure = self._precooling.pressure(tick, self.conductor.plans_w().sum(axis=0))
+        is_learned = self.conductor.is_learned
+        pressure = self._precooling.pressure(
+            tick, self.conductor.plans_w().sum(axis=0), is_learned=is_learned
+        )
         targets = self._setter.targets(closed, standing_c, is_pressed=pressure.is_pressed)
         self._planned = self._targets = self._precooling.allowed(
-            targets, tick, pressure, is_learned=self.conductor.is_learned
+            targets, tick, pressure, is_learned=is_learned
         )
         self.closed = closed
 

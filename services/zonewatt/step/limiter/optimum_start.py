@@ -6,7 +6,7 @@ and one that is ready early gives up half of the time that it had to spare.
 
 import numpy as np
 
-from zonewatt.horizon import Floats
+from zonewatt.horizon import Flags, Floats
 from zonewatt.site import Site
 from zonewatt.step.limiter.equipment import HEATING_SETBACK_K, ZoneEquipment
 from zonewatt.step.timetable import Bands
@@ -29,15 +29,21 @@ class OptimumStart:
         #: The last set points, and for how long each empty room has been ready under its own.
         self._setpoint: Floats = np.full(count, -np.inf)
         self._spare_h = np.zeros(count)
+        #: One that a plan has pre-cooled may be ready early, which says nothing of the next morning.
+        self._was_helped = np.zeros(count, dtype=bool)
         #: How long before people come each is expected to start: as on its last morning, or as it has drifted since.
         self.lead_h: Floats = READY_H + self._h_per_k * HEATING_SETBACK_K
 
-    def setpoint(self, sign: Floats, room: Floats, bands: Bands, inside_k: Floats) -> Floats:
-        """Once a step. `bands` has a row for each step from now. It is -inf where the room may drift."""
+    def setpoint(
+        self, sign: Floats, room: Floats, bands: Bands, inside_k: Floats, *, is_helped: Flags | bool = False
+    ) -> Floats:
+        """Once a step. `bands` has a row for each step from now, and `is_helped` is where a plan has pre-cooled in
+        the last. It is -inf where the room may drift."""
         edge = bands.signed_edge(sign)
         self._furthest = np.fmin(np.where(sign == self._sign, self._furthest, np.nan), room)
         self._furthest = np.where(bands.occupied[0], edge[0], self._furthest)
         self._sign = sign
+        self._was_helped = (self._was_helped | is_helped) & ~bands.occupied[0]
         self._learn(room, edge)
 
         # A room with no reading is taken to have drifted as far as any does.
@@ -58,7 +64,9 @@ class OptimumStart:
         """Each room is judged at the time when it should be ready."""
         coming = edge[np.isfinite(edge).argmax(axis=0), np.arange(len(room))]
         is_recovering = np.isfinite(self._setpoint) & np.isinf(edge[0])
-        self._spare_h = np.where(is_recovering, self._spare_h + self._step_h * (room >= coming), 0.0)
+        self._spare_h = np.where(
+            is_recovering & ~self._was_helped, self._spare_h + self._step_h * (room >= coming), 0.0
+        )
 
         ready = max(round(READY_H / self._step_h), 1)
         is_judged = np.isfinite(edge[ready]) & np.isinf(edge[:ready]).all(axis=0) & np.isfinite(room)

@@ -25,6 +25,8 @@ PRESSING = 0.85
 #: of 1 pays for, which grows as the root of that; and the lead for a building that is short of power for a quarter
 #: of its time in use.
 LEAD_H = 4.0
+#: Against a peak target it is the plans that weigh the cost, and they may use the whole night.
+NIGHT_H = DAY_S / 2 / 3600
 #: A rise of this much of the mean price outweighs what leaks away while it is stored.
 DEARER = 0.5
 
@@ -53,11 +55,12 @@ class Precooling:
         self._comfort_w.append(comfort_w)
         self._other_w.append(other_w)
 
-    def pressure(self, tick: Tick, planned_w: Floats) -> Pressure:
-        """Until the meter has seen a working day, the sum of the zones' plans has a say too."""
+    def pressure(self, tick: Tick, planned_w: Floats, *, is_learned: bool = False) -> Pressure:
+        """The sum of the plans has a say too: until the meter has seen a working day, and once they are learned."""
         has_seen_a_day = len(self._comfort_w) * self._step_s >= 2 * LEAD_H * 3600
         other_w = 0.0 if tick.other_w is None else tick.other_w
-        if not has_seen_a_day and (planned_w > PRESSING * np.maximum(tick.limit_w - other_w, 0.0)).any():
+        has_a_say = is_learned or not has_seen_a_day
+        if has_a_say and (planned_w > PRESSING * np.maximum(tick.limit_w - other_w, 0.0)).any():
             return Pressure(is_pressed=True, short_share=1.0)
         comfort_w = np.array(self._comfort_w)
         available_w = tick.limit_w.min() - np.array(self._other_w)
@@ -76,12 +79,14 @@ class Precooling:
         weighs_a_target = is_learned and bool((tick.cap_w < tick.limit_w).any())
         quarters_short = 4 * pressure.short_share
         needed_lead_h = inf if dearer_in_h <= LEAD_H else LEAD_H * quarters_short
-        self.lead_h = inf if weighs_a_target else min(needed_lead_h, self._longest_lead_h)
+        self.lead_h = min(needed_lead_h, self._longest_lead_h)
+        if weighs_a_target:
+            self.lead_h = max(self.lead_h, NIGHT_H)
         if not (pressure.is_pressed or weighs_a_target or dearer_in_h < inf):
             return replace(targets, precool=targets.comfort)
         is_due = targets.occupied_in_h <= self.lead_h
         # A room that is soon empty has little left to pre-cool for, unless its lead spans the night.
         is_closing = targets.empty_in_h <= min(LEAD_H, dearer_in_h, lower_cap_in_h)
-        spans_the_night = self._longest_lead_h * 3600 >= DAY_S / 2
+        spans_the_night = self._longest_lead_h >= NIGHT_H
         is_closing &= not spans_the_night
         return replace(targets, precool=np.where(is_due & ~is_closing, targets.precool, targets.comfort))

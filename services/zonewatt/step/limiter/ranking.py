@@ -102,7 +102,7 @@ class Headroom:
 
     @contextmanager
     def giving_way(self, *, to_it: bool) -> Iterator[None]:
-        """What is served within this may go beyond a peak target. All that comes after it is then still held to that."""
+        """What is served within this may go beyond a peak target. All that comes after it is still held to that."""
         if not (to_it and self._spare_w):
             yield
             return

@@ -15,7 +15,7 @@ import numpy as np
 from zonewatt.horizon import Flags, Floats, Places
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import ResponseMemory
-from zonewatt.step.limiter.equipment import NOISE_K
+from zonewatt.step.checks import NOISE_K
 from zonewatt.step.limiter.thermostat_lag import MEMORY_INTERVALS, ThermostatLag
 
 #: Heat for each m² and kelvin: a furnished room's, and rather high, which is the safe side.

@@ -12,16 +12,16 @@ import numpy as np
 
 from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Hold, Meter
-from zonewatt.step.conductor import NO_POWER_W, Conductor
-from zonewatt.step.limiter.equipment import NOISE_K, Rounding, SetpointRange, SetpointRanges, ZoneEquipment
+from zonewatt.step.checks import NOISE_K
+from zonewatt.step.conductor import Conductor
+from zonewatt.step.limiter.empty_rooms import EmptyRooms
+from zonewatt.step.limiter.equipment import Rounding, SetpointRange, SetpointRanges, ZoneEquipment
 from zonewatt.step.limiter.optimum_start import OptimumStart
 from zonewatt.step.modes import Modes
 from zonewatt.step.timetable import DAY_S, Bands
 
 #: A thermostat that cycles switches within this of its set point: half of the widest usual dead band.
 DEAD_BAND_K = 0.5
-#: Of a plan's highest power. Less is not worth starting the fans of an empty room for.
-EARNEST = 0.25
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,9 @@ class TargetSetter:
         # One that may have to wait must call for its last stage before its room leaves the band.
         last_stage_k = DEAD_BAND_K * (2 * equipment.stages - 1) + NOISE_K / 2
         self._pressed_inside_k = np.where(equipment.cycles, last_stage_k, self._inside_k)
-        #: Where an empty room is pre-cooling: the last step's set point.
-        self._empty_setpoint: Floats = np.full(len(site.zones), np.nan)
+        self._empty_rooms = EmptyRooms(site)
+        #: Of the last step.
+        self._comfort: Floats = np.full(len(site.zones), np.nan)
 
     def targets(self, record: Meter, standing_c: Floats, *, is_pressed: bool) -> Targets:
         """`record` is the step as the conductor closed it, and `standing_c` are the set points so far.
@@ -101,21 +102,22 @@ class TargetSetter:
         steps = max(site.horizon_steps, DAY_S // site.step_s)
         bands = conductor.timetable.zone_bands_ahead(record.time, steps, conductor.tick.bookings)
         room = modes.sign * record.temp_c
+        standing = modes.sign * standing_c
         request_w = modes.whole(record.request_w, record)
         is_released = np.array([record.fallbacks.get(zone_id) == "sensor_lost" for zone_id in site.index])
 
         limit = conductor.timetable.limits.signed_edge(modes.sign, self._inside_k)
         limit = setpoint_range.rounded(limit, Rounding.MORE_POWER)
         inside_k = self._pressed_inside_k if is_pressed else self._inside_k
-        comfort = self.start.setpoint(modes.sign, room, bands, inside_k)
+        comfort = self.start.setpoint(modes.sign, room, bands, inside_k, is_helped=standing > self._comfort)
         comfort = np.maximum(setpoint_range.rounded(comfort, Rounding.MORE_POWER), limit)
         comfort = np.where(is_released, np.nan, comfort)
-        standing = modes.sign * standing_c
+        self._comfort = comfort
         planned = self._planned(bands, room, standing)
         # A plan that coasts is followed back to comfort, or what was stored would be let go. It leads no further.
         planned = np.where(conductor.coasts(), np.minimum(planned, standing), planned)
-        self._empty_setpoint = np.where(bands.occupied[0], np.nan, self._while_empty(planned))
-        planned = np.where(bands.occupied[0], planned, self._empty_setpoint)
+        while_empty = self._empty_rooms.setpoint(planned, conductor.plans_w(), ~bands.occupied[0])
+        planned = np.where(bands.occupied[0], planned, while_empty)
         precools = np.isfinite(planned) & modes.counts
         planned = setpoint_range.rounded(planned)
         targets = Targets(
@@ -134,16 +136,6 @@ class TargetSetter:
             held=np.array([zone_id in record.holds for zone_id in site.index]),
         )
         return targets.under({site.index[zone_id]: hold for zone_id, hold in conductor.holds.items()})
-
-    def _while_empty(self, planned: Floats) -> Floats:
-        """NaN unless the plan pre-cools in earnest over the next hour. It then never falls back, so as not to swing."""
-        plans_w = self._conductor.plans_w()
-        soon_w = plans_w[:, : max(self._conductor.site.steps_in(1 / 24), 1)]
-        earnest_w = np.maximum(EARNEST * plans_w.max(axis=1), NO_POWER_W)
-        is_under_way = np.isfinite(self._empty_setpoint) & (soon_w.max(axis=1) > earnest_w)
-        begins = soon_w.min(axis=1) > earnest_w
-        setpoint = np.where(is_under_way, np.maximum(planned, self._empty_setpoint), planned)
-        return np.where(begins | is_under_way, setpoint, np.nan)
 
     def _planned(self, bands: Bands, room: Floats, standing: Floats) -> Floats:
         """Where each plan takes its room in this step, short of the far edge of its coming band."""

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from zonewatt.horizon import Flags, Floats, Places
-from zonewatt.step.limiter.equipment import NOISE_K
+from zonewatt.step.checks import NOISE_K
 
 #: The part of the way to a new set point that a thermostat goes in one interval: from at once to a lag of 15 minutes.
 SPEEDS = np.array([1.0, 0.75, 0.55, 0.4, 0.28])

@@ -8,9 +8,9 @@ import numpy as np
 
 from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Meter
+from zonewatt.step.checks import NOISE_K
 from zonewatt.step.conductor import NO_POWER_W, Conductor
 from zonewatt.step.limiter.droop import Droop
-from zonewatt.step.limiter.equipment import NOISE_K
 from zonewatt.step.limiter.targets import Targets, TargetSetter
 
 #: A power within this part of a rating or a cap is as good as that: the solver's plans have tails and margins.

@@ -7,6 +7,8 @@ a short peak, such as the morning's recovery, can be spread. Thus each month tri
 
 from collections import deque
 from datetime import UTC, datetime
+from heapq import nlargest
+from operator import attrgetter
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from zonewatt.horizon import Floats
 from zonewatt.site import Site
 from zonewatt.site.demand_charges import DemandCharge
 from zonewatt.step.checkpoint import WantedStep
-from zonewatt.step.limiter.equipment import NOISE_K
+from zonewatt.step.checks import NOISE_K
 from zonewatt.step.modes import Modes
 from zonewatt.step.timetable import DAY_S, Bands
 
@@ -24,8 +26,6 @@ MEMORY_DAYS = 7
 NEEDED = 0.9
 #: About as long as a room's mass can bridge.
 SPREAD_H = 4
-#: A peak can hardly be moved where this much of it stays with every room turned back.
-UNMOVABLE = 0.9
 #: An empty room is short if it would have to recover faster than this to be in its band when people come.
 RECOVERS_K_PER_H = 3.0
 
@@ -34,7 +34,8 @@ def short_k(temp_c: Floats, bands: Bands, modes: Modes, step_s: int) -> Floats:
     """How far each room is short of its band, or behind on its way there. `bands` has a row for each step."""
     hours_ahead = np.arange(len(bands.occupied))[:, None] * step_s / 3600
     due = (bands.signed_edge(modes.sign) - RECOVERS_K_PER_H * hours_ahead).max(axis=0)
-    return np.fmax(due - NOISE_K - modes.sign * temp_c, 0.0)
+    short_k: Floats = np.fmax(due - NOISE_K - modes.sign * temp_c, 0.0)
+    return short_k
 
 
 class DemandHistory:
@@ -45,17 +46,18 @@ class DemandHistory:
         self._charges = list(site.tariff.charges.values())
         #: For each charge: what each step wanted, or 0 if it was outside the charge's hours.
         self._wanted_w: list[deque[float]] = [deque(maxlen=most) for _ in self._charges]
-        self._lately_w: deque[float] = deque(maxlen=max(site.steps_in(SPREAD_H / 24), 1))
+        self._spread_steps = max(site.steps_in(SPREAD_H / 24), 1)
+        self._lately_w: deque[float] = deque(maxlen=self._spread_steps)
         #: Rooms that are short now can no longer begin earlier. For those steps, this is what the spreading took off.
-        self._unspread_w: deque[float] = deque(maxlen=self._lately_w.maxlen)
+        self._unspread_w: deque[float] = deque(maxlen=self._spread_steps)
         for step in kept:
             self._append(step)
 
-    def note(self, start_s: float, demand_w: float, lacking_w: float) -> None:
+    def note(self, start_s: float, demand_w: float, lacking_w: float, *, is_movable: bool = True) -> None:
         self._lately_w.append(demand_w)
         spread_w = min(sum(self._lately_w) / len(self._lately_w), demand_w)
         wanted_w = spread_w + lacking_w if lacking_w > 0 else NEEDED * spread_w
-        self._append(WantedStep(start_s=start_s, wanted_w=round(wanted_w)))
+        self._append(WantedStep(start_s=start_s, wanted_w=round(wanted_w), is_movable=is_movable))
         self._unspread_w.append(demand_w - spread_w if lacking_w > 0 else 0.0)
 
     def _append(self, step: WantedStep) -> None:
@@ -69,6 +71,14 @@ class DemandHistory:
     def days(self) -> float:
         """How many it stands for. Less than one is taken for a day."""
         return max(len(self.steps) * self._site.step_s / DAY_S, 1.0)
+
+    @property
+    def peak_is_movable(self) -> bool:
+        """By most of its highest few hours. It is taken to be, until there is more than a weekend to go by."""
+        if self.days <= 2:
+            return True
+        highest = nlargest(self._spread_steps, self.steps, key=attrgetter("wanted_w"))
+        return 2 * sum(step.is_movable for step in highest) >= len(highest)
 
     def wanted_w(self, charge: DemandCharge) -> Floats:
         """In the charge's hours, whatever the season."""

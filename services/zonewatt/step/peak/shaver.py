@@ -1,7 +1,7 @@
 """The month's peaks and their targets, step by step. The conductor tells it how each step ended and what the zones
 plan, and asks it for the caps of the next."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from datetime import time as time_of_day
@@ -17,12 +17,16 @@ from zonewatt.peaks import billing_month, first_day_of
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import PeakMemory, PeakWindow
 from zonewatt.step.modes import Modes
+from zonewatt.step.notices import Trouble
 from zonewatt.step.peak import look_ahead
 from zonewatt.step.peak.charge import ChargeTarget
 from zonewatt.step.peak.choice import Discomfort, best_demand_w, cost_per_w
 from zonewatt.step.peak.demand_history import NEEDED, DemandHistory, short_k
 from zonewatt.step.peak.plans import PlansOutlook
 from zonewatt.step.timetable import Bands
+
+#: Where there is little to gain, `comfort_kwh_per_m2` is taken to be at least this, which keeps rooms in their bands.
+COMFORTABLE = 2.0
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,8 @@ class EndedStep:
     held_back: Flags | bool = False
     #: Whether the target gave way to priority 1 or to a room's limits.
     gave_way: bool = False
-    #: What the meter would have shown with every room turned back.
-    floor_w: float = 0.0
+    #: Whether turning rooms back could have lowered its demand by much.
+    is_movable: bool = True
 
 
 class Targets(NamedTuple):
@@ -108,7 +112,7 @@ class PeakShaver:
             lacking_w = float(
                 modes.w_per_k @ (short_k(temp_c, bands, modes, self._site.step_s) * is_short_of_power)
             )
-            self._history.note(step.start_s, step.demand_w, lacking_w)
+            self._history.note(step.start_s, step.demand_w, lacking_w, is_movable=step.is_movable)
 
     def note_plans(self, plans: PlansOutlook) -> None:
         """Of the open step."""
@@ -162,9 +166,8 @@ class PeakShaver:
         """What a step costs in comfort, for each W² that the lowest priority's rooms lack."""
         site = self._site
         is_lowest = np.array(priority) == max(priority)
-        money_per_k2 = (
-            site.comfort_worth * self._price_level * self._area_m2[is_lowest].sum() * site.step_s / 3600
-        )
+        worth = site.comfort_worth if self._history.peak_is_movable else max(site.comfort_worth, COMFORTABLE)
+        money_per_k2 = worth * self._price_level * self._area_m2[is_lowest].sum() * site.step_s / 3600
         return float(money_per_k2 / modes.w_per_k[is_lowest].sum() ** 2)
 
     def _chosen_w(
@@ -184,6 +187,14 @@ class PeakShaver:
             ahead = Discomfort(wanted_w, cost_per_w2 * look_ahead.days_alike(days_left))
             chosen_w["plans"] = best_demand_w(month, days_left, ahead)
         return chosen_w
+
+    def troubles(self) -> Iterator[Trouble]:
+        if not self._history.peak_is_movable:
+            text = (
+                "There is little to gain from peak shaving: the last week's peak was mostly loads that no thermostat "
+                "moves. The rooms are left comfortable."
+            )
+            yield Trouble("little_to_gain", None, text)
 
     def status(self, time: datetime) -> MonthPeaks:
         site = self._site
