@@ -8,17 +8,19 @@ from tempfile import TemporaryDirectory
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks.bacnet import bacnet
-from benchmarks.bill import bill, bills, horizon, learning
+from benchmarks.bill import bill, horizon, learning
 from benchmarks.buildings import buildings, imperfect, models, unseen
 from benchmarks.cycling import ample, cycling, shops
 from benchmarks.equipment import circuits, switches, year
 from benchmarks.in_process import solve
 from benchmarks.limiter import limiter
+from benchmarks.months import months
 from benchmarks.on_the_bus import bus, soak
 from benchmarks.paper import paper
+from benchmarks.peaks import bills, peaks
 from benchmarks.released import compare, packed, scale
 
-BUILDINGS = (cycling, shops, ample, buildings, imperfect, unseen, models, bills)
+BUILDINGS = (cycling, shops, ample, buildings, imperfect, unseen, models, peaks, bills, months)
 CONTROL = (paper, year, circuits, switches, horizon, bill, learning)
 SPEED = (solve, limiter, scale, packed, compare, bus, soak, bacnet)
 BENCHMARKS = {each.__name__: each for each in (*BUILDINGS, *CONTROL, *SPEED)}

@@ -1,12 +1,8 @@
 """A day's horizon, the bill under the recommended settings, and learning where there is nothing to learn."""
 
-import json
-import os
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from benchmarks.buildings import BENCHMARK, Case, zonewatt
 from tests.support.sites import DATA
 from zonewatt.site import load_site
 from zonewatt_plant.noise import Noise
@@ -14,16 +10,6 @@ from zonewatt_workbench.commands.sites import TEMPLATE
 from zonewatt_workbench.simulation import Rig, simulate
 
 SHENZHEN = DATA / "weather/shenzhen.epw"
-LEARN_DAYS = 7
-TARIFF = """
-tariff:
-  demand_charge: 18
-  periods:
-    - {from: "00:00", to: "14:00", days: mon-fri, price: 0.08}
-    - {from: "14:00", to: "20:00", days: mon-fri, price: 0.22}
-    - {from: "20:00", to: "24:00", days: mon-fri, price: 0.08}
-    - {from: "00:00", to: "24:00", days: weekend, price: 0.08}
-"""
 
 
 def _site(name: str, **changes):
@@ -64,32 +50,3 @@ def learning(_folder: Path) -> None:
         print(
             f"A month with {noise_k} K of noise: Ic {without.comfort_index}, and learning {learned.comfort_index}"
         )
-
-
-def _billed(folder: Path, case: Case) -> str:
-    site, runs = folder / f"{case.model}.yaml", {}
-    zonewatt("import", case.model, "--weather", case.city, "--start", case.start, "--out", site)
-    site.write_text(site.read_text() + TARIFF)
-    for strategy in ("uncontrolled", "precool", "negotiated"):
-        days = LEARN_DAYS * (strategy != "uncontrolled")
-        runs[strategy] = json.loads(
-            zonewatt("simulate", site, "--strategy", strategy, "--learn-days", days, "--json")
-        )
-    own, ours = runs["uncontrolled"], runs["negotiated"]
-    cells = (
-        case.model,
-        f"{own['bill']:,.0f}",
-        *(f"{100 * runs[each]['bill'] / own['bill']:.1f}" for each in ("precool", "negotiated")),
-        " / ".join(f"{each:.3f}" for each in ours["comfort_index"].values()),
-        f"{100 * ours['cap_exceeded_steps'] / ours['steps']:.1f}",
-        f"{100 * ours['energy_kwh'] / own['energy_kwh']:.0f}",
-    )
-    return f"| {' | '.join(cells)} |"
-
-
-def bills(folder: Path) -> None:
-    print(
-        "| Building | `uncontrolled` | `precool`, % | `negotiated`, % | Its Ic, K | Steps over, % | kWh, % |"
-    )
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        print(*pool.map(lambda case: _billed(folder, case), BENCHMARK), sep="\n")

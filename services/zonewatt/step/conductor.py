@@ -325,6 +325,7 @@ class Conductor:
         # One that takes watts asks for no more than it is allowed.
         is_at_allowance = self._takes_watts & (self._request_w >= self.allowance_w() - ROUNDING_W)
         held_back = (is_denied | is_at_allowance) & (record.cap_w < record.limit_w)
+        denied_w = float((record.request_w - record.power_w).sum())
         is_empty = not self.timetable.bands_of(record).occupied.any()
         area_shares = np.array(self.site.area_shares)
         self.peaks.end_step(
@@ -333,6 +334,7 @@ class Conductor:
                 demand_w=record.demand_w,
                 is_estimated=record.estimated,
                 held_back=held_back,
+                unused_w=max(min(denied_w, record.cap_w - record.demand_w), 0.0),
                 gave_way=gave_way,
                 is_movable=is_empty or is_movable(record, floor_w, held_back, self.modes.sign, area_shares),
             )

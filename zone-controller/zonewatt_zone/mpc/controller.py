@@ -12,6 +12,7 @@ from zonewatt.horizon import Flags, Floats, Moves, Places
 from zonewatt.messages import Fallback, Mode, State
 from zonewatt.site import Site
 from zonewatt.step.modes import Modes
+from zonewatt.step.peak.choice import COMFORTABLE
 from zonewatt.step.timetable import Bands
 from zonewatt_zone.mpc.beliefs import Beliefs, Seen
 from zonewatt_zone.mpc.condensed import response_to, warming_k
@@ -111,7 +112,7 @@ class Controllers:
         margin_k = (self._thermostats.margin_k(self._margin_k(courteous)) + swing_k)[:, None]
         # What a thermostat took beyond the plan, as in its recovery, is no reason to go on so.
         last_w = np.where(self._thermostats.has_one, np.minimum(power_w, planned_w), power_w)
-        self._pose(bands, margin_k, last_w * (before.sign == self.modes.sign))
+        self._pose(bands, margin_k, last_w * (before.sign == self.modes.sign), self._stiffness(states))
         self.essential_w = np.zeros_like(self.problem.limit)
         limits = self._thermostats.reach(self._limits, self.modes)
         if courteous and limits.occupied.any():
@@ -130,6 +131,15 @@ class Controllers:
         ]
         return np.array(rows, dtype=float)
 
+    def _stiffness(self, states: Sequence[State | None]) -> Floats:
+        """What each weight on comfort is multiplied by. Peak shaving never trades priority 1's."""
+        if not self.site.peak_shaving:
+            return np.ones(len(states))
+        priority = np.array(
+            [(state or zone).priority for state, zone in zip(states, self.zones, strict=True)]
+        )
+        return np.where(priority == 1, max(COMFORTABLE / self.site.comfort_worth, 1.0), 1.0)
+
     def _margin_k(self, courteous: bool) -> Floats:
         unsure_s = self.beliefs.prior.unsure_steps * self.site.step_s * self._is_wired
         # The band is soft, so a price on power buys a little of it. Aiming this far inside repays that.
@@ -137,7 +147,7 @@ class Controllers:
         unsure_k = UNSURE_K_PER_H * np.maximum(unsure_s - UNSURE_AFTER_S, 0.0) / 3600
         return np.asarray(self.site.margin_sigmas * self.beliefs.error_k + courtesy_k + unsure_k)
 
-    def _pose(self, bands: Bands, margin_k: Floats, last_w: Floats) -> None:
+    def _pose(self, bands: Bands, margin_k: Floats, last_w: Floats, stiffness: Floats) -> None:
         modes = self.modes
         moves = self.outlook.moves
         limits = self._thermostats.reach(self._limits, modes)
@@ -157,6 +167,7 @@ class Controllers:
         room_k = -limits.signed_edge(-sign, margin_k) - sign * free_c[:, :1]
         self._most[:, :1] = np.clip(room_k / self._from_held[:, 1:2], 0.0, self._most[:, :1])
         self._alpha, quadratic, self._linear = self.outlook.costs(modes)
+        self._alpha = self._alpha * stiffness[:, None]
         response = self._response_to(self._from_held * sign)
         if (self._effect != 1).any():
             response = response * (moves.each(np.add, self._effect) / moves.lengths)[:, None]
@@ -210,7 +221,7 @@ class Controllers:
         problem, moves, w_per_unit = self.problem, self.outlook.moves, self.w_per_unit[at, None]
         counts = self.modes.counts[at, None]
         allowance_w = np.where(counts, moves.each(np.minimum, allowance_w), np.inf)
-        floor_w = np.minimum(self.floor_w[at], allowance_w)
+        floor_w = np.clip(allowance_w, 0.0, self.floor_w[at])
         limit_w = np.minimum(allowance_w - floor_w, self._most[at] * w_per_unit)
         problem.limit[at], problem.linear[at] = limit_w / w_per_unit, self._linear[at]
         if scarcity is not None:

@@ -7,6 +7,9 @@ import numpy as np
 from zonewatt.horizon import Floats
 from zonewatt.peaks import BillingMonth
 
+#: A `comfort_kwh_per_m2` that keeps rooms in their bands. It is the least for priority 1, and for all rooms where there
+#: is little to gain.
+COMFORTABLE = 2.0
 #: Demands are tried this finely, between what is free and the most that was wanted.
 _TRIED = np.linspace(0.0, 1.0, 401)
 

@@ -6,6 +6,8 @@ a short peak, such as the morning's recovery, can be spread. Thus each month tri
 """
 
 from collections import deque
+from collections.abc import Iterable
+from dataclasses import replace
 from datetime import UTC, datetime
 from heapq import nlargest
 from operator import attrgetter
@@ -60,6 +62,16 @@ class DemandHistory:
         self._append(WantedStep(start_s=start_s, wanted_w=round(wanted_w), is_movable=is_movable))
         self._unspread_w.append(demand_w - spread_w if lacking_w > 0 else 0.0)
 
+    def strike_out(self, times: Iterable[datetime]) -> None:
+        """The demand windows that hold these times were false."""
+        site = self._site
+        struck_s = {site.start_of(each.timestamp(), site.window_s) for each in times}
+        for place, step in enumerate(list(self.steps)):
+            if site.start_of(step.start_s, site.window_s) in struck_s:
+                self.steps[place] = replace(step, wanted_w=0.0)
+                for wanted_w in self._wanted_w:
+                    wanted_w[place] = 0.0
+
     def _append(self, step: WantedStep) -> None:
         site = self._site
         start = site.local(datetime.fromtimestamp(site.start_of(step.start_s, site.window_s), UTC))
@@ -73,9 +85,18 @@ class DemandHistory:
         return max(len(self.steps) * self._site.step_s / DAY_S, 1.0)
 
     @property
+    def has_just_begun(self) -> bool:
+        return len(self.steps) < self._spread_steps
+
+    @property
+    def is_young(self) -> bool:
+        """Whether all that it holds may be a weekend."""
+        return self.days <= 2
+
+    @property
     def peak_is_movable(self) -> bool:
-        """By most of its highest few hours. It is taken to be, until there is more than a weekend to go by."""
-        if self.days <= 2:
+        """By most of its highest few hours."""
+        if self.is_young:
             return True
         highest = nlargest(self._spread_steps, self.steps, key=attrgetter("wanted_w"))
         return 2 * sum(step.is_movable for step in highest) >= len(highest)

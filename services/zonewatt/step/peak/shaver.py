@@ -20,13 +20,13 @@ from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Trouble
 from zonewatt.step.peak import look_ahead
 from zonewatt.step.peak.charge import ChargeTarget
-from zonewatt.step.peak.choice import Discomfort, best_demand_w, cost_per_w
+from zonewatt.step.peak.choice import COMFORTABLE, Discomfort, best_demand_w, cost_per_w
 from zonewatt.step.peak.demand_history import NEEDED, DemandHistory, short_k
 from zonewatt.step.peak.plans import PlansOutlook
 from zonewatt.step.timetable import Bands
 
-#: Where there is little to gain, `comfort_kwh_per_m2` is taken to be at least this, which keeps rooms in their bands.
-COMFORTABLE = 2.0
+#: With nothing else to go by, the target starts at this part of what unlearned plans ask for. They may be far out.
+UNLEARNED_NEEDED = 0.6
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class EndedStep:
     is_estimated: bool = False
     #: Where a zone got less than it needed.
     held_back: Flags | bool = False
+    #: What more they asked for, as far as the target had room left. Whole units leave some of it unused.
+    unused_w: float = 0.0
     #: Whether the target gave way to priority 1 or to a room's limits.
     gave_way: bool = False
     #: Whether turning rooms back could have lowered its demand by much.
@@ -112,6 +114,8 @@ class PeakShaver:
             lacking_w = float(
                 modes.w_per_k @ (short_k(temp_c, bands, modes, self._site.step_s) * is_short_of_power)
             )
+            if lacking_w > 0:
+                lacking_w += step.unused_w
             self._history.note(step.start_s, step.demand_w, lacking_w, is_movable=step.is_movable)
 
     def note_plans(self, plans: PlansOutlook) -> None:
@@ -136,6 +140,7 @@ class PeakShaver:
             self._peak_reason = "entered"
             for each in self._charges:
                 each.record.enter(entries)
+            self._history.strike_out(each.time for each in entries if each.peak_w is None)
 
     def targets(self, time: datetime, priority: list[int], modes: Modes) -> Targets:
         """A step begins."""
@@ -174,6 +179,9 @@ class PeakShaver:
         self, target: ChargeTarget, day: date, cost_per_w2: float, counts: Flags
     ) -> dict[RaiseReason, float]:
         """The demand that each reason asks for, in the month that holds this day."""
+        if self._history.has_just_begun and not self._entries:
+            # A building that is taken over in use must first show what it needs.
+            return {"comfort": inf}
         month = target.record.month(day)
         days_left = target.days_left(day)
         repeats = max(days_left / self._history.days, 1.0)
@@ -182,8 +190,8 @@ class PeakShaver:
         if not self._site.has_demand_window:
             # The plans are carried out as they are, and have weighed comfort themselves.
             chosen_w["plans"] = float(month.free_up_to_w(np.array(target.memory.planned_w or 0.0)))
-        elif self._plans and self._plans.is_learned:
-            wanted_w = NEEDED * self._plans.demand_w[counts]
+        elif self._plans and (self._plans.is_learned or self._history.is_young):
+            wanted_w = (NEEDED if self._plans.is_learned else UNLEARNED_NEEDED) * self._plans.demand_w[counts]
             ahead = Discomfort(wanted_w, cost_per_w2 * look_ahead.days_alike(days_left))
             chosen_w["plans"] = best_demand_w(month, days_left, ahead)
         return chosen_w
