@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from paho.mqtt.client import topic_matches_sub
 
@@ -19,6 +20,7 @@ from zonewatt.step.limiter.limiter import DemandLimiter
 from zonewatt_feeds.memory import Memory, MemoryFile
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_workbench.simulation import simulate
+from zonewatt_zone.mpc.learning import Learner
 
 V1 = Path(__file__).with_name("v1")
 #: The same formats, with the keys and tables that came later.
@@ -91,6 +93,16 @@ def test_an_all_year_site_opens_and_runs_with_its_database(tmp_path):
         assert (settings.opt_outs[0].event, settings.cap_events[0].event) == ("a", "b")
         assert next(served.hub.store.recall(["lab"])).taught_s > 0
         assert served.step(2).circuit_w == {"east": 1800}
+
+
+def test_what_a_room_had_learned_is_taken_up_whole(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "allocator.sqlite3")) as db:
+        db.executescript((ALL_YEAR / "allocator.sql").read_text())
+    with serve(site := load_site(ALL_YEAR / "site.yaml"), tmp_path) as served:
+        kept = next(served.hub.store.recall(["lab"]))
+    learner = Learner(site, [site.zone("lab")], np.array([False]))
+    assert learner.restore(0, kept.moments, kept.taught_s)
+    assert [each for each in learner.kept(0) if each] == [each for each in kept.moments if each]
 
 
 def test_the_gateways_checkpoint_and_the_feeds_memory_open_whole(tmp_path):

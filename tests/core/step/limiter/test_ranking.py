@@ -63,3 +63,14 @@ def test_watts_are_cut_in_proportion(room):
     headroom = headroom_of(claims_of([0, 0]), **room)
     power_w = headroom.share(np.array([1000.0, 2000.0]), np.arange(2), np.ones(2, dtype=bool))
     assert power_w == pytest.approx([500, 1000])
+
+
+def test_a_peak_target_gives_way_up_to_the_hard_cap_and_then_holds_for_the_rest():
+    claims = claims_of([1000, 1000, 1000])
+    caps = Caps(np.array([1e9]), np.ones((1, 3), dtype=bool))
+    headroom = Headroom(500, caps, claims, carries_over=True, spare_w=1000)
+    found = []
+    for place, comes_first in enumerate((True, True, False)):
+        with headroom.giving_way(to_it=comes_first):
+            found.append(headroom.admit(place))
+    assert (found, headroom.gave_way) == ([ADMITTED, OVER_CAP, OVER_CAP], True)

@@ -17,7 +17,7 @@ from zonewatt.step.timetable import Timetable
 OFFICE = {"always": [{"from": "08:00", "to": "18:00", "low_c": 20, "high_c": 24}]}
 
 
-def start_hours(k_per_h, days, night_c=16.0, **keys):
+def start_hours(k_per_h, days, night_c=16.0, is_helped=False, **keys):
     """When a heated room's set point leaves the night setting on each day, and how often it changes in all."""
     site = site_of([zone("cycling", **keys)], mode="heating", schedules=OFFICE)
     start = OptimumStart(site, ZoneEquipment.of(site))
@@ -26,7 +26,8 @@ def start_hours(k_per_h, days, night_c=16.0, **keys):
     on = []
     for step in range(96 * days):
         bands = timetable.zone_bands_ahead(site.time_of(step), 96)
-        on.append(np.isfinite(start.setpoint(np.ones(1), np.array([room]), bands, np.zeros(1))[0]))
+        setpoint = start.setpoint(np.ones(1), np.array([room]), bands, np.zeros(1), is_helped=is_helped)
+        on.append(np.isfinite(setpoint[0]))
         room = min(room + k_per_h / 4, 20.0) if on[-1] else night_c
     return (np.reshape(on, (days, 96)).argmax(axis=1) / 4).tolist(), np.count_nonzero(np.diff(on))
 
@@ -46,6 +47,10 @@ def test_the_start_moves_to_what_the_room_needs(k_per_h, ready_in_h):
     assert hours[-1] == pytest.approx(7.5 - ready_in_h, abs=0.5)
 
 
+def test_a_room_that_its_plan_has_made_ready_early_starts_no_later_for_that():
+    assert set(start_hours(8, days=4, is_helped=True)[0]) == {6.0}
+
+
 class Gate:
     """One room whose plan would pre-cool, under a cap of 10 kW."""
 
@@ -58,10 +63,11 @@ class Gate:
         for step in range(4 * seen_h):
             self.precooling.note(comfort_w=pressed_w if step < 4 * pressed_h else 4000, other_w=5000)
 
-    def allows(self, occupied_in_h, empty_in_h=np.inf, planned_w=0):
+    def allows(self, occupied_in_h, empty_in_h=np.inf, planned_w=0, is_learned=False):
         self.limiter.want(occupied_in_h=occupied_in_h, empty_in_h=empty_in_h)
-        pressure = self.precooling.pressure(self.tick, flat(self.site, planned_w))
-        return self.precooling.allowed(self.limiter.targets, self.tick, pressure).precool[0] == -21.5
+        pressure = self.precooling.pressure(self.tick, flat(self.site, planned_w), is_learned=is_learned)
+        allowed = self.precooling.allowed(self.limiter.targets, self.tick, pressure, is_learned=is_learned)
+        return allowed.precool[0] == -21.5
 
 
 def test_no_room_precools_while_the_cap_is_ample_and_the_price_flat():
@@ -79,6 +85,23 @@ def test_the_longer_comfort_has_been_short_of_power_the_earlier_it_may_begin():
 
 def test_before_the_meter_has_seen_a_working_day_the_plans_say_whether_it_presses():
     assert [Gate(seen_h=0).allows(3, planned_w=watts) for watts in (8000, 9000)] == [False, True]
+
+
+def test_plans_that_are_learned_say_so_at_any_time():
+    assert [Gate().allows(3, planned_w=watts, is_learned=True) for watts in (8000, 9000)] == [False, True]
+
+
+def test_against_a_peak_target_learned_plans_may_use_the_night_and_others_may_not_begin():
+    gate = Gate(comfort_kwh_per_m2=0.01)
+    gate.tick.hard_cap_w = flat(gate.site, 1e6)
+    assert [gate.allows(hours, is_learned=True) for hours in (11, 13)] == [True, False]
+    assert not gate.allows(0)
+
+
+def test_a_dear_hour_that_is_far_off_lets_no_empty_room_begin():
+    gate = Gate()
+    gate.tick.forecast = replace(gate.tick.forecast, price=1.0 + (np.arange(gate.site.horizon_steps) > 20))
+    assert [gate.allows(hours) for hours in (0, 3)] == [True, False]
 
 
 def test_a_lower_cap_ahead_counts_as_if_it_had_stood():
