@@ -33,7 +33,7 @@ from zonewatt.step.modes import Modes
 from zonewatt.step.settings import Circuits, caps_from
 from zonewatt.step.timetable import Timetable
 from zonewatt_allocator.allocation.machine import AllocatorMachine
-from zonewatt_allocator.notices import feeds_down, history_not_kept, notices_in
+from zonewatt_allocator.notices import feeds_down, file_damaged, history_not_kept, notices_in
 from zonewatt_allocator.operator.commands import Commands
 from zonewatt_allocator.operator.desk import Desk
 from zonewatt_allocator.operator.home_assistant import Announcer
@@ -87,6 +87,8 @@ class Hub:
         self.limit_w = inf
         #: Stands while history is not being kept.
         self.store_trouble: Notice | None = None
+        #: Stands while a damaged database lies beside this one.
+        self.store_loss = file_damaged(store.loss, site.time_of(0))
         self._commands = Commands(self.desk)
         self._announcer = Announcer(site, store.departed) if home_assistant else None
         self._forecasts: dict[str, ForecastFeed] = {}
@@ -183,6 +185,9 @@ class Hub:
         if tick.revision == self.desk.settings.revision:
             set_w = caps_from(self.site, self.timetable, self.desk.settings, tick.time)
             self.limit_w = float(tick.limit_w.min(where=tick.limit_w < set_w, initial=inf))
+        if self.store_loss:
+            since = self.store_loss.since if self.desk.time else tick.time
+            self.store_loss = file_damaged(self.store.loss, since)
         self.desk.tidy(tick.time, tick.revision)
 
     def _record(self, meter: Meter, now: float) -> None:

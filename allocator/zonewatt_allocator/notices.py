@@ -17,6 +17,10 @@ def history_not_kept(cause: str, since: datetime) -> Notice:
     return Notice(kind="history_not_kept", since=since, text=f"History is not being kept: {cause}")
 
 
+def file_damaged(loss: str | None, since: datetime) -> Notice | None:
+    return Notice(kind="file_damaged", since=since, text=loss) if loss else None
+
+
 def feeds_down(since: datetime) -> Notice:
     text = "The feeds service is offline. Its last forecasts and limits stand while valid."
     return Notice(kind="feed_failed", since=since, text=text)

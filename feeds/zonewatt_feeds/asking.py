@@ -9,12 +9,13 @@ from datetime import UTC, datetime
 from math import inf
 from urllib.parse import urlsplit
 
-from zonewatt.messages import CapCommand, CapResult, Message, Settings
+from zonewatt.commands import UTILITY, UtilityCommand
+from zonewatt.messages import CapResult, Message, Settings
 from zonewatt.site import Site
 from zonewatt_feeds.openadr.events import AHEAD_S, FOR_EVER_S, Event
 from zonewatt_feeds.spans import Span
 
-SOURCE, CALLER = "OpenADR", "feeds"
+CALLER = "feeds"
 MOST_PARTS, AGAIN_S = 200, 5.0
 
 
@@ -23,7 +24,7 @@ class Asking:
         openadr = site.feeds and site.feeds.openadr
         self._step_s, self._source = (
             site.step_s,
-            f"{SOURCE}, {urlsplit(openadr.url).hostname if openadr else ''}",
+            f"{UTILITY}, {urlsplit(openadr.url).hostname if openadr else ''}",
         )
         self._settings: Settings | None = None
         self._sent_at: dict[object, float] = {}
@@ -40,16 +41,24 @@ class Asking:
         elif isinstance(message, CapResult) and str(message.id).startswith(CALLER) and not message.ok:
             self.refusal = message.detail
 
-    def commands(self, caps: Iterable[tuple[Event, Span]], now_s: float, now: float) -> list[CapCommand]:
+    def commands(self, caps: Iterable[tuple[Event, Span]], now_s: float, now: float) -> list[UtilityCommand]:
         """`now_s` is when the building's step began, and `now` is on the shell's clock."""
         if self._settings is None:
             return []
-        ours = [each for each in self._settings.cap_events if each.source.startswith(SOURCE)]
+        declined = {each.event: each.until.timestamp() for each in self._settings.opt_outs}
+        # One that has ended is left to the allocator, in case the clock is wrong.
+        ours = [
+            each
+            for each in self._settings.cap_events
+            if each.source.startswith(UTILITY) and each.end.timestamp() > now_s
+        ]
         standing = {(each.event, each.start.timestamp()): (each.end.timestamp(), each.cap_w) for each in ours}
         wanted: dict[tuple[str, float], tuple[float, float]] = {}
         names: dict[str, str] = {}
         for event, (start_s, end_s, cap_w) in sorted(caps, key=lambda each: each[1]):
-            if end_s > now_s and start_s < now_s + AHEAD_S and len(wanted) < MOST_PARTS:
+            # An opt-out must last as long as its event, so the allocator is told of any part that ends later.
+            is_covered = min(round(end_s), now_s + AHEAD_S) <= declined.get(event.id, -inf)
+            if not is_covered and end_s > now_s and start_s < now_s + AHEAD_S and len(wanted) < MOST_PARTS:
                 # One that is under way keeps the start that the allocator has for it.
                 begun = (
                     at_s
@@ -76,7 +85,7 @@ class Asking:
             if now - self._sent_at[(event_id, start_s), part] >= AGAIN_S:
                 self._sent_at[(event_id, start_s), part], self._count = now, self._count + 1
                 commands.append(
-                    CapCommand(
+                    UtilityCommand(
                         id=f"{CALLER}-{now:.0f}-{self._count}",
                         source=self._source,
                         event=event_id,

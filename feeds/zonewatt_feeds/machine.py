@@ -41,7 +41,7 @@ class FeedsMachine:
         self._prices: list[Span] = []
         self._failures: dict[str, str] = {}
         self._unreadable: dict[str, str] = {}
-        self._board, self._notices = Noticeboard(), FeedNotices()
+        self.board, self._notices = Noticeboard(), FeedNotices()
         self._summed_to_s = 0.0
         self.deadline: float | None = 0.0
 
@@ -73,20 +73,25 @@ class FeedsMachine:
         self.deadline, out = now + LOOK_S, list[Message]()
         events = [event for event in self.events.values() if not self.is_declined(event.id)]
         if self._openadr and self.memory.events is not None and self.tick:
-            out += self._asking.commands(caps_of(events, self._openadr), self.now_s, now)
+            caps = list(caps_of(events, self._openadr))
+            # Each on its own, so that it overrides no other.
+            for declined in filter(lambda event: self.is_declined(event.id), self.events.values()):
+                caps += caps_of([declined], self._openadr)
+            out += self._asking.commands(caps, self.now_s, now)
         prices = [
             each for each in prices_of(events, self.memory.prices) if each.start_s < self.now_s + AHEAD_S
         ]
         if prices != self._prices:
             self._prices = prices
             out += self._forecast([price_feed(prices, self._site, self._timetable, self.now_s)])
-        self._board.post(self._site.local(datetime.fromtimestamp(self.now_s, UTC)), self._troubles())
-        if (notices := FeedNotices(notices=self._board.take())) != self._notices:
+        self.board.post(self._site.local(datetime.fromtimestamp(self.now_s, UTC)), self._troubles())
+        if (notices := FeedNotices(notices=self.board.take())) != self._notices:
             self._notices = notices
             out.append(notices)
         return out
 
     def _troubles(self) -> Iterator[Trouble]:
+        yield from self.board.file_troubles()
         for feed, cause in self._failures.items():
             yield Trouble(
                 "feed_failed", None, f"The {NAMES[feed]} {cause}. What it last said stands while valid.", feed

@@ -1,19 +1,13 @@
 """What the service keeps on disk, so that a restart neither forgets an event nor repeats a report."""
 
-import logging
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from pydantic import ValidationError
-
 from zonewatt.bus.topics import adapter
-from zonewatt.errors import InputError
-from zonewatt.reading.files import replace_file
+from zonewatt.step.storage import KeptFile
 from zonewatt_feeds.openadr.events import Event
 from zonewatt_feeds.spans import Span
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(kw_only=True)
@@ -31,27 +25,14 @@ class Memory:
 
 class MemoryFile:
     def __init__(self, path: Path) -> None:
-        self._path, self._content = path, b""
+        self._file = KeptFile(path, Memory, "the fetched prices and the reports that are owed")
+        self._content = b""
+        self.troubles = self._file.troubles
 
     def read(self) -> Memory:
-        try:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            memory: Memory = adapter(Memory).validate_json(
-                self._path.read_bytes() if self._path.exists() else b"{}"
-            )
-        except OSError as error:
-            raise InputError(f"{self._path}: {error.strerror}; choose another --state-dir") from error
-        except ValidationError as error:
-            raise InputError(
-                f"{self._path}: damaged, or from a newer zonewatt, and left as it is. Move it away to start afresh; "
-                "the limits in force stay with the allocator"
-            ) from error
-        return memory
+        return self._file.read() or Memory()
 
     def save(self, memory: Memory) -> None:
-        if (content := adapter(Memory).dump_json(memory)) != self._content:
+        content = adapter(Memory).dump_json(memory)
+        if content != self._content and self._file.write(content, durable=True):
             self._content = content
-            try:
-                replace_file(self._path, content, durable=True)
-            except OSError as error:
-                log.error("%s: cannot save (%s); a restart may repeat a report", self._path, error.strerror)

@@ -5,6 +5,7 @@ import logging
 import random
 import ssl
 import time
+import traceback
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack, aclosing
 from dataclasses import dataclass, field
@@ -133,6 +134,9 @@ class _Feeds:
                 failures, asked_s = 0, 0.0
             except Exception as error:  # whatever a server sends, the next poll must come
                 known = error if isinstance(error, FeedError) else FeedError(f"met {type(error).__name__}")
+                if known is not error and not failures:
+                    trace = self._secrets.hidden_in(traceback.format_exc(), self._token())
+                    log.error("the %s feed met an unexpected error, and is tried again\n%s", name, trace)
                 self._tell(
                     partial(self._machine.fail, name, self._secrets.hidden_in(str(known), self._token()))
                 )
@@ -203,4 +207,5 @@ def serve_feeds(
         logging.getLogger(name).setLevel(logging.WARNING)
     file = MemoryFile(state_dir / MEMORY)
     machine = FeedsMachine(site, file.read(), file.save, time.time)
+    machine.board.file_troubles = file.troubles
     asyncio.run(_Feeds(site, secrets, machine, Bus(site, broker, machine, FEEDS)).run(done))

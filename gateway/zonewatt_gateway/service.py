@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -14,6 +14,7 @@ from zonewatt.errors import ServiceError
 from zonewatt.messages import GATEWAY
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import CheckpointFile
+from zonewatt.step.storage import claimed
 from zonewatt_gateway.field.wiring import Wiring, open_field
 from zonewatt_gateway.machine import GatewayMachine
 from zonewatt_gateway.release import release_all
@@ -43,12 +44,14 @@ def open_gateway(
     site: Site, points_broker: Broker, operation: Operation, state_dir: Path, clock: Callable[[], datetime]
 ) -> Iterator[GatewayMachine]:
     wiring, file = Wiring.of(site), CheckpointFile(state_dir / CHECKPOINT)
-    resume = file.resume(site, time.time())
-    with open_field(wiring, points_broker, operation.speed) as field:
+    with claimed(state_dir / CHECKPOINT), ExitStack() as stack:
+        resume = file.resume(site, time.time())
+        field = stack.enter_context(open_field(wiring, points_broker, operation.speed))
         write = field.write if operation.live else None
         machine = GatewayMachine(
             site, wiring, field.news, write, clock, resume, file.save, operation.start_timeout_s
         )
+        machine.conductor.notices.file_troubles = file.troubles
         try:
             yield machine
         finally:

@@ -9,6 +9,7 @@ from zonewatt.bus.shell import Bus
 from zonewatt.messages import PLANT, Meter
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import CheckpointFile
+from zonewatt.step.storage import claimed
 from zonewatt_plant.assembly import open_plant
 from zonewatt_plant.buildings.building import PlantName
 from zonewatt_plant.machine import Pacing
@@ -29,6 +30,11 @@ def serve_plant(
     out: Path | None = None,
 ) -> None:
     file = CheckpointFile(state_dir / CHECKPOINT)
-    resume = file.resume(site, time.time())
-    with open_plant(site, plant, noise, pacing, resume, on_step, file.save, out=out) as machine:
+    with (
+        claimed(state_dir / CHECKPOINT),
+        open_plant(
+            site, plant, noise, pacing, file.resume(site, time.time()), on_step, file.save, out=out
+        ) as machine,
+    ):
+        machine.conductor.notices.file_troubles = file.troubles
         Bus(site, broker, machine, PLANT).run(lambda: done() or machine.finished)

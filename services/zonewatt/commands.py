@@ -8,6 +8,8 @@ from pydantic import AwareDatetime, BeforeValidator, Field, with_config
 from zonewatt.site.fields import Celsius, Priority, Watts
 
 TEN_YEARS_S = 10 * 366 * 86_400
+#: How the source of a utility's event begins.
+UTILITY = "OpenADR"
 
 Duration = Annotated[float, Field(gt=0, le=TEN_YEARS_S, description="In the building's time")]
 Reason = Annotated[str, Field(max_length=500)]
@@ -44,6 +46,12 @@ class CapCommand(Command):
     source: Annotated[str, Field(max_length=300)] = ""
     #: The caller's name for an event. This then replaces its part with the same `start`, or if null withdraws it.
     event: Annotated[str, Field(max_length=200)] = ""
+
+
+@with_config(extra="forbid")
+@dataclass(slots=True, kw_only=True)
+class UtilityCommand(CapCommand):
+    """A utility's event, from the feeds service. It has a topic of its own, so that it can only lower the cap."""
 
 
 @with_config(extra="forbid")
@@ -88,7 +96,7 @@ class PeakCommand:
 
 @dataclass(slots=True, kw_only=True)
 class CapResult:
-    """The answer to a command. If `ok`, the change is on disk; if not, nothing was changed."""
+    """The answer to a command. If `ok`, it is on disk unless `detail` says otherwise; if not, nothing was changed."""
 
     id: CallerId
     ok: bool
@@ -119,4 +127,4 @@ class PeakResult(CapResult):
     """The answer to a command about the month's peaks."""
 
 
-AnyCommand = PriorityCommand | CapCommand | CircuitCommand | BookingCommand | PeakCommand
+AnyCommand = PriorityCommand | CapCommand | UtilityCommand | CircuitCommand | BookingCommand | PeakCommand

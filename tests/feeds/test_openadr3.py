@@ -65,7 +65,7 @@ def test_periods_are_inherited_and_limits_are_converted_less_the_other_loads(uti
         ("21:00-22:00", 900),
     ]
     first = utility.served.get("/events")[-1]
-    assert (first["who"], first["reason"]) == ("OpenADR, 127.0.0.1", "Heat wave")
+    assert (first["who"], first["reason"]) == ("the feeds account, for OpenADR, 127.0.0.1", "Heat wave")
 
 
 def test_every_page_is_read_and_events_for_others_are_left(utility):
@@ -159,6 +159,19 @@ def test_an_operator_opts_out_of_a_whole_event_for_good_or_back_in(utility):
     assert utility.polled() == []
     api.delete(f"/cap/opt-outs/{opt_out['id']}")
     assert utility.polled() == both
+
+
+def test_an_opt_out_stands_when_its_event_is_extended_and_hides_no_other_event(utility):
+    utility.vtn.add("a", [interval("SIMPLE", 2)], at("00:30"), priority=1)
+    utility.polled()
+    api = utility.served.api
+    api.delete(f"/cap/events/{api.get('/cap/events').json()[0]['id']}")
+    utility.vtn.events.clear()
+    utility.vtn.add("a", [interval("SIMPLE", 2)], at("00:30"), "PT3H", priority=1)
+    utility.vtn.add("b", [interval("SIMPLE", 1)], at("02:00"), priority=2)
+    utility.polled()
+    assert [each.cap_w for each in utility.step(14)] == [2000] * 7 + [1200] * 4 + [2000] * 3
+    assert utility.notices == ""
 
 
 def test_prices_are_passed_on_and_taken_back(utility):

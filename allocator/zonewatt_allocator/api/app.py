@@ -57,10 +57,14 @@ def create_app(allocator: Allocator, access: Access) -> FastAPI:
 
 
 def get_health(service: Service, response: Response) -> Health:
-    """503 while the broker is out of reach or the database is failing."""
+    """503 while the broker is out of reach or the database or the allocator itself is failing."""
     connected, trouble = service.bus.ready.is_set(), service.hub.store_trouble
+    is_failing = service.bus.is_failing
     health = Health(
-        ok=connected and not trouble, broker=connected, database=trouble.text if trouble else "ok"
+        ok=connected and not trouble and not is_failing,
+        broker=connected,
+        database=trouble.text if trouble else "ok",
+        failing=is_failing,
     )
     response.status_code = 200 if health.ok else 503
     return health

@@ -30,6 +30,8 @@ class Scene:
     circuits: Circuits
     modes: Modes = field(compare=False)
     settings: Settings
+    is_stored: bool
+    store_loss: Notice | None
     limit_w: float
     #: When the open step began, and the zones that it does not wait for.
     time: datetime | None
@@ -74,7 +76,9 @@ class Allocator:
                 timetable=hub.timetable,
                 circuits=hub.circuits,
                 modes=hub.modes,
-                settings=hub.desk.settings,
+                settings=hub.desk.standing,
+                is_stored=hub.desk.is_stored,
+                store_loss=hub.store_loss,
                 limit_w=hub.limit_w,
                 time=hub.desk.time,
                 not_awaited=hub.allocator.heard.tick.offline if hub.allocator.heard.tick else [],

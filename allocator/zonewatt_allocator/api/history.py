@@ -2,9 +2,13 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
+from fastapi.responses import FileResponse
+from starlette.background import BackgroundTask
 
 from zonewatt.horizon import known
 from zonewatt.messages import Meter
@@ -15,6 +19,8 @@ from zonewatt_allocator.api.spreadsheet import CsvResponse
 from zonewatt_allocator.operator.store import Event
 
 router = APIRouter(tags=["history"])
+
+SQLITE = "application/vnd.sqlite3"
 
 Hours = Annotated[float, Query(gt=0, le=24 * 366, description="Back from the building's time")]
 OneZone = Annotated[str | None, Query(description="Only this zone's records")]
@@ -53,12 +59,24 @@ def export_events(service: Service, limit: Limit = 10_000) -> CsvResponse:
     return CsvResponse("events.csv", list(Event.model_fields), rows)
 
 
+@router.get("/backup", response_class=FileResponse, responses={200: {"content": {SQLITE: {}}}})
+def back_up(service: Service) -> FileResponse:
+    """A whole copy of the allocator's database."""
+    folder = TemporaryDirectory(prefix="zonewatt-")
+    copy = Path(folder.name) / "backup.sqlite3"
+    with service.held() as hub:
+        hub.store.copy_to(copy)
+    return FileResponse(
+        copy, media_type=SQLITE, filename=copy.name, background=BackgroundTask(folder.cleanup)
+    )
+
+
 def _steps(service: Allocator, scene: Scene, hours: float) -> Iterator[tuple[list[str], Meter]]:
     """Read a day at a time, since the bus waits during each read."""
     end = scene.latest.meter.time if scene.latest else scene.time
     if end is None:
         return
-    after = end - timedelta(hours=hours)
+    after = end - timedelta(hours=min(hours, 24 * scene.site.retention_days))
     while after < end:
         until = min(after + timedelta(days=1), end)
         with service.held() as hub:

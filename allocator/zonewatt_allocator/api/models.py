@@ -3,6 +3,7 @@
 Where there is no cap, a cap or an allowance is null.
 """
 
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -39,6 +40,9 @@ class Health(BaseModel):
     ok: bool
     broker: bool = Field(description="Whether the allocator is connected to the broker")
     database: str = Field(description="'ok', or what is wrong")
+    failing: bool = Field(
+        False, description="Whether it keeps meeting unexpected errors, which its log gives"
+    )
 
 
 class ChargeView(BaseModel):
@@ -193,6 +197,11 @@ class PriorityView(BaseModel):
     override: Override | None
 
 
+Stored = Annotated[
+    bool, Field(description="False while a lower cap is in force that the database could not take")
+]
+
+
 class CapView(BaseModel):
     """The hard cap. A peak target may lie below it."""
 
@@ -205,6 +214,12 @@ class CapView(BaseModel):
     horizon_w: list[float | None]
     events: list[CapEvent]
     opt_outs: list[OptOut] = []
+    stored: Stored = True
+
+
+@dataclass(slots=True, kw_only=True)
+class AddedCapEvent(CapEvent):
+    stored: Stored
 
 
 class CircuitView(BaseModel):
@@ -216,6 +231,7 @@ class CircuitView(BaseModel):
     power_w: float | None = Field(description="In the last step. An estimate, where the building is metered")
     full: bool = Field(False, description="Whether all of its cap was in use")
     zones: int = Field(description="How many it holds, with those of the circuits within it")
+    stored: Stored = True
 
 
 class StrategyView(BaseModel):

@@ -34,4 +34,4 @@ def undo_peak_entry(entry_id: int, service: Service, who: Who) -> list[PeakEntry
     """That window counts again as the meter showed it."""
     with service.held() as hub:
         hub.desk.undo_peak_entry(entry_id, who)
-        return hub.desk.settings.peaks
+        return hub.desk.standing.peaks

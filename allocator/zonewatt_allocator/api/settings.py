@@ -1,7 +1,10 @@
 """The routes for priorities, bookings, the caps and the strategy.
 
-A write is on disk before it is answered, and takes effect by the next step.
+A write is on disk before it is answered, and takes effect by the next step. A lower cap takes effect even if it
+cannot be stored, and its answer then says so.
 """
+
+from dataclasses import asdict
 
 from fastapi import APIRouter
 
@@ -67,14 +70,15 @@ def clear_cap(service: Service, who: Who) -> models.CapView:
 def list_cap_events(service: Service) -> list[CapEvent]:
     """Those in force or still to come."""
     with service.held() as hub:
-        return hub.desk.settings.cap_events
+        return hub.desk.standing.cap_events
 
 
 @router.post("/cap/events", status_code=201)
-def add_cap_event(new: NewCapEvent, service: Service, who: Who) -> CapEvent:
+def add_cap_event(new: NewCapEvent, service: Service, who: Who) -> models.AddedCapEvent:
     """Lower the cap for a time. Where events overlap the lowest wins. Zones plan ahead for it."""
     with service.held() as hub:
-        return hub.desk.add_cap_event(new, who)
+        event = hub.desk.add_cap_event(new, who)
+        return models.AddedCapEvent(**asdict(event), stored=hub.desk.is_stored)
 
 
 @router.delete("/cap/events/{event_id}")
@@ -131,7 +135,7 @@ def add_booking(zone_id: str, new: NewBooking, service: Service, who: Who) -> Bo
 def cancel_booking(booking_id: int, service: Service, who: Who) -> list[Booking]:
     with service.held() as hub:
         hub.desk.cancel_bookings(booking_id, who)
-        return hub.desk.settings.bookings
+        return hub.desk.standing.bookings
 
 
 @router.get("/strategy")

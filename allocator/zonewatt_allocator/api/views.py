@@ -55,6 +55,7 @@ def cap(scene: Scene) -> models.CapView:
         horizon_w=horizon_w,
         events=settings.cap_events,
         opt_outs=settings.opt_outs,
+        stored=scene.is_stored,
     )
 
 
@@ -100,6 +101,7 @@ def circuits(scene: Scene) -> list[models.CircuitView]:
             power_w=float(inside @ meter.power_w) if meter else None,
             full=name in full,
             zones=int(inside.sum()),
+            stored=scene.is_stored,
         )
         for name, cap_w, inside in zip(
             circuits.names, circuits.caps_w(changed), circuits.inside[1:], strict=True
@@ -140,7 +142,7 @@ def staleness(scene: Scene) -> str | None:
 
 def notices(scene: Scene) -> list[Notice]:
     """Those about the whole building first, and then the newest."""
-    standing = [*scene.notices, *scene.feed_notices, *filter(None, [scene.store_trouble])]
+    standing = [*scene.notices, *scene.feed_notices, *filter(None, [scene.store_trouble, scene.store_loss])]
     return sorted(standing, key=lambda notice: (notice.zone is not None, -notice.since.timestamp()))
 
 
@@ -169,7 +171,9 @@ def building(scene: Scene, every_zone: list[models.ZoneView]) -> models.Building
     )
     if scene.summary:
         view.shadow, view.notices = scene.summary.shadow, list(scene.summary.notices)
-    view.notices += [each.text for each in (*scene.feed_notices, scene.store_trouble) if each]
+    view.notices += [
+        each.text for each in (*scene.feed_notices, scene.store_trouble, scene.store_loss) if each
+    ]
     if scene.latest:
         meter = scene.latest.meter
         view.run, view.step, view.time = meter.run, meter.step, meter.time

@@ -2,6 +2,7 @@
 
 from zonewatt.bus.topics import TOPICS, encode, key_of
 from zonewatt.commands import (
+    UTILITY,
     AnyCommand,
     BookingCommand,
     CapCommand,
@@ -9,6 +10,7 @@ from zonewatt.commands import (
     CircuitCommand,
     PeakCommand,
     PriorityCommand,
+    UtilityCommand,
 )
 from zonewatt_allocator.operator.desk import (
     CapChange,
@@ -35,6 +37,8 @@ class Commands:
             ok, detail = True, self._once(command)
         except (Refused, StoreError) as error:
             ok, detail = False, str(error)
+        if ok and not self._desk.is_stored:
+            detail += ". It is in force, but not stored: the database has failed"
         topic = TOPICS[type(command)]
         assert topic.result is not None
         result: CapResult = topic.result(
@@ -51,8 +55,10 @@ class Commands:
         match command:
             case PriorityCommand():
                 detail = self._priority(command, who)
+            case UtilityCommand():
+                detail = self._utility(command)
             case CapCommand():
-                detail = self._cap(command, who)
+                detail = self._cap(command, command.source or who)
             case CircuitCommand():
                 detail = self._circuit(command, who)
             case BookingCommand():
@@ -102,9 +108,22 @@ class Commands:
         self._desk.undo_peak_entry(command.undo, who, command.reason)
         return f"entry {command.undo} is undone"
 
+    def _utility(self, command: UtilityCommand) -> str:
+        """It can only be an event, which never raises the cap, and touches no event of anyone else's."""
+        same = (each for each in self._desk.settings.cap_events if each.event == command.event)
+        sources = [command.source, *(each.source for each in same)]
+        if not command.event or not all(each.startswith(UTILITY) for each in sources):
+            raise Refused(
+                f"the feeds account may only ask for named events whose source begins with {UTILITY}"
+            )
+        if command.cap_w is not None and command.duration_s:
+            new = NewCapEvent(cap_w=command.cap_w, start=command.start, duration_s=command.duration_s)
+            if self._desk.extend_opt_out(command.event, new):
+                return "an operator has opted out of that event"
+        return self._cap(command, f"the feeds account, for {command.source}")
+
     def _cap(self, command: CapCommand, who: str) -> str:
         cap_w, reason = command.cap_w, command.reason
-        who = command.source or who
         if command.event and cap_w is None:
             self._desk.withdraw(command.event, command.start, who)
             return "withdrawn"

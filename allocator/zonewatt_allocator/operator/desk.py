@@ -1,13 +1,14 @@
 """The operator's desk: every change of settings passes through here, whether by REST or by MQTT.
 
-A change is checked, then stored with its line in the log, and only then put in force.
+A change is checked, then stored with its line in the log, and only then put in force. The one exception is a
+lower cap, which must not wait for a disk.
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
@@ -17,17 +18,19 @@ from zonewatt.messages import Booking, CapEvent, MonthPeaks, OptOut, Override, P
 from zonewatt.site import Site
 from zonewatt.site.fields import BusStrategy, Celsius, Priority, Watts
 from zonewatt.step.timetable import usual_band
+from zonewatt_allocator.operator.expiry import ClockTrust, standing_at
 from zonewatt_allocator.operator.peak_entries import (
     check_counted,
     describe_entry,
-    is_in_reach,
     standing_peak_at,
     window_of,
 )
 from zonewatt_allocator.operator.refusals import NotFound, NotNow, Refused
-from zonewatt_allocator.operator.store import Event, Store
+from zonewatt_allocator.operator.store import Event, Store, StoreError
 
 log = logging.getLogger(__name__)
+
+Listed = TypeVar("Listed", CapEvent, Booking, PeakEntry)
 
 MOST_CAP_EVENTS = MOST_BOOKINGS = MOST_PEAK_ENTRIES = 1000
 
@@ -96,10 +99,20 @@ class Desk:
         self.time: datetime | None = None
         #: As the plant last reported them.
         self.peaks: MonthPeaks | None = None
+        #: As in force. After the clock has jumped, they may hold what has ended.
+        self.settings = store.settings
+        self._clock = ClockTrust(site.step_s, store.last_step_at_s())
+        #: The lines for changes that are in force, but not stored.
+        self._unlogged: list[Event] = []
 
     @property
-    def settings(self) -> Settings:
-        return self._store.settings
+    def standing(self) -> Settings:
+        """The settings, without what has ended."""
+        return standing_at(self._site, self.settings, self.time)
+
+    @property
+    def is_stored(self) -> bool:
+        return not self._unlogged
 
     def check_zone(self, zone_id: str) -> None:
         if zone_id not in self._site.index:
@@ -124,7 +137,9 @@ class Desk:
 
     def set_cap(self, change: CapChange, who: str) -> None:
         event = self._event(who, "set_cap", f"cap {change.cap_w:,.0f} W", reason=change.reason)
-        self._commit([event], cap_w=change.cap_w)
+        lowest_w = min(each.cap_w for each in self._site.cap_w)
+        before_w = lowest_w if self.settings.cap_w is None else self.settings.cap_w
+        self._commit([event], lowers=change.cap_w <= before_w, cap_w=change.cap_w)
 
     def clear_cap(self, who: str, reason: str = "") -> None:
         if self.settings.cap_w is not None:
@@ -156,7 +171,8 @@ class Desk:
         )
         action, detail = ("change_cap_event", "changed: ") if same else ("add_cap_event", "")
         event = self._event(who, action, detail + _describe(cap_event), reason=new.reason)
-        self._commit([event], cap_events=[*kept, cap_event])
+        lowers = same is None or (new.cap_w <= same.cap_w and end >= same.end)
+        self._commit([event], lowers=lowers, cap_events=[*kept, cap_event])
         return cap_event
 
     def cancel_cap_event(self, event_id: int, who: str) -> None:
@@ -188,6 +204,19 @@ class Desk:
             events = [self._event(who, "cancel_cap_event", f"cancelled: {_describe(each)}") for each in gone]
             self._commit(events, cap_events=[each for each in self.settings.cap_events if each not in gone])
 
+    def extend_opt_out(self, name: str, new: NewCapEvent) -> bool:
+        """An opt-out stands for its event, however long that becomes. Returns whether there is one."""
+        opt_outs = self.settings.opt_outs
+        standing = next((each for each in opt_outs if each.event == name), None)
+        if standing is None:
+            return False
+        _, end = self._span(new, "event")
+        if end > standing.until:
+            self._commit(
+                [], opt_outs=[replace(each, until=end) if each is standing else each for each in opt_outs]
+            )
+        return True
+
     def opt_in(self, opt_out_id: int, who: str) -> None:
         """The party may then ask again."""
         if (gone := next((each for each in self.settings.opt_outs if each.id == opt_out_id), None)) is None:
@@ -204,7 +233,9 @@ class Desk:
         event = self._event(
             who, "set_circuit", f"circuit {name}: cap {change.cap_w:,.0f} W", reason=change.reason
         )
-        self._commit([event], circuit_w=self.settings.circuit_w | {name: change.cap_w})
+        before_w = self.settings.circuit_w.get(name, self._site.circuits[name].cap_w)
+        circuit_w = self.settings.circuit_w | {name: change.cap_w}
+        self._commit([event], lowers=change.cap_w <= before_w, circuit_w=circuit_w)
 
     def clear_circuit(self, name: str, who: str, reason: str = "") -> None:
         if name not in self.settings.circuit_w:
@@ -294,46 +325,31 @@ class Desk:
             )
 
     def tidy(self, time: datetime, revision_in_force: int) -> None:
-        """At each step: drop what has ended, and outbid a revision that this database never had."""
-        self.time, settings = time, self.settings
-        overrides = {
-            key: each for key, each in settings.overrides.items() if not each.until or each.until > time
-        }
-        cap_events = [each for each in settings.cap_events if each.end > time]
-        events = [
-            self._event("zonewatt", "priority_expired", "the override has ended", zone_id)
-            for zone_id in sorted(settings.overrides.keys() - overrides.keys())
-        ] + [
-            self._event("zonewatt", "cap_event_ended", f"ended: {_describe(each)}")
-            for each in settings.cap_events
-            if each.end <= time
-        ]
-        bookings = [each for each in settings.bookings if each.end > time]
-        events += [
-            self._event("zonewatt", "booking_ended", f"ended: {_booked(each)}", each.zone)
-            for each in settings.bookings
-            if each.end <= time
-        ]
-        peaks = [each for each in settings.peaks if is_in_reach(self._site, each, time)]
-        events += [
-            self._event("zonewatt", "peak_entry_lapsed", f"no longer billed: {describe_entry(each)}")
-            for each in settings.peaks
-            if not is_in_reach(self._site, each, time)
-        ]
+        """At each step: drop what has ended, outbid a revision that this database never had, and store what could
+        not be stored before."""
+        self.time = time
+        settings = self.settings
+        kept = self.standing if self._clock.note(time) else settings
+        events = list(self._endings(settings, kept))
         if revision_in_force > settings.revision:
             detail = "the plant had newer settings than this database has; the database's replace them"
             log.warning("%s. If that is a surprise, check --state-dir", detail)
             events.append(self._event("zonewatt", "settings_replaced", detail))
-        opt_outs = [each for each in settings.opt_outs if each.until > time]
-        if events or opt_outs != settings.opt_outs:
-            kept = {
-                "overrides": overrides,
-                "cap_events": cap_events,
-                "bookings": bookings,
-                "opt_outs": opt_outs,
-                "peaks": peaks,
-            }
-            self._commit(events, revision_in_force, **kept)
+        if events or kept != settings:
+            self._put_in_force(replace(kept, revision=max(settings.revision, revision_in_force) + 1), events)
+        elif not self.is_stored:
+            self._store.save(settings, self._unlogged)
+            self._unlogged = []
+
+    def _endings(self, settings: Settings, kept: Settings) -> Iterator[Event]:
+        for zone_id in sorted(settings.overrides.keys() - kept.overrides.keys()):
+            yield self._event("zonewatt", "priority_expired", "the override has ended", zone_id)
+        for event in _gone(settings.cap_events, kept.cap_events):
+            yield self._event("zonewatt", "cap_event_ended", f"ended: {_describe(event)}")
+        for booking in _gone(settings.bookings, kept.bookings):
+            yield self._event("zonewatt", "booking_ended", f"ended: {_booked(booking)}", booking.zone)
+        for entry in _gone(settings.peaks, kept.peaks):
+            yield self._event("zonewatt", "peak_entry_lapsed", f"no longer billed: {describe_entry(entry)}")
 
     def _next_step(self) -> datetime:
         """When a change made now takes effect."""
@@ -359,10 +375,27 @@ class Desk:
     def _event(self, who: str, action: str, detail: str, zone: str | None = None, reason: str = "") -> Event:
         return Event(time=self.time, who=who, action=action, detail=detail, zone=zone, reason=reason)
 
-    def _commit(self, events: list[Event], above: int = 0, **changes: Any) -> None:
-        settings = replace(self.settings, revision=max(self.settings.revision, above) + 1, **changes)
-        self._store.save(settings, events)
+    def _commit(self, events: list[Event], *, lowers: bool = False, **changes: Any) -> None:
+        """One that only `lowers` a cap is put in force even if it cannot be stored."""
+        settings = replace(self.settings, revision=self.settings.revision + 1, **changes)
+        self._put_in_force(settings, events, lowers=lowers)
+
+    def _put_in_force(self, settings: Settings, events: list[Event], *, lowers: bool = False) -> None:
+        try:
+            self._store.save(settings, [*self._unlogged, *events])
+            self._unlogged = []
+        except StoreError as error:
+            if not lowers:
+                raise
+            log.error("%s; a lower cap is in force, but not stored", error)
+            self._unlogged += events
+        self.settings = settings
         self._announce(settings)
+
+
+def _gone(before: list[Listed], after: list[Listed]) -> list[Listed]:
+    ids = {each.id for each in after}
+    return [each for each in before if each.id not in ids]
 
 
 def _named(out: OptOut) -> str:

@@ -1,14 +1,18 @@
 """The allocator's database: the operators' settings, who changed them, the history, and what rooms have learned.
 
-A change of settings is on disk, with its line in the log, before `save` returns. A file that is not
-a sound database of ours is refused and left as it is.
+A change of settings is on disk, with its line in the log, before `save` returns. The settings are also kept in a
+small file of their own, so that they outlive damage to the database. A damaged database is set aside. One that is
+newer, another site's or in use is refused, and left as it is.
 """
 
+import logging
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any, TypeVar, cast
 from zlib import compress, decompress
 
 from pydantic import BaseModel, Field, ValidationError
@@ -16,9 +20,16 @@ from pydantic import BaseModel, Field, ValidationError
 from zonewatt.bus.topics import adapter, encode
 from zonewatt.errors import InputError
 from zonewatt.messages import Learned, Meter, Recalled, Settings
+from zonewatt.step.storage import KeptFile, loss_of, make_folder, set_aside
+
+log = logging.getLogger(__name__)
+
+Row = TypeVar("Row")
 
 SCHEMA_VERSION = 1
 MOST_EVENTS = 100_000
+#: A clock may be wrong, so nothing is purged by a time until the building has kept to it for this many steps.
+SETTLED_STEPS = 96
 
 _SCHEMA = f"""
 BEGIN;
@@ -33,6 +44,10 @@ COMMIT;
 
 class StoreError(Exception):
     """The database could not be read or written. Nothing was changed."""
+
+
+class _Damaged(Exception):
+    """SQLite's own check has found the database unsound."""
 
 
 class Event(BaseModel):
@@ -52,42 +67,68 @@ class Store:
     """Not for use by two threads at once."""
 
     def __init__(self, path: Path, site_name: str, zone_ids: list[str]) -> None:
-        self._path, self._site_name = path, site_name
+        self._path = path
+        self._site_name = site_name
+        self._spare = KeptFile(path.with_suffix(".settings.json"), Settings, "the spare copy of the settings")
+        #: As last saved.
+        self.settings = Settings()
+        #: Why the database is only in memory, if it is.
+        self.unusable: str | None = None
+        self._zones = " ".join(zone_ids)
+        make_folder(path)
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(path, check_same_thread=False, timeout=2)
-        except (OSError, sqlite3.Error) as error:
-            raise InputError(f"{path}: cannot be opened ({error}); choose another --state-dir") from error
+            self._open(path)
+        except (sqlite3.Error, ValidationError, _Damaged) as error:
+            self._open_anew(error)
+
+    def _open(self, path: Path | str) -> None:
+        self._db = sqlite3.connect(path, check_same_thread=False, timeout=2)
         try:
-            self._prepare(" ".join(zone_ids))
-        except (sqlite3.Error, ValidationError, StoreError) as error:
+            self._prepare(self._zones)
+        except BaseException:
             self._db.close()
-            cause = "its settings are unreadable" if isinstance(error, ValidationError) else error
-            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
-                raise InputError(
-                    f"{path}: in use by another allocator; choose another --state-dir"
-                ) from error
+            raise
+
+    def _open_anew(self, error: Exception) -> None:
+        """In place of one that is damaged, or else in memory."""
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+        if code == sqlite3.SQLITE_BUSY:
             raise InputError(
-                f"{path}: cannot be used ({cause}), and is left as it is. Restore it, move it away to "
-                "start from the site file, or choose another --state-dir"
+                f"{self._path}: in use by another allocator; choose another --state-dir"
             ) from error
+        try:
+            if code not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
+                raise error
+            set_aside(self._path, ("-wal",))
+            self._open(self._path)
+        except (OSError, sqlite3.Error) as cause:
+            self.unusable = f"{self._path.name} cannot be used ({cause}); restart the allocator once it can"
+            self._open(":memory:")
+        self.settings = self._spare.read() or Settings()
+        with suppress(StoreError):  # the next change is refused with its cause
+            self.save(self.settings, [])
+
+    @property
+    def loss(self) -> str | None:
+        """A sentence for the operator, while a damaged database lies beside this one."""
+        return loss_of(self._path, "the history, the log of changes and what the rooms had learned")
 
     def _prepare(self, zones: str) -> None:
         db = self._db
+        db.text_factory = lambda text: text.decode(errors="replace")  # a damaged row must not fail its query
         # Held until it closes, so that a second allocator cannot overwrite this one's changes.
         db.execute("PRAGMA locking_mode = EXCLUSIVE")
         (version,) = db.execute("PRAGMA user_version").fetchone()
         if version == 0 and not db.execute("SELECT 1 FROM sqlite_master").fetchone():
             db.executescript(_SCHEMA)
         elif version != SCHEMA_VERSION:
-            raise StoreError(f"it has schema version {version}, and this zonewatt reads {SCHEMA_VERSION}")
+            raise self._refusal(f"it has schema version {version}, and this zonewatt reads {SCHEMA_VERSION}")
         if (health := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise StoreError(f"it is damaged: {health.splitlines()[-1]}")
+            raise _Damaged(health)
         site, json = db.execute("SELECT site, json FROM settings").fetchone() or (self._site_name, "{}")
         if site != self._site_name:
-            raise StoreError(f"it belongs to the site '{site}'")
-        #: As last saved.
-        self.settings: Settings = adapter(Settings).validate_json(json)
+            raise self._refusal(f"it belongs to the site '{site}'")
+        self.settings = adapter(Settings).validate_json(json)
         db.execute("PRAGMA journal_mode = WAL")
         with db:
             db.execute("CREATE TABLE IF NOT EXISTS learned (zone TEXT PRIMARY KEY, json BLOB NOT NULL)")
@@ -97,6 +138,12 @@ class Store:
         #: The zones that the site once had, and has no longer.
         self.departed = set[str]().union(*self._rosters.values()) - set(zones.split())
         (self._roster,) = db.execute("SELECT id FROM rosters WHERE zones = ?", (zones,)).fetchone()
+
+    def _refusal(self, cause: str) -> InputError:
+        return InputError(
+            f"{self._path}: cannot be used ({cause}), and is left as it is. Restore it, move it away to "
+            "start from the site file, or choose another --state-dir"
+        )
 
     @contextmanager
     def _transaction(self, *, durable: bool = False) -> Iterator[sqlite3.Connection]:
@@ -108,6 +155,8 @@ class Store:
             raise StoreError(f"the allocator's database failed: {error}") from error
 
     def save(self, settings: Settings, events: list[Event]) -> None:
+        if self.unusable:
+            raise StoreError(self.unusable)
         with self._transaction(durable=True) as db:
             db.execute("REPLACE INTO settings VALUES (1, ?, ?)", (self._site_name, encode(settings).decode()))
             db.executemany(
@@ -116,20 +165,25 @@ class Store:
             )
             db.execute("DELETE FROM events WHERE id <= (SELECT max(id) FROM events) - ?", (MOST_EVENTS,))
         self.settings = settings
+        self._spare.write(encode(settings), durable=True)
 
     def events(self, limit: int) -> list[Event]:
         """The newest first."""
         with self._transaction() as db:
             rows = db.execute("SELECT id, json FROM events ORDER BY id DESC LIMIT ?", (limit,)).fetchall()
-        return [Event.model_validate_json(json).model_copy(update={"id": key}) for key, json in rows]
+        events = ((key, _unpacked(Event, json)) for key, json in rows)
+        return [event.model_copy(update={"id": key}) for key, event in events if event]
 
     def record(self, meter: Meter, keep_s: float) -> None:
-        time_s = int(meter.time.timestamp())
+        """The purge comes first, so that a full disk gets room again."""
+        if self.unusable:
+            raise StoreError(self.unusable)
         with self._transaction() as db:
-            db.execute(
-                "REPLACE INTO history VALUES (?, ?, ?)", (time_s, self._roster, compress(encode(meter), 1))
-            )
-            db.execute("DELETE FROM history WHERE time_s <= ?", (time_s - keep_s,))
+            settled = "SELECT time_s FROM history ORDER BY time_s DESC LIMIT 1 OFFSET ?"
+            db.execute(f"DELETE FROM history WHERE time_s <= ({settled}) - ?", (SETTLED_STEPS, keep_s))
+        with self._transaction() as db:
+            row = (int(meter.time.timestamp()), self._roster, compress(encode(meter), 1))
+            db.execute("REPLACE INTO history VALUES (?, ?, ?)", row)
 
     def history(self, after: datetime, until: datetime) -> Iterator[tuple[list[str], Meter]]:
         """The records of the steps that began in that span, each with the ids that its arrays follow.
@@ -141,9 +195,13 @@ class Store:
                 "SELECT roster, meter FROM history WHERE time_s > ? AND time_s <= ? ORDER BY time_s",
                 (after.timestamp(), until.timestamp()),
             ).fetchall()
-        return (
-            (self._rosters[roster], adapter(Meter).validate_json(decompress(blob))) for roster, blob in rows
-        )
+        records = ((self._rosters.get(roster), _unpacked(Meter, blob, decompress)) for roster, blob in rows)
+        return ((zones, meter) for zones, meter in records if zones and meter)
+
+    def last_step_at_s(self) -> int | None:
+        with self._transaction() as db:
+            time_s: int | None = db.execute("SELECT max(time_s) FROM history").fetchone()[0]
+        return time_s
 
     def keep(self, learned: Learned) -> Recalled | None:
         """Unless it rests on the same and has more of that zone already, which is then returned."""
@@ -159,7 +217,22 @@ class Store:
             rows = [
                 db.execute("SELECT json FROM learned WHERE zone = ?", (each,)).fetchone() for each in zone_ids
             ]
-        return (adapter(Recalled).validate_json(row[0]) for row in rows if row)
+        return filter(None, (_unpacked(Recalled, row[0]) for row in rows if row))
+
+    def copy_to(self, path: Path) -> None:
+        """A whole copy, with all that is still in the write-ahead log."""
+        with self._transaction() as db, closing(sqlite3.connect(path)) as copy:
+            db.backup(copy)
 
     def close(self) -> None:
         self._db.close()
+
+
+def _unpacked(kind: type[Row], stored: Any, unpack: Callable[[Any], Any] = lambda json: json) -> Row | None:
+    """None for a row that is damaged."""
+    try:
+        row: Row = adapter(cast(type, kind)).validate_json(unpack(stored))
+    except (ValidationError, zlib.error, TypeError):
+        log.warning("a damaged row of the database is left out: one %s", kind.__name__)
+        return None
+    return row

@@ -32,7 +32,9 @@ def value_in(payload: bytes | bytearray, field: str | None) -> float | str | Non
     with suppress(ValueError, TypeError, OverflowError):
         if not isinstance(value, bool):
             return float(value)
-    return (value if isinstance(value, str) else text)[:_LONGEST_WORD]
+    word = (value if isinstance(value, str) else text)[:_LONGEST_WORD]
+    # JSON can hold half of a surrogate pair, which no message of ours could carry.
+    return word.encode(errors="replace").decode()
 
 
 def payload_for(output: Output, value: float | None) -> str:

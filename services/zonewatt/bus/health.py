@@ -1,17 +1,21 @@
 """A heartbeat that a container's health check can read without starting Python.
 
 While a service is connected and keeping up, the file that ZONEWATT_HEALTH_FILE names is touched every
-two seconds. Keeping up means that its loop turns, and that the plant has not given up on its zones.
+two seconds. Keeping up means that its loop turns, that it is not failing, and that the plant has not given up on
+its zones.
 """
 
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from math import inf
 from pathlib import Path
 
 from zonewatt.messages import Tick
 
 BEAT_S = 2.0
+#: A service whose own work has failed for this long ends, so that its outputs are released and it is started again.
+GIVES_UP_S = 60.0
 
 
 class Heartbeat:
@@ -29,3 +33,27 @@ class Heartbeat:
             self._due = now + BEAT_S
             with suppress(OSError):  # a stale file is how this fault shows
                 self._file.touch()
+
+
+class Failures:
+    """Unexpected errors of one kind of work. One alone may be chance, and another within `memory_s` is a failure."""
+
+    def __init__(self, memory_s: float) -> None:
+        self._memory_s = memory_s
+        #: Of those that have followed each other so closely.
+        self.count = 0
+        self._first_at = self._last_at = -inf
+
+    def note(self, now: float) -> None:
+        if now - self._last_at > self._memory_s:
+            self.count = 0
+            self._first_at = now
+        self.count += 1
+        self._last_at = now
+
+    def stand(self, now: float) -> bool:
+        return self.count > 1 and now - self._last_at <= self._memory_s
+
+    @property
+    def are_lasting(self) -> bool:
+        return self.count > 2 and self._last_at - self._first_at >= GIVES_UP_S

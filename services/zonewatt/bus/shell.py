@@ -20,7 +20,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from zonewatt.bus.broker import Broker
 from zonewatt.bus.bursts import BurstClient
 from zonewatt.bus.connection import KEEPALIVE_S, NO_ANSWER, cause_of_failure, new_client
-from zonewatt.bus.health import Heartbeat
+from zonewatt.bus.health import Failures, Heartbeat
 from zonewatt.bus.machine import Machine
 from zonewatt.bus.topics import (
     TOPICS,
@@ -54,6 +54,9 @@ class Bus:
         self.ready = threading.Event()
         self._status = Status(service=service, online=True, zones=list(zones), instance=secrets.token_hex(4))
         self._heartbeat = Heartbeat(zones)
+        # Work that is done once a step must be seen to fail twice.
+        self._failures = Failures(memory_s=1.5 * site.step_s)
+        self._own_failures = Failures(memory_s=1.5 * site.step_s)
         self._lock = threading.RLock()
         self._wake = threading.Event()
         self._wake_at = 0.0
@@ -85,7 +88,8 @@ class Bus:
         try:
             while not done() and not self._failure:
                 with self._lock:
-                    self._turn(self._expire)
+                    if not self._turn(self._expire):
+                        self._note_own_failure()
                     self._wake.clear()
                 self._wake.wait(max(self._wake_at - time.monotonic(), 0))
         finally:
@@ -102,12 +106,26 @@ class Bus:
 
     def _expire(self, now: float) -> Sequence[Message]:
         self._wake_at = now + _IDLE_S
-        if self.ready.is_set():
+        if self.ready.is_set() and not self.is_failing:
             self._heartbeat.beat(now)
         deadline = self._machine.deadline
         return self._machine.expire(now) if deadline is not None and deadline <= now else []
 
-    def _turn(self, act: Callable[[float], Sequence[Message]]) -> None:
+    @property
+    def is_failing(self) -> bool:
+        """Whether it keeps meeting unexpected errors."""
+        return self._failures.stand(time.monotonic())
+
+    def _note_own_failure(self) -> None:
+        """Only its own work can end a service. A message must not be able to."""
+        self._own_failures.note(time.monotonic())
+        if self._own_failures.are_lasting:
+            self._failure = ServiceError(
+                f"{self._status.service} keeps failing, and ends; its log has the cause"
+            )
+
+    def _turn(self, act: Callable[[float], Sequence[Message]]) -> bool:
+        """Returns whether it went without an unexpected error."""
         with self._lock:
             try:
                 self._send(act(time.monotonic()))
@@ -115,9 +133,14 @@ class Bus:
                 self._failure = error
             except Exception:
                 # paho would end its network thread and still report a connection.
-                log.exception("%s met an unexpected error, and carries on", self._status.service)
-                return
+                self._failures.note(time.monotonic())
+                count = self._failures.count
+                if count.bit_count() == 1:  # ever less often, so that a flood cannot fill the log
+                    state = f"is unhealthy after {count} of them" if count > 1 else "carries on"
+                    log.exception("%s met an unexpected error, and %s", self._status.service, state)
+                return False
             self._wake_if_due()
+            return True
 
     def _wake_if_due(self) -> None:
         deadline = self._machine.deadline

@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json, to_json
 
 from zonewatt import messages as m
+from zonewatt.commands import UtilityCommand
 from zonewatt.site import Site
 
 MAX_PAYLOAD_BYTES = 4 * 2**20
@@ -60,6 +61,7 @@ TOPICS: dict[type, Topic] = {
     ),
     m.PriorityResult: Topic("zones/{}/priority/set/result", "allocator", "zone", qos=1),
     m.CapCommand: Topic("cap/set", "bms", qos=1, bare="cap_w", result=m.CapResult),
+    UtilityCommand: Topic("feeds/cap/set", "feeds", qos=1, result=m.CapResult),
     m.CapResult: Topic("cap/set/result", "allocator", qos=1),
     m.CircuitCommand: Topic(
         "circuits/{}/cap/set", "bms", "circuit", qos=1, bare="cap_w", result=m.CircuitResult

@@ -5,13 +5,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-from pydantic import AwareDatetime, ValidationError
+from pydantic import AwareDatetime
 
 from zonewatt.bus.topics import adapter
-from zonewatt.errors import InputError
 from zonewatt.messages import Count, Number, RaiseReason, Settings
-from zonewatt.reading.files import replace_file
 from zonewatt.site import Site
+from zonewatt.step.storage import KeptFile
 
 log = logging.getLogger(__name__)
 
@@ -119,25 +118,17 @@ class Checkpoint:
 
 class CheckpointFile:
     def __init__(self, path: Path) -> None:
-        self._path = path
+        holds = "the last cap, the month's peaks and what the demand limiter has learned"
+        self._file = KeptFile(path, Checkpoint, holds)
         self._durable: Settings | None = None
-        self._failing = False
+        self.troubles = self._file.troubles
 
     def resume(self, site: Site, wall_s: float) -> Checkpoint:
         """Where a new run takes over. The wall clock keeps run ids rising even if the file is lost."""
         least_run = int(wall_s * 1000)
-        try:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            if not self._path.exists():
-                return Checkpoint(run=least_run)
-            saved: Checkpoint = adapter(Checkpoint).validate_json(self._path.read_bytes())
-        except OSError as error:
-            raise InputError(f"{self._path}: {error.strerror}; choose another --state-dir") from error
-        except ValidationError as error:
-            raise InputError(
-                f"{self._path}: damaged, or from a newer zonewatt, and left as it is. It holds the last "
-                "cap; move it away to start from the site file"
-            ) from error
+        saved = self._file.read()
+        if saved is None:
+            return Checkpoint(run=least_run)
         run = max(saved.run + 1, least_run)
         if saved.start and (saved.start, saved.step_s) != (site.time_of(0), site.step_s):
             log.warning("the site's start or step has changed, so the clock starts again")
@@ -145,16 +136,6 @@ class CheckpointFile:
         return replace(saved, run=run)
 
     def save(self, checkpoint: Checkpoint) -> None:
-        """A full disk is logged, not raised: the building must go on under its cap."""
-        try:
-            content = adapter(Checkpoint).dump_json(checkpoint)
-            durable = checkpoint.settings is not self._durable or bool(checkpoint.held_w)
-            replace_file(self._path, content, durable=durable)
-        except OSError as error:
-            if not self._failing:
-                log.error(
-                    "%s: cannot save (%s); a restart would use older settings", self._path, error.strerror
-                )
-            self._failing = True
-        else:
-            self._durable, self._failing = checkpoint.settings, False
+        durable = checkpoint.settings is not self._durable or bool(checkpoint.held_w)
+        if self._file.write(adapter(Checkpoint).dump_json(checkpoint), durable=durable):
+            self._durable = checkpoint.settings

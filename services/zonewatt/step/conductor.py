@@ -404,6 +404,7 @@ class Conductor:
         """The messages that tell what the closed step came to."""
         assert self.tick is not None
         outside_k = self.timetable.bands_of(meter).outside_k(meter.temp_c)
+        self.notices.post(meter.time, self.notices.file_troubles())
         notices = self.notices.take()
         summary = Summary(
             run=meter.run,

@@ -4,7 +4,7 @@ A step's report has every trouble that stood at some time since the last one, so
 """
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Literal, NamedTuple
 
@@ -34,6 +34,8 @@ Kind = Literal[
     "run_cut_short",
     "feed_failed",
     "event_unmet",
+    "file_damaged",
+    "not_saved",
 ]
 
 
@@ -49,6 +51,8 @@ class Noticeboard:
     def __init__(self) -> None:
         self._standing: dict[tuple[str, str | None, str], Notice] = {}
         self._posted: set[tuple[str, str | None, str]] = set()
+        #: What is wrong with the service's own files. Its process sets this.
+        self.file_troubles: Callable[[], Iterable[Trouble]] = tuple
 
     def post(self, time: datetime, troubles: Iterable[Trouble]) -> None:
         for kind, zone, text, about in troubles:

@@ -130,7 +130,8 @@ def test_at_the_limit_an_entry_can_be_replaced_but_none_added(served, monkeypatc
 def test_an_entry_is_kept_until_no_ratchet_looks_back_to_it(served):
     may = "2026-05-05T00:00:00+08:00"
     post(served, peak_w=4200, time=may)
-    served.hub.desk.tidy(at("2026-08-04T23:45"), 1)
+    for steps_before in range(100, 0, -1):  # long enough for the clock to be trusted
+        served.hub.desk.tidy(at("2026-08-05T00:00") - steps_before * served.site.step, 1)
     assert entries(served) == [(may, 4200)]
     served.hub.desk.tidy(at("2026-08-05T00:00"), 1)
     assert entries(served) == []

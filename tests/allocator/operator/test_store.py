@@ -1,12 +1,13 @@
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
 from tests.support.allocator import serve
 from tests.support.sites import make_site
 from zonewatt.errors import InputError
-from zonewatt.messages import Settings
+from zonewatt.messages import CapCommand, Settings
 from zonewatt_allocator.operator.store import Store
 
 
@@ -34,14 +35,11 @@ def run_sql(statement):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (overwrite, "not a database"),
-        (damage_a_page, "malformed|damaged"),
         (run_sql("PRAGMA user_version = 99"), "schema version 99"),
-        (run_sql("UPDATE settings SET json = '{'"), "settings are unreadable"),
         (run_sql("UPDATE settings SET site = 'other'"), "belongs to the site 'other'"),
     ],
 )
-def test_a_database_that_cannot_be_trusted_is_refused_and_left_as_it_is(tmp_path, spoil, cause):
+def test_a_database_that_is_newer_or_another_sites_is_refused_and_left_as_it_is(tmp_path, spoil, cause):
     path = tmp_path / "allocator.sqlite3"
     with open_store(path) as store:
         store.save(Settings(revision=1, cap_w=5), [])
@@ -57,21 +55,124 @@ def test_a_second_allocator_cannot_share_the_database(tmp_path):
         open_store(tmp_path / "db")
 
 
-def test_on_a_full_disk_a_write_is_refused_whole_and_allocation_goes_on(tmp_path):
+def zero(path):
+    path.write_bytes(bytes(path.stat().st_size))
+
+
+@pytest.mark.parametrize("spoil", [zero, overwrite, damage_a_page, run_sql("UPDATE settings SET json = '{'")])
+def test_a_damaged_database_is_set_aside_and_named_and_the_settings_stay_in_force(tmp_path, spoil):
+    path = tmp_path / "allocator.sqlite3"
     with serve(make_site(), tmp_path) as served:
-        db = served.hub.store._db
-        db.execute("PRAGMA max_page_count = 1")  # SQLite keeps the pages that it has, and adds none
-        for cap_w in range(1000, 1100):
-            answer = served.api.put("/cap", json={"cap_w": cap_w, "reason": "x" * 400})
-            if answer.is_error:
-                break
+        served.api.put("/cap", json={"cap_w": 700})
+    spoil(path)
+    damaged = path.read_bytes()
+    with serve(make_site(), tmp_path) as served:
+        served.bus.publish(served.hub.connected(0))
+        assert served.step(2).cap_w == 700
+        (notice,) = served.get("/notices")
+        assert (notice["kind"], "the history" in notice["text"]) == ("file_damaged", True)
+        aside = tmp_path / "allocator.sqlite3.damaged-1"
+        assert aside.read_bytes() == damaged
+        aside.unlink()
+        served.step()
+        assert served.get("/notices") == []
+
+
+def test_a_database_that_cannot_be_opened_leaves_the_building_controlled_and_a_lower_cap_obeyed(tmp_path):
+    (tmp_path / "allocator.sqlite3").mkdir()
+    with serve(make_site(), tmp_path) as served:
+        assert served.api.put("/cap", json={"cap_w": 700}).json()["stored"] is False
+        meter = served.step(2)
+        assert (meter.cap_w, meter.fallbacks) == (700, {})
+        assert "cannot be used" in served.web.get("/healthz").json()["database"]
+
+
+def test_one_damaged_row_leaves_the_others_served(tmp_path):
+    with serve(make_site(), tmp_path) as served:
+        for cap_w in (700, 800):
+            served.api.put("/cap", json={"cap_w": cap_w})
+        served.step(4)
+        with served.hub.store._db as db:
+            db.execute(
+                "UPDATE history SET meter = substr(meter, 2) WHERE time_s = (SELECT min(time_s) FROM history)"
+            )
+            db.execute("UPDATE events SET json = CAST(x'ff' AS TEXT) || json WHERE id = 1")
+            db.execute("INSERT INTO learned VALUES ('a', x'00')")
+        assert len(served.get("/history")) == 3
+        assert [each["detail"] for each in served.get("/events")] == ["cap 800 W"]
+        assert list(served.hub.store.recall(["a"])) == []
+
+
+def fill(served):
+    """Returns the answer to the first higher cap that is refused, and the last cap that was taken."""
+    served.hub.store._db.execute(
+        "PRAGMA max_page_count = 1"
+    )  # SQLite keeps the pages that it has, and adds none
+    for cap_w in range(1000, 1100):
+        answer = served.api.put("/cap", json={"cap_w": cap_w, "reason": "x" * 400})
+        if answer.is_error:
+            break
+    return answer, cap_w - 1
+
+
+def test_on_a_full_disk_a_higher_cap_is_refused_whole_and_allocation_goes_on(tmp_path):
+    with serve(make_site(), tmp_path) as served:
+        answer, cap_w = fill(served)
         assert answer.status_code == 507
         assert "full" in answer.json()["detail"]
         meter = served.step(40)
-        assert (meter.cap_w, meter.fallbacks) == (cap_w - 1, {})
+        assert (meter.cap_w, meter.fallbacks) == (cap_w, {})
         assert "full" in served.web.get("/healthz").json()["database"]
-        db.execute("PRAGMA max_page_count = 100000")
+        served.hub.store._db.execute("PRAGMA max_page_count = 100000")
         assert served.api.put("/cap", json={"cap_w": 7}).is_success
+
+
+def test_on_a_full_disk_a_lower_cap_is_in_force_and_says_that_it_is_not_stored_until_it_is(tmp_path):
+    with serve(make_site(), tmp_path) as served:
+        served.step()
+        fill(served)
+        lower = {"cap_w": 700, "reason": "x" * 400}
+        assert served.api.put("/cap", json=lower).json()["stored"] is False
+        assert (
+            served.api.post("/cap/events", json=lower | {"cap_w": 600, "duration_s": 9000}).json()["stored"]
+            is False
+        )
+        (result,) = served.hub.handle(CapCommand(cap_w=650), 0)[-1:]
+        assert (result.ok, "in force, but not stored" in result.detail) == (True, True)
+        assert served.step(2).cap_w == 600
+        served.hub.store._db.execute("PRAGMA max_page_count = 100000")
+        served.step()
+        assert served.get("/cap")["stored"] is True
+        assert [each["action"] for each in served.get("/events?limit=3")] == [
+            "set_cap",
+            "add_cap_event",
+            "set_cap",
+        ]
+    with serve(make_site(), tmp_path) as served:
+        assert served.get("/cap")["override_w"] == 650
+
+
+def test_on_a_full_disk_recording_resumes_once_old_steps_can_go(tmp_path):
+    with serve(make_site([1], retention_days=1), tmp_path) as served:
+        served.step(130)
+    with serve(make_site([1], retention_days=0.1), tmp_path) as served:
+        store = served.hub.store
+        store._db.execute("PRAGMA max_page_count = 1")
+        meter = served.step()
+        for step in range(130, 160):
+            store.record(replace(meter, time=served.site.time_of(step)), 8640)
+        assert store.last_step_at_s() == served.site.time_of(159).timestamp()
+
+
+def test_a_backup_of_a_running_building_is_whole_and_restores(tmp_path):
+    with serve(make_site(), tmp_path / "running") as served:
+        served.api.put("/cap", json={"cap_w": 700})
+        served.step(3)
+        (tmp_path / "allocator.sqlite3").write_bytes(served.api.get("/backup").content)
+    with serve(make_site(), tmp_path) as served:
+        site = served.site
+        assert served.get("/cap")["override_w"] == 700
+        assert len(list(served.hub.store.history(site.time_of(-1), site.time_of(9)))) == 3
 
 
 def test_history_is_bounded_by_the_retention_and_outlives_a_change_of_zones(tmp_path):

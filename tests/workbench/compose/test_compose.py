@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from tests.support.sites import ROOT, make_site, write_site
 from zonewatt.bus.topics import TOPICS, topic_of
 from zonewatt.errors import InputError
-from zonewatt.messages import CapCommand, ForecastFeed
+from zonewatt.messages import ForecastFeed
 from zonewatt_workbench.cli import app
 from zonewatt_workbench.compose.rights import rules_by_account
 
@@ -173,7 +173,7 @@ def test_only_a_topics_sender_may_write_it(kind):
     }
     sender = "zone-a" if topic.sender in ("zone", "any") else topic.sender
     also = {"allocator"} if topic.relayed else {"bms"} if topic.shared else set()
-    assert writers == {sender} | also | ({"feeds"} if kind in (CapCommand, ForecastFeed) else set())
+    assert writers == {sender} | also | ({"feeds"} if kind is ForecastFeed else set())
 
 
 @pytest.mark.parametrize(

@@ -202,11 +202,17 @@ def set_cap(
     if duration_s is not None and not clear:
         event = api.call("POST", "/cap/events", body | {"start": start, "duration_s": duration_s})
         span = f"from {_when(event['start'])} to {_when(event['end'])}"
-        return print(f"Cap event {event['id']}: at most {event['cap_w']:,.0f} W {span}.")
+        return print(
+            f"Cap event {event['id']}: at most {event['cap_w']:,.0f} W {span}.{_unless_stored(event)}"
+        )
     now = api.call("DELETE", "/cap") if clear else api.call("PUT", "/cap", body)
     if now["cap_w"] is None:
         return print("There is no cap from the next step.")
-    return print(f"The cap is {now['cap_w']:,.0f} W from the next step.")
+    return print(f"The cap is {now['cap_w']:,.0f} W from the next step.{_unless_stored(now)}")
+
+
+def _unless_stored(answer: dict[str, Any]) -> str:
+    return "" if answer.get("stored", True) else " It is in force, but not stored: the database has failed."
 
 
 def set_peak(

@@ -20,6 +20,7 @@ from zonewatt.bus.topics import root_of, topic_of
 from zonewatt.errors import InputError, ServiceError
 from zonewatt.messages import Settings, State, Summary, Tick
 from zonewatt.site import Site
+from zonewatt.step.storage import claimed
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_workbench.commands.feeds import secrets_given
 from zonewatt_workbench.commands.gateway import LiveOption
@@ -82,6 +83,9 @@ def up(
         check_feeds(site, secrets_given())
     check_out(out)
     afresh = bool(steps and not source.state_dir)
+    if not afresh:
+        with claimed(state_dir / f"{plant}.json"):
+            pass  # the plant or the gateway claims it for good
     # A run that starts afresh must not take its first step under the last run's settings.
     leftovers = [topic_of(site.name, kind) for kind in (Settings, Tick) if afresh]
     if not embedded and (refusal := refusal_of(broker, leftovers)):

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from zonewatt.bus.topics import TOPICS, root_of, topic_of
+from zonewatt.commands import UtilityCommand
 from zonewatt.errors import InputError
 from zonewatt.messages import (
     ALLOCATOR,
     FEEDS,
     GATEWAY,
     PLANT,
-    CapCommand,
     Discovery,
     ForecastFeed,
     HomeAssistantStatus,
@@ -56,8 +56,9 @@ def rules_by_account(site: Site, groups: Sequence[list[str]]) -> dict[str, list[
         **{service_name(group): sent_by("zone", group) for group in groups},
     }
     if site.feeds:
-        kinds = [ForecastFeed, *[CapCommand] * bool(site.feeds.openadr)]
-        services[FEEDS] = [*sent_by(FEEDS), *(f"write {topic_of(site.name, kind)}" for kind in kinds)]
+        services[FEEDS] = [*sent_by(FEEDS), f"write {topic_of(site.name, ForecastFeed)}"]
+        if not site.feeds.openadr:
+            services[FEEDS].remove(f"write {topic_of(site.name, UtilityCommand)}")
     rules = {DASHBOARD: [read_site, *read_abroad], BMS: [read_site, *read_abroad, *sent_by(BMS)]}
     # Home Assistant clears the config of a device that is deleted there.
     rules[BMS].append(f"write {topic_of(site.name, Discovery)}")

@@ -1,0 +1,57 @@
+"""A building's clock that is wrong for a moment."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from tests.support.allocator import serve
+from tests.support.messages import tick
+from tests.support.sites import make_site
+
+SITE = make_site(retention_days=1)
+TIMED = {"duration_s": 2700}
+
+
+@pytest.fixture
+def served(tmp_path):
+    with serve(SITE, tmp_path) as served:
+        served.meter = served.step(3)
+        served.api.post("/cap/events", json={"cap_w": 700} | TIMED)
+        served.api.post("/zones/a/bookings", json=TIMED)
+        served.api.put("/zones/c/priority", json={"priority": 1} | TIMED)
+        served.count = 3
+        yield served
+
+
+def step_at(served, time):
+    served.count += 1
+    served.hub.handle(tick(SITE, served.count, time=time), 0)
+    served.hub.handle(replace(served.meter, step=served.count, time=time), 0)
+
+
+def shown(served):
+    return (
+        len(served.get("/cap/events")),
+        len(served.get("/bookings")),
+        served.get("/zones/c/priority")["priority"],
+    )
+
+
+@pytest.mark.parametrize("ahead", [timedelta(hours=1), timedelta(days=365)], ids=["an hour", "a year"])
+def test_what_a_wrong_clock_has_ended_is_ignored_and_is_back_with_the_right_one(served, ahead):
+    before = served.hub.desk.settings
+    step_at(served, SITE.time_of(2) + ahead)
+    assert shown(served) == (0, 0, 3)
+    assert served.hub.desk.settings == before
+    step_at(served, SITE.time_of(3))
+    assert shown(served) == (1, 1, 1)
+    assert len(served.get("/history")) == 4
+
+
+def test_it_is_purged_once_the_building_has_kept_to_the_new_time(served):
+    for step in range(100):
+        step_at(served, SITE.time_of(1000 + step))
+    settings = served.hub.desk.settings
+    assert (settings.cap_events, settings.bookings, settings.overrides) == ([], [], {})
+    assert list(served.hub.store.history(SITE.time_of(-1), SITE.time_of(9))) == []
