@@ -6,7 +6,7 @@ from zonewatt.site.schema import Tariff
 WHY_RAISED: dict[RaiseReason, str] = {
     "new_month": "It was first chosen for this billing month.",
     "comfort": "Rooms went short, and their comfort was worth more than the higher charge.",
-    "plans": "The plans showed that holding it would cost more than raising it.",
+    "plans": "The plans showed that a lower target would cost more, in energy and comfort, than it would save.",
     "priority": "The highest priority, or a room's limits, needed more power.",
     "unsheddable": "Loads that cannot be shed set a higher peak, which is billed anyway.",
     "entered": "An operator entered a higher peak, which is billed anyway.",

@@ -24,6 +24,7 @@ class Shaver:
             zone={"area_m2": 100}, tariff=tariff, comfort_kwh_per_m2=comfort, start=start, **keys
         )
         self.time = self.site.time_of(0)
+        self.priorities = [1, 2, 3]
         self._modes = Modes.of(self.site)
         self.restart(PeakMemory(wanted=[WantedStep(start_s=0, wanted_w=0)] * 8))
 
@@ -32,7 +33,7 @@ class Shaver:
         self.begin()
 
     def begin(self):
-        self.targets = self.shaver.targets(self.time, [1, 2, 3], self._modes)
+        self.targets = self.shaver.targets(self.time, self.priorities, self._modes)
         self.status = self.shaver.status(self.time).charges
 
     @property
@@ -46,7 +47,7 @@ class Shaver:
             self.shaver.end_step(EndedStep(self.time.timestamp(), 1000.0 * kw, held_back=held_back, **step))
             self.time += timedelta(hours=1)
             bands = Timetable(self.site).zone_bands_ahead(self.time, 3)
-            self.shaver.note_rooms(BAND_EDGE_C + short_k * held_back, bands, self._modes)
+            self.shaver.note_rooms(BAND_EDGE_C + short_k * held_back, bands, self._modes, self.priorities)
             self.begin()
         return self
 

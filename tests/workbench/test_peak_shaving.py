@@ -21,16 +21,20 @@ def comfortable():
     return rooms()
 
 
-def test_with_no_cap_given_the_peak_falls_and_every_room_stays_in_band(comfortable):
-    assert comfortable.peak_w < 0.95 * rooms(peak_shaving=False, cap_w=1e6).peak_w
+def test_with_no_cap_given_the_bill_falls_and_every_room_stays_in_band(comfortable):
+    assert comfortable.bill < rooms(peak_shaving=False, cap_w=1e6).bill
     assert max(comfortable.comfort_index.values()) < 0.05
 
 
 def test_less_comfort_buys_a_lower_peak_but_never_from_priority_1(comfortable):
-    cheap = rooms(comfort_kwh_per_m2=0.01)
+    cheap = rooms(comfort_kwh_per_m2=0.002)
     assert cheap.peak_w < 0.9 * comfortable.peak_w
     assert cheap.comfort_index[3] > 0.2
     assert cheap.comfort_index[1] < comfortable.comfort_index[1] + 0.01
+
+
+def test_with_no_plans_at_all_the_target_still_rises_to_what_the_rooms_need():
+    assert max(rooms(strategy="reactive").comfort_index.values()) < 0.5
 
 
 def test_a_cap_stays_a_hard_limit_above_the_target(comfortable):

@@ -43,6 +43,8 @@ class Around:
     #: None with no cap; and whether it is a peak target, below any hard cap.
     cap_w: float | None
     is_target: bool
+    #: Whether the zones could have had more by asking: a negotiated allowance is only what was asked for.
+    has_spare: bool
     #: What the loads that zonewatt does not control took of it.
     other_w: float
     #: What all higher priorities drew.
@@ -100,6 +102,7 @@ def _cause(zone: ZoneView, hold: HoldCause | None, around: Around) -> tuple[Limi
         return None, f"{state}. Its heat does not count against the cap."
     trimmed = power_w < (zone.request_w or 0.0) - _NEAR_W
     at_allowance = zone.allowance_w is not None and power_w >= zone.allowance_w - _NEAR_W
+    at_allowance &= not around.has_spare
     if (trimmed or at_allowance or (around.circuit and is_out)) and (
         is_out or _expects_shortfall(zone, mode)
     ):

@@ -10,7 +10,7 @@ import numpy as np
 
 from zonewatt.horizon import Floats, known
 from zonewatt.messages import GATEWAY, PLANT, Meter, Notice
-from zonewatt.step.conductor import OUT_OF_BAND_K
+from zonewatt.step.conductor import OUT_OF_BAND_K, USED_UP
 from zonewatt.step.settings import caps_from, chain_of, levels_of
 from zonewatt_allocator.api import models
 from zonewatt_allocator.api.context import Scene
@@ -301,9 +301,11 @@ class _Measurer:
             ((name, self._full[name]) for name in site.circuits_of(view.circuit) if name in self._full), None
         )
         wait = self._scene.waits.get(view.id)
+        is_negotiated = self._scene.latest is not None and self._scene.latest.tick.strategy == "negotiated"
         around = Around(
             cap_w=cap_or_none(meter.cap_w),
             is_target=meter.cap_w < meter.limit_w,
+            has_spare=is_negotiated and meter.demand_w < USED_UP * meter.cap_w,
             other_w=meter.other_w or 0.0,
             higher_w=self._higher_w[meter.priority[place]],
             circuit=binding,

@@ -60,6 +60,12 @@ def doubts_of(site: Site) -> Iterator[str]:
     }
     if site.peak_shaving and not site.tariff.charges:
         yield "peak_shaving: the tariff has no `demand_charge` or `demand_charges`, so no lower peak pays"
+    if site.tariff.demand_charge and site.tariff.demand_charges:
+        yield "tariff: `demand_charge` and `demand_charges` are both billed. Give a charge in only one of them"
+    if site.tariff.charges and not (
+        site.tariff.has_periods or site.tariff.prices or (site.feeds and site.feeds.prices)
+    ):
+        yield "tariff: it has a demand charge and no price for energy, so a kWh counts as 1. Add `periods`"
     feeds = site.feeds
     if feeds and (feeds.weather or feeds.prices) and not site.gateway:
         yield "feeds: a simulated building has its own weather and prices, so those that are fetched go unused"

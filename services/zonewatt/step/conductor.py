@@ -47,6 +47,8 @@ log = logging.getLogger(__name__)
 
 #: A plan of less than this is the solver's rounding.
 NO_POWER_W = 1.0
+#: A cap is used up at this part of itself, since plans have margins.
+USED_UP = 0.97
 OUT_OF_BAND_K = 0.1  # less than this is within any sensor's error, and is not called out
 
 
@@ -102,7 +104,6 @@ class Conductor:
         self._rooms = Rooms(*np.zeros((2, len(site.zones))))
         self._last = self.modes
         self._fallbacks: dict[str, Fallback] = {}
-        self._request_w: Floats = np.zeros(len(site.zones))
         self._takes_watts = ~(
             np.array([site.has_thermostat(zone) for zone in site.zones]) & site.has_demand_window
         )
@@ -219,10 +220,11 @@ class Conductor:
     def _shave(self, tick: Tick) -> list[Message]:
         """Lower the tick's cap to the peak target, if there is one. Returns the month's peaks."""
         bands = self.timetable.zone_bands_ahead(tick.time, self.site.steps_in(1 / 8), tick.bookings)
-        self.peaks.note_rooms(self._rooms.temp_c, bands, self._last)
+        priorities = priorities_of(self.site, tick.overrides)
+        self.peaks.note_rooms(self._rooms.temp_c, bands, self._last, priorities)
         self.peaks.enter(self.settings.peaks)
         if self.site.peak_shaving:
-            targets = self.peaks.targets(tick.time, priorities_of(self.site, tick.overrides), self.modes)
+            targets = self.peaks.targets(tick.time, priorities, self.modes)
             self.notices.post(tick.time, self.peaks.troubles())
             tick.hard_cap_w = tick.cap_w
             tick.cap_w = np.minimum(tick.hard_cap_w, targets.held_w)
@@ -322,9 +324,9 @@ class Conductor:
         if not self.site.tariff.charges:
             return
         is_denied = record.request_w > record.power_w + ROUNDING_W
-        # One that takes watts asks for no more than it is allowed.
-        is_at_allowance = self._takes_watts & (self._request_w >= self.allowance_w() - ROUNDING_W)
-        held_back = (is_denied | is_at_allowance) & (record.cap_w < record.limit_w)
+        # One that takes watts asks for no more than the target leaves.
+        is_rationed = self._takes_watts & (record.demand_w >= USED_UP * record.cap_w)
+        held_back = (is_denied | is_rationed) & (record.cap_w < record.limit_w)
         denied_w = float((record.request_w - record.power_w).sum())
         is_empty = not self.timetable.bands_of(record).occupied.any()
         area_shares = np.array(self.site.area_shares)
@@ -363,7 +365,7 @@ class Conductor:
                 self.essential_w[place] = plan.essential_w
         for zone_id, hold in rooms.holds.items():
             request_w[site.index[zone_id]] = hold.power_w
-        self._request_w = request_w = np.minimum(request_w, modes.most_w)
+        request_w = np.minimum(request_w, modes.most_w)
         self._log_changes(fallbacks)
         priorities = priorities_of(site, tick.overrides)
         power_w = self.guard().trim(request_w, priorities, self.essential_w)

@@ -25,13 +25,13 @@ def test_the_first_sentence_has_both_bills_and_the_comfort_and_the_parts_follow(
     month = tell_month(site, split.total, split)
     assert month.answer == (
         "In simulation, a month would cost 850 USD with zonewatt and 1,000 USD without, which is 150 USD (15.0%) less; "
-        "priorities 2 and 3 are on average up to 0.50 K further outside their bands. "
+        "priorities 2 and 3 are on average 0.20 and 0.50 K further outside their bands. "
         "The peak is 7,400 W with it and 9,000 W without."
     )
     assert month.parts == [
         "The schedule, which you could set on the thermostats yourself, saves 90 USD; "
         "comfort is the same, to within 0.05 K.",
-        "Shaving the peak saves 70 USD; priorities 2 and 3 are on average up to 0.66 K further outside their bands.",
+        "Shaving the peak saves 70 USD; priorities 2 and 3 are on average 0.20 and 0.66 K further outside their bands.",
         "Planning ahead costs 10 USD more; priority 3 is on average 0.20 K nearer its band.",
     ]
     assert month.basis.startswith("This is 6 simulated days from 2026-07-08, scaled to 30")

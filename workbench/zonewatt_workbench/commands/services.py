@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from zonewatt.errors import InputError
 from zonewatt.messages import Meter
 from zonewatt.site import load_site
+from zonewatt.site.fields import NO_CAP_W
 from zonewatt_workbench.commands.options import (
     BrokerOptions,
     HttpOptions,
@@ -98,7 +99,8 @@ def plant(
         recorder.add(meter)
         if time.monotonic() - told_at >= PROGRESS_EVERY_S:
             told_at, when = time.monotonic(), f"{meter.time:%a %d %b %H:%M}"
-            log.info("step %d, %s: %.0f W of %.0f W", meter.step, when, meter.demand_w, meter.cap_w)
+            cap = f" of {meter.cap_w:.0f} W" if meter.cap_w < NO_CAP_W else ", with no cap"
+            log.info("step %d, %s: %.0f W%s", meter.step, when, meter.demand_w, cap)
 
     name, noise, pacing = plant_options.plant, plant_options.noise(), Pacing(pace, steps, start_timeout_s)
     with closing(Recorder(site, out)) as recorder:

@@ -139,7 +139,7 @@ def check(
     )
     if site.tariff.charges:
         print("  Billed  ", "\n           ".join(map(_billed, site.tariff.charges.values())))
-    if site.peak_shaving:
+    if site.peak_shaving and site.tariff.charges:
         print("  Peak     shaved: zonewatt holds the demand to the target that pays best")
     if site.has_demand_window:
         held = "peak" if site.highest_cap_w is None else "cap"

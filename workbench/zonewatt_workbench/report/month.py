@@ -72,8 +72,10 @@ def _moved(by_k: dict[int, float], direction: str) -> str:
     most_k = max(by_k.values())
     if len(levels) == 1:
         return f"priority {levels[0]} is on average {most_k:.2f} K {direction} its band"
-    who = f"priorities {listed(levels)}" if len(levels) <= MOST_LEVELS_LISTED else f"{len(levels)} priorities"
-    return f"{who} are on average up to {most_k:.2f} K {direction} their bands"
+    if len(levels) <= MOST_LEVELS_LISTED:
+        each_k = listed([f"{each:.2f}" for each in by_k.values()])
+        return f"priorities {listed(levels)} are on average {each_k} K {direction} their bands"
+    return f"{len(levels)} priorities are on average up to {most_k:.2f} K {direction} their bands"
 
 
 def _parts(site: Site, split: Split, money: _Money) -> list[str]:
@@ -108,6 +110,10 @@ def _basis(site: Site, steps: int) -> str:
         sentences.append(
             f"The run touches {months} billing months, and a month's demand charges are their mean. "
             "One that it barely touches may have too low a peak."
+        )
+    if site.peak_shaving and any(each.ratchet for each in tariff.demand_charges):
+        sentences.append(
+            "The peak target also weighs what a ratchet costs in later months, which is not in this bill."
         )
     if site.cap_covers == "hvac":
         sentences.append("The bill is for heating and cooling alone.")

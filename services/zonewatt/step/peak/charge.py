@@ -43,7 +43,9 @@ class ChargeTarget:
             reason = "new_month"
         elif best_w <= standing_w * (1 + LEAST_RISE) and free_w <= standing_w:
             if best_w < standing_w * (1 - LEAST_FALL):
-                self.memory = replace(self.memory, demand_w=best_w)
+                # An entry that no longer holds it up is no longer the reason.
+                raised_for = reason if self.memory.raised_for == "entered" else self.memory.raised_for
+                self.memory = replace(self.memory, demand_w=best_w, raised_for=raised_for)
             return
         elif best_w <= standing_w:
             return

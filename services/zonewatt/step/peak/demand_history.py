@@ -28,6 +28,9 @@ MEMORY_DAYS = 7
 NEEDED = 0.9
 #: About as long as a room's mass can bridge.
 SPREAD_H = 4
+#: A day that wants this much of the hardest day's is hard too. Until that is known, each working day is.
+NEARLY = 0.8
+WORKING_DAYS = 5 / 7
 #: An empty room is short if it would have to recover faster than this to be in its band when people come.
 RECOVERS_K_PER_H = 3.0
 
@@ -100,6 +103,15 @@ class DemandHistory:
             return True
         highest = nlargest(self._spread_steps, self.steps, key=attrgetter("wanted_w"))
         return 2 * sum(step.is_movable for step in highest) >= len(highest)
+
+    def hard_days_in(self, days_left: int, charge: DemandCharge) -> float:
+        """How many of so many days will want nearly as much as the hardest, as the last week's did."""
+        if self.is_young:
+            return max(WORKING_DAYS * days_left, 1.0)
+        wanted_w = self.wanted_w(charge)
+        day_steps = self._site.steps_in(1)
+        highest_w = np.maximum.reduceat(wanted_w, np.arange(0, len(wanted_w), day_steps))
+        return max(float(np.mean(highest_w >= NEARLY * highest_w.max())) * days_left, 1.0)
 
     def wanted_w(self, charge: DemandCharge) -> Floats:
         """In the charge's hours, whatever the season."""

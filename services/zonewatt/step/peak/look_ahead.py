@@ -8,27 +8,21 @@ from math import inf, log
 
 from zonewatt.horizon import Floats
 
-#: The plans see one day. About this share of the days to come are taken to be as hard.
-DAYS_ALIKE = 0.25
 #: The cap moves by this share in a step for each factor of e between worth and cost: fast enough to settle in a night.
 RATE = 0.02
 #: It falls by one such factor at most, and rises by this many, since rooms may go short meanwhile.
 FASTEST_RISE = 8.0
 
 
-def days_alike(days_left: int) -> float:
-    """How many days of the month the coming one stands for."""
-    return max(DAYS_ALIKE * days_left, 1.0)
-
-
 def moved_w(
-    cap_w: float, planned_w: Floats, worth_per_w: Floats, cost_per_w: float, days_left: int, scale_w: float
+    cap_w: float, planned_w: Floats, worth_per_w: Floats, cost_per_w: float, hard_days: float, scale_w: float
 ) -> float:
     """The next step's cap. The series are for the steps of the horizon in the charge's hours: the plans' sum with
-    the other loads, and what a watt more in each is worth. `scale_w` is the least by which moves are measured."""
+    the other loads, and what a watt more in each is worth. The horizon stands for `hard_days` of the month.
+    `scale_w` is the least by which moves are measured."""
     if not len(planned_w):
         return cap_w
-    worth = float(worth_per_w.sum()) * days_alike(days_left)
+    worth = float(worth_per_w.sum()) * hard_days
     factors = inf if cost_per_w <= 0 else log(max(worth / cost_per_w, 1e-9))
     # A cap above all that is planned holds nothing.
     cap_w = (

@@ -23,7 +23,7 @@ from zonewatt.step.peak.charge import ChargeTarget
 from zonewatt.step.peak.choice import COMFORTABLE, Discomfort, best_demand_w, cost_per_w
 from zonewatt.step.peak.demand_history import NEEDED, DemandHistory, short_k
 from zonewatt.step.peak.plans import PlansOutlook
-from zonewatt.step.timetable import Bands
+from zonewatt.step.timetable import Bands, Timetable
 
 #: With nothing else to go by, the target starts at this part of what unlearned plans ask for. They may be far out.
 UNLEARNED_NEEDED = 0.6
@@ -71,6 +71,9 @@ class PeakShaver:
         #: For each charge, the steps of the open step's horizon that count for it.
         self._counts: list[Flags] = []
         self._day = date.min
+        self._limits = Timetable(site).limits
+        #: What priority 1 and the rooms' limits need, if they are going short.
+        self._first_need_w = 0.0
         self._plans: PlansOutlook | None = None
 
     @property
@@ -105,18 +108,26 @@ class PeakShaver:
             each.record.note({start_s: self._window.mean_w})
         self._peak_reason = "priority" if step.gave_way else "unsheddable"
 
-    def note_rooms(self, temp_c: Floats, bands: Bands, modes: Modes) -> None:
+    def note_rooms(self, temp_c: Floats, bands: Bands, modes: Modes, priority: list[int]) -> None:
         """As the last step has left them. `bands` has a row for each of the next few steps."""
+        site = self._site
         step = self._ended
         self._ended = None
-        if step and self._site.peak_shaving and not isnan(step.demand_w):
-            is_short_of_power = step.held_back & modes.counts
-            lacking_w = float(
-                modes.w_per_k @ (short_k(temp_c, bands, modes, self._site.step_s) * is_short_of_power)
-            )
-            if lacking_w > 0:
-                lacking_w += step.unused_w
-            self._history.note(step.start_s, step.demand_w, lacking_w, is_movable=step.is_movable)
+        self._first_need_w = 0.0
+        if step is None or not site.peak_shaving or isnan(step.demand_w):
+            return
+        w_per_k = modes.w_per_k * (step.held_back & modes.counts)
+        out_of_band_k = short_k(temp_c, bands, modes, site.step_s)
+        lacking_w = float(w_per_k @ out_of_band_k)
+        if lacking_w > 0:
+            lacking_w += step.unused_w
+        self._history.note(step.start_s, step.demand_w, lacking_w, is_movable=step.is_movable)
+
+        past_limit_k = np.fmax(self._limits.signed_edge(modes.sign) - modes.sign * temp_c, 0.0)
+        first_lacking_w = float(w_per_k @ np.maximum(past_limit_k, out_of_band_k * (np.array(priority) == 1)))
+        # Where there is a demand window, the demand limiter has already given way to these.
+        if first_lacking_w > 0 and not site.has_demand_window:
+            self._first_need_w = step.demand_w + first_lacking_w
 
     def note_plans(self, plans: PlansOutlook) -> None:
         """Of the open step."""
@@ -129,15 +140,16 @@ class PeakShaver:
                 plans.demand_w[counts],
                 plans.worth_per_w[counts],
                 cost,
-                each.days_left(self._day),
+                self._history.hard_days_in(each.days_left(self._day), each.charge),
                 self._rated_w / 4,
             )
             each.memory = replace(each.memory, planned_w=cap_w if cap_w < inf else None)
 
     def enter(self, entries: Sequence[PeakEntry]) -> None:
         if entries != self._entries:
+            if any(each.peak_w is not None and each not in self._entries for each in entries):
+                self._peak_reason = "entered"
             self._entries = entries
-            self._peak_reason = "entered"
             for each in self._charges:
                 each.record.enter(entries)
             self._history.strike_out(each.time for each in entries if each.peak_w is None)
@@ -187,12 +199,14 @@ class PeakShaver:
         repeats = max(days_left / self._history.days, 1.0)
         lately = Discomfort(self._history.wanted_w(target.charge), cost_per_w2 * repeats)
         chosen_w: dict[RaiseReason, float] = {"comfort": best_demand_w(month, days_left, lately)}
+        if self._first_need_w and counts[0]:
+            chosen_w["priority"] = float(month.free_up_to_w(np.array(self._first_need_w)))
         if not self._site.has_demand_window:
             # The plans are carried out as they are, and have weighed comfort themselves.
             chosen_w["plans"] = float(month.free_up_to_w(np.array(target.memory.planned_w or 0.0)))
         elif self._plans and (self._plans.is_learned or self._history.is_young):
             wanted_w = (NEEDED if self._plans.is_learned else UNLEARNED_NEEDED) * self._plans.demand_w[counts]
-            ahead = Discomfort(wanted_w, cost_per_w2 * look_ahead.days_alike(days_left))
+            ahead = Discomfort(wanted_w, cost_per_w2 * self._history.hard_days_in(days_left, target.charge))
             chosen_w["plans"] = best_demand_w(month, days_left, ahead)
         return chosen_w
 

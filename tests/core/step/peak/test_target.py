@@ -10,6 +10,7 @@ from tests.support.shaver import Shaver
 from zonewatt.messages import PeakEntry
 from zonewatt.step.checkpoint import PeakMemory
 from zonewatt.step.peak import look_ahead
+from zonewatt.step.peak.demand_history import DemandHistory
 from zonewatt.step.peak.plans import PlansOutlook
 
 #: So low that only the bill counts.
@@ -98,6 +99,22 @@ def test_the_target_stays_where_comfort_is_worth_little_or_a_shortfall_may_be_no
     assert Shaver().draw(10, short_k=0.15).target_kw == 10
 
 
+def test_whatever_comfort_is_worth_the_target_rises_for_priority_1_and_for_limits():
+    first = Shaver(comfort=NO_COMFORT)
+    first.priorities = [3, 2, 1]
+    limited = Shaver(comfort=NO_COMFORT, limits={"high_c": 25})
+    for shaver in (first.draw(10, 4).draw(10, short_k=2.2), limited.draw(10, 4).draw(10, short_k=3)):
+        assert (shaver.target_kw, shaver.status[0].raised_for) == (pytest.approx(11), "priority")
+
+
+def test_the_days_that_are_left_are_hard_as_often_as_the_last_weeks_were():
+    shaver = Shaver()
+    for kw in (10, 20, 17, 10, 10, 5, 5):
+        shaver.day(kw)
+    history = DemandHistory(shaver.site, shaver.shaver.kept.wanted)
+    assert history.hard_days_in(21, shaver.site.tariff.demand_charges[0]) == pytest.approx(6)
+
+
 def test_a_ratchet_holds_the_target_lower_than_its_price_alone():
     ratchet = {"price": 18, "ratchet": {"share": 0.8, "months": 11}}
     plain, ratcheted = (Shaver(each, comfort=0.1).draw(10, short_k=2.2) for each in ({"price": 18}, ratchet))
@@ -141,6 +158,8 @@ def test_an_entered_peak_is_free_from_then_on():
     shaver.shaver.enter([entry(shaver, 40, hours_ago=20)])
     shaver.begin()
     assert (shaver.target_kw, shaver.status[0].raised_for) == (40, "entered")
+    shaver.shaver.enter([])
+    assert (shaver.draw(0).target_kw, shaver.status[0].raised_for) == (10, "unsheddable")
 
 
 def test_a_false_peak_that_is_struck_out_leaves_the_next_highest_until_that_is_undone():
@@ -172,9 +191,9 @@ def test_a_weekend_alone_does_not_show_that_there_is_little_to_gain():
 
 @pytest.mark.parametrize(("worth", "moves"), [(0.5, -1), (1.0, 0), (2.0, 1)])
 def test_the_plans_cap_moves_until_a_watt_is_worth_what_it_costs(worth, moves):
-    """With eight days left, the coming one stands for two."""
+    """The coming day stands for two."""
     worth_per_w = np.full(4, worth * 0.018 / 4 / 2)
-    cap_w = look_ahead.moved_w(10_000, np.full(4, 10_000.0), worth_per_w, 0.018, 8, 1000)
+    cap_w = look_ahead.moved_w(10_000, np.full(4, 10_000.0), worth_per_w, 0.018, 2, 1000)
     assert np.sign(round(cap_w - 10_000)) == moves
 
 
