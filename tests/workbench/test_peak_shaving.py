@@ -21,14 +21,15 @@ def comfortable():
     return rooms()
 
 
-def test_with_no_cap_given_the_bill_falls_and_every_room_stays_in_band(comfortable):
-    assert comfortable.bill < rooms(peak_shaving=False, cap_w=1e6).bill
+def test_with_no_cap_given_the_peak_falls_and_every_room_stays_in_band(comfortable):
+    assert comfortable.peak_w < rooms(peak_shaving=False, cap_w=1e6).peak_w
     assert max(comfortable.comfort_index.values()) < 0.05
 
 
 def test_less_comfort_buys_a_lower_peak_but_never_from_priority_1(comfortable):
     cheap = rooms(comfort_kwh_per_m2=0.002)
     assert cheap.peak_w < 0.9 * comfortable.peak_w
+    assert cheap.bill < 0.9 * comfortable.bill
     assert cheap.comfort_index[3] > 0.2
     assert cheap.comfort_index[1] < comfortable.comfort_index[1] + 0.01
 
