@@ -29,5 +29,6 @@ def release_all(machine: GatewayMachine, write: Writer) -> list[str]:
             write(channel.output, None)
         wait(AGAIN_S, lambda: not any(each.busy or each.failure for each in channels))
         unreleased = [each for each in channels if each.busy or each.failure]
+    machine.outputs.abandoned_w = {}
     machine.checkpoint()
     return list(dict.fromkeys(each.zone.id for each in unreleased))

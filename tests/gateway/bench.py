@@ -50,7 +50,7 @@ class Bench:
         self.time += self.site.step
         self.say(**payloads)
         self.settle()
-        return self.meter.fallbacks.get("a")
+        return self.meter and self.meter.fallbacks.get("a")
 
     def feed(self, series, values, from_h=0, every_h=1):
         times = (

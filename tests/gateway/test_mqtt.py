@@ -2,6 +2,7 @@
 
 import socket
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +13,7 @@ from zonewatt.bus.broker import Broker
 from zonewatt_gateway.field.driver import Flaw, News, Reading, Silence, Written
 from zonewatt_gateway.field.mqtt import MqttDriver
 
+ACCESS_PLUGINS = list(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"))
 POINTS = house_site(points={"temp": {"topic": "a", "field": "c", "time_field": "at"}}).zone("a").points
 
 
@@ -61,6 +63,21 @@ def test_a_write_that_the_broker_denies_is_a_failure(processes, tmp_path):
     with driver_on(port, news) as driver:
         answer = written(driver, news)
     assert (answer.failure, answer.refused) == ("the broker denies it (Not authorized)", True)
+
+
+@pytest.mark.skipif(not ACCESS_PLUGINS, reason="Mosquitto's dynamic security plugin is not installed")
+def test_a_subscription_that_the_broker_refuses_is_named(processes, tmp_path):
+    port, news = free_port(), News()
+    (tmp_path / "rules.json").write_text('{"defaultACLAccess": {"subscribe": false}}')
+    (tmp_path / "conf").write_text(
+        f"user root\nlistener {port} 127.0.0.1\nallow_anonymous true\n"
+        f"plugin {ACCESS_PLUGINS[0]}\nplugin_opt_config_file rules.json\n"
+    )
+    processes.spawn([MOSQUITTO, "-c", "conf"])
+    wait_for(lambda: socket.create_connection(("127.0.0.1", port)).close() is None, "the broker")
+    with driver_on(port, news):
+        cause = wait_for(lambda: news and news[0].cause, "the refusal")
+    assert cause == "nothing, since the broker refuses a subscription to a (Not authorized)"
 
 
 def test_a_write_that_no_device_hears_is_named(mosquitto):

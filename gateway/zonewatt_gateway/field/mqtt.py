@@ -56,6 +56,7 @@ class MqttDriver:
             self._on_message,
             self._on_ack,
         )
+        client.on_subscribe = self._on_subscribe
         self._ended = ended = threading.Event()
         self._reached = True
         client.on_disconnect = lambda *_: ended.set()
@@ -96,6 +97,12 @@ class MqttDriver:
         self._client, self._complaint = client, ""
         if self._sensors:
             client.subscribe([(topic, 0) for topic in self._sensors])
+
+    def _on_subscribe(self, _client: Client, _user: Any, _mid: int, reasons: Any, _properties: Any) -> None:
+        for (topic, sensors), reason in zip(self._sensors.items(), reasons, strict=False):
+            if reason.is_failure:
+                cause = f"nothing, since the broker refuses a subscription to {topic} ({reason})"
+                self._news.extend(Silence(each, cause) for each in sensors)
 
     def _on_message(self, _client: Client, _user: Any, packet: MQTTMessage) -> None:
         if packet.retain and self._heard.get(packet.topic) == hash(bytes(packet.payload)):

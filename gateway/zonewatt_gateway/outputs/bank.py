@@ -47,6 +47,9 @@ class Outputs:
         self._steered_at_s = -inf
         self._wishes: list[Wish] = []
         self._flaws: dict[Point, str] = {}
+        keys = {channel.key for channel in self.channels}
+        #: What an earlier run left written to outputs that the site file no longer has, until a clean stop.
+        self.abandoned_w = {key: held_w for key, held_w in resume.held_w.items() if key not in keys}
         #: What each zone is meant, or else reckoned, to draw: now, and as a mean if it is switched.
         self.power_w = self.mean_w = np.array(
             [resume.held_w.get(c.key, c.zone.safe_power_w) for c in self.active]
@@ -71,7 +74,8 @@ class Outputs:
 
     @property
     def held_w(self) -> dict[str, float]:
-        return {each.key: each.held_w for each in self.channels if each.held_w or each.is_ours}
+        held_w = {each.key: each.held_w for each in self.channels if each.held_w or each.is_ours}
+        return self.abandoned_w | held_w
 
     @property
     def driven(self) -> Driven:
@@ -112,6 +116,12 @@ class Outputs:
             self._flaws.pop(news.point, None)
 
     def troubles(self) -> Iterator[Trouble]:
+        for key, held_w in self.abandoned_w.items():
+            text = (
+                f"The output '{key}' has left the site file unreleased, and may still draw {held_w:,.0f} W that the "
+                "cap does not count. Release it by hand, and then restart the gateway."
+            )
+            yield Trouble("output_fault", None, text, key)
         for channel in self.channels:
             zone, name = channel.zone.id, channel.name
             if channel.failure:

@@ -72,7 +72,9 @@ class Channel:
         self.zone, self.output, self._k_per_w = zone, output, site.sign / w_per_k_of(site, zone)
         self.is_thermostat = output.kind == "setpoint"
         self.is_relay = site.is_relay(zone)
-        self.scale = SetpointScale(site, output) if self.is_thermostat else PowerScale(site, zone, output)
+        self.scale = (
+            SetpointScale(site, zone, output) if self.is_thermostat else PowerScale(site, zone, output)
+        )
         self.sign, self.counts, held_w = site.sign, site.counts(zone), inherited_w.get(self.key)
         #: A thermostat's set point while the zone is in its other mode: its limit, or else its bound.
         self.rest_c = site.limits_of(zone)[site.sign < 0]

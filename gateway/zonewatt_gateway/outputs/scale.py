@@ -2,6 +2,8 @@
 
 from math import floor
 
+import numpy as np
+
 from zonewatt.site import Site, Zone
 from zonewatt.site.points import UNITS, USUAL_STEP_K, Output
 
@@ -48,15 +50,16 @@ class PowerScale:
 class SetpointScale:
     least_w, is_coarse = 0.0, False
 
-    def __init__(self, site: Site, output: Output) -> None:
+    def __init__(self, site: Site, zone: Zone, output: Output) -> None:
         assert output.min is not None and output.max is not None
-        self._bounds, self._sign, self._step = (
-            (output.min, output.max),
-            site.sign,
-            output.step or USUAL_STEP_K,
-        )
+        self._sign = site.sign
+        self._step = output.step or USUAL_STEP_K
         self._scale, self._zero_c = UNITS[output.own_unit]
         self.slack = ROUNDING_K / self._scale
+        # Every set point is written through `own`, so this is where none goes beyond its zone's limits.
+        low, high = (np.array(site.limits_of(zone)) - self._zero_c) / self._scale / self._step
+        limits = np.array([np.ceil(low - 1e-6), np.floor(high + 1e-6)]) * self._step
+        self._bounds: list[float] = limits.round(3).clip(output.min, output.max).tolist()
 
     def ours(self, value: float) -> float:
         return self._zero_c + self._scale * value

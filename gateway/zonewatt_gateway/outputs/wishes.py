@@ -95,7 +95,8 @@ class Wishes:
         if site.cycles(channel.zone):  # the demand limiter holds it, once its minimum run time is over
             return wish
         if hold.cause == "window":
-            return Wish(wish.priority, 0.0, -channel.sign * inf)
+            limits_w = 0.0 if channel.is_thermostat else wish.essential_w
+            return Wish(wish.priority, limits_w, -channel.sign * inf, essential_w=limits_w)
         if channel.is_thermostat:  # it goes on keeping its band, in case it can
             return wish if site.has_demand_window else replace(wish, request_w=hold.power_w, first=True)
         if hold.cause == "outranked":

@@ -40,7 +40,7 @@ from zonewatt.step.peak.movable import is_movable
 from zonewatt.step.peak.plans import is_learned, outlook_of
 from zonewatt.step.peak.shaver import EndedStep, PeakShaver
 from zonewatt.step.settings import Circuits, bookings_within, caps_from, chain_of, overrides_at, priorities_of
-from zonewatt.step.thermostat import thermostat_w
+from zonewatt.step.thermostat import thermostat_w, within_limits_w
 from zonewatt.step.timetable import Timetable
 
 log = logging.getLogger(__name__)
@@ -92,7 +92,7 @@ class Conductor:
         modes, used = Modes.of(site), self._changeover.used
         #: In that step.
         self.modes = modes.turned(np.where(used == 0, modes.heating, used > 0))
-        #: Once it is closed: the part of each request that keeps its zone within its limits.
+        #: Once it is closed: what keeps each zone within its limits.
         self.essential_w = np.zeros(len(site.zones))
         self._neighbours = [neighbours_of(surfaces) for surfaces in surfaces_of(site).values()]
         self._heard_settings = self._allocator_online = False
@@ -350,11 +350,15 @@ class Conductor:
         for zone_id in self._awaited:
             self._controllers.pop(zone_id, None)
         self._awaited = set()
-        rooms, modes, self.essential_w = self._rooms, self.modes, np.zeros(len(site.zones))
+        rooms = self._rooms
+        modes = self.modes
         both = self.timetable.zone_bands_ahead(tick.time, 2, tick.bookings)
         # The band at the step's end; or at its start, if the room is empty by then.
         bands = both[both.occupied[1].astype(int), np.arange(len(site.zones))].within(self.timetable.limits)
-        request_w = thermostat_w(modes, rooms.temp_c, rooms.last_w * (modes.sign == self._last.sign), bands)
+        last_w = rooms.last_w * (modes.sign == self._last.sign)
+        request_w = thermostat_w(modes, rooms.temp_c, last_w, bands)
+        # By the guard's own readings, so that no zone can claim its way past a higher priority.
+        self.essential_w = within_limits_w(modes, rooms.temp_c, last_w, self.timetable.limits)
         fallbacks: dict[str, Fallback] = {}
         for zone_id, place in site.index.items():
             plan = self._plans.get(zone_id)
@@ -362,9 +366,9 @@ class Conductor:
                 fallbacks[zone_id] = fallback
             if plan and fallback != "solver_failed":
                 request_w[place] = plan.power_w[0] + plan.uncapped_w
-                self.essential_w[place] = plan.essential_w
         for zone_id, hold in rooms.holds.items():
-            request_w[site.index[zone_id]] = hold.power_w
+            place = site.index[zone_id]
+            request_w[place] = self.essential_w[place] if hold.cause == "window" else hold.power_w
         request_w = np.minimum(request_w, modes.most_w)
         self._log_changes(fallbacks)
         priorities = priorities_of(site, tick.overrides)

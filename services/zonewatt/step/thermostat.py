@@ -7,6 +7,8 @@ from zonewatt.step.modes import Modes
 from zonewatt.step.timetable import Bands
 
 INSIDE_K = 0.3
+#: A room that is further than this inside its limits needs no power for them, whatever it has been drawing.
+NEAR_LIMIT_K = 1.0
 
 
 def thermostat_w(modes: Modes, temp_c: Floats, last_w: Floats, bands: Bands) -> Floats:
@@ -14,3 +16,9 @@ def thermostat_w(modes: Modes, temp_c: Floats, last_w: Floats, bands: Bands) -> 
     short_k = bands.signed_edge(modes.sign, INSIDE_K) - modes.sign * temp_c
     wanted_w: Floats = np.nan_to_num(last_w + modes.w_per_k * short_k, neginf=0.0)
     return wanted_w.clip(0.0, modes.most_w)
+
+
+def within_limits_w(modes: Modes, temp_c: Floats, last_w: Floats, limits: Bands) -> Floats:
+    """What keeps each room within its limits."""
+    is_near = modes.sign * temp_c < limits.signed_edge(modes.sign, NEAR_LIMIT_K)
+    return np.where(is_near, thermostat_w(modes, temp_c, last_w, limits), 0.0)

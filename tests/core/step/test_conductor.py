@@ -87,3 +87,14 @@ def test_a_newer_run_on_the_same_broker_does_not_shut_this_one_out_for_good(cond
     conductor.handle(tick(SITE, 0, run=50))
     assert begin(conductor, 1).run > 50
     assert "another plant or gateway" in caplog.text
+
+
+@pytest.mark.parametrize(("temp_c", "served_w"), [(26.0, [1000, 500, 0]), (32.2, [1000, 410, 90])])
+def test_what_is_essential_is_by_the_guards_own_readings_whatever_a_zone_claims(temp_c, served_w):
+    site = make_site(limits={"high_c": 32})
+    conductor = Conductor(site, Checkpoint())
+    rooms = Rooms(np.array([26.0, 26.0, temp_c]), np.zeros(3))
+    conductor.open(0, site.time_of(0), tick(site, 0).forecast, rooms)
+    for zone in "abc":
+        conductor.handle(replace(plan(site, 0, zone, 1000), essential_w=1000.0 * (zone == "c")))
+    assert conductor.close().power_w == pytest.approx(served_w)

@@ -92,7 +92,7 @@ class _Scale(NamedTuple):
 class SetpointRange:
     """Signed. The range of a zone that has no thermostat is 0."""
 
-    #: The set points that take the least power, and the most.
+    #: The set points that take the least power, and the most. Both are within the zone's limits.
     idle: Floats
     fullest: Floats
     step_k: Floats
@@ -127,10 +127,9 @@ class SetpointRanges:
 def _range_of(side: Site, zones: Sequence[Zone], step_k: float | None) -> SetpointRange:
     low_c, high_c, own_step_k, zero_c = np.array([_scale_of(side, zone) for zone in zones]).T
     low_limit_c, high_limit_c = np.array([side.limits_of(zone) for zone in zones]).T
-    if side.mode == "heating":
-        idle, fullest = low_c, np.clip(high_limit_c, low_c, high_c)
-    else:
-        idle, fullest = -high_c, -np.clip(low_limit_c, low_c, high_c)
+    lowest_c = np.clip(low_limit_c, low_c, high_c)
+    highest_c = np.clip(high_limit_c, low_c, high_c)
+    idle, fullest = (lowest_c, highest_c) if side.mode == "heating" else (-highest_c, -lowest_c)
     steps_k = np.full(len(idle), step_k) if step_k else own_step_k
     return SetpointRange(idle, fullest, steps_k, side.sign * zero_c)
 

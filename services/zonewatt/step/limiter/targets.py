@@ -53,19 +53,19 @@ class Targets:
         return occupied
 
     def under(self, holds: Mapping[int, Hold]) -> "Targets":
-        """A zone that is held, by its place, asks for its hold's power. One whose window is open idles."""
+        """A zone that is held, by its place, asks for its hold's power. An open window leaves only the limits."""
         if not holds:
             return self
         request_w = self.request_w.copy()
         is_paused = np.zeros(len(request_w), dtype=bool)
         for place, hold in holds.items():
-            request_w[place] = min(hold.power_w, self.modes.most_w[place])
             is_paused[place] = hold.cause == "window"
+            power_w = self.essential_w[place] if is_paused[place] else hold.power_w
+            request_w[place] = min(power_w, self.modes.most_w[place])
         return replace(
             self,
-            limit=np.where(is_paused, self.range.idle, self.limit),
-            comfort=np.where(is_paused, self.range.idle, self.comfort),
-            precool=np.where(is_paused, self.range.idle, self.precool),
+            comfort=np.where(is_paused, self.limit, self.comfort),
+            precool=np.where(is_paused, self.limit, self.precool),
             request_w=request_w,
         )
 
