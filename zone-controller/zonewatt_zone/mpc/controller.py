@@ -110,8 +110,7 @@ class Controllers:
         ]
         self._from_held = self.beliefs.from_held * self._heat_w_per_unit[:, None]
         margin_k = (self._thermostats.margin_k(self._margin_k(courteous)) + swing_k)[:, None]
-        # What a thermostat took beyond the plan, as in its recovery, is no reason to go on so.
-        last_w = np.where(self._thermostats.has_one, np.minimum(power_w, planned_w), power_w)
+        last_w = self._thermostats.last_w(power_w, planned_w)
         self._pose(bands, margin_k, last_w * (before.sign == self.modes.sign), self._stiffness(states))
         self.essential_w = np.zeros_like(self.problem.limit)
         limits = self._thermostats.reach(self._limits, self.modes)

@@ -24,11 +24,18 @@ class Thermostats:
     def __init__(self, site: Site, zones: Sequence[Zone]) -> None:
         self._step_s = site.step_s
         self.has_one = thermostats_of(site, zones)
+        self._cycles = np.array([site.cycles(zone) for zone in zones])
         self._ranges = SetpointRanges(site, zones=zones)
 
     def margin_k(self, otherwise_k: Floats) -> Floats:
         """A thermostat holds its room whatever the model's error, so that needs no margin."""
         return np.where(self.has_one, NOISE_K / 2, otherwise_k)
+
+    def last_w(self, drawn_w: Floats, planned_w: Floats) -> Floats:
+        """What a plan's first move counts from. What a thermostat took beyond the last plan, as in its recovery, is
+        no reason to go on so; and one step of a unit that cycles says little of its mean."""
+        last_w = np.where(self.has_one, np.minimum(drawn_w, planned_w), drawn_w)
+        return np.where(self._cycles, planned_w, last_w)
 
     def reach(self, limits: Bands, modes: Modes) -> Bands:
         """The limits, or each thermostat's range where that is narrower."""
