@@ -17,6 +17,8 @@ from zonewatt_feeds.spans import Span
 
 CALLER = "feeds"
 MOST_PARTS, AGAIN_S = 200, 5.0
+#: Commands that have gone unanswered for this long are not arriving.
+UNANSWERED_S = 60.0
 
 
 class Asking:
@@ -30,6 +32,8 @@ class Asking:
         self._sent_at: dict[object, float] = {}
         self._count = 0
         self.refusal: str | None = None
+        self._asking_since = inf
+        self.is_unanswered = False
 
     @property
     def declined(self) -> set[str]:
@@ -38,8 +42,9 @@ class Asking:
     def hear(self, message: Message) -> None:
         if isinstance(message, Settings):
             self._settings = message
-        elif isinstance(message, CapResult) and str(message.id).startswith(CALLER) and not message.ok:
-            self.refusal = message.detail
+        elif isinstance(message, CapResult) and str(message.id).startswith(CALLER):
+            self._asking_since = inf
+            self.refusal = self.refusal if message.ok else message.detail
 
     def commands(self, caps: Iterable[tuple[Event, Span]], now_s: float, now: float) -> list[UtilityCommand]:
         """`now_s` is when the building's step began, and `now` is on the shell's clock."""
@@ -80,6 +85,8 @@ class Asking:
             sorted(standing.keys() - wanted.keys() | ending)
         )
         self._sent_at = {each: self._sent_at.get(each, -inf) for each in changes.items()}
+        self._asking_since = min(self._asking_since, now) if changes else inf
+        self.is_unanswered = now - self._asking_since > UNANSWERED_S
         self.refusal, commands = self.refusal if changes else None, []
         for (event_id, start_s), part in changes.items():
             if now - self._sent_at[(event_id, start_s), part] >= AGAIN_S:

@@ -108,6 +108,11 @@ class FeedsMachine:
             ):
                 text = f"The event {event.name or event.id} asks for {'; and '.join(unmet)}."
                 yield Trouble("event_unmet", None, text, event.id)
+        if self._asking.is_unanswered:
+            text = "A utility's limit is not in force: the allocator does not answer. Check that it runs, and that"
+            yield Trouble(
+                "event_unmet", None, f"{text} the broker lets the feeds write feeds/cap/set.", "unanswered"
+            )
         if refusal := self._asking.refusal:
             yield Trouble("event_unmet", None, f"The allocator refuses a utility's limit: {refusal}.")
 

@@ -7,6 +7,7 @@ from tests.feeds.servers import SCHEMAS, SECRET, Vtn, conforming, interval
 from tests.feeds.ven import Beside, site_for
 from tests.support.allocator import serve
 from tests.support.sites import public_data
+from zonewatt.messages import FeedNotices
 from zonewatt_feeds.openadr.v3 import Ven3
 from zonewatt_feeds.web import FeedError, Web
 
@@ -172,6 +173,14 @@ def test_an_opt_out_stands_when_its_event_is_extended_and_hides_no_other_event(u
     utility.polled()
     assert [each.cap_w for each in utility.step(14)] == [2000] * 7 + [1200] * 4 + [2000] * 3
     assert utility.notices == ""
+
+
+def test_a_limit_that_never_reaches_the_allocator_is_named(utility):
+    utility.vtn.add("a", [interval(LIMIT, 1)], at("14:00"))
+    utility.served.deliver = lambda *_: None
+    assert utility.polled() == []
+    (told,) = (each for each in utility.machine.expire(100) if isinstance(each, FeedNotices))
+    assert "write feeds/cap/set" in told.notices[0].text
 
 
 def test_prices_are_passed_on_and_taken_back(utility):
