@@ -87,7 +87,8 @@ def run_model(site: Path, strategy: str, cap_w: float = 1e7) -> Result:
 
 def imported(folder: Path, case: Case, *flags: str) -> Path:
     site = folder / f"{case.model}-{case.city}-{len(flags)}.yaml"
-    zonewatt("import", case.model, "--weather", case.city, "--start", case.start, "--out", site, *flags)
+    if not site.exists():
+        zonewatt("import", case.model, "--weather", case.city, "--start", case.start, "--out", site, *flags)
     return site
 
 
