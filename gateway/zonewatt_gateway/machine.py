@@ -71,7 +71,7 @@ class GatewayMachine:
         self._close_by: float | None = None  # set while plans are awaited
         self._look_again_s = 0.0
         self._has_read = True
-        self._looked_at = clock()
+        self._looked_at = self._last_time = clock()
         self._saved_at_s = -inf
         self._meter_unsaved = False
         # It runs whether or not the broker is there.
@@ -93,7 +93,7 @@ class GatewayMachine:
         site = self._site
         self._start_by = now + self._start_timeout_s if self._start_by is None else self._start_by
         heard = self.drain(now)
-        time = self._clock()  # after that, so that no reading is newer
+        time = self._time()  # after that, so that no reading is newer
         time_s = time.timestamp()
         if self._meter_unsaved and abs(time_s - self._saved_at_s) >= SAVE_METER_S:
             self.checkpoint()
@@ -114,7 +114,7 @@ class GatewayMachine:
 
     def drain(self, now: float) -> bool:
         """Take in the drivers' news, and say whether there was any."""
-        heard, time = bool(self._news), self._clock()
+        heard, time = bool(self._news), self._time()
         read = set()
         for _ in range(len(self._news)):
             news = self._news.popleft()
@@ -125,6 +125,13 @@ class GatewayMachine:
                 read.add(news.point)
         self._meter_unsaved |= self._limiting.read_meter(read, time)
         return heard
+
+    def _time(self) -> datetime:
+        time = self._clock()
+        if time < self._last_time:
+            self.senses.sensors.set_back((self._last_time - time).total_seconds())
+        self._last_time = time
+        return time
 
     def _look(self, time: datetime) -> None:
         senses = self.senses
@@ -228,7 +235,7 @@ class GatewayMachine:
         return [Trouble("over_cap", None, text)]
 
     def _close(self, now: float) -> list[Message]:
-        conductor, outputs, time = self.conductor, self.outputs, self._clock()
+        conductor, outputs, time = self.conductor, self.outputs, self._time()
         meter, self._close_by, modes = conductor.close(), None, conductor.modes
         self._look(time)
         self.senses.begin_step()
@@ -272,7 +279,7 @@ class GatewayMachine:
         return self._window
 
     def checkpoint(self) -> None:
-        self._saved_at_s = self._clock().timestamp()
+        self._saved_at_s = self._time().timestamp()
         self._meter_unsaved = False
         limiter = self.loop.kept(self._saved_at_s) if self._has_limiter else {}
         self._save(

@@ -15,6 +15,7 @@ from zonewatt.messages import GATEWAY
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import CheckpointFile
 from zonewatt.step.storage import claimed
+from zonewatt_gateway.clock import SteadyClock
 from zonewatt_gateway.field.wiring import Wiring, open_field
 from zonewatt_gateway.machine import GatewayMachine
 from zonewatt_gateway.release import release_all
@@ -35,7 +36,7 @@ class Operation:
 def sped_up(speed: float) -> Callable[[], datetime]:
     began, began_s = datetime.now(UTC), time.monotonic()
     if speed == 1:
-        return lambda: datetime.now(UTC)
+        return SteadyClock(time.time, time.monotonic)
     return lambda: began + timedelta(seconds=(time.monotonic() - began_s) * speed)
 
 

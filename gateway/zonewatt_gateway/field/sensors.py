@@ -82,6 +82,11 @@ class Sensors:
     def all_heard(self) -> bool:
         return bool(np.isfinite(self._checks.read_at_s[self._needed]).all())
 
+    def set_back(self, seconds: float) -> None:
+        """The clock has been. Each reading keeps its age."""
+        self._checks.set_back(seconds)
+        self.heard_at_s -= seconds
+
     def places(self, sensors: Sequence[Sensor | None]) -> list[int]:
         return [self._places[sensor] for sensor in sensors]
 

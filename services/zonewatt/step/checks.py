@@ -33,6 +33,11 @@ class Checks:
         self._values[which], self.read_at_s[which] = np.where(plausible, values, np.nan), time_s
         return self.values(which, time_s)
 
+    def set_back(self, seconds: float) -> None:
+        """The clock has been. Each reading keeps its age."""
+        self.read_at_s -= seconds
+        self._counted_s -= seconds
+
     def values(self, which: Which, time_s: float) -> Floats:
         return np.where(time_s - self.read_at_s[which] <= self._stale_s[which], self._values[which], np.nan)
 
