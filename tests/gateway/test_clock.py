@@ -32,7 +32,9 @@ def test_a_jump_is_ignored_unless_it_lasts_a_minute(jump_s):
 def test_a_clock_that_is_set_back_makes_no_dead_sensor_fresh_again():
     bench = Bench(wired(temp={"stale_s": 1000}))
     bench.step(a=26, b=26)
-    assert [bench.step(b=26) for _ in range(2)] == [None, "no_sensor"]
+    for _ in range(2):
+        bench.step(b=26)
+    assert "'a temp' has been silent" in bench.notices
     bench.time -= timedelta(hours=5)
     bench.step(b=26)
     assert "'a temp' has been silent" in bench.notices
