@@ -44,7 +44,7 @@ TARIFF_HINT = (
     '#     - {from: "14:00", to: "20:00", price: 0.22}',
     '#     - {from: "20:00", to: "14:00", price: 0.08}',
     "# peak_shaving: true  # hold the peak that pays best; the cap above may then be left out",
-    "# With that, lower `comfort_kwh_per_m2` to 0.1 to save more, for a little of the lowest priority's comfort.",
+    "#                     # a `comfort_kwh_per_m2` of 0.1 then saves more, for a little of priority 3's comfort",
 )
 
 
