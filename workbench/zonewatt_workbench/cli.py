@@ -19,6 +19,7 @@ from zonewatt_workbench.commands import (
     feeds,
     fit,
     gateway,
+    import_model,
     runs,
     services,
     sites,
@@ -32,7 +33,7 @@ COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Run a building": [up.up, runs.simulate, runs.compare, runs.sweep, runs.pareto],
     "Describe a building": [
         sites.init,
-        sites.import_,
+        import_model.import_,
         discover.discover,
         sites.check,
         fit.fit,

@@ -1,10 +1,10 @@
-"""`init`, `import` and `check`: making a site file, and trying one."""
+"""`init` and `check`: making a site file, and trying one."""
 
 import logging
 from calendar import month_abbr
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -16,6 +16,7 @@ from zonewatt.site.fields import NO_CAP_W
 from zonewatt.site.fitted import FittedModel
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_workbench.commands.gateway import print_survey
+from zonewatt_workbench.commands.new_file import new_file, write_new
 from zonewatt_workbench.commands.options import BrokerOptions, SiteOptions
 
 log = logging.getLogger(__name__)
@@ -30,56 +31,9 @@ def init(
     """Write a site file to start from."""
     if built_in is not None and built_in not in BUILT_IN:
         raise InputError(f"--from: '{built_in}' is not a built-in site ({', '.join(BUILT_IN)})")
-    file = _new_file(file)
-    _write(file, (BUILT_IN[built_in] if built_in else TEMPLATE).read_bytes())
+    file = new_file(file)
+    write_new(file, (BUILT_IN[built_in] if built_in else TEMPLATE).read_bytes())
     print(f"Wrote {file}. Edit it, then try `zonewatt check {file}` and `zonewatt simulate {file}`.")
-
-
-def import_(
-    model: Annotated[
-        Path, typer.Argument(help="An IDF or epJSON file, or the name of one that comes with EnergyPlus.")
-    ],
-    weather: Annotated[Path, typer.Option(help="An EPW file, or part of the name of one, such as Phoenix.")],
-    out: Annotated[Path, typer.Option(help="The file to write.")] = Path("site.yaml"),
-    start: Annotated[str, typer.Option(help="The week's first day.", metavar="YYYY-MM-DD")] = "2026-07-12",
-    mode: Annotated[
-        Literal["cooling", "heating", "both"] | None,
-        typer.Option(help="Else the one that makes that week's peaks.", case_sensitive=False),
-    ] = None,
-    cycling: Annotated[
-        bool, typer.Option("--cycling", help="Switch its single-zone units on and off, as real ones are.")
-    ] = False,
-    cap_covers: Annotated[
-        Literal["hvac", "building"],
-        typer.Option(
-            help="The meter that the cap is on: the HVAC's, or the whole building's.", case_sensitive=False
-        ),
-    ] = "hvac",
-) -> None:
-    """Write a site file for an EnergyPlus model, which then runs with its own HVAC."""
-    from zonewatt_workbench.importing.site_file import import_model
-
-    out = _new_file(out)
-    text, remarks = import_model(model, weather, start, out, mode, cycling=cycling, cap_covers=cap_covers)
-    _write(out, text.encode())
-    print(f"Wrote {out}:", "\n".join(remarks))
-    print(f"Set its priorities, then try `zonewatt compare {out} --out report` or `zonewatt up {out}`.")
-
-
-def _new_file(given: Path) -> Path:
-    file = given / "site.yaml" if given.is_dir() else given
-    if file.exists():
-        raise InputError(f"{file}: already exists, and is left as it is")
-    return file
-
-
-def _write(file: Path, content: bytes) -> None:
-    try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with file.open("xb") as new:
-            new.write(content)
-    except OSError as error:
-        raise InputError(f"{file}: {error.strerror}") from error
 
 
 def _cap_of(site: Site) -> str:
