@@ -4,13 +4,13 @@ The allocator's retained settings say what it has, so nothing is asked twice, wh
 withdrawn until all that should stand does.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from math import inf
 from urllib.parse import urlsplit
 
 from zonewatt.commands import UTILITY, UtilityCommand
-from zonewatt.messages import CapResult, Message, Settings
+from zonewatt.messages import CapEvent, CapResult, Message, Settings
 from zonewatt.site import Site
 from zonewatt_feeds.openadr.events import AHEAD_S, FOR_EVER_S, Event
 from zonewatt_feeds.spans import Span
@@ -36,6 +36,10 @@ class Asking:
         self.is_unanswered = False
 
     @property
+    def has_settings(self) -> bool:
+        return self._settings is not None
+
+    @property
     def declined(self) -> set[str]:
         return {each.event for each in self._settings.opt_outs} if self._settings else set()
 
@@ -46,16 +50,18 @@ class Asking:
             self._asking_since = inf
             self.refusal = self.refusal if message.ok else message.detail
 
-    def commands(self, caps: Iterable[tuple[Event, Span]], now_s: float, now: float) -> list[UtilityCommand]:
+    def commands(self, caps: Sequence[tuple[Event, Span]], now_s: float, now: float) -> list[UtilityCommand]:
         """`now_s` is when the building's step began, and `now` is on the shell's clock."""
         if self._settings is None:
             return []
         declined = {each.event: each.until.timestamp() for each in self._settings.opt_outs}
-        # One that has ended is left to the allocator, in case the clock is wrong.
+        # In case the clock is wrong, one that has ended is left to the allocator, and so is one that is far ahead.
         ours = [
             each
             for each in self._settings.cap_events
-            if each.source.startswith(UTILITY) and each.end.timestamp() > now_s
+            if each.source.startswith(UTILITY)
+            and each.end.timestamp() > now_s
+            and not (each.start.timestamp() >= now_s + AHEAD_S and _is_asked(each, caps))
         ]
         standing = {(each.event, each.start.timestamp()): (each.end.timestamp(), each.cap_w) for each in ours}
         wanted: dict[tuple[str, float], tuple[float, float]] = {}
@@ -103,3 +109,8 @@ class Asking:
                     )
                 )
         return commands
+
+
+def _is_asked(part: CapEvent, caps: Sequence[tuple[Event, Span]]) -> bool:
+    start_s = part.start.timestamp()
+    return any(event.id == part.event and round(span.start_s) <= start_s < span.end_s for event, span in caps)

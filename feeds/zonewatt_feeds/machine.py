@@ -1,27 +1,32 @@
 """The feeds as a machine. It is told what each service said, or why it failed, and tells the building.
 
-Only what a service has said in whole replaces what it said before, so a failure changes nothing.
-Times are the building's.
+Only what a service has said soundly replaces what it said before, so a failure changes nothing. Times are the
+building's, and only `_purge` deletes by them.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import islice
 
 from zonewatt.bus.topics import Subscription
 from zonewatt.messages import CapResult, FeedNotices, ForecastFeed, Message, Settings, Summary, Tick
 from zonewatt.site import Site
 from zonewatt.step.notices import Noticeboard, Trouble
-from zonewatt.step.timetable import Timetable
+from zonewatt.step.timetable import DAY_S, Timetable
 from zonewatt_feeds.asking import Asking
+from zonewatt_feeds.clock import BuildingClock
 from zonewatt_feeds.memory import Memory
-from zonewatt_feeds.openadr.events import AHEAD_S, BEHIND_S, Event, Poll, Report, caps_of, prices_of, unmet_in
+from zonewatt_feeds.openadr.events import BEHIND_S, Event, Poll, Report, caps_of, prices_of, unmet_in
 from zonewatt_feeds.prices import price_feed
+from zonewatt_feeds.reporting import Due, Reporting
 from zonewatt_feeds.spans import Span
 
 LOOK_S = 2.0
 NAMES = {"weather": "weather service", "prices": "price service", "openadr": "utility's server"}
-#: A mean over an interval is reported if this much of it is known.
-COVERED = 0.9
+MOST_EVENT_NOTICES = 20
+#: The gateway fills the hours that have no price yet from the two days before.
+PRICES_KEPT_S = 2 * DAY_S
 
 
 class FeedsMachine:
@@ -32,63 +37,126 @@ class FeedsMachine:
     def __init__(
         self, site: Site, memory: Memory, save: Callable[[Memory], None], clock: Callable[[], float]
     ) -> None:
-        """`clock` serves until the building has been heard."""
+        """`clock` is the host's. It serves until the building has been heard."""
         assert site.feeds
-        self._site, self._openadr, self.memory, self._save = site, site.feeds.openadr, memory, save
-        self._clock, self._timetable, self._asking = clock, Timetable(site), Asking(site)
+        self._site = site
+        self._openadr = site.feeds.openadr
+        self.memory = memory
+        self._save = save
+        self._hosts_clock = clock
+        self._clock = BuildingClock(site.step_s)
+        self._timetable = Timetable(site)
+        self._asking = Asking(site)
+        self._reporting = Reporting(site, memory)
         self.tick: Tick | None = None
-        self._forecasts: dict[str, ForecastFeed] = {}
+        #: The monotonic clock as last told; and when on it each event came, if that was in this process.
+        self._now = 0.0
+        self._heard_at: dict[str, float] = {}
+        #: As last published, and whether to work them out again.
         self._prices: list[Span] = []
+        self._price_feed: ForecastFeed | None = None
+        self._are_prices_stale = True
         self._failures: dict[str, str] = {}
         self._unreadable: dict[str, str] = {}
-        self.board, self._notices = Noticeboard(), FeedNotices()
-        self._summed_to_s = 0.0
+        self.board = Noticeboard()
+        self._notices = FeedNotices()
         self.deadline: float | None = 0.0
 
     @property
     def now_s(self) -> float:
-        return self.tick.time.timestamp() if self.tick else self._clock()
+        return self.tick.time.timestamp() if self.tick else self._hosts_clock()
 
     @property
     def events(self) -> dict[str, Event]:
         return self.memory.events or {}
 
+    @property
+    def has_heard_building(self) -> bool:
+        """Its time, and what its operators have opted out of."""
+        return self.tick is not None and self._asking.has_settings
+
     def is_declined(self, event_id: str) -> bool:
         return event_id in self._asking.declined
 
     def connected(self, now: float) -> Sequence[Message]:
-        return [*self._forecasts.values(), self._notices]
+        assert self._site.feeds
+        weather = self.memory.weather.values() if self._site.feeds.weather else ()
+        prices = [self._price_feed] if self._price_feed else []
+        return [*weather, *prices, self._notices]
 
     def handle(self, message: Message, now: float) -> Sequence[Message]:
+        self._now = now
         if isinstance(message, Tick):
-            self.tick = message
+            self._begin_step(message)
         elif isinstance(message, Summary):
-            self._note(message)
+            if self._openadr:
+                self._reporting.note(message)
+                self._save(self.memory)
         else:
             self._asking.hear(message)
+            self._are_prices_stale |= isinstance(message, Settings)  # an opt-out may have changed
         self.deadline = min(self.deadline or now, now + LOOK_S / 20)  # once a burst has passed
         return []
 
+    def _begin_step(self, tick: Tick) -> None:
+        self.tick = tick
+        self._are_prices_stale = True
+        if not self._clock.note(self.now_s, self._now):
+            self._price_feed = None  # its gaps were filled for another time
+            self._keep_ages()
+        elif self._clock.is_settled:
+            self._purge()
+
+    def _keep_ages(self) -> None:
+        """An event that began "now" is as old after a jump of the clock as it was before."""
+        for event_id, heard_at in self._heard_at.items():
+            steps_ago = (self._now - heard_at) // self._site.step_s
+            heard_s = self.now_s - steps_ago * self._site.step_s
+            self.events[event_id] = replace(self.events[event_id], heard_s=heard_s)
+
+    def _purge(self) -> None:
+        now_s = self.now_s
+        self.memory.prices = [each for each in self.memory.prices if each.end_s > now_s - PRICES_KEPT_S]
+        self._reporting.purge(now_s)
+        for event_id, event in self.events.items():
+            self.events[event_id] = event.purged(now_s)
+
     def expire(self, now: float) -> Sequence[Message]:
-        self.deadline, out = now + LOOK_S, list[Message]()
-        events = [event for event in self.events.values() if not self.is_declined(event.id)]
-        if self._openadr and self.memory.events is not None and self.tick:
-            caps = list(caps_of(events, self._openadr))
-            # Each on its own, so that it overrides no other.
-            for declined in filter(lambda event: self.is_declined(event.id), self.events.values()):
-                caps += caps_of([declined], self._openadr)
-            out += self._asking.commands(caps, self.now_s, now)
-        prices = [
-            each for each in prices_of(events, self.memory.prices) if each.start_s < self.now_s + AHEAD_S
-        ]
-        if prices != self._prices:
-            self._prices = prices
-            out += self._forecast([price_feed(prices, self._site, self._timetable, self.now_s)])
+        self._now = now
+        self.deadline = now + LOOK_S
+        out: list[Message] = [*self._cap_commands(now), *self._new_prices()]
         self.board.post(self._site.local(datetime.fromtimestamp(self.now_s, UTC)), self._troubles())
         if (notices := FeedNotices(notices=self.board.take())) != self._notices:
             self._notices = notices
             out.append(notices)
         return out
+
+    def _cap_commands(self, now: float) -> Sequence[Message]:
+        if not (self._openadr and self.memory.events is not None and self.tick):
+            return []
+        events = [event for event in self.events.values() if not event.is_over(self.now_s)]
+        caps = list(caps_of([event for event in events if not self.is_declined(event.id)], self._openadr))
+        for event in events:
+            if self.is_declined(event.id):  # each on its own, so that it overrides no other
+                caps += caps_of([event], self._openadr)
+        return self._asking.commands(caps, self.now_s, now)
+
+    def _new_prices(self) -> Sequence[Message]:
+        if not self._are_prices_stale:
+            return []
+        self._are_prices_stale = False
+        oldest_s = min(self.now_s, self._clock.left_s) - PRICES_KEPT_S
+        events = [
+            event
+            for event in self.events.values()
+            if not (self.is_declined(event.id) or event.is_over(oldest_s))
+        ]
+        prices = prices_of(events, self.memory.prices)
+        if prices == self._prices and (self._price_feed or not prices):
+            return []
+        self._prices = prices
+        self._price_feed = price_feed(prices, self._site, self._timetable, self.now_s)
+        return [self._price_feed]
 
     def _troubles(self) -> Iterator[Trouble]:
         yield from self.board.file_troubles()
@@ -96,18 +164,7 @@ class FeedsMachine:
             yield Trouble(
                 "feed_failed", None, f"The {NAMES[feed]} {cause}. What it last said stands while valid.", feed
             )
-        for event_id, cause in list(self._unreadable.items())[:20]:
-            yield Trouble(
-                "event_unmet", None, f"For the event {event_id:.128}, the utility {cause}.", event_id
-            )
-        for event in list(self.events.values()) if self._openadr else ():
-            if (
-                self._openadr
-                and (unmet := unmet_in(event, self._openadr))
-                and event.id not in self._unreadable
-            ):
-                text = f"The event {event.name or event.id} asks for {'; and '.join(unmet)}."
-                yield Trouble("event_unmet", None, text, event.id)
+        yield from islice(self._event_troubles(), MOST_EVENT_NOTICES)
         if self._asking.is_unanswered:
             text = "A utility's limit is not in force: the allocator does not answer. Check that it runs, and that"
             yield Trouble(
@@ -116,92 +173,101 @@ class FeedsMachine:
         if refusal := self._asking.refusal:
             yield Trouble("event_unmet", None, f"The allocator refuses a utility's limit: {refusal}.")
 
-    def _forecast(self, feeds: list[ForecastFeed]) -> list[ForecastFeed]:
-        self._forecasts |= {feed.series: feed for feed in feeds}
-        return feeds
+    def _event_troubles(self) -> Iterator[Trouble]:
+        if not self._openadr:
+            return
+        for event in self.events.values():
+            if event.id in self._unreadable or event.is_over(self.now_s):
+                continue
+            if unmet := unmet_in(event, self._openadr):
+                text = f"The event {event.name or event.id} asks for {'; and '.join(unmet)}."
+                yield Trouble("event_unmet", None, text, event.id)
+        # Servers list their oldest events first.
+        for event_id, cause in reversed(self._unreadable.items()):
+            text = f"For the event {event_id:.128}, the utility {cause}."
+            yield Trouble("event_unmet", None, text, event_id)
 
-    def _heard(self, feed: str, until_s: float | None = None) -> bool:
-        """Returns whether what it said is still of use."""
+    def note_sound(self, feed: str) -> list[Message]:
         self._failures.pop(feed, None)
-        if outdated := until_s is not None and until_s <= self._clock():
-            self.fail(feed, "has nothing for the coming hours")
         self.deadline = 0.0
-        return not outdated
-
-    def fail(self, feed: str, cause: str) -> list[Message]:
-        self._failures[feed], self.deadline = cause, 0.0
         return []
 
+    def fail(self, feed: str, cause: str) -> list[Message]:
+        self._failures[feed] = cause
+        self.deadline = 0.0
+        return []
+
+    def _note_reach(self, feed: str, until_s: float) -> None:
+        if until_s <= self._hosts_clock():
+            self.fail(feed, "has nothing for the coming hours, by this computer's clock")
+        else:
+            self.note_sound(feed)
+
     def take_weather(self, feeds: list[ForecastFeed]) -> Sequence[Message]:
-        until_s = min(feed.points[-1].time.timestamp() for feed in feeds)
-        return (
-            self._forecast(feeds)
-            if self._heard("weather", until_s) or "outdoor_c" not in self._forecasts
-            else []
-        )
+        """A series is left only if it is both past and older than the one that is held."""
+        self._note_reach("weather", min(_reach_s(feed) for feed in feeds))
+        taken = []
+        for feed in feeds:
+            held = self.memory.weather.get(feed.series)
+            if held is None or _reach_s(feed) >= min(_reach_s(held), self._hosts_clock()):
+                self.memory.weather[feed.series] = feed
+                taken.append(feed)
+        self._save(self.memory)
+        return taken
 
     def take_prices(self, spans: list[Span]) -> Sequence[Message]:
         """Those that it no longer sends stand, as yesterday's do."""
-        self._heard("prices", spans[-1].end_s)
-        kept = (each for each in self.memory.prices if each.end_s > self._clock() - 2 * 86_400)
-        around = [each for each in kept if each.end_s <= spans[0].start_s or each.start_s >= spans[-1].end_s]
-        self.memory.prices = sorted([*around, *spans])
+        first_s = spans[0].start_s
+        last_s = spans[-1].end_s
+        self._note_reach("prices", last_s)
+        held = self.memory.prices
+        earlier = [each._replace(end_s=min(each.end_s, first_s)) for each in held if each.start_s < first_s]
+        later = [each for each in held if each.start_s >= last_s]
+        self.memory.prices = [*earlier, *spans, *later]
+        self._are_prices_stale = True
         self._save(self.memory)
         return []
 
     def take_events(self, poll: Poll) -> Sequence[Message]:
         """One that can no longer be read stands as it last was."""
-        memory, before, self._unreadable = self.memory, self.events, poll.unreadable
-        memory.events = {key: before[key] for key in poll.unreadable if key in before}
-        memory.events |= {event.id: event for event in poll.events}
-        gone = {key: event for key, event in (memory.ended | before).items() if key not in memory.events}
-        memory.ended = {key: event for key, event in gone.items() if any(self._owed(event, self.now_s))}
-        memory.reported = {
-            name: due_s for name, due_s in memory.reported.items() if due_s > self.now_s - BEHIND_S
-        }
-        self._heard("openadr")
-        self._save(memory)
-        return []
+        before = self.events
+        events = {event.id: self._dated(event, before.get(event.id)) for event in poll.events}
+        for event in before.values():
+            if event.id in events:
+                continue
+            is_purged = self._clock.is_settled and event.is_over(self.now_s - BEHIND_S)
+            # One that seems over was not asked after, so it is kept in case the clock is wrong.
+            if event.id in poll.unreadable or (event.is_over(self.now_s) and not is_purged):
+                events[event.id] = event
+            else:
+                self._reporting.keep_owed(event, self.now_s)
+                self._heard_at.pop(event.id, None)
+        self.memory.events = events
+        if self._clock.is_settled:
+            self._purge()
+        self._unreadable = poll.unreadable
+        self._are_prices_stale = True
+        self._save(self.memory)
+        return self.note_sound("openadr")
 
-    def _note(self, summary: Summary) -> None:
-        start_s, memory = summary.time.timestamp(), self.memory
-        self._summed_to_s = start_s + self._site.step_s * summary.metered
-        if self._openadr and (summary.metered or not summary.shadow):  # or else it is only a plan
-            kept = (each for each in memory.power_w if start_s - BEHIND_S < each.start_s < start_s)
-            memory.power_w = [*kept, Span(start_s, start_s + self._site.step_s, summary.power_w)]
-            self._save(memory)
+    def _dated(self, event: Event, before: Event | None) -> Event:
+        if before and before.edition == event.edition:
+            return replace(event, heard_s=before.heard_s)  # the clock may have jumped during the poll
+        self._heard_at[event.id] = self._now
+        return event
 
-    def _owed(self, event: Event, until_s: float) -> Iterator[Report]:
-        for report in event.reports:
-            if (
-                self.now_s - BEHIND_S < report.intervals[-1].end_s <= until_s
-                and report.name not in self.memory.reported
-            ):
-                yield report
-
-    def reports_due(self) -> list[tuple[Event, Report, list[float | None]]]:
-        """Each with the mean power in its intervals. One of which nothing is known is not sent."""
-        owed = (
-            (e, r)
-            for e in (self.memory.ended | self.events).values()
-            for r in self._owed(e, self._summed_to_s)
-        )
-        due = [(event, report, [self._mean_w(each) for each in report.intervals]) for event, report in owed]
-        return [each for each in due if set(each[2]) != {None}]
-
-    def _mean_w(self, interval: Span) -> float | None:
-        seconds = joules = 0.0
-        for start_s, end_s, power_w in self.memory.power_w:
-            within_s = max(min(end_s, interval.end_s) - max(start_s, interval.start_s), 0.0)
-            seconds, joules = seconds + within_s, joules + within_s * power_w
-        return joules / seconds if seconds >= COVERED * (interval.end_s - interval.start_s) else None
+    def reports_due(self) -> list[Due]:
+        """After a jump of the clock, the intervals that seem to have been missed may be yet to come."""
+        return self._reporting.due(self.now_s, only_whole=self._clock.has_jumped)
 
     def note_reported(self, report: Report) -> Sequence[Message]:
-        self.memory.reported[report.name] = report.intervals[-1].end_s
+        self.memory.reported[report.name] = report.due_s
         self._save(self.memory)
         return []
 
     def power_w(self) -> float | None:
-        """In the last step, if that was the last that is known."""
-        known = self.memory.power_w
-        return known[-1].value if known and known[-1].end_s >= self.now_s - self._site.step_s else None
+        return self._reporting.power_w(self.now_s)
+
+
+def _reach_s(feed: ForecastFeed) -> float:
+    return feed.points[-1].time.timestamp()

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from zonewatt.bus.topics import adapter
+from zonewatt.messages import ForecastFeed, ForecastSeries
 from zonewatt.step.storage import KeptFile
 from zonewatt_feeds.openadr.events import Event
 from zonewatt_feeds.spans import Span
@@ -21,6 +22,8 @@ class Memory:
     reported: dict[str, float] = field(default_factory=dict)
     power_w: list[Span] = field(default_factory=list)
     prices: list[Span] = field(default_factory=list)
+    #: After a power cut the broker has lost these, and the weather service may be out of reach.
+    weather: dict[ForecastSeries, ForecastFeed] = field(default_factory=dict)
 
 
 class MemoryFile:

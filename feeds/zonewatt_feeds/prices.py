@@ -130,6 +130,8 @@ def price_feed(spans: Sequence[Span], site: Site, timetable: Timetable, now_s: f
         return [(start_s + step * site.step_s, price) for step, price in enumerate(prices)]
 
     for span, following in zip(spans, [*spans[1:], None], strict=False):
+        if len(found) > MOST_POINTS and found[-MOST_POINTS][0] > now_s:
+            break  # no more would fit
         found.append((span.start_s, span.value))
         if following and following.start_s > span.end_s:
             from_s = max(span.end_s, min(now_s, following.start_s) - 86_400)

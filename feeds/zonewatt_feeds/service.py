@@ -34,6 +34,9 @@ MEMORY = "feeds.json"
 FIRST_WAIT_S, LONGEST_POLLS, LONGEST_ASKED_S = 30.0, 10, 6 * 3600.0
 #: "Now" in an event is the building's, so that is waited for.
 TICK_WAIT_S = 10.0
+#: A change of the host's clock by this much is a step, and not its trimming; and how often that is looked for.
+STEP_S = 600.0
+LOOK_AT_CLOCK_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,10 @@ def wait_s(poll_s: float, failures: int, asked_s: float) -> float:
     )
 
 
+def _clock_offset_s() -> float:
+    return time.time() - time.monotonic()
+
+
 class _Feeds:
     def __init__(self, site: Site, secrets: Secrets, machine: FeedsMachine, bus: Bus) -> None:
         self._site, self._secrets, self._machine, self._bus = site, secrets, machine, bus
@@ -120,28 +127,47 @@ class _Feeds:
                 if section
             ]
             try:
-                await asyncio.to_thread(self._bus.run, done)
+                await asyncio.to_thread(self._bus.run, lambda: done() or any(task.done() for task in tasks))
             finally:
                 for task in tasks:
                     task.cancel()
-                await asyncio.gather(*tasks, return_exceptions=True)
+                await asyncio.wait(tasks)
+            for task in tasks:
+                if not task.cancelled():
+                    task.result()  # only a fault of ours ends one, and the service ends with its traceback
 
     async def _keep_up(self, name: str, poll_s: float, poll: Callable[[], Awaitable[None]]) -> None:
         failures = 0
+        logged: set[str] = set()
         while True:
+            offset_s = _clock_offset_s()
+            asked_s = 0.0
             try:
                 await poll()
-                failures, asked_s = 0, 0.0
+                failures = 0
+                logged.clear()
             except Exception as error:  # whatever a server sends, the next poll must come
-                known = error if isinstance(error, FeedError) else FeedError(f"met {type(error).__name__}")
-                if known is not error and not failures:
-                    trace = self._secrets.hidden_in(traceback.format_exc(), self._token())
-                    log.error("the %s feed met an unexpected error, and is tried again\n%s", name, trace)
-                self._tell(
-                    partial(self._machine.fail, name, self._secrets.hidden_in(str(known), self._token()))
-                )
-                failures, asked_s = failures + 1, known.retry_after_s
-            await asyncio.sleep(wait_s(poll_s, failures, asked_s) * random.uniform(1, 1.1))
+                if isinstance(error, FeedError):
+                    cause = str(error)
+                    asked_s = error.retry_after_s
+                else:
+                    cause = f"met {type(error).__name__}, a fault in zonewatt that its log shows"
+                    self._log_once(name, error, logged)
+                self._tell(partial(self._machine.fail, name, self._secrets.hidden_in(cause, self._token())))
+                failures += 1
+            until = time.monotonic() + wait_s(poll_s, failures, asked_s) * random.uniform(1, 1.1)
+            await asyncio.sleep(min(asked_s, LONGEST_ASKED_S))
+            # What was asked for and made of the reply went by the clock, so a step of it brings the next poll on.
+            while (left_s := until - time.monotonic()) > 0 and abs(_clock_offset_s() - offset_s) < STEP_S:
+                await asyncio.sleep(min(left_s, LOOK_AT_CLOCK_S))
+
+    def _log_once(self, name: str, error: Exception, logged: set[str]) -> None:
+        """For each place where it is raised."""
+        place = "".join(traceback.format_tb(error.__traceback__))
+        if place not in logged:
+            logged.add(place)
+            trace = self._secrets.hidden_in("".join(traceback.format_exception(error)), self._token())
+            log.error("the %s feed met an unexpected error, and is tried again\n%s", name, trace)
 
     async def _weather(self, web: Web) -> None:
         self._tell(
@@ -151,7 +177,7 @@ class _Feeds:
         )
 
     async def _prices(self, web: Web) -> None:
-        today = datetime.now(ZoneInfo(self._site.timezone)).date()
+        today = datetime.fromtimestamp(time.time(), ZoneInfo(self._site.timezone)).date()
         self._tell(
             partial(
                 self._machine.take_prices,
@@ -174,7 +200,7 @@ class _Feeds:
             self._token = lambda: three.token
 
         async def poll() -> None:
-            while machine.tick is None and time.monotonic() < began + TICK_WAIT_S:
+            while not machine.has_heard_building and time.monotonic() < began + TICK_WAIT_S:
                 await asyncio.sleep(0.1)
             found = await ven.poll(machine.events, machine.now_s)
             found.unreadable.update(

@@ -2,10 +2,10 @@
 
 import asyncio
 import json
+import logging
 import ssl
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
+from contextlib import contextmanager
 from email.utils import parsedate_to_datetime
 from importlib.metadata import version
 from typing import Any
@@ -15,15 +15,24 @@ from pydantic import ValidationError
 
 from zonewatt.bus.topics import cause_of
 
-MOST_BYTES, MOST_S = 4 * 2**20, 30.0
+log = logging.getLogger(__name__)
+
+MOST_BYTES = 4 * 2**20
+MOST_S = 30.0
 
 
 class FeedError(Exception):
     """What went wrong, in words that go on from the service's name."""
 
     def __init__(self, cause: str, status: int | None = None, retry_after_s: float = 0.0) -> None:
-        super().__init__(cause)
-        self.status, self.retry_after_s = status, retry_after_s
+        super().__init__(printable(cause))
+        self.status = status
+        self.retry_after_s = retry_after_s
+
+
+def printable(text: str) -> str:
+    """JSON can hold half of a surrogate pair, which no message can."""
+    return text.encode(errors="replace").decode()
 
 
 @contextmanager
@@ -76,9 +85,16 @@ class Web:
 
 
 def _retry_after_s(reply: httpx.Response) -> float:
-    given = reply.headers.get("Retry-After", "")
-    with suppress(ValueError, TypeError, OverflowError):
-        if given.isdecimal():
-            return float(given)
-        return (parsedate_to_datetime(given) - datetime.now(UTC)).total_seconds()
-    return 0.0
+    """A date is counted from the server's own, since our clock may be wrong."""
+    given = reply.headers.get("Retry-After")
+    if given is None:
+        return 0.0
+    if given.isdecimal():
+        return float(given)
+    try:
+        return (
+            parsedate_to_datetime(given) - parsedate_to_datetime(reply.headers.get("Date"))
+        ).total_seconds()
+    except (ValueError, TypeError, OverflowError):
+        log.warning("a server's Retry-After or Date cannot be read, so the usual wait applies")
+        return 0.0

@@ -1,48 +1,11 @@
-import asyncio
-from contextlib import closing
-
 import pytest
 
-from tests.feeds.servers import SCHEMAS, SECRET, Vtn, conforming, interval
-from tests.feeds.ven import Beside, site_for
-from tests.support.allocator import serve
+from tests.feeds.servers import SCHEMAS, conforming, interval
+from tests.feeds.ven import LIMIT, NOW, at, described, only_3_1
 from tests.support.sites import public_data
 from zonewatt.messages import FeedNotices
 from zonewatt_feeds.openadr.v3 import Ven3
-from zonewatt_feeds.web import FeedError, Web
-
-LIMIT, NOW = "IMPORT_CAPACITY_LIMIT", "0001-01-01T00:00:00Z"
-
-
-def at(clock):
-    return f"2026-07-08T{clock}:00Z"
-
-
-def described(kind, **more):
-    return [{"objectType": "EVENT_PAYLOAD_DESCRIPTOR", "payloadType": kind} | more]
-
-
-class Utility(Beside):
-    def __init__(self, vtn, served, folder, runner):
-        super().__init__(served, folder)
-        self.vtn, self.run, self.web = vtn, runner.run, Web()
-        self.ven = Ven3(served.site, self.web, SECRET)
-
-    def polled(self):
-        self.run(self.poll(self.ven))
-        return self.caps
-
-
-@pytest.fixture(params=["3.0", "3.1"])
-def utility(request, tmp_path):
-    with closing(Vtn(request.param).start()) as vtn, asyncio.Runner() as runner:
-        target = "VEN_NAME:ours" if vtn.version == "3.0" else "ours"
-        with serve(site_for(vtn.url, vtn.version, targets=[target]), tmp_path) as served:
-            yield (beside := Utility(vtn, served, tmp_path, runner))
-            runner.run(beside.web.aclose())
-
-
-only_3_1 = pytest.mark.parametrize("utility", ["3.1"], indirect=True)
+from zonewatt_feeds.web import FeedError
 
 
 def test_the_servers_replies_are_held_to_the_official_schemas(utility):

@@ -1,11 +1,36 @@
 """The feeds' machine and a VEN, beside a building in memory."""
 
+import pytest
+
+from tests.feeds.servers import SECRET
 from tests.support.sites import make_site
+from zonewatt.bus.broker import Broker
+from zonewatt.bus.shell import Bus
 from zonewatt.messages import CapCommand
 from zonewatt_feeds.machine import FeedsMachine
 from zonewatt_feeds.memory import MemoryFile
+from zonewatt_feeds.openadr.v3 import Ven3
+from zonewatt_feeds.service import Secrets, _Feeds
+from zonewatt_feeds.web import Web
 
 LEVELS = {1: 1200, 2: 700}
+LIMIT = "IMPORT_CAPACITY_LIMIT"
+NOW = "0001-01-01T00:00:00Z"
+
+only_3_1 = pytest.mark.parametrize("utility", ["3.1"], indirect=True)
+
+
+def at(clock):
+    return f"2026-07-08T{clock}:00Z"
+
+
+def described(kind, **more):
+    return [{"objectType": "EVENT_PAYLOAD_DESCRIPTOR", "payloadType": kind} | more]
+
+
+def unconnected(machine, site, **secrets):
+    """The feeds' process, with no broker."""
+    return _Feeds(site, Secrets(**secrets), machine, Bus(site, Broker("127.0.0.1", 1), machine, "feeds"))
 
 
 def site_for(url, version, **more):
@@ -28,21 +53,25 @@ def site_for(url, version, **more):
 
 class Beside:
     def __init__(self, served, folder):
-        self.served, self._file, self.commands, self._now = served, MemoryFile(folder / "feeds.json"), [], 0
+        self.served = served
+        self._file = MemoryFile(folder / "feeds.json")
+        self.commands = []
+        self.now = 0
         served.step()
         self.restart()
 
-    def restart(self):
+    def restart(self, hears=True):
         self.machine = FeedsMachine(self.served.site, self._file.read(), self._file.save, float)
-        self.settle()
+        if hears:
+            self.settle()
 
     def settle(self):
         hub = self.served.hub
         for _ in range(3):
-            self._now += 1
+            self.now += 1
             for message in (hub.allocator.heard.tick, hub.summary, hub.desk.settings):
-                self.machine.handle(message, self._now)
-            out = self.machine.expire(self._now)
+                self.machine.handle(message, self.now)
+            out = self.machine.expire(self.now)
             self.commands += [each for each in out if isinstance(each, CapCommand)]
             self.served.deliver(*out)
 
@@ -65,3 +94,16 @@ class Beside:
     @property
     def notices(self):
         return " ".join(each["text"] for each in self.served.get("/notices"))
+
+
+class Utility(Beside):
+    def __init__(self, vtn, served, folder, runner):
+        super().__init__(served, folder)
+        self.vtn = vtn
+        self.run = runner.run
+        self.web = Web()
+        self.ven = Ven3(served.site, self.web, SECRET)
+
+    def polled(self):
+        self.run(self.poll(self.ven))
+        return self.caps

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Literal
 
@@ -30,6 +30,10 @@ class Report:
     #: Each one's value is the id that the event gave it.
     intervals: list[Span]
 
+    @property
+    def due_s(self) -> float:
+        return self.intervals[-1].end_s
+
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
@@ -46,6 +50,23 @@ class Event:
     reports: list[Report] = field(default_factory=list)
     #: What it asks that cannot be done.
     unmet: list[str] = field(default_factory=list)
+    #: When all that it asks is over. None if that is never, or is not known.
+    end_s: float | None = None
+
+    def is_over(self, time_s: float) -> bool:
+        return self.end_s is not None and self.end_s <= time_s
+
+    def purged(self, now_s: float) -> "Event":
+        """Without what is long past, by a clock that can be trusted."""
+        oldest_s = now_s - BEHIND_S
+        return replace(
+            self,
+            heard_s=min(self.heard_s, now_s),
+            spans={
+                kind: [each for each in spans if each.end_s > oldest_s] for kind, spans in self.spans.items()
+            },
+            reports=[each for each in self.reports if each.due_s > oldest_s],
+        )
 
 
 @dataclass(frozen=True)

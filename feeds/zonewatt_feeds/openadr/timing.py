@@ -102,8 +102,11 @@ def event_in(raw: Any, before: Event | None, now_s: float, currency: str) -> Eve
     described = {each.payload_type: each for each in event.payload_descriptors or ()}
     spans: dict[Kind, list[Span]] = defaultdict(list)
     reports, unmet = list[Report](), dict[str, None]()
-    for times, until_s in _rounds(event, heard_s, now_s):
-        for (start_s, end_s, _), interval in zip(times, event.intervals or (), strict=False):
+    end_s = heard_s
+    # It was heard in what seems the future if the clock has been set back.
+    for times, until_s in _rounds(event, min(heard_s, now_s), now_s):
+        end_s = until_s
+        for (start_s, to_s, _), interval in zip(times, event.intervals or (), strict=False):
             for payload in interval.payloads:
                 if not (kind := KINDS.get(payload.type)):
                     unmet[f"{payload.type:.40}, which zonewatt does not act on"] = None
@@ -113,11 +116,11 @@ def event_in(raw: Any, before: Event | None, now_s: float, currency: str) -> Eve
                 about = described.get(payload.type) or _Descriptor.model_validate(
                     {"payloadType": payload.type}
                 )
-                each_s = (end_s - start_s) / len(payload.values)
+                each_s = (to_s - start_s) / len(payload.values)
                 for part, given in enumerate(payload.values):
                     value = value_of(kind, given, about.units, about.currency, currency)
                     span = Span(start_s + part * each_s, min(start_s + (part + 1) * each_s, until_s), value)
-                    spans[kind] += [span] * (span.end_s > max(span.start_s, now_s - BEHIND_S))
+                    spans[kind] += [span] * (span.end_s > span.start_s)
         if sum(map(len, spans.values())) > MOST_SPANS:
             raise ValueError(f"it has over {MOST_SPANS:,} periods")
         whole = [
@@ -130,6 +133,11 @@ def event_in(raw: Any, before: Event | None, now_s: float, currency: str) -> Eve
                 reports += _reports(event.id, asked, whole)
             else:
                 unmet[f"a {'report' if asked.historical else 'forecast'} of {asked.payload_type:.40}"] = None
+    if before and before.edition == edition and event.duration and not _begins_now(event):
+        # Its rounds are worked out around the present, so those of before are kept in case the clock is wrong.
+        for kind, held in before.spans.items():
+            spans[kind] = sorted({*spans[kind], *held})
+        reports = list({each.name: each for each in [*before.reports, *reports]}.values())
     return Event(
         id=event.id,
         name=(event.event_name or "")[:200],
@@ -140,7 +148,13 @@ def event_in(raw: Any, before: Event | None, now_s: float, currency: str) -> Eve
         spans=dict(spans),
         reports=reports,
         unmet=list(unmet)[:5],
+        end_s=end_s if end_s < inf else None,
     )
+
+
+def _begins_now(event: _Event) -> bool:
+    periods = [event.interval_period, *(each.interval_period for each in (event.intervals or [])[:1])]
+    return not any(each and each.start for each in periods)
 
 
 def _rounds(event: _Event, heard_s: float, now_s: float) -> Iterator[tuple[list[Span], float]]:
@@ -156,9 +170,8 @@ def _rounds(event: _Event, heard_s: float, now_s: float) -> Iterator[tuple[list[
             raise ValueError(f"interval {interval.id} has no {'duration' if seconds is None else 'start'}")
         is_now = not place and "start" in own.model_fields_set
         start_s = _time_s(own.start, heard_s if is_now else at_s)
-        times.append(
-            Span(start_s, at_s := min(start_s + seconds, max(start_s, heard_s + FOR_EVER_S)), interval.id)
-        )
+        at_s = start_s + seconds if seconds < inf else max(start_s, heard_s) + FOR_EVER_S
+        times.append(Span(start_s, at_s, interval.id))
     if not times:
         return
     first_s = min(each.start_s for each in times)

@@ -1,0 +1,83 @@
+"""The building's power, step by step, and the OpenADR 3 reports that fall due on it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from zonewatt.messages import Summary
+from zonewatt.site import Site
+from zonewatt_feeds.memory import Memory
+from zonewatt_feeds.openadr.events import BEHIND_S, Event, Report
+from zonewatt_feeds.spans import Span
+
+#: A mean over an interval is reported if this much of it is known.
+COVERED = 0.9
+
+#: With the mean power in each of the report's intervals, where that is known.
+Due = tuple[Event, Report, list[float | None]]
+
+
+class Reporting:
+    def __init__(self, site: Site, memory: Memory) -> None:
+        self._site = site
+        self._memory = memory
+        self._summed_to_s = 0.0
+        self._last: Span | None = None
+
+    def note(self, summary: Summary) -> None:
+        start_s = summary.time.timestamp()
+        self._summed_to_s = start_s + self._site.step_s * summary.metered
+        if summary.shadow and not summary.metered:  # then it is only a plan
+            return
+        last = self._last = Span(start_s, start_s + self._site.step_s, summary.power_w)
+        others = (
+            each for each in self._memory.power_w if each.end_s <= start_s or each.start_s >= last.end_s
+        )
+        self._memory.power_w = sorted([*others, last])
+
+    def power_w(self, now_s: float) -> float | None:
+        """In the last step, if that is known."""
+        last = self._last
+        return last.value if last and abs(last.end_s - now_s) <= self._site.step_s else None
+
+    def keep_owed(self, gone: Event, now_s: float) -> None:
+        """Of an event that is withdrawn, the reports on the time that it stood are still sent."""
+        lived_to_s = max([now_s, *(each.end_s for each in self._memory.power_w[-1:])])
+        if owed := [report for report in self._unsent(gone) if report.due_s <= lived_to_s]:
+            self._memory.ended[gone.id] = replace(gone, spans={}, reports=owed)
+
+    def _unsent(self, event: Event) -> Iterator[Report]:
+        return (report for report in event.reports if report.name not in self._memory.reported)
+
+    def due(self, now_s: float, *, only_whole: bool) -> list[Due]:
+        """One of which nothing is known is not sent."""
+        found: list[Due] = []
+        for event in (self._memory.ended | (self._memory.events or {})).values():
+            for report in self._unsent(event):
+                if not now_s - BEHIND_S < report.due_s <= self._summed_to_s:
+                    continue
+                means_w = [self._mean_w(each) for each in report.intervals]
+                unknown = means_w.count(None)
+                if unknown == 0 or (unknown < len(means_w) and not only_whole):
+                    found.append((event, report, means_w))
+        return found
+
+    def _mean_w(self, interval: Span) -> float | None:
+        seconds = 0.0
+        joules = 0.0
+        for start_s, end_s, power_w in self._memory.power_w:
+            within_s = max(min(end_s, interval.end_s) - max(start_s, interval.start_s), 0.0)
+            seconds += within_s
+            joules += within_s * power_w
+        return joules / seconds if seconds >= COVERED * (interval.end_s - interval.start_s) else None
+
+    def purge(self, now_s: float) -> None:
+        """By a clock that can be trusted."""
+        memory = self._memory
+        oldest_s = now_s - BEHIND_S
+        memory.power_w = [each for each in memory.power_w if oldest_s < each.start_s <= now_s]
+        memory.ended = {
+            key: event
+            for key, event in memory.ended.items()
+            if any(report.due_s > oldest_s for report in self._unsent(event))
+        }
+        memory.reported = {name: due_s for name, due_s in memory.reported.items() if due_s > oldest_s}
