@@ -12,6 +12,7 @@ from benchmarks.bill import bill, horizon, learning
 from benchmarks.buildings import buildings, imperfect, models, unseen
 from benchmarks.cycling import ample, cycling, shops
 from benchmarks.equipment import circuits, switches, year
+from benchmarks.faults import faults, sound
 from benchmarks.in_process import solve
 from benchmarks.limiter import limiter
 from benchmarks.months import months
@@ -21,7 +22,7 @@ from benchmarks.peaks import bills, peaks
 from benchmarks.released import compare, packed, scale
 
 BUILDINGS = (cycling, shops, ample, buildings, imperfect, unseen, models, peaks, bills, months)
-CONTROL = (paper, year, circuits, switches, horizon, bill, learning)
+CONTROL = (paper, year, circuits, switches, horizon, bill, learning, faults, sound)
 SPEED = (solve, limiter, scale, packed, compare, bus, soak, bacnet)
 BENCHMARKS = {each.__name__: each for each in (*BUILDINGS, *CONTROL, *SPEED)}
 

@@ -283,5 +283,5 @@ class GatewayMachine:
         self._meter_unsaved = False
         limiter = self.loop.kept(self._saved_at_s) if self._has_limiter else {}
         self._save(
-            self.conductor.checkpoint(held_w=self.outputs.held_w, watch=self.senses.watch.kept, **limiter)
+            self.conductor.checkpoint(held_w=self.outputs.held_w, sensors=self.senses.watch.kept, **limiter)
         )

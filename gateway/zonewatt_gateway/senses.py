@@ -10,9 +10,9 @@ from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Hold
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor
+from zonewatt.step.faults.detection import FaultDetection
 from zonewatt.step.notices import Trouble
 from zonewatt.step.swing import Swing
-from zonewatt.step.watch.rooms import RoomWatch
 from zonewatt_gateway.field.cap import CapPoint
 from zonewatt_gateway.field.sensors import Sensors
 from zonewatt_gateway.field.wiring import Wiring
@@ -28,7 +28,8 @@ class Senses:
         site = conductor.site
         self._site, self._gateway, self._outputs = site, wiring.gateway, outputs
         self.sensors, self.cap = Sensors(site, wiring), CapPoint(site, wiring.gateway.cap)
-        self.watch, self._meters = RoomWatch(conductor, resume.watch), ZoneMeters(site)
+        self.watch = FaultDetection(conductor, resume)
+        self._meters = ZoneMeters(site)
         self._temps, self._powers, self._windows, self._stages = (
             self.sensors.places([getattr(points, name) for points in wiring.zones.values()])
             for name in ("temp", "power", "window", "running")

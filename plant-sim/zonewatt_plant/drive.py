@@ -11,12 +11,12 @@ from zonewatt.messages import Forecast, Meter
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.checks import ANY, ROOM_C, Checks
 from zonewatt.step.conductor import Rooms
+from zonewatt.step.faults.detection import Driven, FaultDetection
 from zonewatt.step.limiter.loop import LimiterLoop
 from zonewatt.step.limiter.readings import Readings
 from zonewatt.step.limiter.tally import recorded, split
 from zonewatt.step.notices import Trouble
 from zonewatt.step.swing import Swing
-from zonewatt.step.watch.rooms import Driven, RoomWatch
 from zonewatt_plant.buildings.building import Building, Equipment, MeteredBuilding, Simulated
 from zonewatt_plant.buildings.delay import SetpointDelay
 from zonewatt_plant.minutes import ByTheMinute
@@ -161,7 +161,7 @@ class ThermostatDrive(Drive):
             building.warm_up(resume.step)
         super().__init__(loop, building, noise)
         site = self.site
-        self._watch = RoomWatch(self.conductor, {})
+        self._faults = FaultDetection(self.conductor, Checkpoint())
         self._delay = SetpointDelay(site, noise.thermostat_lag_s)
         self._reports_stage = np.array([bool(zone.points and zone.points.running) for zone in site.zones])
         self._is_metered = site.is_metered
@@ -182,16 +182,16 @@ class ThermostatDrive(Drive):
         time_s = self._time_s(interval)
         driven = Driven(np.where(self._kinds.has_thermostat, np.nan, last.power_w), last.setpoint_c)
         sensed_c = self._sensed_c(interval, self.building.thermostats.readings_c(self.building.temp_c))
-        self._watch.look(time_s, sensed_c, np.full(count, time_s), driven, np.zeros(count, bool))
-        return self._watch.temp_c
+        self._faults.look(time_s, sensed_c, np.full(count, time_s), driven, np.zeros(count, bool))
+        return self._faults.temp_c
 
     def rooms(self, step: int, forecast: Forecast) -> Rooms:
-        self._watch.outdoor_c = float(forecast.outdoor_c[0])
+        self._faults.outdoor_c = float(forecast.outdoor_c[0])
         has_thermostat = self._kinds.has_thermostat
         counts = self.conductor.modes.counts
         return self._rooms(
             self._believed_c,
-            holds=self._watch.holds,
+            holds=self._faults.holds,
             unlearned=has_thermostat & ~counts,
             sharing=has_thermostat & counts,
         )
@@ -219,7 +219,7 @@ class ThermostatDrive(Drive):
         totals = loop.end_step(np.mean(given_w, axis=0))
         assert totals is not None
         ends_s = self._time_s(first + self._intervals)
-        self.troubles = [*loop.troubles.take(ends_s, obeyed=True), *self._watch.troubles()]
+        self.troubles = [*loop.troubles.take(ends_s, obeyed=True), *self._faults.troubles()]
         self.power_w = totals.zones_w + totals.uncapped_w
         # The scores go by what the building really drew, whatever the limiter made of its meter.
         true_totals = replace(

@@ -2,7 +2,7 @@ import pytest
 
 from tests.chaos import field
 from tests.chaos.trial import violation_in
-from zonewatt.step.watch.rooms import RoomWatch
+from zonewatt.step.faults.detection import FaultDetection
 
 
 @pytest.mark.parametrize("first", range(0, 100, 50))
@@ -24,6 +24,6 @@ def test_with_the_guard_off_the_gateways_trials_find_the_cap_broken():
 
 
 def test_with_every_reading_believed_they_find_rooms_driven_from_their_bands(monkeypatch):
-    monkeypatch.setattr(RoomWatch, "temp_c", property(lambda self: self._modes.sign * self._depth))
-    monkeypatch.setattr(RoomWatch, "holds", {})
+    monkeypatch.setattr(FaultDetection, "temp_c", property(lambda self: self._read_c))
+    monkeypatch.setattr(FaultDetection, "holds", {})
     assert any("with a sensor that" in (field.violation_in(seed) or "") for seed in range(1, 20, 2))

@@ -33,6 +33,7 @@ class RooftopUnits:
         self._water_heater_until_s = 0.0
         self.time_s = hour * 3600
         self.running = np.zeros(shop.units, dtype=bool)
+        self.has_failed = np.zeros(shop.units, dtype=bool)
         self.starts = np.zeros(shop.units)
         self.short_cycles = 0
         self.power_w = 0.0
@@ -63,7 +64,7 @@ class RooftopUnits:
         self.running = self.running ^ switches
         self.starts += switches & self.running
 
-        compressors_w = self._rated_w * self.running
+        compressors_w = self._rated_w * (self.running & ~self.has_failed)
         self._cooling_w += (self._cop * compressors_w - self._cooling_w) * (1 - exp(-TICK_S / 60))
         self._rooms.advance(self.time_s // TICK_S, -self._cooling_w, self._area_m2 * self.occupied)
         self._sensor_c += (self.temp_c - self._sensor_c) * (1 - exp(-TICK_S / 180))
@@ -91,6 +92,8 @@ class RooftopBench(Bench):
         self.gateway.handle(Status(service="allocator", online=True), 0)
         self.allocator.handle(Status(service="zones", online=True, zones=list(self.site.index)), 0)
         self.writes, self.records, self.windows, self.notices = [], [], [], set()
+        #: The kinds of the notices about zones, each with its zone.
+        self.named = set()
         #: For each tick.
         self.powers_w, self.outside_k, self.running = [], [], []
         self.delay_s = shop.delay_s
@@ -111,6 +114,7 @@ class RooftopBench(Bench):
                 self.windows += [message] * isinstance(message, DemandWindow)
                 if isinstance(message, Summary):
                     self.notices |= {each.kind for each in message.notice_details} - {"no_forecast"}
+                    self.named |= {(each.kind, each.zone) for each in message.notice_details if each.zone}
 
     def run(self, hours):
         """Returns the meter's true mean over each quarter of an hour."""

@@ -32,10 +32,8 @@ def test_a_room_that_does_not_answer_is_named_within_two_hours_and_leaves_the_po
     house.run(2)
     ((kind, zone),) = house.notices()
     assert zone == "a"
-    assert kind == "no_response" or (kind, fault) in [
-        ("sensor_jump", "wrong-sign"),
-        ("sensor_stuck", "tripped"),
-    ]
+    # The wrong sign turns this light room at once, as a sensor that shifts would.
+    assert kind == ("sensor_jump" if fault == "wrong-sign" else "no_response")
     assert house.notices()[kind, zone].since < began + timedelta(hours=2)
     assert house.run(1.25)[-6:, 1].min() > LOW_C - 0.2
     assert room.ours is None
@@ -61,14 +59,36 @@ def test_two_rooms_with_each_others_outputs_are_found():
     assert "no_response" in {kind for kind, _ in house.notices(ever=True)}
 
 
-def test_a_room_under_a_load_that_it_cannot_meet_is_tried_and_cleared_with_no_alarm():
+def test_a_room_under_a_load_that_it_cannot_meet_never_has_its_power_withheld():
     house = House(house_site(zone={"max_power_w": 600}))
     house.run(6)
     house.devices["a"].airing_w_per_k = 30
     house.run(6)
-    assert [record.holds for record in house.records if record.holds] in ([], [{"a": "trial"}])
-    assert 1 <= (np.array(house.powers_w[-72:]) < 500).sum() <= 4
+    assert np.min(house.powers_w[-69:]) == pytest.approx(600, abs=1)
+    assert not any(record.holds for record in house.records)
+    assert list(house.notices()) == [("no_response", "a")]
+
+
+def test_a_room_that_gains_slowly_on_cold_walls_raises_no_alarm():
+    house = House(house_site([{"kind": "switch"}], zone={"max_power_w": 700}, hours=OFFICE), hour=18)
+    temp_c = house.run(22)
+    assert temp_c[-12:].max() < LOW_C - 1.5
     assert house.notices(ever=True) == {}
+
+
+def test_a_room_with_slow_radiators_is_not_taken_for_dead_in_the_morning():
+    house = House(house_site(hours=OFFICE), hour=18)
+    room = house.devices["a"]
+    room.reads = sensor(0.1)
+    given_w = [0.0]
+
+    def delivers(watts):
+        given_w.append(given_w[-1] + (watts - given_w[-1]) / 8)
+        return given_w[-1]
+
+    room.delivers = delivers
+    house.run(18)
+    assert not any(record.holds for record in house.records)
 
 
 @pytest.mark.parametrize("gateway", [{}, {"meter": {"topic": "meter"}}], ids=["unmetered", "metered"])

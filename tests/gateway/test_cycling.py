@@ -92,3 +92,11 @@ def test_a_running_point_gives_a_stage(said, stage):
     point = site.zones[0].points.running
     sensors.take(Reading(point, said), site.time_of(0))
     assert sensors.value(point, site.time_of(0)) == stage
+
+
+def test_a_compressor_that_fails_is_named_and_no_other_unit_is():
+    bench = RooftopBench(Shop(staged=False), NOON - 2, **QUICK)
+    bench.run(0.5)
+    bench.units.has_failed[2] = True
+    bench.run(3)
+    assert bench.named == {("no_response", "room-0002")}

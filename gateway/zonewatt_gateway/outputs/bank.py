@@ -15,9 +15,9 @@ from zonewatt.horizon import Flags, Floats
 from zonewatt.site.points import Output, Point
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor
+from zonewatt.step.faults.detection import Driven
 from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Trouble
-from zonewatt.step.watch.rooms import Driven
 from zonewatt_gateway.field.driver import Flaw, Reading, Silence, Written
 from zonewatt_gateway.outputs.channel import Channel, Moment, Wish
 from zonewatt_gateway.outputs.order import Write, due_writes

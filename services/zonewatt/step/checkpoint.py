@@ -52,6 +52,34 @@ class ResponseMemory:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class SensorMemory:
+    """What fault detection knows of a room's sensor."""
+
+    #: The rate-of-change check's: the last reading, when it came, and the jumps that stand.
+    last_c: Number
+    read_at_s: Number
+    shift_k: Number
+    #: The flatline check's.
+    still_c: Number
+    unshown_k: Number
+    patience_used: Number
+    suspected_s: Number
+
+    @classmethod
+    def of_list(cls, row: list[float]) -> "SensorMemory":
+        last_c, read_at_s, shift_k, still_c, in_air_k, in_walls_k, patience_used, suspected_s = row
+        return cls(
+            last_c=last_c,
+            read_at_s=read_at_s,
+            shift_k=shift_k,
+            still_c=still_c,
+            unshown_k=in_air_k + in_walls_k,
+            patience_used=patience_used,
+            suspected_s=suspected_s,
+        )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class PeakWindow:
     start_s: Number
     mean_w: Number
@@ -100,7 +128,8 @@ class Checkpoint:
     held_w: dict[str, Number] = field(default_factory=dict)
     #: As earlier releases kept `response`: its six moments, and then its misfits.
     steering: list[Number] = field(default_factory=list)
-    #: The gateway's: each room's last reading, and what is doubted of it.
+    #: The gateway's, for each room; and that as earlier releases kept it.
+    sensors: dict[str, SensorMemory] = field(default_factory=dict)
     watch: dict[str, list[Number]] = field(default_factory=dict)
     #: Each two-way zone's last mode and its last changes; whether each switched unit is on, and since when.
     changeovers: dict[str, list[Number]] = field(default_factory=dict)
@@ -114,6 +143,11 @@ class Checkpoint:
     @property
     def learned_response(self) -> ResponseMemory:
         return self.response or ResponseMemory(moments=self.steering[:6], lag_misfits=self.steering[6:])
+
+    @property
+    def room_sensors(self) -> dict[str, SensorMemory]:
+        listed = {zone: SensorMemory.of_list(row) for zone, row in self.watch.items() if len(row) == 8}
+        return listed | self.sensors
 
 
 class CheckpointFile:

@@ -1,0 +1,6 @@
+"""Fault detection: sensors that mislead, and outputs that have no effect.
+
+`rate`, `flatline` and `out_of_range` are plain checks on the readings. `residual` holds each room against its
+controller's model, and `no_response` judges by that. `detection` runs them all. None of them moves an output to
+see what happens.
+"""

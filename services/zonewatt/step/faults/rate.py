@@ -1,0 +1,97 @@
+"""The rate-of-change check: a reading that no room could have reached since the one before.
+
+From such a jump on the sensor is suspected, even if it goes on moving, since it may have shifted for good.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zonewatt.horizon import Flags, Floats
+
+#: A room may move this far at once beyond where its equipment takes it, and this much more for each hour.
+JUMP_K = 2.0
+DRIFT_K_PER_H = 2.0
+#: What a failed sensor sends: zero, in °C or in °F.
+ZEROS_C = (0.0, -160 / 9)
+#: A suspected sensor is cleared when it has agreed with where its room should be for this long,
+AGREED_S = 1800.0
+#: or has gone on moving for this long, as one does that has been recalibrated.
+RECALIBRATED_S = 86_400.0
+
+
+@dataclass(frozen=True)
+class Reach:
+    """How far each room's equipment may move it, downward and upward. Neither is negative."""
+
+    down_k: Floats
+    up_k: Floats
+
+
+class RateCheck:
+    def __init__(self, last_c: Floats, read_at_s: Floats, shift_k: Floats) -> None:
+        """These are as an earlier run left them: NaN, NaN and 0 for a sensor that it did not know."""
+        count = len(last_c)
+        self.last_c = last_c
+        self.read_at_s = read_at_s
+        #: The sum of the jumps that stand.
+        self.shift_k = shift_k
+        #: Where the reading is a zero that the room cannot be at.
+        self.reads_zero: Flags = np.zeros(count, dtype=bool)
+        #: The widest reach since each reading last changed.
+        self._reach = Reach(np.zeros(count), np.zeros(count))
+        #: Since a jump that stands: whether the reading has moved; and for how long it has, and has agreed.
+        self._has_moved: Flags = np.zeros(count, dtype=bool)
+        self._moving_s: Floats = np.zeros(count)
+        self._agreed_s: Floats = np.zeros(count)
+
+    @property
+    def is_suspected(self) -> Flags:
+        is_suspected: Flags = (self.shift_k != 0) | self.reads_zero
+        return is_suspected
+
+    @property
+    def is_dead(self) -> Flags:
+        """Where a suspected sensor says nothing at all of its room."""
+        is_dead: Flags = ((self.shift_k != 0) & ~self._has_moved) | self.reads_zero
+        return is_dead
+
+    @property
+    def room_c(self) -> Floats:
+        """The last reading without its jumps."""
+        return self.last_c - self.shift_k
+
+    def take(self, temp_c: Floats, read_at_s: Floats, reach: Reach, just_released: Flags) -> None:
+        """NaN is no reading. One of unknown age was read at -inf, and so anything may follow it. A room that is
+        `just_released` may itself go back as far as it jumped, which shows that its output was at fault."""
+        self._reach = Reach(np.fmax(self._reach.down_k, reach.down_k), np.fmax(self._reach.up_k, reach.up_k))
+        is_zero = np.isclose(temp_c[:, None], ZEROS_C).any(axis=1)
+        self.reads_zero = is_zero & ~(np.abs(temp_c - self.last_c) <= JUMP_K)
+        is_read = np.isfinite(temp_c) & ~self.reads_zero
+
+        move_k = np.nan_to_num(temp_c - self.last_c) * is_read
+        unexplained_k = np.maximum(move_k - self._reach.up_k, -move_k - self._reach.down_k)
+        hours = np.abs(np.maximum(read_at_s, 0.0) - self.read_at_s) / 3600
+        has_jumped = unexplained_k > JUMP_K + DRIFT_K_PER_H * hours
+        has_changed = move_k != 0
+        # A dead sensor comes back to a room that has moved meanwhile, so half of the way will do.
+        within_k = np.where(self.is_dead, np.abs(self.shift_k) / 2, JUMP_K / 2 * ~just_released)
+        is_back = has_changed & (np.abs(self.shift_k + move_k) < within_k)
+
+        self.shift_k = np.where(is_back, 0.0, self.shift_k + move_k * has_jumped)
+        self._has_moved = (self._has_moved | has_changed) & ~has_jumped
+        self._reach = Reach(self._reach.down_k * ~has_changed, self._reach.up_k * ~has_changed)
+        self.last_c = np.where(is_read, temp_c, self.last_c)
+        self.read_at_s = np.where(is_read, np.maximum(read_at_s, 0.0), self.read_at_s)
+
+    def wait(self, seconds: float, kept_at_c: Floats) -> None:
+        """Time has passed. `kept_at_c` is where each room is being kept, or NaN if it is adrift."""
+        agrees = np.abs(self.last_c - kept_at_c) <= JUMP_K
+        is_moving = self.is_suspected & ~self.is_dead
+        self._moving_s = (self._moving_s + seconds) * is_moving
+        self._agreed_s = (self._agreed_s + seconds) * (is_moving & agrees)
+        self.clear((self._agreed_s >= AGREED_S) | (self._moving_s >= RECALIBRATED_S))
+
+    def clear(self, where: Flags) -> None:
+        """Something else explains these jumps."""
+        self.shift_k = np.where(where, 0.0, self.shift_k)

@@ -1,1 +1,0 @@
-"""Watching rooms for sensors that mislead, and for outputs that have no effect."""
