@@ -23,6 +23,8 @@ class SteadyClock:
         self._offset_s = wall_s() - monotonic_s()
         self._hosts_offset_s = self._offset_s
         self._jumped_at_s = 0.0
+        #: Is told of each jump that is taken up, in seconds. To its reader, one forward is just time that passes.
+        self.on_jump: Callable[[float], None] = lambda _seconds: None
 
     def __call__(self) -> datetime:
         now_s = self._monotonic_s()
@@ -35,4 +37,5 @@ class SteadyClock:
             if abs(jump_s) > JUMP_S:
                 log.warning("the host's clock has moved by %+.0f s, and the building's follows it", jump_s)
             self._offset_s = self._hosts_offset_s
+            self.on_jump(jump_s)
         return datetime.fromtimestamp(now_s + self._offset_s, UTC)

@@ -18,15 +18,17 @@ LONGEST_GAP_S = 6 * 3600
 
 
 class _Memory:
-    """A quantity's value at each step of the last day."""
+    """A quantity's value at each of the last steps. They go by their count, so a wrong clock erases none."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_steps: int) -> None:
+        self._most_steps = most_steps
         self._values: dict[int, float] = {}
 
     def note(self, time_s: int, value: float) -> None:
-        self._values = {at: kept for at, kept in self._values.items() if at >= time_s - DAY_S}
         if isfinite(value):
             self._values[time_s] = value
+        if len(self._values) > self._most_steps:
+            del self._values[next(iter(self._values))]
 
     def day_before(self, starts_s: list[int]) -> Floats:
         since_s = starts_s[0]
@@ -39,7 +41,8 @@ class Forecaster:
     def __init__(self, site: Site, timetable: Timetable) -> None:
         self._site, self._timetable = site, timetable
         self._feeds: dict[ForecastSeries, tuple[Floats, Floats]] = {}
-        self._outdoor, self._sun = _Memory(), _Memory()
+        self._outdoor = _Memory(site.steps_in(2))
+        self._sun = _Memory(site.steps_in(2))
         self._last_outdoor_c = UNKNOWN_OUTDOOR_C
 
     def take(self, feed: ForecastFeed) -> None:

@@ -48,6 +48,17 @@ class Limiting:
         self._grounds: object = None
         self._refreshed_s = -inf
 
+    def note_start(self, time_s: float) -> None:
+        """If the clock is behind the last run's, what that run read says nothing of this demand window."""
+        meter = self.loop.limiter.meter
+        if meter.read_at_s > time_s:
+            meter.gap_ended_s = time_s
+
+    def note_jump(self, seconds: float, time_s: float) -> None:
+        """The clock has jumped to this time. What the demand window has used is then only an estimate."""
+        self.loop.limiter.run_times.switched_at_s += seconds
+        self.loop.limiter.meter.gap_ended_s = time_s
+
     def read_meter(self, points: Collection[Point], time: datetime) -> bool:
         """These points have new readings. Returns whether the meter is among them."""
         meter = self.loop.limiter.meter

@@ -7,7 +7,7 @@ window the demand limiter sets the outputs, and a step is reported as it ends, w
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from math import inf, isnan
 
 import numpy as np
@@ -17,8 +17,8 @@ from zonewatt.messages import ForecastFeed, Message, Meter
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor, Rooms
+from zonewatt.step.limiter.energy import PROMPT_S
 from zonewatt.step.limiter.unmetered import Unmetered
-from zonewatt.step.notices import Trouble
 from zonewatt_gateway.field.driver import News, Written
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.forecast import Forecaster
@@ -26,10 +26,10 @@ from zonewatt_gateway.limiting import Limiting
 from zonewatt_gateway.outputs.bank import Outputs, Writer
 from zonewatt_gateway.outputs.channel import Moment
 from zonewatt_gateway.outputs.wishes import Wishes
+from zonewatt_gateway.over_cap import held_at_limits, over_cap
 from zonewatt_gateway.senses import Senses
 
 LOOK_S, LOOK_AGAIN_S = 0.05, 1.0
-METER_TOLERANCE = 0.02
 #: While the meter is read, what the window has used is saved this often, so that a restart loses little of it.
 SAVE_METER_S = 30.0
 
@@ -72,6 +72,7 @@ class GatewayMachine:
         self._look_again_s = 0.0
         self._has_read = True
         self._looked_at = self._last_time = clock()
+        self._limiting.note_start(self._last_time.timestamp())
         self._saved_at_s = -inf
         self._meter_unsaved = False
         # It runs whether or not the broker is there.
@@ -126,10 +127,24 @@ class GatewayMachine:
         self._meter_unsaved |= self._limiting.read_meter(read, time)
         return heard
 
+    def drain_answers(self, now: float) -> None:
+        """Only the answers to writes. The gateway is stopping, perhaps because the rest of its work fails."""
+        for _ in range(len(self._news)):
+            if isinstance(news := self._news.popleft(), Written):
+                self.outputs.take(news, now)
+
+    def note_jump(self, seconds: float) -> None:
+        """The clock has jumped forward by this much, or back. Readings keep their ages, and units their run times."""
+        self._last_time += timedelta(seconds=seconds)
+        self.senses.sensors.shift(seconds)
+        self.senses.cap.shift(seconds)
+        self._limiting.note_jump(seconds, self._last_time.timestamp())
+        self.conductor.is_step_whole = self.conductor.tick is None
+
     def _time(self) -> datetime:
         time = self._clock()
         if time < self._last_time:
-            self.senses.sensors.set_back((self._last_time - time).total_seconds())
+            self.note_jump((time - self._last_time).total_seconds())
         self._last_time = time
         return time
 
@@ -157,31 +172,40 @@ class GatewayMachine:
         measured_w, reckoned_w, aired = senses.end_step(time)
         drawn_w = np.where(np.isnan(measured_w), reckoned_w, measured_w)
         record = None
+        was_whole = self.conductor.is_step_whole
         if ended := self._limiting.end_step(np.where(self.outputs.is_thermostat, measured_w, drawn_w)):
             record, totals = ended
+            record = record if was_whole else replace(record, estimated=True)
             drawn_w = totals.zones_w + totals.uncapped_w
         elif self._closed:
             self._end_unmetered(self._closed, drawn_w, is_measured=not np.isnan(measured_w).any())
         self._closed = None
         obeyed = not (self._shadow or any(each.failure for each in self.outputs.channels))
         troubles = [
-            *self._over_cap(began_s, record, drawn_w),
             *self.loop.troubles.take(time.timestamp(), obeyed=obeyed),
             *troubles,
             *senses.troubles(time),
         ]
+        if self.conductor.tick and was_whole and not self._shadow:
+            troubles[:0] = over_cap(self.loop, began_s, record, drawn_w)
+            if not (record and record.metered):
+                turned_back_c = np.where(np.isnan(measured_w), self.outputs.turned_back_c, np.nan)
+                troubles += held_at_limits(self.conductor, turned_back_c, senses.watch.temp_c, drawn_w)
         self.conductor.notices.post(site.local(time), troubles)
         self._report = self.conductor.report(record, shadow=self._shadow) if record else []
 
         step = 0
         if self.conductor.tick and self._step_began_s is not None:
             step = self.conductor.tick.step + max(round((began_s - self._step_began_s) / site.step_s), 1)
-        self._step_began_s = began_s
-        self._close_by = now + site.wait_s
         self.loop.open(began_s)
         rooms = self._rooms(drawn_w, np.isnan(measured_w), aired, is_metered=bool(record and record.metered))
         other_w = self.loop.other_w(begins)
         opened = self.conductor.open(step, begins, forecast, rooms, limit_w=senses.cap.now_w, other_w=other_w)
+        # Only now, so that an opening which fails is tried again.
+        self._step_began_s = began_s
+        self._close_by = now + site.wait_s
+        # A jump may have landed in the middle of this step.
+        self.conductor.is_step_whole = was_whole or time.timestamp() - began_s <= PROMPT_S
         self.checkpoint()
         return [*self._report, *opened]
 
@@ -215,28 +239,16 @@ class GatewayMachine:
             sharing=on_the_meter & unmeasured & ~aired,
         )
 
-    def _over_cap(self, ended_s: float, record: Meter | None, drawn_w: Floats) -> list[Trouble]:
-        """On a meter that is believed, it is judged as each demand window ends."""
-        site = self._site
-        last = self.conductor.tick
-        if self._shadow or last is None:
-            return []
-        power_w = float(drawn_w @ self.conductor.modes.counts) + ((record and record.other_w) or 0.0)
-        if record and record.metered:
-            if site.start_of(ended_s, site.window_s) != ended_s:
-                return []
-            power_w = self.loop.limiter.meter.imported_j(ended_s - site.window_s, ended_s) / site.window_s
-        cap_w = float(last.limit_w[0])
-        if power_w <= cap_w * (1 + METER_TOLERANCE) + 1:
-            return []
-        span = "step" if site.window_s == site.step_s else "demand window"
-        who = "building" if site.cap_covers == "building" else "zones"
-        text = f"In the last {span} the {who} drew {power_w:,.0f} W, over the {cap_w:,.0f} W cap."
-        return [Trouble("over_cap", None, text)]
-
     def _close(self, now: float) -> list[Message]:
+        """If it fails, it is tried again as the gateway's own work, which cannot go on failing for long."""
+        said = self._follow_plans(now)
+        self._close_by = None
+        return said
+
+    def _follow_plans(self, now: float) -> list[Message]:
         conductor, outputs, time = self.conductor, self.outputs, self._time()
-        meter, self._close_by, modes = conductor.close(), None, conductor.modes
+        meter = conductor.close()
+        modes = conductor.modes
         self._look(time)
         self.senses.begin_step()
         self.senses.watch.expect(conductor.planned_c(), modes.whole(meter.request_w, meter))

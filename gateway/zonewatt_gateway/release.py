@@ -18,7 +18,7 @@ def release_all(machine: GatewayMachine, write: Writer) -> list[str]:
         deadline = time.monotonic() + seconds
         while not done() and time.monotonic() < deadline:
             time.sleep(0.01)
-            machine.drain(time.monotonic())
+            machine.drain_answers(time.monotonic())
 
     channels = machine.outputs.channels
     wait(SETTLE_S, lambda: not any(each.busy for each in channels))  # or a write could land after its release

@@ -53,6 +53,8 @@ def open_gateway(
             site, wiring, field.news, write, clock, resume, file.save, operation.start_timeout_s
         )
         machine.conductor.notices.file_troubles = file.troubles
+        if isinstance(clock, SteadyClock):
+            clock.on_jump = machine.note_jump
         try:
             yield machine
         finally:

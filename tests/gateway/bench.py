@@ -12,10 +12,10 @@ from zonewatt_zone.machine import ZoneMachine
 
 
 class Bench:
-    def __init__(self, site, resume=None, live=True):
+    def __init__(self, site, resume=None, live=True, time=None):
         self.saved, self.failing = [resume or Checkpoint()], {}
         self.site, self.wiring, self.news = site, Wiring.of(site), News()
-        self.time, self.now, self.written = site.time_of(0) - site.step, 0.0, {}
+        self.time, self.now, self.written = time or site.time_of(0) - site.step, 0.0, {}
         self.zones = ZoneMachine(site, site.index, "daqp", float)
         write = self.write if live else None
         self.gateway = GatewayMachine(

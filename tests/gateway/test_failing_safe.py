@@ -9,6 +9,8 @@ from tests.support.sites import make_site, site_data
 from zonewatt.bus.topics import encode
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt_gateway.field.payloads import value_in
+from zonewatt_gateway.field.sensors import Sensors
+from zonewatt_gateway.outputs.wishes import Wishes
 from zonewatt_gateway.release import release_all
 
 POWER = {"kind": "power"}
@@ -16,11 +18,11 @@ SETPOINT = {"kind": "setpoint", "min": 7, "max": 30, "step": 0.5}
 METER = {"meter": {"topic": "meter"}}
 
 
-def heated(output, priorities=(1, 2), **changes):
-    zones = site_data(priorities, zone={"max_power_w": 2000})["zones"]
-    for zone in zones:
-        name = zone["id"]
-        zone["points"] = {
+def heated(output, priorities=(1, 2), zone=None, **changes):
+    zones = site_data(priorities, zone={"max_power_w": 2000} | (zone or {}))["zones"]
+    for each in zones:
+        name = each["id"]
+        each["points"] = {
             "temp": {"topic": name},
             "window": {"topic": f"{name}_window"},
             "output": {"topic": f"{name}/set", "release": "auto"} | output,
@@ -75,3 +77,49 @@ def test_half_a_surrogate_pair_from_a_sensor_stops_no_summary():
     assert "The point 'a temp' says" in bench.notices
     assert all(map(encode, bench.gateway.connected(0)))
     assert value_in(b'{"t": "x\\ud83d"}', "t") == "x?"
+
+
+@pytest.mark.parametrize("gateway", [{}, METER], ids=["unmetered", "silent meter"])
+@pytest.mark.parametrize(("temp_c", "is_named"), [(12.4, True), (15, False)])
+def test_a_notice_says_when_a_limit_may_take_a_thermostat_over_the_cap(gateway, temp_c, is_named):
+    bench = Bench(heated(SETPOINT, gateway=gateway, cap_w=500, limits={"low_c": 12.2}))
+    for _ in range(3):
+        bench.step(a=temp_c, b=20, a_window=0, b_window=0)
+    text = "Zone a has reached its limit. Its thermostat is turned back no further than 12.5 °C, so the cap"
+    assert (text in bench.notices, "Zone b" in bench.notices) == (is_named, False)
+
+
+def fail(*_arguments):
+    raise KeyError("a fault of ours")
+
+
+def test_a_write_that_an_error_kept_from_its_driver_is_sent_again(monkeypatch):
+    bench = Bench(heated(POWER, [1]))
+    bench.step(a=15, a_window=0)
+    with monkeypatch.context() as patch, pytest.raises(KeyError):
+        patch.setattr(bench.gateway, "checkpoint", fail)
+        bench.say(a_window=1)
+        bench.settle()
+    assert bench.written["a"] > 0
+    bench.now += 60
+    bench.settle()
+    assert bench.written["a"] == 0
+
+
+def test_an_error_in_following_the_plans_comes_again_in_the_gateways_own_work_which_ends_it(monkeypatch):
+    bench = Bench(heated(POWER))
+    monkeypatch.setattr(Wishes, "plan", fail)
+    with pytest.raises(KeyError):
+        bench.step(a=15, b=15)
+    for _ in range(3):
+        with pytest.raises(KeyError):
+            bench.gateway.expire(bench.now)
+
+
+def test_a_gateway_that_cannot_take_a_reading_still_releases_its_outputs(monkeypatch):
+    bench = Bench(heated(POWER))
+    bench.step(a=15, b=15)
+    monkeypatch.setattr(Sensors, "take", fail)
+    bench.say(a=16)
+    assert release_all(bench.gateway, bench.write) == []
+    assert bench.written == {"a": None, "b": None}

@@ -29,6 +29,11 @@ class CapPoint:
         """What outputs may rise to."""
         return min(self._lows[0][1], self.now_w) if self._lows else self.now_w
 
+    def shift(self, seconds: float) -> None:
+        """The clock has jumped forward by this much. Nothing has lasted any longer for that."""
+        self._tiny_since_s += seconds
+        self._lows = deque((since_s + seconds, low_w) for since_s, low_w in self._lows)
+
     def note(self, time_s: float, value_w: float) -> None:
         if (point := self._point) is None:
             return

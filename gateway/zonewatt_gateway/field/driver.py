@@ -9,6 +9,9 @@ from typing import Protocol
 
 from zonewatt.site.points import Output, Point
 
+#: The flaw of a point whose driver has met an unexpected error.
+UNREADABLE = "cannot be read, for an error in the gateway; its log has the cause"
+
 
 @dataclass(frozen=True)
 class Reading:

@@ -16,7 +16,7 @@ from paho.mqtt.enums import MQTTProtocolVersion
 from zonewatt.bus.broker import Broker
 from zonewatt.bus.connection import KEEPALIVE_S, NO_ANSWER, cause_of_failure, new_client
 from zonewatt.site.points import Output, Point
-from zonewatt_gateway.field.driver import Flaw, News, Reading, Silence, Written
+from zonewatt_gateway.field.driver import UNREADABLE, Flaw, News, Reading, Silence, Written
 from zonewatt_gateway.field.payloads import payload_for, value_in
 
 log = logging.getLogger(__name__)
@@ -109,11 +109,18 @@ class MqttDriver:
             return  # the broker's old copy, after a reconnection, is no sign that the sensor lives
         self._heard[packet.topic] = hash(bytes(packet.payload))
         for sensor in self._sensors.get(packet.topic, ()):
-            if (value := value_in(packet.payload, sensor.field)) is not None:
-                time_field = getattr(sensor, "time_field", None)
-                stamp = value_in(packet.payload, time_field) if time_field else None
-                said = None if stamp is None else str(stamp)
-                self._news.append(Reading(sensor, value, retained=bool(packet.retain), stamp=said))
+            try:
+                self._read(sensor, packet)
+            except Exception:  # paho would end its network thread, and with it every reading and write
+                log.exception("met an unexpected error in a payload on %s", sensor.topic)
+                self._news.append(Flaw(sensor, UNREADABLE))
+
+    def _read(self, sensor: Point, packet: MQTTMessage) -> None:
+        if (value := value_in(packet.payload, sensor.field)) is not None:
+            time_field = getattr(sensor, "time_field", None)
+            stamp = value_in(packet.payload, time_field) if time_field else None
+            said = None if stamp is None else str(stamp)
+            self._news.append(Reading(sensor, value, retained=bool(packet.retain), stamp=said))
 
     def write(self, output: Output, value: float | None) -> None:
         if (client := self._client) is None or not client.is_connected():

@@ -22,6 +22,8 @@ from zonewatt_gateway.field.wiring import Wiring
 OVER_RATING, OVER_LIMIT = 2.0, 20.0
 #: A cap that stands for this long is a setting, and the broker's copy of it is as good as a live one.
 SETTING_S = 86_400.0
+#: Two sound clocks differ by less than this. A reading that is dated further ahead is of unknown age.
+AHEAD_S = 300.0
 _QUANTITIES = ({"C", "F", "K"}, {"W", "kW"}, {"Wh", "kWh"}, {"W/m2"})
 _YES, _NO = (
     {"1", "true", "on", "open", "opened", "active"},
@@ -82,10 +84,10 @@ class Sensors:
     def all_heard(self) -> bool:
         return bool(np.isfinite(self._checks.read_at_s[self._needed]).all())
 
-    def set_back(self, seconds: float) -> None:
-        """The clock has been. Each reading keeps its age."""
-        self._checks.set_back(seconds)
-        self.heard_at_s -= seconds
+    def shift(self, seconds: float) -> None:
+        """The clock has jumped forward by this much. Each reading keeps its age."""
+        self._checks.set_back(-seconds)
+        self.heard_at_s += seconds
 
     def places(self, sensors: Sequence[Sensor | None]) -> list[int]:
         return [self._places[sensor] for sensor in sensors]
@@ -117,7 +119,7 @@ class Sensors:
                 self._faults[sensor] = "sensor_silent", f"repeats a reading that is dated {reading.stamp}"
                 return nan
             dated_s = _moment_s(reading.stamp, self._timezone)
-            if (before is None or reading.retained) and isfinite(dated_s):
+            if (before is None or reading.retained) and -inf < dated_s <= time_s + AHEAD_S:
                 return min(dated_s, time_s)
         is_setting = (
             isinstance(sensor, CapSensor) and sensor.site_limit_w is None and sensor.stale_s >= SETTING_S

@@ -78,6 +78,13 @@ class Outputs:
         return self.abandoned_w | held_w
 
     @property
+    def turned_back_c(self) -> Floats:
+        """The furthest that each thermostat is turned back. NaN for other outputs."""
+        return np.array(
+            [c.scale.ours(c.scale.own(-c.sign * inf)) if c.is_thermostat else np.nan for c in self.active]
+        )
+
+    @property
     def driven(self) -> Driven:
         """A relay's power is its mean of late."""
         in_effect = np.array([channel.in_effect for channel in self.active])

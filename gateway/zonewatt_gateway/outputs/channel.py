@@ -13,6 +13,8 @@ from zonewatt_gateway.outputs.scale import PowerScale, SetpointScale
 
 ANSWER_S = 10.0  # a write with no answer for this long counts as failed
 RETRY_S = 5.0
+#: Every driver has answered by then, so the write or its answer was lost within the gateway. It is sent again.
+LOST_S = 60.0
 _IDLE_W = 1.0
 
 
@@ -142,7 +144,9 @@ class Channel:
         return 0.0 if self.is_thermostat or isnan(self._read) else self.scale.ours(self._read)
 
     def is_ready(self, now: float) -> bool:
-        return now >= self._since + RETRY_S if self.state is State.FAILED else not self.busy
+        if self.state is State.FAILED:
+            return now >= self._since + RETRY_S
+        return not self.busy or now >= self._since + LOST_S
 
     def reckoned_w(self, measured_w: float) -> float:
         """The most that it may be drawing."""
@@ -195,6 +199,7 @@ class Channel:
     def note_silence(self, now: float) -> None:
         if self.busy and now - self._since > ANSWER_S:
             self.state, self._cause = MOVES["silence"].get(self.state, self.state), "no answer"
+            self.due |= now >= self._since + LOST_S
 
     @property
     def is_held_by_another(self) -> bool:

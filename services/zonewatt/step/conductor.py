@@ -88,6 +88,8 @@ class Conductor:
         self.settings = resume.settings
         #: The open step, or the last one closed.
         self.tick: Tick | None = None
+        #: False if the clock has jumped in that step. What it drew is then no demand that anyone bills.
+        self.is_step_whole = True
         self.circuits, self._changeover = Circuits(site), Changeover(site, resume.changeovers)
         modes, used = Modes.of(site), self._changeover.used
         #: In that step.
@@ -321,7 +323,7 @@ class Conductor:
 
     def end_step(self, record: Meter, *, gave_way: bool = False, floor_w: float = 0.0) -> None:
         """The closed step has been carried out. `record` is as far as the building's meters show it."""
-        if not self.site.tariff.charges:
+        if not (self.site.tariff.charges and self.is_step_whole):
             return
         is_denied = record.request_w > record.power_w + ROUNDING_W
         # One that takes watts asks for no more than the target leaves.

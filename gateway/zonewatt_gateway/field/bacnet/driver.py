@@ -1,6 +1,7 @@
 """The BACnet driver: a thread with an event loop, in which each device is polled by a task of its own."""
 
 import asyncio
+import logging
 import threading
 import time
 from collections import defaultdict
@@ -17,9 +18,17 @@ from zonewatt_gateway.field.bacnet.objects import is_value, item_for, news_of
 from zonewatt_gateway.field.bacnet.reader import Reader
 from zonewatt_gateway.field.bacnet.services import PRIORITIES, Answers, Item
 from zonewatt_gateway.field.bacnet.writer import Writer
-from zonewatt_gateway.field.driver import News, Reading
+from zonewatt_gateway.field.driver import UNREADABLE, Flaw, News, Reading
+
+log = logging.getLogger(__name__)
 
 _POLLS_BETWEEN_ROLL_CALLS = 10
+
+
+def _raise_its_error(task: asyncio.Task[None]) -> None:
+    """The loop then logs it. It says nothing of a task that is still held."""
+    if not task.cancelled():
+        task.result()
 
 
 class BacnetDriver:
@@ -52,6 +61,8 @@ class BacnetDriver:
             jobs = [self._poll(self._device(name), items) for name, items in by_device.items()]
             jobs.append(self._directory.watch(_POLLS_BETWEEN_ROLL_CALLS * self._poll_s))
             self._tasks = [asyncio.create_task(job) for job in jobs]
+            for task in self._tasks:
+                task.add_done_callback(_raise_its_error)
             started.set_result(asyncio.get_running_loop())
             await self._stop.wait()
         for writer in self._writers.values():
@@ -77,7 +88,11 @@ class BacnetDriver:
 
         reader, due = Reader(device, take), time.monotonic()
         while True:
-            await reader.read(list(points))
+            try:
+                await reader.read(list(points))
+            except Exception:  # the task would end in silence, and the device never be read again
+                log.exception("met an unexpected error in reading a BACnet device")
+                self._news.extend(Flaw(point, UNREADABLE) for same in points.values() for point in same)
             due = max(due + self._poll_s, time.monotonic())
             await asyncio.sleep(due - time.monotonic())
 

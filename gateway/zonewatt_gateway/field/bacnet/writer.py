@@ -4,6 +4,7 @@ One is under way at a time. Of those that wait, only the newest value is sent.
 """
 
 import asyncio
+import logging
 import time
 from dataclasses import replace
 from math import inf
@@ -16,8 +17,11 @@ from zonewatt_gateway.field.bacnet.objects import NEEDS_RELEASE, has_units, is_v
 from zonewatt_gateway.field.bacnet.services import PRIORITIES, UNITS, VALUE, Property, write_request
 from zonewatt_gateway.field.driver import News, Written
 
+log = logging.getLogger(__name__)
+
 _DEFAULT = Property("relinquish-default")
 _STOPPED = "the gateway has stopped"
+_FAULT = "the gateway met an error; its log has the cause"
 
 
 class Writer:
@@ -53,10 +57,16 @@ class Writer:
                     values, self._waiting = self._waiting, []
                     try:
                         await self._put(values[0])
+                    except Exception:
+                        self._so_far = replace(self._so_far, failure=_FAULT)
+                        raise
                     finally:
                         self._news.extend([self._so_far] * len(values))
             except Unreachable as failure:
                 self._refuse_waiting(str(failure))
+            except Exception:  # the task would end, and the output never be written or released again
+                log.exception("met an unexpected error in writing %s", self._output.address)
+                self._refuse_waiting(_FAULT)
         self._task, self.quiet_since = None, time.monotonic()
 
     async def _put(self, value: float | None) -> None:
