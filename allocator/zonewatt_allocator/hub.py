@@ -31,12 +31,13 @@ from zonewatt.messages import (
 from zonewatt.site import Site
 from zonewatt.step.modes import Modes
 from zonewatt.step.settings import Circuits, caps_from
-from zonewatt.step.timetable import Timetable
+from zonewatt.step.timetable import DAY_S, Timetable
 from zonewatt_allocator.allocation.machine import AllocatorMachine
 from zonewatt_allocator.notices import feeds_down, file_damaged, history_not_kept, notices_in
 from zonewatt_allocator.operator.commands import Commands
 from zonewatt_allocator.operator.desk import Desk
 from zonewatt_allocator.operator.home_assistant import Announcer
+from zonewatt_allocator.operator.keeper import Keeper
 from zonewatt_allocator.operator.store import Store, StoreError
 from zonewatt_allocator.pulse import Pulse
 from zonewatt_allocator.waits import Wait, waits_after
@@ -70,7 +71,8 @@ class Hub:
             self.subscriptions |= Announcer.subscriptions
         self.circuits, self.modes = Circuits(site), Modes.of(site)
         self.allocator = AllocatorMachine(site, store.settings)
-        self.desk = Desk(site, store, self._announce)
+        self.keeper = Keeper(site, store, self._announce)
+        self.desk = Desk(site, self.keeper)
         self.scorecard = Scorecard(site)
         self.services: dict[str, Status] = {}
         self.latest: Step | None = None
@@ -89,9 +91,13 @@ class Hub:
         self.store_trouble: Notice | None = None
         #: Stands while a damaged database lies beside this one.
         self.store_loss = file_damaged(store.loss, site.time_of(0))
-        self._commands = Commands(self.desk)
+        self._commands = Commands(self.desk, self.keeper)
         self._announcer = Announcer(site, store.departed) if home_assistant else None
-        self._forecasts: dict[str, ForecastFeed] = {}
+        # A broker that has restarted with the allocator has lost them, and nobody may send them again.
+        last_step_s = max(store.last_steps_at_s(1), default=0)
+        self._forecasts: dict[str, ForecastFeed] = {
+            feed.series: feed for feed in store.forecasts() if feed.points[-1].time.timestamp() >= last_step_s
+        }
         self._unheard: set[str] = set()
         self._outbox: list[Message] = []
 
@@ -125,7 +131,7 @@ class Hub:
         except StoreError as error:
             if self.store_trouble is None:
                 log.error("%s; allocation goes on, but history is not being kept", error)
-            since = self.store_trouble.since if self.store_trouble else self.desk.time
+            since = self.store_trouble.since if self.store_trouble else self.keeper.time
             self.store_trouble = history_not_kept(str(error), since or self.site.time_of(0))
         return self.take_outbox()
 
@@ -157,7 +163,7 @@ class Hub:
             self._note_feeds()
         elif isinstance(message, Learned):
             self._outbox += filter(None, [self.store.keep(message)])
-        elif isinstance(message, Summary) and (self.summary is None or message.stamp >= self.summary.stamp):
+        elif isinstance(message, Summary) and self._is_news(message):
             self.summary, self.notices = message, notices_in(message, self.notices)
         elif isinstance(message, DemandWindow):
             self.window = message
@@ -167,14 +173,21 @@ class Hub:
         elif isinstance(message, ForecastFeed):
             self._forecasts[message.series] = message
             self._unheard.discard(message.series)
+            self.store.keep_forecast(message)
         elif isinstance(message, AnyCommand):
             self._outbox.append(self._commands.answer(message))
         elif self._announcer:
             self._outbox += self._announcer.handle(message)
 
+    def _is_news(self, summary: Summary) -> bool:
+        """One that is ahead of the open step is of a run that is no longer followed."""
+        last = self.summary
+        tick = self.allocator.heard.tick
+        return last is None or summary.stamp >= last.stamp or (tick is not None and last.stamp > tick.stamp)
+
     def _note_feeds(self) -> None:
         is_down = FEEDS in self.services and not self.services[FEEDS].online
-        down = [feeds_down(self.desk.time or self.site.time_of(0))]
+        down = [feeds_down(self.keeper.time or self.site.time_of(0))]
         self.feed_notices = (down if is_down else self._from_feeds) if self.site.feeds else []
 
     def _begin(self, tick: Tick, now: float) -> None:
@@ -186,9 +199,9 @@ class Hub:
             set_w = caps_from(self.site, self.timetable, self.desk.settings, tick.time)
             self.limit_w = float(tick.limit_w.min(where=tick.limit_w < set_w, initial=inf))
         if self.store_loss:
-            since = self.store_loss.since if self.desk.time else tick.time
+            since = self.store_loss.since if self.keeper.time else tick.time
             self.store_loss = file_damaged(self.store.loss, since)
-        self.desk.tidy(tick.time, tick.revision)
+        self.keeper.begin_step(tick.time, tick.revision)
 
     def _record(self, meter: Meter, now: float) -> None:
         heard = self.allocator.heard
@@ -199,5 +212,14 @@ class Hub:
             took_s = self.pulse.age_s(now) if heard.tick.stamp == meter.stamp else None
             self.latest = Step(heard.tick, meter, plans, self.allocator.strategy.rows, took_s)
         self.scorecard.add(meter)
-        self.store.record(meter, self.site.retention_days * 86_400)
+        self._keep_history(meter)
         self.store_trouble = None
+
+    def _keep_history(self, meter: Meter) -> None:
+        site = self.site
+        is_trusted = self.keeper.clock.is_trusted
+        # The purge comes first, so that a full disk gets room again. No new steps push out the old ones then.
+        keep_steps = 0 if self.store_trouble and is_trusted else site.steps_in(site.retention_days)
+        self.store.purge(meter.time.timestamp() - site.retention_days * DAY_S, keep_steps)
+        # A simulation may go over its days again. A real building's clock that does so may be wrong.
+        self.store.record(meter, may_replace=is_trusted or not site.gateway)

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from zonewatt.bus.order import TickOrder
 from zonewatt.bus.topics import Subscription, key_of
 from zonewatt.horizon import Floats, known, shift
 from zonewatt.messages import Message, Plan, Recalled, Stamped, State, Tick
@@ -60,6 +61,8 @@ class ZoneMachine:
         self._zones = {zone.id: _Zone(zone.id, place) for place, zone in enumerate(self.controllers.zones)}
         self._mailbox = Mailbox()
         self._tick: Tick | None = None
+        self._order = TickOrder()
+        self._wired_for: object = None
         #: Those that owe a plan; whose state has not come; and that have news to act on.
         self._waiting: dict[str, _Zone] = {}
         self._stateless: set[str] = set()
@@ -103,12 +106,11 @@ class ZoneMachine:
         return self._serve(late=late)
 
     def _begin(self, tick: Tick, now: float) -> list[Message]:
-        before = self._tick
-        if before and tick.stamp <= before.stamp:
+        if not self._order.begins_step(tick):
             # The plant repeats a tick when it may have missed the answers.
-            return self._said if tick.stamp == before.stamp else []
+            return self._said if self._tick and tick.stamp == self._tick.stamp else []
         self._tick, self._outlook, self._said = tick, Outlook(self._site, self._timetable, tick), []
-        if before is None or before.terms != tick.terms:
+        if tick.terms != self._wired_for:
             self._wire(tick)
         self._waiting, self._stirred, self._observed = dict(self._zones), dict(self._zones), False
         self._mailbox.open(tick.stamp)
@@ -118,6 +120,7 @@ class ZoneMachine:
 
     def _wire(self, tick: Tick) -> None:
         """Find where each zone's allowance now comes from, and listen there alone."""
+        self._wired_for = None
         self._strategy = STRATEGIES.get(tick.strategy, Strategy)(self._site, tick)
         self._listeners = defaultdict(list)
         for zone in self._zones.values():
@@ -125,6 +128,7 @@ class ZoneMachine:
             if zone.source:
                 self._listeners[zone.source].append(zone)
         self.subscriptions = self._always | self._listeners.keys()
+        self._wired_for = tick.terms
 
     def _gather(self, now: float) -> list[Message]:
         if not self._observed and self._stateless:
@@ -174,12 +178,13 @@ class ZoneMachine:
     def _observe(self, tick: Tick) -> list[Message]:
         if self._observed:
             return []
-        zones, self._observed = self._zones.values(), True
+        zones = self._zones.values()
         states = [self._mailbox.now.get((State, zone.id)) for zone in zones]
         planned_w = np.array(
             [zone.plan.power_w[0] + zone.plan.uncapped_w if zone.plan else 0.0 for zone in zones]
         )
         self.controllers.observe(self._outlook, states, planned_w, courteous=self._strategy.courteous)
+        self._observed = True
         for zone in zones:
             zone.solve_s = 0.0
         return [*self.controllers.beliefs.news]

@@ -23,6 +23,13 @@ class Heard:
     #: Ticks since the connection was made.
     ticks: int = 0
 
+    def forget_after(self, tick: Tick) -> None:
+        """What claims to be of a later step would keep out all that is true."""
+        stamp = tick.stamp
+        self.plans = {zone_id: plan for zone_id, plan in self.plans.items() if plan.stamp <= stamp}
+        if self.meter and self.meter.stamp > stamp:
+            self.meter = None
+
 
 class Allocation:
     def __init__(self, site: Site, heard: Heard) -> None:

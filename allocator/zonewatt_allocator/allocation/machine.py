@@ -6,6 +6,7 @@ It acts on the tick alone, so its allowances always match the settings that the 
 from collections.abc import Sequence
 from dataclasses import replace
 
+from zonewatt.bus.order import TickOrder
 from zonewatt.bus.topics import Subscription
 from zonewatt.messages import ALLOCATOR, Bid, Cleared, Message, Meter, Plan, Row, Settings, Status, Tick
 from zonewatt.site import Site
@@ -29,6 +30,7 @@ class AllocatorMachine:
         self.strategy = Allocation(site, self.heard)
         self.deadline: float | None = None
         self._retained: set[int] = set()
+        self._order = TickOrder()
 
     def connected(self, now: float) -> Sequence[Message]:
         self.heard.ticks = 0
@@ -47,7 +49,7 @@ class AllocatorMachine:
         elif isinstance(message, Plan):
             if message.stamp > heard.plans.setdefault(message.zone, message).stamp:
                 heard.plans[message.zone] = message
-        elif isinstance(message, Tick) and (heard.tick is None or message.stamp > heard.tick.stamp):
+        elif isinstance(message, Tick) and self._order.begins_step(message):
             return [*self._correct(message), *self._concluded(self._begin(message, now))]
         elif isinstance(message, Meter) and (heard.meter is None or message.stamp > heard.meter.stamp):
             heard.meter = message
@@ -68,8 +70,9 @@ class AllocatorMachine:
 
     def _begin(self, tick: Tick, now: float) -> Sequence[Message]:
         before, self.heard.tick, self.heard.ticks = self.heard.tick, tick, self.heard.ticks + 1
-        if before is None or before.strategy != tick.strategy:
-            self.strategy = STRATEGIES.get(tick.strategy, Allocation)(self._site, self.heard)
+        self.heard.forget_after(tick)
+        if type(self.strategy) is not (kind := STRATEGIES.get(tick.strategy, Allocation)):
+            self.strategy = kind(self._site, self.heard)
         self.deadline = now + WAIT_SHARE * self._site.wait_s
         return self.strategy.begin(tick, before)
 

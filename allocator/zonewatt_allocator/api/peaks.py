@@ -5,7 +5,7 @@ from fastapi import APIRouter
 from zonewatt.messages import PeakEntry
 from zonewatt_allocator.api import models, views
 from zonewatt_allocator.api.context import Service, Who
-from zonewatt_allocator.operator.desk import NewPeakEntry
+from zonewatt_allocator.operator.changes import NewPeakEntry
 
 router = APIRouter(tags=["peaks"])
 
@@ -34,4 +34,4 @@ def undo_peak_entry(entry_id: int, service: Service, who: Who) -> list[PeakEntry
     """That window counts again as the meter showed it."""
     with service.held() as hub:
         hub.desk.undo_peak_entry(entry_id, who)
-        return hub.desk.standing.peaks
+        return hub.keeper.standing.peaks

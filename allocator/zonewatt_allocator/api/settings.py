@@ -11,7 +11,7 @@ from fastapi import APIRouter
 from zonewatt.messages import Booking, CapEvent
 from zonewatt_allocator.api import models, views
 from zonewatt_allocator.api.context import Service, Who
-from zonewatt_allocator.operator.desk import (
+from zonewatt_allocator.operator.changes import (
     CapChange,
     NewBooking,
     NewCapEvent,
@@ -70,7 +70,7 @@ def clear_cap(service: Service, who: Who) -> models.CapView:
 def list_cap_events(service: Service) -> list[CapEvent]:
     """Those in force or still to come."""
     with service.held() as hub:
-        return hub.desk.standing.cap_events
+        return hub.keeper.standing.cap_events
 
 
 @router.post("/cap/events", status_code=201)
@@ -78,7 +78,7 @@ def add_cap_event(new: NewCapEvent, service: Service, who: Who) -> models.AddedC
     """Lower the cap for a time. Where events overlap the lowest wins. Zones plan ahead for it."""
     with service.held() as hub:
         event = hub.desk.add_cap_event(new, who)
-        return models.AddedCapEvent(**asdict(event), stored=hub.desk.is_stored)
+        return models.AddedCapEvent(**asdict(event), stored=hub.keeper.is_stored)
 
 
 @router.delete("/cap/events/{event_id}")
@@ -135,7 +135,7 @@ def add_booking(zone_id: str, new: NewBooking, service: Service, who: Who) -> Bo
 def cancel_booking(booking_id: int, service: Service, who: Who) -> list[Booking]:
     with service.held() as hub:
         hub.desk.cancel_bookings(booking_id, who)
-        return hub.desk.standing.bookings
+        return hub.keeper.standing.bookings
 
 
 @router.get("/strategy")

@@ -12,24 +12,26 @@ from zonewatt.commands import (
     PriorityCommand,
     UtilityCommand,
 )
-from zonewatt_allocator.operator.desk import (
+from zonewatt_allocator.operator.changes import (
     CapChange,
-    Desk,
     NewBooking,
     NewCapEvent,
     NewPeakEntry,
     PriorityChange,
 )
+from zonewatt_allocator.operator.desk import Desk
+from zonewatt_allocator.operator.keeper import Keeper
 from zonewatt_allocator.operator.peak_entries import describe_entry
-from zonewatt_allocator.operator.refusals import Refused
+from zonewatt_allocator.operator.refusals import OptedOut, Refused
 from zonewatt_allocator.operator.store import StoreError
 
 REMEMBERED = 10_000
 
 
 class Commands:
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, desk: Desk, keeper: Keeper) -> None:
         self._desk = desk
+        self._keeper = keeper
         self._done: dict[bytes, str] = {}
 
     def answer(self, command: AnyCommand) -> CapResult:
@@ -37,7 +39,7 @@ class Commands:
             ok, detail = True, self._once(command)
         except (Refused, StoreError) as error:
             ok, detail = False, str(error)
-        if ok and not self._desk.is_stored:
+        if ok and not self._keeper.is_stored:
             detail += ". It is in force, but not stored: the database has failed"
         topic = TOPICS[type(command)]
         assert topic.result is not None
@@ -110,17 +112,18 @@ class Commands:
 
     def _utility(self, command: UtilityCommand) -> str:
         """It can only be an event, which never raises the cap, and touches no event of anyone else's."""
-        same = (each for each in self._desk.settings.cap_events if each.event == command.event)
-        sources = [command.source, *(each.source for each in same)]
+        settings = self._desk.settings
+        sources = [command.source]
+        sources += [each.source for each in settings.cap_events if each.event == command.event]
+        sources += [each.source for each in settings.opt_outs if each.event == command.event]
         if not command.event or not all(each.startswith(UTILITY) for each in sources):
             raise Refused(
                 f"the feeds account may only ask for named events whose source begins with {UTILITY}"
             )
-        if command.cap_w is not None and command.duration_s:
-            new = NewCapEvent(cap_w=command.cap_w, start=command.start, duration_s=command.duration_s)
-            if self._desk.extend_opt_out(command.event, new):
-                return "an operator has opted out of that event"
-        return self._cap(command, f"the feeds account, for {command.source}")
+        try:
+            return self._cap(command, f"the feeds account, for {command.source}")
+        except OptedOut as answer:  # no failure, so the feeds do not ask again
+            return str(answer)
 
     def _cap(self, command: CapCommand, who: str) -> str:
         cap_w, reason = command.cap_w, command.reason

@@ -1,118 +1,46 @@
-"""The operator's desk: every change of settings passes through here, whether by REST or by MQTT.
+"""The operator's desk: every change of settings is checked here, whether it comes by REST or by MQTT."""
 
-A change is checked, then stored with its line in the log, and only then put in force. The one exception is a
-lower cap, which must not wait for a disk.
-"""
-
-import logging
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
-from typing import Annotated, Any, TypeVar
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
-
-from zonewatt.commands import TEN_YEARS_S, Duration, Reason
+from zonewatt.commands import TEN_YEARS_S
 from zonewatt.errors import did_you_mean
 from zonewatt.messages import Booking, CapEvent, MonthPeaks, OptOut, Override, PeakEntry, Settings
 from zonewatt.site import Site
-from zonewatt.site.fields import BusStrategy, Celsius, Priority, Watts
 from zonewatt.step.timetable import usual_band
-from zonewatt_allocator.operator.expiry import ClockTrust, standing_at
+from zonewatt_allocator.operator.changes import (
+    CapChange,
+    NewBooking,
+    NewCapEvent,
+    NewPeakEntry,
+    PriorityChange,
+    StrategyChange,
+    Timed,
+)
+from zonewatt_allocator.operator.descriptions import describe_booking, describe_event, describe_opt_out
+from zonewatt_allocator.operator.keeper import Keeper
 from zonewatt_allocator.operator.peak_entries import (
     check_counted,
     describe_entry,
     standing_peak_at,
     window_of,
 )
-from zonewatt_allocator.operator.refusals import NotFound, NotNow, Refused
-from zonewatt_allocator.operator.store import Event, Store, StoreError
-
-log = logging.getLogger(__name__)
-
-Listed = TypeVar("Listed", CapEvent, Booking, PeakEntry)
+from zonewatt_allocator.operator.refusals import NotFound, NotNow, OptedOut, Refused
+from zonewatt_allocator.operator.store import Event
 
 MOST_CAP_EVENTS = MOST_BOOKINGS = MOST_PEAK_ENTRIES = 1000
 
 
-class Change(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
-    reason: Annotated[Reason, Field(description="For the log of changes")] = ""
-
-
-class PriorityChange(Change):
-    priority: Annotated[Priority, Field(description="1 is served first", examples=[1])]
-    duration_s: Annotated[Duration | None, Field(examples=[3600])] = None
-
-
-class CapChange(Change):
-    cap_w: Annotated[Watts, Field(examples=[20_000])]
-
-
-class Timed(Change):
-    start: Annotated[
-        AwareDatetime | None,
-        Field(
-            strict=False,
-            description="With an offset; the next step if left out",
-            examples=["2026-07-10T14:00+08:00"],
-        ),
-    ] = None
-    duration_s: Annotated[Duration, Field(examples=[7200])]
-
-
-class NewCapEvent(Timed, CapChange):
-    pass
-
-
-class NewBooking(Timed):
-    low_c: Annotated[Celsius | None, Field(description="The band; its schedule's if left out")] = None
-    high_c: Celsius | None = None
-
-
-class NewPeakEntry(Change):
-    """Give either `peak_w` and `time`, or `strike_out`."""
-
-    peak_w: Annotated[Watts | None, Field(description="The window's mean", examples=[42_000])] = None
-    strike_out: bool = False
-    time: Annotated[
-        AwareDatetime | None,
-        Field(
-            strict=False,
-            description="Any time in the demand window, with an offset. Left out, the standing peak is struck out",
-            examples=["2026-07-03T14:00+08:00"],
-        ),
-    ] = None
-    charge: Annotated[
-        str | None, Field(max_length=80, description="Whose standing peak, where the charges' differ")
-    ] = None
-
-
-class StrategyChange(Change):
-    strategy: Annotated[BusStrategy, Field(examples=["negotiated"])]
-
-
 class Desk:
-    def __init__(self, site: Site, store: Store, announce: Callable[[Settings], None]) -> None:
-        self._site, self._store, self._announce = site, store, announce
-        #: When the open step began, in the building's time.
-        self.time: datetime | None = None
+    def __init__(self, site: Site, keeper: Keeper) -> None:
+        self._site = site
+        self._keeper = keeper
         #: As the plant last reported them.
         self.peaks: MonthPeaks | None = None
-        #: As in force. After the clock has jumped, they may hold what has ended.
-        self.settings = store.settings
-        self._clock = ClockTrust(site.step_s, store.last_step_at_s())
-        #: The lines for changes that are in force, but not stored.
-        self._unlogged: list[Event] = []
 
     @property
-    def standing(self) -> Settings:
-        """The settings, without what has ended."""
-        return standing_at(self._site, self.settings, self.time)
-
-    @property
-    def is_stored(self) -> bool:
-        return not self._unlogged
+    def settings(self) -> Settings:
+        return self._keeper.settings
 
     def check_zone(self, zone_id: str) -> None:
         if zone_id not in self._site.index:
@@ -125,7 +53,9 @@ class Desk:
             zone_id: Override(priority=change.priority, until=until, reason=change.reason)
         }
         detail = f"priority {change.priority}" + (f" until {until:%a %d %b %H:%M}" if until else "")
-        self._commit([self._event(who, "set_priority", detail, zone_id, change.reason)], overrides=overrides)
+        self._keeper.commit(
+            [self._event(who, "set_priority", detail, zone_id, change.reason)], overrides=overrides
+        )
 
     def end_override(self, zone_id: str, who: str, reason: str = "") -> None:
         if zone_id not in self.settings.overrides:
@@ -133,24 +63,23 @@ class Desk:
             return
         overrides = {key: each for key, each in self.settings.overrides.items() if key != zone_id}
         event = self._event(who, "clear_priority", "back to the site file's priority", zone_id, reason)
-        self._commit([event], overrides=overrides)
+        self._keeper.commit([event], overrides=overrides)
 
     def set_cap(self, change: CapChange, who: str) -> None:
         event = self._event(who, "set_cap", f"cap {change.cap_w:,.0f} W", reason=change.reason)
         lowest_w = min(each.cap_w for each in self._site.cap_w)
         before_w = lowest_w if self.settings.cap_w is None else self.settings.cap_w
-        self._commit([event], lowers=change.cap_w <= before_w, cap_w=change.cap_w)
+        self._keeper.commit([event], lowers=change.cap_w <= before_w, cap_w=change.cap_w)
 
     def clear_cap(self, who: str, reason: str = "") -> None:
         if self.settings.cap_w is not None:
             event = self._event(who, "clear_cap", "back to the site file's cap", reason=reason)
-            self._commit([event], cap_w=None)
+            self._keeper.commit([event], cap_w=None)
 
     def add_cap_event(self, new: NewCapEvent, who: str, source: str = "", name: str = "") -> CapEvent:
         """One with a `name` replaces the part of that name and start."""
         (start, end), settings = self._span(new, "event"), self.settings
-        if any(each.event == name for each in settings.opt_outs):
-            raise Refused("an operator has opted out of that event")
+        self._check_opt_outs(name, end)
         same = next(
             (each for each in settings.cap_events if name and (each.event, each.start) == (name, start)), None
         )
@@ -170,10 +99,21 @@ class Desk:
             event=name,
         )
         action, detail = ("change_cap_event", "changed: ") if same else ("add_cap_event", "")
-        event = self._event(who, action, detail + _describe(cap_event), reason=new.reason)
+        event = self._event(who, action, detail + describe_event(cap_event), reason=new.reason)
         lowers = same is None or (new.cap_w <= same.cap_w and end >= same.end)
-        self._commit([event], lowers=lowers, cap_events=[*kept, cap_event])
+        self._keeper.commit([event], lowers=lowers, cap_events=[*kept, cap_event])
         return cap_event
+
+    def _check_opt_outs(self, name: str, end: datetime) -> None:
+        """An opt-out stands for its event, however long that becomes."""
+        opt_outs = self.settings.opt_outs
+        standing = next((each for each in opt_outs if each.event == name), None)
+        if standing is None:
+            return
+        if end > standing.until:
+            extended = [replace(each, until=end) if each is standing else each for each in opt_outs]
+            self._keeper.commit([], opt_outs=extended)
+        raise OptedOut("an operator has opted out of that event")
 
     def cancel_cap_event(self, event_id: int, who: str) -> None:
         """To cancel a part of an outside party's event is to opt out of all of it."""
@@ -188,8 +128,8 @@ class Desk:
         out = OptOut(
             id=settings.revision + 1, source=gone.source, event=gone.event, until=until, reason=gone.reason
         )
-        return self._commit(
-            [self._event(who, "opt_out", f"opted out of {_named(out)}")],
+        return self._keeper.commit(
+            [self._event(who, "opt_out", f"opted out of {describe_opt_out(out)}")],
             cap_events=[each for each in settings.cap_events if each not in parts],
             opt_outs=[*settings.opt_outs, out],
         )
@@ -201,28 +141,21 @@ class Desk:
 
     def _drop(self, gone: list[CapEvent], who: str) -> None:
         if gone:
-            events = [self._event(who, "cancel_cap_event", f"cancelled: {_describe(each)}") for each in gone]
-            self._commit(events, cap_events=[each for each in self.settings.cap_events if each not in gone])
-
-    def extend_opt_out(self, name: str, new: NewCapEvent) -> bool:
-        """An opt-out stands for its event, however long that becomes. Returns whether there is one."""
-        opt_outs = self.settings.opt_outs
-        standing = next((each for each in opt_outs if each.event == name), None)
-        if standing is None:
-            return False
-        _, end = self._span(new, "event")
-        if end > standing.until:
-            self._commit(
-                [], opt_outs=[replace(each, until=end) if each is standing else each for each in opt_outs]
+            events = [
+                self._event(who, "cancel_cap_event", f"cancelled: {describe_event(each)}") for each in gone
+            ]
+            self._keeper.commit(
+                events, cap_events=[each for each in self.settings.cap_events if each not in gone]
             )
-        return True
 
     def opt_in(self, opt_out_id: int, who: str) -> None:
         """The party may then ask again."""
         if (gone := next((each for each in self.settings.opt_outs if each.id == opt_out_id), None)) is None:
             raise NotFound(f"there is no opt-out {opt_out_id}; its event may have ended")
         kept = [each for each in self.settings.opt_outs if each is not gone]
-        self._commit([self._event(who, "opt_in", f"opted back in to {_named(gone)}")], opt_outs=kept)
+        self._keeper.commit(
+            [self._event(who, "opt_in", f"opted back in to {describe_opt_out(gone)}")], opt_outs=kept
+        )
 
     def check_circuit(self, name: str) -> None:
         if name not in self._site.circuits:
@@ -235,7 +168,7 @@ class Desk:
         )
         before_w = self.settings.circuit_w.get(name, self._site.circuits[name].cap_w)
         circuit_w = self.settings.circuit_w | {name: change.cap_w}
-        self._commit([event], lowers=change.cap_w <= before_w, circuit_w=circuit_w)
+        self._keeper.commit([event], lowers=change.cap_w <= before_w, circuit_w=circuit_w)
 
     def clear_circuit(self, name: str, who: str, reason: str = "") -> None:
         if name not in self.settings.circuit_w:
@@ -244,7 +177,9 @@ class Desk:
         event = self._event(
             who, "clear_circuit", f"circuit {name}: back to the site file's cap", reason=reason
         )
-        self._commit([event], circuit_w={key: w for key, w in self.settings.circuit_w.items() if key != name})
+        self._keeper.commit(
+            [event], circuit_w={key: w for key, w in self.settings.circuit_w.items() if key != name}
+        )
 
     def book(self, zone_id: str, new: NewBooking, who: str) -> Booking:
         self.check_zone(zone_id)
@@ -264,8 +199,8 @@ class Desk:
         booking = Booking(
             id=self.settings.revision + 1, zone=zone_id, start=start, end=end, reason=new.reason, **band
         )
-        event = self._event(who, "add_booking", _booked(booking), zone_id, new.reason)
-        self._commit([event], bookings=[*self.settings.bookings, booking])
+        event = self._event(who, "add_booking", describe_booking(booking), zone_id, new.reason)
+        self._keeper.commit([event], bookings=[*self.settings.bookings, booking])
         return booking
 
     def cancel_bookings(self, which: int | str, who: str, reason: str = "") -> None:
@@ -275,9 +210,12 @@ class Desk:
             raise NotFound(f"there is no booking {which}; it may have ended")
         if gone:
             events = [
-                self._event(who, "cancel_booking", f"cancelled: {_booked(b)}", b.zone, reason) for b in gone
+                self._event(who, "cancel_booking", f"cancelled: {describe_booking(b)}", b.zone, reason)
+                for b in gone
             ]
-            self._commit(events, bookings=[each for each in self.settings.bookings if each not in gone])
+            self._keeper.commit(
+                events, bookings=[each for each in self.settings.bookings if each not in gone]
+            )
 
     def add_peak_entry(self, new: NewPeakEntry, who: str) -> PeakEntry:
         """It replaces any other for its demand window."""
@@ -288,7 +226,7 @@ class Desk:
         entry = PeakEntry(id=self.settings.revision + 1, time=start, peak_w=new.peak_w, reason=new.reason)
         action = "strike_out_peak" if new.strike_out else "enter_peak"
         event = self._event(who, action, describe_entry(entry), reason=new.reason)
-        self._commit([event], peaks=sorted([*kept, entry], key=lambda each: each.time))
+        self._keeper.commit([event], peaks=sorted([*kept, entry], key=lambda each: each.time))
         return entry
 
     def _window_meant(self, new: NewPeakEntry) -> datetime:
@@ -312,50 +250,23 @@ class Desk:
         if gone is None:
             raise NotFound(f"there is no peak entry {entry_id}; it may have been replaced, or have lapsed")
         event = self._event(who, "undo_peak_entry", f"undone: {describe_entry(gone)}", reason=reason)
-        self._commit([event], peaks=[each for each in self.settings.peaks if each is not gone])
+        self._keeper.commit([event], peaks=[each for each in self.settings.peaks if each is not gone])
 
     def set_strategy(self, change: StrategyChange, who: str) -> None:
         event = self._event(who, "set_strategy", f"strategy {change.strategy}", reason=change.reason)
-        self._commit([event], strategy=change.strategy)
+        self._keeper.commit([event], strategy=change.strategy)
 
     def clear_strategy(self, who: str) -> None:
         if self.settings.strategy is not None:
-            self._commit(
+            self._keeper.commit(
                 [self._event(who, "clear_strategy", "back to the site file's strategy")], strategy=None
             )
 
-    def tidy(self, time: datetime, revision_in_force: int) -> None:
-        """At each step: drop what has ended, outbid a revision that this database never had, and store what could
-        not be stored before."""
-        self.time = time
-        settings = self.settings
-        kept = self.standing if self._clock.note(time) else settings
-        events = list(self._endings(settings, kept))
-        if revision_in_force > settings.revision:
-            detail = "the plant had newer settings than this database has; the database's replace them"
-            log.warning("%s. If that is a surprise, check --state-dir", detail)
-            events.append(self._event("zonewatt", "settings_replaced", detail))
-        if events or kept != settings:
-            self._put_in_force(replace(kept, revision=max(settings.revision, revision_in_force) + 1), events)
-        elif not self.is_stored:
-            self._store.save(settings, self._unlogged)
-            self._unlogged = []
-
-    def _endings(self, settings: Settings, kept: Settings) -> Iterator[Event]:
-        for zone_id in sorted(settings.overrides.keys() - kept.overrides.keys()):
-            yield self._event("zonewatt", "priority_expired", "the override has ended", zone_id)
-        for event in _gone(settings.cap_events, kept.cap_events):
-            yield self._event("zonewatt", "cap_event_ended", f"ended: {_describe(event)}")
-        for booking in _gone(settings.bookings, kept.bookings):
-            yield self._event("zonewatt", "booking_ended", f"ended: {_booked(booking)}", booking.zone)
-        for entry in _gone(settings.peaks, kept.peaks):
-            yield self._event("zonewatt", "peak_entry_lapsed", f"no longer billed: {describe_entry(entry)}")
-
     def _next_step(self) -> datetime:
         """When a change made now takes effect."""
-        if self.time is None:
+        if self._keeper.time is None:
             raise NotNow("the building has not started yet, so it has no time to count from; try again soon")
-        return self._after(self.time, self._site.step_s)
+        return self._after(self._keeper.time, self._site.step_s)
 
     def _span(self, new: Timed, what: str) -> tuple[datetime, datetime]:
         next_step = self._next_step()
@@ -373,39 +284,4 @@ class Desk:
         return self._site.local(time + timedelta(seconds=seconds))
 
     def _event(self, who: str, action: str, detail: str, zone: str | None = None, reason: str = "") -> Event:
-        return Event(time=self.time, who=who, action=action, detail=detail, zone=zone, reason=reason)
-
-    def _commit(self, events: list[Event], *, lowers: bool = False, **changes: Any) -> None:
-        """One that only `lowers` a cap is put in force even if it cannot be stored."""
-        settings = replace(self.settings, revision=self.settings.revision + 1, **changes)
-        self._put_in_force(settings, events, lowers=lowers)
-
-    def _put_in_force(self, settings: Settings, events: list[Event], *, lowers: bool = False) -> None:
-        try:
-            self._store.save(settings, [*self._unlogged, *events])
-            self._unlogged = []
-        except StoreError as error:
-            if not lowers:
-                raise
-            log.error("%s; a lower cap is in force, but not stored", error)
-            self._unlogged += events
-        self.settings = settings
-        self._announce(settings)
-
-
-def _gone(before: list[Listed], after: list[Listed]) -> list[Listed]:
-    ids = {each.id for each in after}
-    return [each for each in before if each.id not in ids]
-
-
-def _named(out: OptOut) -> str:
-    return f"the event {out.reason or out.event}" + f" from {out.source}" * bool(out.source)
-
-
-def _booked(booking: Booking) -> str:
-    return f"booked from {booking.start:%a %d %b %H:%M} to {booking.end:%a %d %b %H:%M}"
-
-
-def _describe(event: CapEvent) -> str:
-    year = " %Y" * (event.end - event.start > timedelta(days=300))
-    return f"cap {event.cap_w:,.0f} W from {event.start:%a %d %b %H:%M} to {event.end:%a %d %b{year} %H:%M}"
+        return Event(time=self._keeper.time, who=who, action=action, detail=detail, zone=zone, reason=reason)

@@ -11,3 +11,7 @@ class NotFound(Refused):
 
 class NotNow(Refused):
     """It could be made at another time."""
+
+
+class OptedOut(Refused):
+    """An operator has declined the event."""

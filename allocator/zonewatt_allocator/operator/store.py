@@ -1,4 +1,5 @@
-"""The allocator's database: the operators' settings, who changed them, the history, and what rooms have learned.
+"""The allocator's database: the operators' settings, who changed them, the history, what rooms have learned,
+and the last forecasts.
 
 A change of settings is on disk, with its line in the log, before `save` returns. The settings are also kept in a
 small file of their own, so that they outlive damage to the database. A damaged database is set aside. One that is
@@ -9,7 +10,7 @@ import logging
 import sqlite3
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -19,7 +20,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from zonewatt.bus.topics import adapter, encode
 from zonewatt.errors import InputError
-from zonewatt.messages import Learned, Meter, Recalled, Settings
+from zonewatt.messages import ForecastFeed, Learned, Meter, Recalled, Settings
 from zonewatt.step.storage import KeptFile, loss_of, make_folder, set_aside
 
 log = logging.getLogger(__name__)
@@ -28,9 +29,8 @@ Row = TypeVar("Row")
 
 SCHEMA_VERSION = 1
 MOST_EVENTS = 100_000
-#: A clock may be wrong, so nothing is purged by a time until the building has kept to it for this many steps.
-SETTLED_STEPS = 96
 
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE settings (id INTEGER PRIMARY KEY CHECK (id = 1), site TEXT NOT NULL, json TEXT NOT NULL);
@@ -47,7 +47,7 @@ class StoreError(Exception):
 
 
 class _Damaged(Exception):
-    """SQLite's own check has found the database unsound."""
+    """The database is unsound, though SQLite can open it."""
 
 
 class Event(BaseModel):
@@ -74,12 +74,21 @@ class Store:
         self.settings = Settings()
         #: Why the database is only in memory, if it is.
         self.unusable: str | None = None
+        self._lost_settings = False
         self._zones = " ".join(zone_ids)
         make_folder(path)
         try:
+            self._check_not_emptied()
             self._open(path)
-        except (sqlite3.Error, ValidationError, _Damaged) as error:
+        except (sqlite3.Error, OSError, ValidationError, _Damaged) as error:
             self._open_anew(error)
+        else:
+            self._spare.write(encode(self.settings), durable=True)
+
+    def _check_not_emptied(self) -> None:
+        """SQLite takes a file that a power cut has left empty for a new database."""
+        if self._spare.path.exists() and self._path.is_file() and self._path.stat().st_size == 0:
+            raise _Damaged("it is empty")
 
     def _open(self, path: Path | str) -> None:
         self._db = sqlite3.connect(path, check_same_thread=False, timeout=2)
@@ -97,21 +106,32 @@ class Store:
                 f"{self._path}: in use by another allocator; choose another --state-dir"
             ) from error
         try:
-            if code not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
+            if isinstance(error, OSError) or code not in _DAMAGE:
                 raise error
             set_aside(self._path, ("-wal",))
             self._open(self._path)
         except (OSError, sqlite3.Error) as cause:
             self.unusable = f"{self._path.name} cannot be used ({cause}); restart the allocator once it can"
             self._open(":memory:")
-        self.settings = self._spare.read() or Settings()
-        with suppress(StoreError):  # the next change is refused with its cause
-            self.save(self.settings, [])
+        spare = self._spare.read()
+        self.settings = spare or Settings()
+        events = []
+        self._lost_settings = spare is None
+        if spare is None:
+            detail = (
+                "the database was damaged and had no spare copy of its settings; the site file's are in force"
+            )
+            events.append(Event(time=None, who="zonewatt", action="settings_replaced", detail=detail))
+        try:
+            self.save(self.settings, events)
+        except StoreError as cause:
+            log.error("%s", cause)
 
     @property
     def loss(self) -> str | None:
         """A sentence for the operator, while a damaged database lies beside this one."""
-        return loss_of(self._path, "the history, the log of changes and what the rooms had learned")
+        what = "the history, the log of changes and what the rooms had learned"
+        return loss_of(self._path, f"the operators' settings, {what}" if self._lost_settings else what)
 
     def _prepare(self, zones: str) -> None:
         db = self._db
@@ -132,6 +152,7 @@ class Store:
         db.execute("PRAGMA journal_mode = WAL")
         with db:
             db.execute("CREATE TABLE IF NOT EXISTS learned (zone TEXT PRIMARY KEY, json BLOB NOT NULL)")
+            db.execute("CREATE TABLE IF NOT EXISTS forecasts (series TEXT PRIMARY KEY, json BLOB NOT NULL)")
             # History keeps the zones that each record was made with, so it outlives edits to the site.
             db.execute("INSERT OR IGNORE INTO rosters (zones) VALUES (?)", (zones,))
         self._rosters = {key: text.split() for key, text in db.execute("SELECT id, zones FROM rosters")}
@@ -174,16 +195,21 @@ class Store:
         events = ((key, _unpacked(Event, json)) for key, json in rows)
         return [event.model_copy(update={"id": key}) for key, event in events if event]
 
-    def record(self, meter: Meter, keep_s: float) -> None:
-        """The purge comes first, so that a full disk gets room again."""
+    def purge(self, until_s: float, keep_steps: int) -> None:
+        """The steps up to that time. The latest `keep_steps` stay in any case, since the clock may be wrong."""
+        with self._transaction() as db:
+            beyond = "SELECT time_s FROM history ORDER BY time_s DESC LIMIT 1 OFFSET ?"
+            db.execute(f"DELETE FROM history WHERE time_s <= min(({beyond}), ?)", (keep_steps, until_s))
+
+    def record(self, meter: Meter, *, may_replace: bool = True) -> None:
+        """`may_replace` is about a record that has the same time."""
         if self.unusable:
             raise StoreError(self.unusable)
         with self._transaction() as db:
-            settled = "SELECT time_s FROM history ORDER BY time_s DESC LIMIT 1 OFFSET ?"
-            db.execute(f"DELETE FROM history WHERE time_s <= ({settled}) - ?", (SETTLED_STEPS, keep_s))
-        with self._transaction() as db:
             row = (int(meter.time.timestamp()), self._roster, compress(encode(meter), 1))
-            db.execute("REPLACE INTO history VALUES (?, ?, ?)", row)
+            db.execute(
+                f"INSERT OR {'REPLACE' if may_replace else 'IGNORE'} INTO history VALUES (?, ?, ?)", row
+            )
 
     def history(self, after: datetime, until: datetime) -> Iterator[tuple[list[str], Meter]]:
         """The records of the steps that began in that span, each with the ids that its arrays follow.
@@ -198,10 +224,20 @@ class Store:
         records = ((self._rosters.get(roster), _unpacked(Meter, blob, decompress)) for roster, blob in rows)
         return ((zones, meter) for zones, meter in records if zones and meter)
 
-    def last_step_at_s(self) -> int | None:
+    def last_steps_at_s(self, count: int) -> list[int]:
+        """The oldest first."""
         with self._transaction() as db:
-            time_s: int | None = db.execute("SELECT max(time_s) FROM history").fetchone()[0]
-        return time_s
+            rows = db.execute("SELECT time_s FROM history ORDER BY time_s DESC LIMIT ?", (count,)).fetchall()
+        return [time_s for (time_s,) in reversed(rows)]
+
+    def keep_forecast(self, feed: ForecastFeed) -> None:
+        with self._transaction() as db:
+            db.execute("REPLACE INTO forecasts VALUES (?, ?)", (feed.series, encode(feed)))
+
+    def forecasts(self) -> list[ForecastFeed]:
+        with self._transaction() as db:
+            rows = db.execute("SELECT json FROM forecasts").fetchall()
+        return list(filter(None, (_unpacked(ForecastFeed, json) for (json,) in rows)))
 
     def keep(self, learned: Learned) -> Recalled | None:
         """Unless it rests on the same and has more of that zone already, which is then returned."""

@@ -5,13 +5,15 @@ two seconds. Keeping up means that its loop turns, that it is not failing, and t
 its zones.
 """
 
+import logging
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from math import inf
 from pathlib import Path
 
 from zonewatt.messages import Tick
+
+log = logging.getLogger(__name__)
 
 BEAT_S = 2.0
 #: A service whose own work has failed for this long ends, so that its outputs are released and it is started again.
@@ -24,6 +26,7 @@ class Heartbeat:
         self._file, self._zones = Path(name) if name else None, frozenset(zones)
         self._keeping_up = True
         self._due = 0.0
+        self._has_complained = False
 
     def note(self, tick: Tick) -> None:
         self._keeping_up = self._zones.isdisjoint(tick.offline)
@@ -31,8 +34,12 @@ class Heartbeat:
     def beat(self, now: float) -> None:
         if self._file and self._keeping_up and now >= self._due:
             self._due = now + BEAT_S
-            with suppress(OSError):  # a stale file is how this fault shows
+            try:
                 self._file.touch()
+            except OSError as error:
+                if not self._has_complained:
+                    log.error("%s: %s, so the health check will fail", self._file, error.strerror)
+                self._has_complained = True
 
 
 class Failures:

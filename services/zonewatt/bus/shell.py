@@ -214,29 +214,31 @@ class Bus:
         self._complaint = complaint
 
     def _on_message(self, _client: Client, _user: Any, packet: MQTTMessage) -> None:
+        self._turn(partial(self._receive, packet))
+
+    def _receive(self, packet: MQTTMessage, now: float) -> Sequence[Message]:
         if not packet.payload or (kind := kind_of(self.site.name, packet.topic)) is None:
-            return  # a retained message was cleared, or the topic is none of ours
+            return []  # a retained message was cleared, or the topic is none of ours
         if packet.retain and TOPICS[kind].result:
             log.warning("ignored an old command that the broker retains on %.200r", packet.topic)
-            return
+            return []
         try:
             message = decode(self.site, kind, packet.topic, packet.payload)
         except PayloadError as error:
             if TOPICS[kind].shared:
-                return
+                return []
             self.dropped[kind.__name__] += 1
             count = self.dropped[kind.__name__]
             if count.bit_count() == 1:  # ever less often, so that a flood cannot fill the log
                 log.warning("dropped a payload on %.200r (%d of its kind): %s", packet.topic, count, error)
-            answer = refusal(self.site.name, kind, packet.topic, packet.payload, str(error))
-            self._turn(lambda _now: answer)
-            return
+            return refusal(self.site.name, kind, packet.topic, packet.payload, str(error))
         if isinstance(message, Tick):
             self._heartbeat.note(message)
-        self._turn(partial(self._machine.handle, message))
+        said = self._machine.handle(message, now)
         if isinstance(message, Status) and message.service == self._status.service and not message.online:
             # A late will, from an earlier connection or a twin, must not stand for this process.
-            self._turn(lambda _now: [self._status])
+            return [*said, self._status]
+        return said
 
     def _leave(self) -> None:
         with self._lock:

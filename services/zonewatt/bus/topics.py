@@ -15,6 +15,8 @@ from zonewatt.site import Site
 
 MAX_PAYLOAD_BYTES = 4 * 2**20
 HOME_ASSISTANT = "homeassistant"
+#: Those from which a date can still be counted ten years either way.
+_YEARS = range(12, 9989)
 
 
 @dataclass(frozen=True)
@@ -144,6 +146,8 @@ def decode(site: Site, kind: type, topic: str, payload: bytes | bytearray) -> m.
         raise PayloadError(f"its {TOPICS[kind].key} is not the topic's")
     if (zone := getattr(message, "zone", None)) is not None and zone not in site.index:
         raise PayloadError("no such zone in the site")
+    if isinstance(message, m.Tick | m.Meter) and message.time.year not in _YEARS:
+        raise PayloadError("time: too near the calendar's end to plan from")
     _check_lengths(message, len(site.zones) if kind is m.Meter else site.horizon_steps)
     if isinstance(message, m.Meter) and len(message.priority) != len(site.zones):
         raise PayloadError(f"priority has {len(message.priority)} values instead of {len(site.zones)}")

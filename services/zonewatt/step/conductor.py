@@ -12,11 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from zonewatt.bus.order import HIGHEST_REVISION, OUTBID_BELOW
 from zonewatt.bus.topics import Subscription
 from zonewatt.guard import ROUNDING_W, Caps
 from zonewatt.horizon import Flags, Floats, known
 from zonewatt.messages import (
     ALLOCATOR,
+    LARGEST,
     DemandWindow,
     Fallback,
     Forecast,
@@ -49,6 +51,8 @@ log = logging.getLogger(__name__)
 NO_POWER_W = 1.0
 #: A cap is used up at this part of itself, since plans have margins.
 USED_UP = 0.97
+#: A plan that keeps its room at a limit misses that by less. Further out, the limit is served whatever the plan says.
+BEYOND_LIMIT_K = 0.5
 OUT_OF_BAND_K = 0.1  # less than this is within any sensor's error, and is not called out
 
 
@@ -151,14 +155,14 @@ class Conductor:
             if self.tick and message.stamp == self.tick.stamp:
                 self._plans.setdefault(message.zone, message)
                 self._awaited.discard(message.zone)
-        elif isinstance(message, Settings) and message.revision >= self.settings.revision:
+        elif isinstance(message, Settings) and self.settings.revision <= message.revision <= HIGHEST_REVISION:
             self.settings, self._heard_settings = message, True
         elif isinstance(message, Settings):
             self._heard_settings = True  # the allocator catches up when a tick shows it the revision
         elif isinstance(message, Status):
             self._note(message)
-        elif isinstance(message, Tick) and message.run > self.run:
-            # The zones follow the highest run, and would ignore ours for good.
+        elif isinstance(message, Tick) and self.run < message.run < OUTBID_BELOW:
+            # The zones follow the highest run, and would ignore ours for a step.
             log.warning("another plant or gateway is running this site on the same broker; stop one")
             self.run = message.run + 1
         return self.settings is not settings
@@ -368,6 +372,8 @@ class Conductor:
                 fallbacks[zone_id] = fallback
             if plan and fallback != "solver_failed":
                 request_w[place] = plan.power_w[0] + plan.uncapped_w
+        is_beyond = modes.sign * rooms.temp_c < self.timetable.limits.signed_edge(modes.sign, -BEYOND_LIMIT_K)
+        request_w = np.where(is_beyond, np.maximum(request_w, self.essential_w), request_w)
         for zone_id, hold in rooms.holds.items():
             place = site.index[zone_id]
             request_w[place] = self.essential_w[place] if hold.cause == "window" else hold.power_w
@@ -388,7 +394,7 @@ class Conductor:
             temp_c=rooms.temp_c,
             request_w=request_w * modes.counts,
             fallbacks=fallbacks,
-            control_s=sum(plan.solve_s for plan in self._plans.values()),
+            control_s=min(sum(plan.solve_s for plan in self._plans.values()), LARGEST),
             holds={zone_id: hold.cause for zone_id, hold in rooms.holds.items()},
             heating=tick.heating,
             circuit_w=tick.circuit_w,

@@ -131,9 +131,9 @@ def test_an_entry_is_kept_until_no_ratchet_looks_back_to_it(served):
     may = "2026-05-05T00:00:00+08:00"
     post(served, peak_w=4200, time=may)
     for steps_before in range(100, 0, -1):  # long enough for the clock to be trusted
-        served.hub.desk.tidy(at("2026-08-05T00:00") - steps_before * served.site.step, 1)
+        served.hub.keeper.begin_step(at("2026-08-05T00:00") - steps_before * served.site.step, 1)
     assert entries(served) == [(may, 4200)]
-    served.hub.desk.tidy(at("2026-08-05T00:00"), 1)
+    served.hub.keeper.begin_step(at("2026-08-05T00:00"), 1)
     assert entries(served) == []
     assert served.get("/events")[0]["action"] == "peak_entry_lapsed"
 

@@ -160,8 +160,8 @@ def test_on_a_full_disk_recording_resumes_once_old_steps_can_go(tmp_path):
         store._db.execute("PRAGMA max_page_count = 1")
         meter = served.step()
         for step in range(130, 160):
-            store.record(replace(meter, time=served.site.time_of(step)), 8640)
-        assert store.last_step_at_s() == served.site.time_of(159).timestamp()
+            served.hub.handle(replace(meter, step=step, time=served.site.time_of(step)), 0)
+        assert store.last_steps_at_s(1) == [served.site.time_of(159).timestamp()]
 
 
 def test_a_backup_of_a_running_building_is_whole_and_restores(tmp_path):

@@ -1,7 +1,7 @@
 """The windows that a charge's peaks rest on: the meter's highest, under the operator's entries."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime
 
 from zonewatt.messages import PeakEntry
@@ -12,6 +12,8 @@ from zonewatt.site.demand_charges import DemandCharge
 #: So many more days than a month is billed on are kept, and so many windows of each, to stand in for any that are
 #: struck out.
 SPARE = 6
+#: A clock that is ahead leaves windows in months that are still to come. So many of those displace no true one.
+SPARE_MONTHS = 3
 
 
 class ChargeRecord:
@@ -40,7 +42,7 @@ class ChargeRecord:
             if self._charge.counts(self._local(start_s)) and mean_w > self.metered_w.get(start_s, 0.0)
         }
         if counted_w:
-            self.metered_w = self._highest_of(self.metered_w | counted_w)
+            self.metered_w = self._highest_of(self.metered_w | counted_w, counted_w)
             self._add_up()
 
     def enter(self, entries: Sequence[PeakEntry]) -> None:
@@ -55,16 +57,18 @@ class ChargeRecord:
         self.metered_w = {}
         self._add_up()
 
-    def _highest_of(self, windows_w: dict[float, float]) -> dict[float, float]:
-        """Only the latest months that have any are kept, so a clock that leaps ahead erases nothing at once."""
+    def _highest_of(self, windows_w: dict[float, float], new_s: Iterable[float]) -> dict[float, float]:
+        """Of the latest months that have any, and of the new windows' months. So a wrong clock erases none."""
         months: dict[int, dict[date, list[float]]] = defaultdict(dict)
         for start_s in sorted(windows_w, key=windows_w.__getitem__, reverse=True):
             day = self._local(start_s).date()
             months[self._month_of(day)].setdefault(day, []).append(start_s)
-        months_kept = 2 + (self._charge.ratchet.months if self._charge.ratchet else 0)
+        billed_on = 1 + (self._charge.ratchet.months if self._charge.ratchet else 0)
+        kept = set(sorted(months)[-(billed_on + SPARE_MONTHS) :])
+        kept.update(self._month_of(self._local(start_s).date()) for start_s in new_s)
         return {
             start_s: windows_w[start_s]
-            for month in sorted(months)[-months_kept:]
+            for month in sorted(kept)
             for starts_s in list(months[month].values())[: self._charge.peaks + SPARE]
             for start_s in starts_s[:SPARE]
         }

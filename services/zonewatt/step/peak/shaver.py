@@ -63,6 +63,8 @@ class PeakShaver:
         self._history = DemandHistory(site, kept.wanted)
         #: The running demand window, as if nothing more were drawn in it.
         self._window = kept.running
+        #: When the last step that counted for it began.
+        self._counted_s = -inf
         self._entries: Sequence[PeakEntry] = []
         self._ended: EndedStep | None = None
         self._peak_reason: RaiseReason = "unsheddable"
@@ -99,8 +101,10 @@ class PeakShaver:
             return
         start_s = site.start_of(step.start_s, site.window_s)
         before_w = self._window.mean_w if self._window and self._window.start_s == start_s else 0.0
-        if start_s == step.start_s:
+        # A clock that is set back brings a step again, which must not add to its window twice.
+        if start_s == step.start_s or step.start_s <= self._counted_s:
             before_w = 0.0
+        self._counted_s = step.start_s
         self._window = PeakWindow(
             start_s=start_s, mean_w=before_w + step.demand_w * site.step_s / site.window_s
         )

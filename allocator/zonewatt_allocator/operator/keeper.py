@@ -1,0 +1,84 @@
+"""The settings in force, and their way to the disk and to the plant.
+
+A change is stored with its line in the log, and only then put in force. The one exception is a lower cap, which
+must not wait for a disk.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from zonewatt.bus.order import OUTBID_BELOW
+from zonewatt.messages import Settings
+from zonewatt.site import Site
+from zonewatt_allocator.operator.expiry import SETTLED_STEPS, ClockTrust, endings, standing_at
+from zonewatt_allocator.operator.store import Event, Store, StoreError
+
+log = logging.getLogger(__name__)
+
+
+class Keeper:
+    def __init__(self, site: Site, store: Store, announce: Callable[[Settings], None]) -> None:
+        self._site = site
+        self._store = store
+        self._announce = announce
+        #: When the open step began, in the building's time.
+        self.time: datetime | None = None
+        #: As in force. After the clock has jumped, they may hold what has ended.
+        self.settings = store.settings
+        # Settings that were stored may have been made by another clock.
+        self.clock = ClockTrust(site.step_s, is_trusted=store.settings.revision == 0)
+        for time_s in store.last_steps_at_s(SETTLED_STEPS):
+            self.clock.note(time_s)
+        self._plants_revision = 0
+        #: The lines for changes that are in force, but not stored.
+        self._unlogged: list[Event] = []
+
+    @property
+    def standing(self) -> Settings:
+        """The settings, without what has ended."""
+        return standing_at(self._site, self.settings, self.time)
+
+    @property
+    def is_stored(self) -> bool:
+        return not self._unlogged
+
+    def commit(self, events: list[Event], *, lowers: bool = False, **changes: Any) -> None:
+        """One that only `lowers` a cap is put in force even if it cannot be stored."""
+        self._put_in_force(replace(self.settings, **changes), events, even_unstored=lowers)
+
+    def begin_step(self, time: datetime, plants_revision: int) -> None:
+        """Drop what has ended, outbid a revision that this database never had, and store what could not be
+        stored before."""
+        self.time = time
+        self._plants_revision = plants_revision if plants_revision < OUTBID_BELOW else 0
+        self.clock.note(time.timestamp())
+        settings = self.settings
+        kept = self.standing if self.clock.is_trusted else settings
+        events = list(endings(settings, kept, time))
+        is_outbid = self._plants_revision > settings.revision
+        if is_outbid:
+            detail = "the plant had newer settings than this database has; the database's replace them"
+            log.warning("%s. If that is a surprise, check --state-dir", detail)
+            events.append(Event(time=time, who="zonewatt", action="settings_replaced", detail=detail))
+        if events or kept != settings:
+            # A lower cap that is not stored was answered as in force, so the plant must get it.
+            self._put_in_force(kept, events, even_unstored=is_outbid and not self.is_stored)
+        elif not self.is_stored:
+            self._store.save(settings, self._unlogged)
+            self._unlogged = []
+
+    def _put_in_force(self, settings: Settings, events: list[Event], *, even_unstored: bool) -> None:
+        settings = replace(settings, revision=max(settings.revision, self._plants_revision) + 1)
+        try:
+            self._store.save(settings, [*self._unlogged, *events])
+            self._unlogged = []
+        except StoreError as error:
+            if not even_unstored:
+                raise
+            log.error("%s; a lower cap is in force, but not stored", error)
+            self._unlogged += events
+        self.settings = settings
+        self._announce(settings)
