@@ -8,7 +8,7 @@ from random import Random
 
 import numpy as np
 
-from tests.chaos.trial import Violation
+from tests.chaos.promises import Violation
 from tests.gateway.house import ALWAYS, BEAT_S, HIGH_C, LOW_C, OFFICE, RATED_W, SETPOINT, House, house_site
 from zonewatt.physics.network import Network
 from zonewatt.site.schema import OnOff
@@ -19,29 +19,36 @@ from zonewatt_plant.weather.series import Weather
 PAST_K = 4.0
 LIMIT_W, SAFE_W, AMPLE_W = 12_000.0, 1300.0, 9500.0
 SWITCH, UNIT_W, REST_S = {"kind": "switch"}, 1300.0, 600
+#: A thermostat like the others, but its unit runs at its rating or not at all.
+CYCLING = dict(SETPOINT)
+DEAD_BAND_K = 0.4
+LIMITS = {"low_c": 16, "high_c": 28}
 OUTPUTS = {
     "powers": [{}, {}, {}],
     "thermostats": [SETPOINT, SETPOINT],
     "mixed": [{}, SETPOINT],
     "switches": [SWITCH, {}, SWITCH],
+    "cycling": [CYCLING, SWITCH, CYCLING],
 }
 #: The second and third rooms are on the outer one, and the second on the inner.
 CIRCUITS = {"outer": {"cap_w": 2000}, "inner": {"cap_w": 1400, "within": "outer"}}
 
 
 @cache
-def house_of(kind, metered, mode, office, strategy, guard, circuits):
+def house_of(kind, metered, mode, office, strategy, guard, limits, circuits):
     gateway = {"cap": {"topic": "others", "site_limit_w": LIMIT_W, "safe_w": 0}}
     gateway |= {"meter": {"topic": "meter"}} if metered else {}
     changes = {"mode": mode, "strategy": strategy, "guard": guard, "horizon_steps": 8, "gateway": gateway}
-    changes |= {"limits": {"low_c": 16, "high_c": 30}, "circuits": CIRCUITS} if circuits else {}
+    changes |= {"limits": LIMITS} if limits else {}
+    changes |= {"circuits": CIRCUITS} if circuits else {}
     site = house_site(
         OUTPUTS[kind], zone={"safe_power_w": SAFE_W}, hours=OFFICE if office else ALWAYS, **changes
     )
     unit = {"max_power_w": UNIT_W, "on_off": OnOff(min_on_s=REST_S, min_off_s=REST_S)}
     zones = [
         zone.model_copy(
-            update={"circuit": circuit if circuits else None} | (unit if output is SWITCH else {})
+            update={"circuit": circuit if circuits else None}
+            | (unit if output is SWITCH or output is CYCLING else {})
         )
         for zone, output, circuit in zip(site.zones, OUTPUTS[kind], (None, "inner", "outer"), strict=False)
     ]
@@ -67,10 +74,13 @@ class FieldTrial(House):
     def __init__(self, seed, guard=True):
         self.random = random = Random(seed)
         self.tight = seed % 2 == 0
-        kind = random.choice(["powers", "powers", "thermostats", "mixed", *["switches"] * self.tight])
+        kind = random.choice(
+            ["powers", "powers", "thermostats", "mixed", *["switches", "cycling"] * self.tight]
+        )
         mode, strategy = map(random.choice, (["heating", "cooling", "both"], ["negotiated", "multi-to-one"]))
         metered, office, circuits = (random.random() < 0.5 for _ in range(3))
-        variant = kind, metered, mode, office, strategy, guard, circuits and self.tight
+        limits = self.tight and (circuits or seed % 4 == 0)
+        self.variant = variant = kind, metered, mode, office, strategy, guard, limits, circuits and self.tight
         site, fine, weather = house_of(*variant)
         hour = random.choice([26, 29, 33, 39])
         network = Noise(model=0.15, seed=seed).network() if seed % 4 < 2 else Network()
@@ -158,6 +168,12 @@ class FieldTrial(House):
             if not self.tight:
                 self.check_rooms()
 
+    def _asked_w(self, zone, output, device, sign, temp_c, own_c):
+        if not self.site.cycles(zone):
+            return super()._asked_w(zone, output, device, sign, temp_c, own_c)
+        short_k = sign * ((own_c if device.value is None else device.value) - temp_c)
+        return UNIT_W * (short_k > (-DEAD_BAND_K if device.asked_w else DEAD_BAND_K))
+
     def expect(self, holds, failure):
         if not holds:
             raise Violation(f"{failure}, at {self.time:%H:%M}")
@@ -194,6 +210,9 @@ class FieldTrial(House):
         (zone, device), before_w = self.by_output[output], self.drawn_w()[0]
         before = device.ours
         super().write(output, value)
+        if output.kind == "setpoint" and value is not None:
+            low_c, high_c = self.site.limits_of(self.site.zone(zone))
+            self.expect(low_c <= value <= high_c, f"{zone} is set to {value} °C, beyond its limits")
         if value is None:
             self.before_release_w = np.minimum(self.before_release_w, before_w)
             return
@@ -218,9 +237,12 @@ class FieldTrial(House):
         """An operator's hand cannot be seen on a device that does not answer."""
         return device.writes in ("lost", "unanswered") and device.operators is not None
 
+    def caps_w(self):
+        return [self.cap_w, *(each.cap_w for each in self.site.circuits.values())]
+
     def check_cap(self, before_w=0.0):
         drawn_w, beyond_w = self.drawn_w()
-        caps_w = [self.cap_w, *(each.cap_w for each in self.site.circuits.values())]
+        caps_w = self.caps_w()
         if not any(self.is_hidden(device) for _, device in self.by_output.values()):
             fits = drawn_w <= np.maximum(np.maximum(caps_w, beyond_w), before_w) + 0.01
             self.expect(fits.all(), f"{list(map(round, drawn_w))} W is over the cap of {caps_w} W")
@@ -240,11 +262,3 @@ class FieldTrial(House):
                 self.expect(
                     past_k <= PAST_K, f"{zone} is at {temp_c:.1f} °C, with a sensor that {device.lie[0]}"
                 )
-
-
-def violation_in(seed, guard=True):
-    try:
-        FieldTrial(seed, guard).run()
-    except Violation as violation:
-        return f"gateway seed {seed}: {violation}"
-    return None

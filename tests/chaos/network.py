@@ -20,12 +20,15 @@ class Node:
         #: Differs for each connection, since what was on its way to the last one is lost.
         self.connection = None
         self.subscribed = frozenset()
-        self.on_message = lambda message: None
+        #: Is called after the machine's turn, with whether an error was thrown in that.
+        self.on_message = lambda message, has_thrown: None
 
 
 class Network:
-    def __init__(self, site, nodes, random):
+    def __init__(self, site, nodes, random, thrower):
         self.site, self.nodes, self.random = site, nodes, random
+        self.thrower = thrower
+        self.on_publish = lambda message: None
         self.now, self.fault_rate = 0.0, 0.0
         self._retained, self._agenda, self._serial = {}, [], count()
 
@@ -38,7 +41,7 @@ class Network:
         due = min(timed, key=lambda node: node.machine.deadline, default=None)
         if due and (not self._agenda or due.machine.deadline < self._agenda[0][0]):
             self.now = max(self.now, due.machine.deadline)
-            self.send(due, due.machine.expire(self.now))
+            self.send(due, self.thrower.turn(due.service, due.machine.expire, self.now))
         else:
             self.now, _, action, arguments = heapq.heappop(self._agenda)
             action(*arguments)
@@ -52,7 +55,7 @@ class Network:
 
     def kill(self, node):
         if node.connection is not None:
-            self._publish(replace(node.status, online=False))
+            self.publish(replace(node.status, online=False))
         node.machine = node.connection = None
 
     def connect(self, node):
@@ -74,9 +77,10 @@ class Network:
             for message in self._retained.values():
                 self._forward(node, new, message)
         for message in messages:
-            self._publish(message)
+            self.on_publish(message)
+            self.publish(message)
 
-    def _publish(self, message):
+    def publish(self, message):
         if isinstance(message, Cleared):
             self._retained.pop((message.kind, message.key), None)
             return
@@ -100,5 +104,7 @@ class Network:
 
     def _deliver(self, node, connection, message):
         if node.connection == connection:
-            node.on_message(message)
-            self.send(node, node.machine.handle(message, self.now))
+            thrown = len(self.thrower.thrown)
+            said = self.thrower.turn(node.service, node.machine.handle, message, self.now)
+            node.on_message(message, len(self.thrower.thrown) > thrown)
+            self.send(node, said)

@@ -1,17 +1,18 @@
 """One seeded trial: the real machines under random faults, with the promise checked at every step."""
 
-from contextlib import closing, suppress
-from dataclasses import replace
+from contextlib import closing
 from functools import cache, partial
-from pathlib import Path
 from random import Random
 from typing import get_args
 
 import numpy as np
 
+from tests.chaos.faults import Disk, Thrower
+from tests.chaos.hostile import Hostile, topics_by_account
 from tests.chaos.network import LONGEST_DELAY_S, Network, Node
+from tests.chaos.promises import Operator, Promise, Violation
 from tests.support.sites import site_data
-from zonewatt.messages import Settings
+from zonewatt.messages import AnyCommand, Settings
 from zonewatt.physics.network import Network as Thermal
 from zonewatt.site import Site
 from zonewatt.site.fields import BusStrategy
@@ -20,9 +21,7 @@ from zonewatt.step.conductor import Conductor
 from zonewatt.step.limiter.limiter import DemandLimiter
 from zonewatt.step.limiter.loop import LimiterLoop
 from zonewatt_allocator.hub import Hub
-from zonewatt_allocator.operator.desk import CapChange, NewBooking, PriorityChange, StrategyChange
-from zonewatt_allocator.operator.refusals import NotNow
-from zonewatt_allocator.operator.store import Store
+from zonewatt_allocator.operator.changes import StrategyChange
 from zonewatt_plant.buildings.building import building_step_s
 from zonewatt_plant.buildings.rc import RcBuilding
 from zonewatt_plant.drive import DirectDrive
@@ -37,10 +36,12 @@ CIRCUIT_W = {"outer": 1800, "inner": 1200}
 INSIDE = np.array([[1, 1, 0, 1], [1, 0, 0, 1]])
 FAULTS_END_S = 12.0
 RECOVERY_STEPS = 3
-
-
-class Violation(AssertionError):
-    pass
+LIMITS = {"low_c": 15, "high_c": 31}
+D_HIGH_C = 24.5
+#: Far less than it takes to cool a room by a kelvin.
+LEAST_FOR_A_LIMIT_W = 50
+WALL_S = 1.8e9
+YEAR_S = 365 * 86_400
 
 
 def plant_of(site, weather, finer, pacing, resume, on_step, save):
@@ -59,9 +60,10 @@ def hot_morning(strategy, guard, wired, switched):
     if wired:
         circuits = {name: {"cap_w": cap_w} for name, cap_w in CIRCUIT_W.items()}
         circuits["inner"]["within"] = "outer"
-        data |= {"mode": "both", "limits": {"low_c": 15, "high_c": 31}, "circuits": circuits}
+        data |= {"mode": "both", "limits": LIMITS, "circuits": circuits}
         for zone, circuit in zip(data["zones"], ("inner", "outer", None, "inner"), strict=True):
             zone["circuit"] = circuit
+        data["zones"][3]["limits"] = {"high_c": D_HIGH_C}
     if switched:
         data["zones"][2] |= {"on_off": {}, "max_power_w": 900}
     site = Site.model_validate(data)
@@ -69,39 +71,54 @@ def hot_morning(strategy, guard, wired, switched):
     fine = site.model_copy(update={"step_s": building_step_s(site)})
     parts = site, weather, (fine, weather.for_steps_of(fine))
     plant_of(*parts, Pacing(), Checkpoint(step=230), None, saved.append).expire(0)
-    return parts, saved[0]
+    return parts, saved[0], topics_by_account(site)
 
 
 class Trial:
     def __init__(self, seed, guard=True):
-        self.random = Random(seed)
+        self.random = random = Random(seed)
         self.wired, self.switched = seed % 5 >= 3, seed % 5 == 4
-        self.parts, self.disk = hot_morning(
+        self.parts, start, topics = hot_morning(
             STRATEGIES[seed % len(STRATEGIES)], guard, self.wired, self.switched
         )
-        self.site = self.parts[0]
-        self.pacing = Pacing(pace_s=self.random.choice([0.3, 1, 3]), start_timeout_s=3)
-        self.store = Store(Path(":memory:"), self.site.name, list(self.site.index))
+        self.site = site = self.parts[0]
+        self.pacing = Pacing(pace_s=random.choice([0.3, 1, 3]), start_timeout_s=3)
+        self.disk = Disk(site)
+        self.disk.checkpoint_file().save(start)
         self.plant = Node("plant", self.make_plant)
-        self.allocator = Node("allocator", lambda: Hub(self.site, self.store))
+        self.allocator = Node(
+            "allocator", lambda: Hub(site, self.disk.open_store(damaged=random.random() < 0.3))
+        )
         zones = [
-            Node(f"zone-{zone}", partial(ZoneMachine, self.site, [zone], "daqp", float), [zone])
-            for zone in self.site.index
+            Node(f"zone-{zone}", partial(ZoneMachine, site, [zone], "daqp", float), [zone])
+            for zone in site.index
         ]
-        self.network = Network(self.site, [self.plant, self.allocator, *zones], self.random)
+        self.thrower = Thrower(random)
+        self.operator = Operator(site, random, Settings())
+        self.hostile = Hostile(site, topics, site.time_of(start.step), random)
+        self.network = Network(site, [self.plant, self.allocator, *zones], random, self.thrower)
+        self.network.on_publish = self.hostile.note
         self.plant.on_message = self.note_settings
-        #: Kept apart from the product's own records: what the plant was sent, and what was acknowledged.
+        #: Kept apart from the product's own records: what the plant was sent, and what of that its tick must carry.
         self.received = self.in_force = Settings()
-        self.promised_cap_w, self.promised = SITE_CAP_W, {zone.id: zone.priority for zone in self.site.zones}
-        self.promised_circuit_w, self.promised_bookings = {}, []
+        self.is_checkpoint_behind = False
         self.meters, self.opened_s, self.ticks = [], 0.0, None
+        self.last_time = None
 
     def make_plant(self):
-        self.disk = replace(self.disk, run=self.disk.run + 1)
-        return plant_of(*self.parts, self.pacing, self.disk, self.check, partial(setattr, self, "disk"))
+        """Its run comes from a host's clock that may be wrong."""
+        file = self.disk.checkpoint_file()
+        wall_s = WALL_S + self.network.now + self.random.choice([0, 0, 3600, -3600, YEAR_S, -YEAR_S])
+        resume = file.resume(self.site, wall_s)
+        if self.is_checkpoint_behind or self.thrower.thrown:
+            self.received = resume.settings
+            self.last_time = None
+        return plant_of(*self.parts, self.pacing, resume, self.check, file.save)
 
-    def note_settings(self, message):
-        if isinstance(message, Settings) and message.revision >= self.received.revision:
+    def note_settings(self, message, has_thrown):
+        if not isinstance(message, Settings) or not self.received.revision <= message.revision < 2**53:
+            return
+        if not has_thrown or self.plant.machine.conductor.settings is message:
             self.received = message
 
     def run(self):
@@ -109,15 +126,15 @@ class Trial:
         network.fault_rate = random.choice([0, 0.03, 0.15, 0.5])
         for node in network.nodes:
             network.after(random.random(), network.start, node)
-        for action in random.choices([self.restart, self.operate, network.restart_broker], [4, 5, 1], k=8):
+        actions = {self.restart: 4, self.operate: 5, network.restart_broker: 1}
+        actions |= {self.fill_disk: 1, self.throw: 3, self.attack: 2}
+        for action in random.choices(list(actions), actions.values(), k=12):
             network.after(random.uniform(1, FAULTS_END_S), action)
-        network.after(FAULTS_END_S, setattr, network, "fault_rate", 0)
-        with closing(self.store):
+        network.after(FAULTS_END_S, self.end_faults)
+        with closing(self.disk):
             self.advance(lambda: network.now > FAULTS_END_S + LONGEST_DELAY_S)
-            chain = len(self.site.zones) * (
-                (self.store.settings.strategy or self.site.strategy) == "one-to-one"
-            )
-            recovered = len(self.meters) + RECOVERY_STEPS + chain
+            strategy = self.allocator.machine.keeper.settings.strategy or self.site.strategy
+            recovered = len(self.meters) + RECOVERY_STEPS + len(self.site.zones) * (strategy == "one-to-one")
             self.advance(lambda: len(self.meters) >= recovered)
             for steps in (1, 2):
                 self.advance(lambda steps=steps: len(self.meters) >= recovered + steps)
@@ -133,72 +150,89 @@ class Trial:
 
     def restart(self):
         node = self.random.choice(self.network.nodes)
+        if node is self.allocator and node.machine:
+            self.operator.note_kill(node.machine)
         self.network.kill(node)
         self.network.after(self.random.uniform(0, LONGEST_DELAY_S), self.network.start, node)
 
     def operate(self):
-        hub, random = self.allocator.machine, self.random
-        if hub is None:
-            return
-        with suppress(NotNow):
-            match random.randrange(8 if self.wired else 5):
-                case 0 | 1:
-                    hub.desk.set_cap(CapChange(cap_w=(cap_w := random.choice([0, 600, 1500, 4000]))), "test")
-                    self.promised_cap_w = cap_w
-                case 2 | 3:
-                    zone, priority = random.choice(list(self.site.index)), random.randint(1, 4)
-                    hub.desk.override(zone, PriorityChange(priority=priority), "test")
-                    self.promised[zone] = priority
-                case 5 | 6:
-                    name, cap_w = random.choice(list(CIRCUIT_W)), random.choice([0, 500, 3000])
-                    hub.desk.set_circuit(name, CapChange(cap_w=cap_w), "test")
-                    self.promised_circuit_w[name] = cap_w
-                case 7:  # so warm that the room must turn to heating
-                    new = NewBooking(duration_s=1e6, low_c=29, high_c=30)
-                    self.promised_bookings.append(
-                        hub.desk.book(random.choice(list(self.site.index)), new, "test")
-                    )
-                case _:
-                    hub.desk.set_strategy(StrategyChange(strategy=random.choice(STRATEGIES)), "test")
-        self.network.send(self.allocator, hub.take_outbox())
+        hub = self.allocator.machine
+        if hub and self.random.random() < 0.8:
+            self.command(self.operator.command([0, 600, 1500, 4000]))
+        elif hub and not self.disk.is_full:
+            hub.desk.set_strategy(StrategyChange(strategy=self.random.choice(STRATEGIES)), "test")
+            self.network.send(self.allocator, hub.take_outbox())
+
+    def command(self, command):
+        self.network.send(
+            self.allocator, self.operator.send(self.allocator.machine, command, self.network.now)
+        )
+
+    def fill_disk(self):
+        self.disk.fill(True)
+        self.is_checkpoint_behind = True
+        self.network.after(self.random.uniform(0, FAULTS_END_S), self.disk.fill, False)
+
+    def throw(self):
+        self.thrower.arm(self.random.choice([self.plant, self.allocator, *self.network.nodes[:4]]).service)
+
+    def attack(self):
+        account = self.hostile.account()
+        for message in self.hostile.messages(account, 6):
+            if account != "bms" or not isinstance(message, AnyCommand):
+                self.network.publish(message)
+            elif self.allocator.machine:
+                self.command(message)
+
+    def end_faults(self):
+        self.network.fault_rate = 0
+        self.disk.fill(False)
+        self.thrower.disarm()
 
     def expect(self, holds, failure):
         if not holds:
             raise Violation(f"{failure}, at {self.network.now:.2f} s")
 
     def check(self, meter):
-        settings = self.in_force
-        cap_w = SITE_CAP_W if settings.cap_w is None else settings.cap_w
+        in_force = Promise.of(self.in_force)
+        cap_w = in_force.highest_cap_w(self.site, meter.time)
         self.expect(meter.power_w.sum() <= cap_w, f"{meter.power_w.sum():.0f} W is over the cap of {cap_w} W")
-        priorities = np.array([settings.overrides.get(zone.id, zone).priority for zone in self.site.zones])
+        overrides = in_force.priorities(meter.time)
+        priorities = np.array([overrides.get(zone.id, zone.priority) for zone in self.site.zones])
         if self.wired:
-            circuits_w, drawn_w = list((CIRCUIT_W | settings.circuit_w).values()), INSIDE @ meter.power_w
+            circuits_w = np.array([in_force.circuit_w.get(name, own_w) for name, own_w in CIRCUIT_W.items()])
+            drawn_w = INSIDE @ meter.power_w
             self.expect(
                 (drawn_w <= circuits_w).all(), f"{drawn_w} W is over the cap of a circuit, {circuits_w}"
             )
+            self.check_limits_first(meter, circuits_w)
         # Among circuits and limits the order is another, which the guard's own properties check.
         for level in priorities[(meter.power_w < meter.request_w) & (not self.wired)]:
             self.expect(
                 not meter.power_w[priorities > level].any(), f"priority {level} was cut before a lower one"
             )
-        self.expect(not self.meters or meter.time > self.meters[-1].time, "the building's time ran back")
+        self.expect(not self.last_time or meter.time > self.last_time, "the building's time ran back")
+        self.last_time = meter.time
         self.meters.append(meter)
+
+    def check_limits_first(self, meter, circuits_w):
+        """Room d has the lowest priority, and the only limit that is ever reached. A relay may finish its run."""
+        is_beyond = meter.temp_c[3] > D_HIGH_C + 1 and "d" not in meter.heating
+        is_clear = (meter.temp_c > LIMITS["low_c"] + 1) & (meter.temp_c < LIMITS["high_c"] - 1)
+        is_clear &= [True, True, not self.switched, False]
+        has_room = (circuits_w - INSIDE @ (meter.power_w * ~is_clear) > 1).all()
+        if is_beyond and has_room and meter.power_w[3] < LEAST_FOR_A_LIMIT_W:
+            self.expect(meter.power_w[is_clear].sum() < 1, "comfort was served before a limit")
 
     def check_recovered(self, meter):
         conductor = self.plant.machine.conductor
         self.expect(not meter.fallbacks, f"still on fallback: {meter.fallbacks}")
         self.expect(not conductor.tick.offline, f"still offline: {conductor.tick.offline}")
         self.expect(self.network.now - self.opened_s < 0.5, "a step still waits for a deadline")
-        changes = meter.cap_w, meter.priority, meter.circuit_w, meter.bookings
-        promised = (
-            self.promised_cap_w,
-            list(self.promised.values()),
-            self.promised_circuit_w,
-            self.promised_bookings,
-        )
-        self.expect(changes == promised, "an acknowledged change is lost")
-        # Others make room while a switched unit runs, whatever was planned.
-        if conductor.tick.strategy == "negotiated" and not self.switched:
+        promised = self.operator.promised.at(meter.time)
+        self.expect(Promise.of(self.in_force).at(meter.time) == promised, "an acknowledged change is lost")
+        # Others make room while a switched unit runs, or a room is brought within its limits, whatever was planned.
+        if conductor.tick.strategy == "negotiated" and not (self.switched or conductor.essential_w.any()):
             self.expect((meter.power_w == meter.request_w).all(), "the guard still has to trim")
 
 
