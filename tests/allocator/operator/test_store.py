@@ -5,9 +5,10 @@ from dataclasses import replace
 import pytest
 
 from tests.support.allocator import serve
+from tests.support.messages import tick
 from tests.support.sites import make_site
 from zonewatt.errors import InputError
-from zonewatt.messages import CapCommand, Settings
+from zonewatt.messages import CapCommand, ForecastFeed, ForecastPoint, Settings, Status
 from zonewatt_allocator.operator.store import Store
 
 
@@ -59,7 +60,13 @@ def zero(path):
     path.write_bytes(bytes(path.stat().st_size))
 
 
-@pytest.mark.parametrize("spoil", [zero, overwrite, damage_a_page, run_sql("UPDATE settings SET json = '{'")])
+def empty(path):
+    path.write_bytes(b"")
+
+
+@pytest.mark.parametrize(
+    "spoil", [zero, empty, overwrite, damage_a_page, run_sql("UPDATE settings SET json = '{'")]
+)
 def test_a_damaged_database_is_set_aside_and_named_and_the_settings_stay_in_force(tmp_path, spoil):
     path = tmp_path / "allocator.sqlite3"
     with serve(make_site(), tmp_path) as served:
@@ -76,6 +83,26 @@ def test_a_damaged_database_is_set_aside_and_named_and_the_settings_stay_in_forc
         aside.unlink()
         served.step()
         assert served.get("/notices") == []
+
+
+def test_the_settings_of_a_database_that_had_no_spare_copy_outlive_damage_once_it_has_been_opened(tmp_path):
+    path = tmp_path / "allocator.sqlite3"
+    with open_store(path) as store:
+        store.save(Settings(revision=1, cap_w=5), [])
+    (tmp_path / "allocator.settings.json").unlink()
+    with open_store(path):
+        pass
+    zero(path)
+    with open_store(path) as store:
+        assert store.settings.cap_w == 5
+
+
+def test_settings_that_are_lost_with_their_spare_copy_are_named(tmp_path):
+    (tmp_path / "allocator.sqlite3").write_bytes(bytes(8192))
+    with serve(make_site(), tmp_path) as served:
+        served.step()
+        assert "the operators' settings" in served.get("/notices")[0]["text"]
+        assert [event["action"] for event in served.get("/events")] == ["settings_replaced"]
 
 
 def test_a_database_that_cannot_be_opened_leaves_the_building_controlled_and_a_lower_cap_obeyed(tmp_path):
@@ -152,6 +179,29 @@ def test_on_a_full_disk_a_lower_cap_is_in_force_and_says_that_it_is_not_stored_u
         assert served.get("/cap")["override_w"] == 650
 
 
+@pytest.mark.parametrize("steps_before", [0, 1])
+def test_on_a_full_disk_a_lower_cap_reaches_a_plant_that_has_a_newer_revision(tmp_path, steps_before):
+    with serve(make_site(), tmp_path) as served:
+        served.hub.store._db.execute("PRAGMA query_only = ON")
+        served.deliver(Settings(revision=9, cap_w=1000))
+        for _ in range(steps_before):
+            served.step()
+        assert served.api.put("/cap", json={"cap_w": 700}).json()["stored"] is False
+        assert served.step(2).cap_w == 700
+
+
+def test_on_a_disk_that_its_history_has_filled_recording_resumes_as_old_steps_go(tmp_path):
+    with serve(make_site([1], retention_days=1), tmp_path) as served:
+        meter = served.step(20)
+        served.hub.store._db.execute("PRAGMA max_page_count = 1")
+        is_kept = []
+        for step in range(20, 125):
+            served.hub.handle(tick(served.site, step), 0)
+            served.hub.handle(replace(meter, step=step, time=served.site.time_of(step)), 0)
+            is_kept.append(served.hub.store_trouble is None)
+        assert (is_kept[60], is_kept[-1]) == (False, True)
+
+
 def test_on_a_full_disk_recording_resumes_once_old_steps_can_go(tmp_path):
     with serve(make_site([1], retention_days=1), tmp_path) as served:
         served.step(130)
@@ -189,3 +239,12 @@ def test_settings_that_a_new_database_replaces_are_logged_as_replaced(tmp_path):
         served.bus.publish([Settings(revision=9, cap_w=100)])
         assert [served.step().cap_w for _ in range(2)] == [100, 1500]
         assert [event["action"] for event in served.get("/events")] == ["settings_replaced"]
+
+
+def test_the_last_forecast_outlives_a_restart_of_the_allocator_and_its_broker(tmp_path):
+    site = make_site()
+    feed = ForecastFeed(series="price", points=[ForecastPoint(time=site.time_of(8), value=0.3)])
+    with serve(site, tmp_path) as served:
+        served.deliver(feed)
+    with serve(site, tmp_path) as served:
+        assert feed in served.hub.handle(Status(service="allocator", online=True), 0)

@@ -40,3 +40,21 @@ def test_it_cannot_withdraw_the_event_of_another(served):
     assert is_taken(served, CapCommand(**EVENT | {"source": "BMS"}))
     assert not is_taken(served, UtilityCommand(**EVENT | {"cap_w": None}))
     assert served.step(2).cap_w == 700
+
+
+def test_an_opt_out_stands_when_the_utility_extends_its_event(served):
+    assert is_taken(served, UtilityCommand(**EVENT))
+    (event,) = served.get("/cap/events")
+    served.api.delete(f"/cap/events/{event['id']}").raise_for_status()
+    longer = UtilityCommand(**EVENT | {"duration_s": 4 * 3600})
+    assert is_taken(served, longer)
+    served.step(8)
+    assert is_taken(served, longer)
+    assert served.step(2).cap_w == 1500
+
+
+def test_it_cannot_prolong_the_opt_out_of_anothers_event(served):
+    assert is_taken(served, CapCommand(**EVENT | {"source": "BMS"}))
+    (event,) = served.get("/cap/events")
+    served.api.delete(f"/cap/events/{event['id']}").raise_for_status()
+    assert not is_taken(served, UtilityCommand(**EVENT | {"duration_s": 1e6}))

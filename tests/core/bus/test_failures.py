@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.processes import MOSQUITTO, wait_for
 from tests.support.sites import make_site
-from zonewatt.bus import health
+from zonewatt.bus import health, shell
 from zonewatt.bus.broker import Broker
 from zonewatt.bus.health import Failures
 from zonewatt.bus.machine import Machine
@@ -80,3 +80,24 @@ def test_one_whose_own_work_keeps_failing_ends(mosquitto, monkeypatch):
     machine.deadline = 0.0
     with pytest.raises(ServiceError, match="keeps failing"):
         Bus(make_site(), Broker("127.0.0.1", mosquitto.port), machine, "throwing").run(lambda: False)
+
+
+class Counting(Throwing):
+    heard = 0
+
+    def handle(self, message, now):
+        self.heard += 1
+        return []
+
+
+@pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")
+def test_an_error_in_reading_a_payload_is_logged_and_the_next_is_read(mosquitto, monkeypatch, caplog):
+    def fail_once(*_arguments):
+        monkeypatch.undo()
+        raise KeyError("in a payload")
+
+    monkeypatch.setattr(shell, "decode", fail_once)
+    machine = Counting()
+    with running(Bus(make_site(), Broker("127.0.0.1", mosquitto.port), machine, "counting")):
+        wait_for(lambda: machine.heard >= 5, "the other messages")
+    assert "in a payload" in caplog.text

@@ -98,3 +98,21 @@ def test_what_is_essential_is_by_the_guards_own_readings_whatever_a_zone_claims(
     for zone in "abc":
         conductor.handle(replace(plan(site, 0, zone, 1000), essential_w=1000.0 * (zone == "c")))
     assert conductor.close().power_w == pytest.approx(served_w)
+
+
+def test_a_room_beyond_its_limit_is_served_first_though_its_plan_asks_for_nothing():
+    site = make_site(limits={"high_c": 32})
+    conductor = Conductor(site, Checkpoint())
+    conductor.open(
+        0, site.time_of(0), tick(site, 0).forecast, Rooms(np.array([26.0, 26.0, 33.0]), np.zeros(3))
+    )
+    for zone, watts in {"a": 1000, "b": 1000, "c": 0}.items():
+        conductor.handle(plan(site, 0, zone, watts))
+    assert conductor.close().power_w == pytest.approx([1000, 500 - 180 * 1.3, 180 * 1.3])
+
+
+def test_a_run_or_a_revision_that_nothing_could_follow_is_ignored(conductor):
+    conductor.handle(tick(SITE, 0, run=2**53))
+    conductor.handle(Settings(revision=2**53, cap_w=9000))
+    opened = begin(conductor, 0)
+    assert (opened.run, opened.revision, opened.cap_w[0]) == (1, 0, 1500)
