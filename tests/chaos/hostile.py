@@ -1,6 +1,6 @@
 """Hostile payloads from each of the broker's accounts, on the topics that its access rules let it write.
 
-Each is a true message of its kind with a few values replaced, so that many get past the first checks.
+Each is a true message of its kind with up to two values replaced, so that many get past the first checks.
 """
 
 import json
@@ -41,6 +41,8 @@ def examples(site, time):
     return [
         m.CapCommand(cap_w=900, start=time, duration_s=3600, event="peak"),
         UtilityCommand(cap_w=9000, start=time, duration_s=3600, event="peak", source=UTILITY),
+        UtilityCommand(cap_w=99_000),
+        UtilityCommand(cap_w=None, event="peak", source=UTILITY),
         m.PriorityCommand(zone="a", priority=2, duration_s=3600),
         m.CircuitCommand(circuit="outer", cap_w=900),
         m.BookingCommand(zone="a", start=time, duration_s=3600, low_c=20, high_c=25),
@@ -57,10 +59,12 @@ class Hostile:
         self._site = site
         self._topics = topics
         self._random = random
-        self._seen = {type(each): each for each in examples(site, time)}
+        self._examples = {}
+        for each in examples(site, time):
+            self._examples.setdefault(type(each), []).append(each)
 
     def note(self, message):
-        self._seen[type(message)] = message
+        self._examples[type(message)] = [message]
 
     def account(self):
         """All the zones together are as likely as any other."""
@@ -83,9 +87,9 @@ class Hostile:
 
     def _payload(self, kind, topic):
         random = self._random
-        if kind not in self._seen or random.random() < 0.1:
+        if kind not in self._examples or random.random() < 0.1:
             return random.choice(GARBAGE)
-        example = self._seen[kind]
+        example = random.choice(self._examples[kind])
         content = json.loads(encode(example))
         if (key := TOPICS[kind].key) in content:
             own = topic.split("/")[2 + TOPICS[kind].pattern.split("/").index("{}")]
@@ -96,7 +100,7 @@ class Hostile:
             kind is m.Settings
         ):  # with the allocator's own revision, nothing could tell it from the allocator's
             content["revision"] += 50
-        for name in random.choices(sorted(content), k=random.choice([1, 1, 2])):
+        for name in random.choices(sorted(content), k=random.choice([0, 1, 1, 2])):
             content[name] = self._spoilt(content[name])
         return json.dumps(content).encode()
 

@@ -57,7 +57,7 @@ class Operator:
         zone = random.choice(list(self._site.index))
         commands = [
             CapCommand(cap_w=random.choice(caps_w)),
-            CapCommand(cap_w=random.choice(caps_w), duration_s=random.choice([1800.0, LONG_S])),
+            CapCommand(cap_w=random.choice(caps_w), duration_s=random.choice([1800.0, LONG_S]), event="peak"),
             PriorityCommand(
                 zone=zone, priority=random.randint(1, 4), duration_s=random.choice([None, LONG_S])
             ),

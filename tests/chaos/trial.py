@@ -34,7 +34,7 @@ STRATEGIES = get_args(BusStrategy)
 SITE_CAP_W = 2500
 CIRCUIT_W = {"outer": 1800, "inner": 1200}
 INSIDE = np.array([[1, 1, 0, 1], [1, 0, 0, 1]])
-FAULTS_END_S = 12.0
+FAULTS_END_S = 8.0
 RECOVERY_STEPS = 3
 LIMITS = {"low_c": 15, "high_c": 31}
 D_HIGH_C = 24.5
@@ -82,7 +82,7 @@ class Trial:
             STRATEGIES[seed % len(STRATEGIES)], guard, self.wired, self.switched
         )
         self.site = site = self.parts[0]
-        self.pacing = Pacing(pace_s=random.choice([0.3, 1, 3]), start_timeout_s=3)
+        self.pacing = Pacing(pace_s=random.choice([0.5, 1, 3]), start_timeout_s=3)
         self.disk = Disk(site)
         self.disk.checkpoint_file().save(start)
         self.plant = Node("plant", self.make_plant)
