@@ -4,13 +4,14 @@ Only what a service has said soundly replaces what it said before, so a failure 
 building's, and only `_purge` deletes by them.
 """
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import islice
 
 from zonewatt.bus.topics import Subscription
-from zonewatt.messages import CapResult, FeedNotices, ForecastFeed, Message, Settings, Summary, Tick
+from zonewatt.messages import CapResult, FeedNotices, ForecastFeed, Message, Notice, Settings, Summary, Tick
 from zonewatt.site import Site
 from zonewatt.step.notices import Noticeboard, Trouble
 from zonewatt.step.timetable import DAY_S, Timetable
@@ -18,12 +19,20 @@ from zonewatt_feeds.asking import Asking
 from zonewatt_feeds.clock import BuildingClock
 from zonewatt_feeds.memory import Memory
 from zonewatt_feeds.openadr.events import BEHIND_S, Event, Poll, Report, caps_of, prices_of, unmet_in
-from zonewatt_feeds.prices import price_feed
+from zonewatt_feeds.openadr.v2_link import Registration
+from zonewatt_feeds.price_series import price_feed
 from zonewatt_feeds.reporting import Due, Reporting
 from zonewatt_feeds.spans import Span
 
+log = logging.getLogger(__name__)
+
 LOOK_S = 2.0
-NAMES = {"weather": "weather service", "prices": "price service", "openadr": "utility's server"}
+NAMES = {
+    "weather": "weather service",
+    "prices": "price service",
+    "openadr": "utility's server",
+    "reports": "utility's server",
+}
 MOST_EVENT_NOTICES = 20
 #: The gateway fills the hours that have no price yet from the two days before.
 PRICES_KEPT_S = 2 * DAY_S
@@ -49,6 +58,7 @@ class FeedsMachine:
         self._asking = Asking(site)
         self._reporting = Reporting(site, memory)
         self.tick: Tick | None = None
+        self._is_shadow = False
         #: The monotonic clock as last told; and when on it each event came, if that was in this process.
         self._now = 0.0
         self._heard_at: dict[str, float] = {}
@@ -59,6 +69,7 @@ class FeedsMachine:
         self._failures: dict[str, str] = {}
         self._unreadable: dict[str, str] = {}
         self.board = Noticeboard()
+        self._terms: list[Notice] = []
         self._notices = FeedNotices()
         self.deadline: float | None = 0.0
 
@@ -78,6 +89,10 @@ class FeedsMachine:
     def is_declined(self, event_id: str) -> bool:
         return event_id in self._asking.declined
 
+    def will_not_follow(self, event_id: str) -> bool:
+        """In shadow mode the building follows none."""
+        return self._is_shadow or self.is_declined(event_id)
+
     def connected(self, now: float) -> Sequence[Message]:
         assert self._site.feeds
         weather = self.memory.weather.values() if self._site.feeds.weather else ()
@@ -89,6 +104,7 @@ class FeedsMachine:
         if isinstance(message, Tick):
             self._begin_step(message)
         elif isinstance(message, Summary):
+            self._is_shadow = message.shadow
             if self._openadr:
                 self._reporting.note(message)
                 self._save(self.memory)
@@ -126,7 +142,7 @@ class FeedsMachine:
         self.deadline = now + LOOK_S
         out: list[Message] = [*self._cap_commands(now), *self._new_prices()]
         self.board.post(self._site.local(datetime.fromtimestamp(self.now_s, UTC)), self._troubles())
-        if (notices := FeedNotices(notices=self.board.take())) != self._notices:
+        if (notices := FeedNotices(notices=[*self.board.take(), *self._terms])) != self._notices:
             self._notices = notices
             out.append(notices)
         return out
@@ -135,10 +151,10 @@ class FeedsMachine:
         if not (self._openadr and self.memory.events is not None and self.tick):
             return []
         events = [event for event in self.events.values() if not event.is_over(self.now_s)]
-        caps = list(caps_of([event for event in events if not self.is_declined(event.id)], self._openadr))
+        caps = list(caps_of([event for event in events if not self.is_declined(event.id)], self._site))
         for event in events:
             if self.is_declined(event.id):  # each on its own, so that it overrides no other
-                caps += caps_of([event], self._openadr)
+                caps += caps_of([event], self._site)
         return self._asking.commands(caps, self.now_s, now)
 
     def _new_prices(self) -> Sequence[Message]:
@@ -161,6 +177,8 @@ class FeedsMachine:
     def _troubles(self) -> Iterator[Trouble]:
         yield from self.board.file_troubles()
         for feed, cause in self._failures.items():
+            if feed == "reports" and "openadr" in self._failures:
+                continue  # it is the same server
             yield Trouble(
                 "feed_failed", None, f"The {NAMES[feed]} {cause}. What it last said stands while valid.", feed
             )
@@ -181,6 +199,10 @@ class FeedsMachine:
                 continue
             if unmet := unmet_in(event, self._openadr):
                 text = f"The event {event.name or event.id} asks for {'; and '.join(unmet)}."
+                if any(event.spans.values()):
+                    text += " The rest of it is followed."
+                if self._openadr.version == "2.0b":
+                    text += " Where it wants an answer, that is optOut."
                 yield Trouble("event_unmet", None, text, event.id)
         # Servers list their oldest events first.
         for event_id, cause in reversed(self._unreadable.items()):
@@ -228,6 +250,17 @@ class FeedsMachine:
         self._save(self.memory)
         return []
 
+    def show_terms(self, terms: str) -> Sequence[Message]:
+        """Of the prices, where they restrict their use. Empty if they do not."""
+        text = f"Check that this site may use its price service. The terms for its bidding zone are: {terms}"
+        if not terms:
+            self._terms = []
+        elif [each.text for each in self._terms] != [text]:
+            log.warning("%s", text)
+            since = self._site.local(datetime.fromtimestamp(self.now_s, UTC))
+            self._terms = [Notice(kind="feed_terms", since=since, text=text)]
+        return []
+
     def take_events(self, poll: Poll) -> Sequence[Message]:
         """One that can no longer be read stands as it last was."""
         before = self.events
@@ -255,6 +288,11 @@ class FeedsMachine:
             return replace(event, heard_s=before.heard_s)  # the clock may have jumped during the poll
         self._heard_at[event.id] = self._now
         return event
+
+    def note_registration(self, registration: Registration | None) -> Sequence[Message]:
+        self.memory.registration = registration
+        self._save(self.memory)
+        return []
 
     def reports_due(self) -> list[Due]:
         """After a jump of the clock, the intervals that seem to have been missed may be yet to come."""

@@ -8,6 +8,7 @@ from zonewatt.bus.topics import adapter
 from zonewatt.messages import ForecastFeed, ForecastSeries
 from zonewatt.step.storage import KeptFile
 from zonewatt_feeds.openadr.events import Event
+from zonewatt_feeds.openadr.v2_link import Registration
 from zonewatt_feeds.spans import Span
 
 
@@ -24,11 +25,15 @@ class Memory:
     prices: list[Span] = field(default_factory=list)
     #: After a power cut the broker has lost these, and the weather service may be out of reach.
     weather: dict[ForecastSeries, ForecastFeed] = field(default_factory=dict)
+    #: With an OpenADR 2.0b server.
+    registration: Registration | None = None
 
 
 class MemoryFile:
     def __init__(self, path: Path) -> None:
-        self._file = KeptFile(path, Memory, "the fetched prices and the reports that are owed")
+        self._file = KeptFile(
+            path, Memory, "the fetched prices, the registration and the reports that are owed"
+        )
         self._content = b""
         self.troubles = self._file.troubles
 

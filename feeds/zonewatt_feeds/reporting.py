@@ -1,5 +1,6 @@
 """The building's power, step by step, and the OpenADR 3 reports that fall due on it."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -28,7 +29,10 @@ class Reporting:
         self._summed_to_s = start_s + self._site.step_s * summary.metered
         if summary.shadow and not summary.metered:  # then it is only a plan
             return
-        last = self._last = Span(start_s, start_s + self._site.step_s, summary.power_w)
+        power_w = summary.meter_w if self._site.cap_covers == "building" else summary.power_w
+        if power_w is None:
+            return
+        last = self._last = Span(start_s, start_s + self._site.step_s, power_w)
         others = (
             each for each in self._memory.power_w if each.end_s <= start_s or each.start_s >= last.end_s
         )
@@ -64,8 +68,11 @@ class Reporting:
     def _mean_w(self, interval: Span) -> float | None:
         seconds = 0.0
         joules = 0.0
-        for start_s, end_s, power_w in self._memory.power_w:
-            within_s = max(min(end_s, interval.end_s) - max(start_s, interval.start_s), 0.0)
+        known = self._memory.power_w
+        first = bisect_right(known, interval.start_s, key=lambda each: each.end_s)
+        after = bisect_left(known, interval.end_s, key=lambda each: each.start_s)
+        for start_s, end_s, power_w in known[first:after]:
+            within_s = min(end_s, interval.end_s) - max(start_s, interval.start_s)
             seconds += within_s
             joules += within_s * power_w
         return joules / seconds if seconds >= COVERED * (interval.end_s - interval.start_s) else None

@@ -11,8 +11,8 @@ from contextlib import AsyncExitStack, aclosing
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from zonewatt.bus.broker import Broker
@@ -22,10 +22,11 @@ from zonewatt.messages import FEEDS, Message
 from zonewatt.site import Site
 from zonewatt_feeds.machine import FeedsMachine
 from zonewatt_feeds.memory import MemoryFile
+from zonewatt_feeds.openadr.v2 import ATTEND_S, Ven2
 from zonewatt_feeds.openadr.v3 import Ven3
 from zonewatt_feeds.prices import fetch_prices
 from zonewatt_feeds.weather import fetch_weather
-from zonewatt_feeds.web import FeedError, Web
+from zonewatt_feeds.web import FeedError, PartlyFailed, Sound, Web, with_profiles_ciphers
 
 log = logging.getLogger(__name__)
 
@@ -34,9 +35,10 @@ MEMORY = "feeds.json"
 FIRST_WAIT_S, LONGEST_POLLS, LONGEST_ASKED_S = 30.0, 10, 6 * 3600.0
 #: "Now" in an event is the building's, so that is waited for.
 TICK_WAIT_S = 10.0
-#: A change of the host's clock by this much is a step, and not its trimming; and how often that is looked for.
+#: A change of the host's clock by this much is a step, and not its trimming.
 STEP_S = 600.0
-LOOK_AT_CLOCK_S = 5.0
+#: How often a feed that waits looks for a reason to poll sooner.
+LOOK_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -76,10 +78,6 @@ def check_feeds(site: Site, secrets: Secrets) -> None:
     prices, openadr = site.feeds.prices, site.feeds.openadr
     if prices and "{key}" in str(prices.url) and not secrets.prices_key:
         raise InputError("feeds.prices.url has {key}, so set ZONEWATT_PRICES_KEY or ZONEWATT_PRICES_KEY_FILE")
-    if openadr and openadr.version == "2.0b" and not find_spec("openleadr"):
-        raise InputError(
-            "OpenADR 2.0b needs the `openadr2` extra: `pip install '.[openadr2]'` in the checkout"
-        )
     if openadr and openadr.version != "2.0b" and openadr.client_id and not secrets.openadr_secret:
         raise InputError(
             "feeds.openadr.client_id needs ZONEWATT_OPENADR_SECRET, or ZONEWATT_OPENADR_SECRET_FILE"
@@ -101,9 +99,20 @@ def _clock_offset_s() -> float:
     return time.time() - time.monotonic()
 
 
+class _Work(NamedTuple):
+    poll_s: float
+    poll: Callable[[], Awaitable[None]]
+    #: Whether the next poll should not wait.
+    has_news: Callable[[], bool] = bool
+
+
 class _Feeds:
     def __init__(self, site: Site, secrets: Secrets, machine: FeedsMachine, bus: Bus) -> None:
-        self._site, self._secrets, self._machine, self._bus = site, secrets, machine, bus
+        self._site = site
+        self._secrets = secrets
+        self._machine = machine
+        self._bus = bus
+        self._began_at = time.monotonic()
         self._token: Callable[[], str | None] = lambda: None
 
     def _tell(self, act: Callable[[], Sequence[Message]]) -> None:
@@ -115,17 +124,12 @@ class _Feeds:
         assert feeds
         async with AsyncExitStack() as stack:
             web = await stack.enter_async_context(aclosing(Web()))
-            polls: dict[str, Callable[[], Awaitable[None]]] = {
-                "weather": partial(self._weather, web),
-                "prices": partial(self._prices, web),
-            }
-            if feeds.openadr:
-                polls["openadr"] = await self._ven(stack)
-            tasks = [
-                asyncio.create_task(self._keep_up(name, section.poll_s, polls[name]))
-                for name, section in feeds
-                if section
-            ]
+            works = await self._utility(stack) if feeds.openadr else {}
+            if feeds.weather:
+                works["weather"] = _Work(feeds.weather.poll_s, partial(self._weather, web))
+            if feeds.prices:
+                works["prices"] = _Work(feeds.prices.poll_s, partial(self._prices, web))
+            tasks = [asyncio.create_task(self._keep_up(name, *work)) for name, work in works.items()]
             try:
                 await asyncio.to_thread(self._bus.run, lambda: done() or any(task.done() for task in tasks))
             finally:
@@ -136,7 +140,13 @@ class _Feeds:
                 if not task.cancelled():
                     task.result()  # only a fault of ours ends one, and the service ends with its traceback
 
-    async def _keep_up(self, name: str, poll_s: float, poll: Callable[[], Awaitable[None]]) -> None:
+    async def _keep_up(
+        self,
+        name: str,
+        poll_s: float,
+        poll: Callable[[], Awaitable[None]],
+        has_news: Callable[[], bool] = bool,
+    ) -> None:
         failures = 0
         logged: set[str] = set()
         while True:
@@ -153,13 +163,18 @@ class _Feeds:
                 else:
                     cause = f"met {type(error).__name__}, a fault in zonewatt that its log shows"
                     self._log_once(name, error, logged)
-                self._tell(partial(self._machine.fail, name, self._secrets.hidden_in(cause, self._token())))
+                self._tell(partial(self._fail, name, cause))
                 failures += 1
             until = time.monotonic() + wait_s(poll_s, failures, asked_s) * random.uniform(1, 1.1)
             await asyncio.sleep(min(asked_s, LONGEST_ASKED_S))
-            # What was asked for and made of the reply went by the clock, so a step of it brings the next poll on.
-            while (left_s := until - time.monotonic()) > 0 and abs(_clock_offset_s() - offset_s) < STEP_S:
-                await asyncio.sleep(min(left_s, LOOK_AT_CLOCK_S))
+            while (left_s := until - time.monotonic()) > 0:
+                await asyncio.sleep(min(left_s, LOOK_S))
+                # What was asked for and made of the reply went by the clock, so a step of it brings the next poll on.
+                if abs(_clock_offset_s() - offset_s) >= STEP_S or (has_news() and not failures):
+                    break
+
+    def _fail(self, name: str, cause: str) -> Sequence[Message]:
+        return self._machine.fail(name, self._secrets.hidden_in(cause, self._token()))
 
     def _log_once(self, name: str, error: Exception, logged: set[str]) -> None:
         """For each place where it is raised."""
@@ -170,47 +185,78 @@ class _Feeds:
             log.error("the %s feed met an unexpected error, and is tried again\n%s", name, trace)
 
     async def _weather(self, web: Web) -> None:
-        self._tell(
-            partial(
-                self._machine.take_weather, await fetch_weather(web, self._site, self._secrets.weather_key)
-            )
-        )
+        fetched = fetch_weather(web, self._site, self._secrets.weather_key)
+        await self._take(fetched, self._machine.take_weather, "weather")
 
     async def _prices(self, web: Web) -> None:
+        def show(terms: str) -> None:
+            self._tell(partial(self._machine.show_terms, self._secrets.hidden_in(terms)))
+
         today = datetime.fromtimestamp(time.time(), ZoneInfo(self._site.timezone)).date()
-        self._tell(
-            partial(
-                self._machine.take_prices,
-                await fetch_prices(web, self._site, self._secrets.prices_key, today),
-            )
+        fetched = fetch_prices(web, self._site, self._secrets.prices_key, today, show)
+        await self._take(fetched, self._machine.take_prices, "prices")
+
+    async def _take(
+        self, fetched: Awaitable[Sound], take: Callable[[Sound], Sequence[Message]], name: str
+    ) -> None:
+        try:
+            self._tell(partial(take, await fetched))
+        except PartlyFailed as error:
+            if error.sound:
+                with self._bus.paused() as send:  # as one, so that its notice does not end in between
+                    send([*take(error.sound), *self._fail(name, str(error))])
+            raise
+
+    async def _utility(self, stack: AsyncExitStack) -> dict[str, _Work]:
+        """Its events, and on their own its reports, whose failures must not hold the events up."""
+        site = self._site
+        machine = self._machine
+        assert site.feeds and site.feeds.openadr
+        settings = site.feeds.openadr
+        tls = self._secrets.tls()
+        if settings.version != "2.0b":
+            web = await stack.enter_async_context(aclosing(Web(tls)))
+            ven3 = Ven3(site, web, self._secrets.openadr_secret)
+            self._token = lambda: ven3.token
+            return {
+                "openadr": _Work(settings.poll_s, partial(self._events, ven3)),
+                "reports": _Work(settings.poll_s, partial(self._report, ven3)),
+            }
+        web = await stack.enter_async_context(aclosing(Web(with_profiles_ciphers(tls))))
+        ven2 = Ven2(
+            site,
+            web,
+            machine.power_w,
+            machine.will_not_follow,
+            machine.memory.registration,
+            lambda registration: self._tell(partial(machine.note_registration, registration)),
+        )
+        stack.push_async_callback(ven2.aclose)
+        return {
+            "openadr": _Work(settings.poll_s, partial(self._events, ven2), lambda: ven2.has_news),
+            "reports": _Work(ATTEND_S, partial(self._attend, ven2)),
+        }
+
+    async def _events(self, ven: Ven2 | Ven3) -> None:
+        machine = self._machine
+        while not machine.has_heard_building and time.monotonic() < self._began_at + TICK_WAIT_S:
+            await asyncio.sleep(0.1)
+        with self._bus.paused():
+            held = dict(machine.events)
+        found = await ven.poll(held, machine.now_s)
+        found.unreadable.update(
+            {key: self._secrets.hidden_in(why, self._token()) for key, why in found.unreadable.items()}
         )
 
-    async def _ven(self, stack: AsyncExitStack) -> Callable[[], Awaitable[None]]:
-        site, machine, began = self._site, self._machine, time.monotonic()
-        assert site.feeds and site.feeds.openadr
-        web = await stack.enter_async_context(aclosing(Web(self._secrets.tls())))
-        if site.feeds.openadr.version == "2.0b":
-            from zonewatt_feeds.openadr.v2 import Ven2
+        def take() -> Sequence[Message]:
+            machine.take_events(found)
+            return self._fail("openadr", str(found.failure)) if found.failure else []
 
-            ven: Ven2 | Ven3 = await stack.enter_async_context(
-                aclosing(Ven2(site, web, machine.power_w, machine.is_declined))
-            )
-        else:
-            ven = three = Ven3(site, web, self._secrets.openadr_secret)
-            self._token = lambda: three.token
+        self._tell(take)
 
-        async def poll() -> None:
-            while not machine.has_heard_building and time.monotonic() < began + TICK_WAIT_S:
-                await asyncio.sleep(0.1)
-            found = await ven.poll(machine.events, machine.now_s)
-            found.unreadable.update(
-                {key: self._secrets.hidden_in(why, self._token()) for key, why in found.unreadable.items()}
-            )
-            self._tell(partial(machine.take_events, found))
-            if isinstance(ven, Ven3):
-                await self._report(ven)
-
-        return poll
+    async def _attend(self, ven: Ven2) -> None:
+        await ven.attend()
+        self._tell(partial(self._machine.note_sound, "reports"))
 
     async def _report(self, ven: Ven3) -> None:
         with self._bus.paused():
@@ -223,6 +269,7 @@ class _Feeds:
                     raise FeedError(f"{error} when sent a report", None, error.retry_after_s) from error
                 log.warning("the utility's server %s when sent the report %s", error, report.name)
             self._tell(partial(self._machine.note_reported, report))
+        self._tell(partial(self._machine.note_sound, "reports"))
 
 
 def serve_feeds(

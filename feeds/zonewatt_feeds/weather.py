@@ -1,15 +1,15 @@
 """Open-Meteo's forecast, as the gateway's two series."""
 
 from datetime import UTC, datetime, timedelta, timezone
-from typing import Any, Literal
+from typing import Any
 
 import httpx
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, TypeAdapter
 
 from zonewatt.messages import ForecastFeed, ForecastPoint, ForecastSeries
 from zonewatt.site import Site
 from zonewatt.site.points import UNITS
-from zonewatt_feeds.web import Web, making_sense
+from zonewatt_feeds.web import FeedError, PartlyFailed, Web, making_sense
 
 FREE, PAID = "https://api.open-meteo.com", "https://customer-api.open-meteo.com"
 PATH = "/v1/forecast"
@@ -17,21 +17,19 @@ PATH = "/v1/forecast"
 HALF_HOUR = timedelta(minutes=30)
 
 
-class _Units(BaseModel):
-    temperature_2m: Literal["°C", "°F"] = "°C"
-    shortwave_radiation: Literal["W/m²"] = "W/m²"
+_VALUES = TypeAdapter(list[float | None], config=ConfigDict(allow_inf_nan=False))
 
 
 class _Hourly(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
     time: list[datetime]
-    temperature_2m: list[float | None]
-    shortwave_radiation: list[float | None]
+    #: Each is checked on its own.
+    temperature_2m: Any = None
+    shortwave_radiation: Any = None
 
 
 class _Reply(BaseModel):
     utc_offset_seconds: int = 0
-    hourly_units: _Units = _Units()
+    hourly_units: dict[str, Any] = {}
     hourly: _Hourly
 
 
@@ -48,17 +46,43 @@ async def fetch_weather(web: Web, site: Site, key: str | None) -> list[ForecastF
 
 
 def weather_in(reply: Any) -> list[ForecastFeed]:
+    """Each series stands alone."""
     with making_sense():
         found = _Reply.model_validate(reply)
-        clock, hourly = timezone(timedelta(seconds=found.utc_offset_seconds)), found.hourly
-        times = [time.replace(tzinfo=time.tzinfo or clock).astimezone(UTC) for time in hourly.time]
-        scale, offset = UNITS[found.hourly_units.temperature_2m[1]]
-        outdoor_c = [each if each is None else scale * each + offset for each in hourly.temperature_2m]
-        sun = [each and max(each, 0.0) for each in hourly.shortwave_radiation]
-        return [
-            _feed("outdoor_c", times, outdoor_c),
-            _feed("sun_w_per_m2", [t - HALF_HOUR for t in times], sun),
-        ]
+        clock = timezone(timedelta(seconds=found.utc_offset_seconds))
+        times = [time.replace(tzinfo=time.tzinfo or clock).astimezone(UTC) for time in found.hourly.time]
+    feeds = []
+    failure = None
+    for read in (_outdoor, _sun):
+        try:
+            with making_sense():
+                feeds += read(found, times)
+        except FeedError as error:
+            failure = failure or error
+    if failure:
+        raise PartlyFailed(str(failure), feeds) from failure
+    return feeds
+
+
+def _outdoor(found: _Reply, times: list[datetime]) -> list[ForecastFeed]:
+    unit = found.hourly_units.get("temperature_2m", "°C")
+    if unit not in ("°C", "°F"):
+        raise ValueError(f"temperatures in {unit!s:.20}")
+    scale, offset = UNITS[unit[1]]
+    given = _VALUES.validate_python(found.hourly.temperature_2m)
+    return [_feed("outdoor_c", times, [each if each is None else scale * each + offset for each in given])]
+
+
+def _sun(found: _Reply, times: list[datetime]) -> list[ForecastFeed]:
+    """Some of its models have none. The gateway's own notice then says so."""
+    given = _VALUES.validate_python(found.hourly.shortwave_radiation or [])
+    if all(each is None for each in given):
+        return []
+    unit = found.hourly_units.get("shortwave_radiation", "W/m²")
+    if unit != "W/m²":
+        raise ValueError(f"the sun in {unit!s:.20}")
+    middles = [time - HALF_HOUR for time in times]
+    return [_feed("sun_w_per_m2", middles, [each and max(each, 0.0) for each in given])]
 
 
 def _feed(series: ForecastSeries, times: list[datetime], values: list[float | None]) -> ForecastFeed:

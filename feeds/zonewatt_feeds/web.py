@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from email.utils import parsedate_to_datetime
 from importlib.metadata import version
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import httpx
 from pydantic import ValidationError
@@ -16,6 +16,8 @@ from pydantic import ValidationError
 from zonewatt.bus.topics import cause_of
 
 log = logging.getLogger(__name__)
+
+Sound = TypeVar("Sound")
 
 MOST_BYTES = 4 * 2**20
 MOST_S = 30.0
@@ -28,6 +30,14 @@ class FeedError(Exception):
         super().__init__(printable(cause))
         self.status = status
         self.retry_after_s = retry_after_s
+
+
+class PartlyFailed(FeedError, Generic[Sound]):
+    """One part of what was asked for failed, and the rest is `sound`."""
+
+    def __init__(self, cause: str, sound: Sound, retry_after_s: float = 0.0) -> None:
+        super().__init__(cause, None, retry_after_s)
+        self.sound = sound
 
 
 def printable(text: str) -> str:
@@ -44,6 +54,14 @@ def making_sense() -> Iterator[None]:
         raise FeedError(f"sent what makes no sense ({cause_of(error.errors()[0]):.200})") from error
     except (ValueError, OverflowError, RecursionError) as error:
         raise FeedError(f"sent what makes no sense ({error!s:.200})") from error
+
+
+def with_profiles_ciphers(tls: ssl.SSLContext | None) -> ssl.SSLContext:
+    """OpenADR 2.0b's two, after the usual ones. Its RSA cipher has no forward secrecy, so Python leaves it out."""
+    context = tls or httpx.create_ssl_context()
+    usual = [each["name"] for each in context.get_ciphers()]
+    context.set_ciphers(":".join([*usual, "ECDHE-ECDSA-AES128-SHA256", "AES128-SHA256"]))
+    return context
 
 
 class Web:

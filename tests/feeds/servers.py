@@ -25,7 +25,7 @@ class Server:
         self.url = f"http://127.0.0.1:{self.port}"
         self.answer = answer or self.answer
 
-    def start(self):
+    def start(self, tls=None):
         outer = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -54,6 +54,9 @@ class Server:
                 pass
 
         self._server = ThreadingHTTPServer(("127.0.0.1", self.port), Handler)
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
+            self.url = f"https://127.0.0.1:{self.port}"
         threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
         return self
 
@@ -87,6 +90,15 @@ class Vtn(Server):
     def __init__(self, version):
         super().__init__()
         self.version, self.events, self.reports, self.tokens, self.failing = version, {}, [], [], None
+        self.programs = {}
+        self.filters_programs = False
+
+    def add_program(self, program_id, name, descriptors=()):
+        stamps = dict.fromkeys(("createdDateTime", "modificationDateTime"), "2026-07-01T00:00:00Z")
+        program = {"id": program_id, "objectType": "PROGRAM", "programName": name} | stamps
+        self.programs[program_id] = conforming(self.version, "program", program) | {
+            "payloadDescriptors": list(descriptors)
+        }
 
     def add(self, event_id, intervals, start=None, each="PT1H", **more):
         stamps = dict.fromkeys(("createdDateTime", "modificationDateTime"), "2026-07-01T00:00:00Z")
@@ -124,6 +136,12 @@ class Vtn(Server):
             return 201, {}
         if request.path == "/events":
             skip, limit = (int(request.query[key]) for key in ("skip", "limit"))
-            return (200, list(self.events.values())[skip : skip + limit]) if limit <= 50 else (400, {})
+            wanted = self.filters_programs and request.query.get("programID")
+            events = [each for each in self.events.values() if not wanted or each["programID"] == wanted]
+            return (200, events[skip : skip + limit]) if limit <= 50 else (400, {})
+        if request.path == "/programs" and self.programs:
+            return 200, list(self.programs.values())
+        if program := self.programs.get(request.path.removeprefix("/programs/")):
+            return 200, program
         event = self.events.get(request.path.removeprefix("/events/"))
         return (200, event) if event else (404, {})

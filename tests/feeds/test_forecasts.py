@@ -14,7 +14,9 @@ from zonewatt.step.timetable import Timetable
 from zonewatt_feeds import web
 from zonewatt_feeds.machine import FeedsMachine
 from zonewatt_feeds.memory import Memory
-from zonewatt_feeds.prices import fetch_prices, price_feed, prices_in
+from zonewatt_feeds.price_rows import prices_in
+from zonewatt_feeds.price_series import price_feed
+from zonewatt_feeds.prices import fetch_prices
 from zonewatt_feeds.service import wait_s
 from zonewatt_feeds.spans import Span
 from zonewatt_feeds.weather import fetch_weather, weather_in

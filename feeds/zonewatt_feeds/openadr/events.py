@@ -1,22 +1,26 @@
 """A utility's events in one form, whichever version they came in, and the caps and prices that they come to."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Literal
 
-from zonewatt.reading.money import price_unit
+from zonewatt.site import Site
 from zonewatt.site.feeds import OpenAdr
-from zonewatt.site.fields import MAX_POWER_W
-from zonewatt.site.periods import LARGEST_PRICE
 from zonewatt_feeds.spans import Span, joined, prevailing
+from zonewatt_feeds.web import FeedError
 
-#: "For ever", and the rank of an event that has no priority.
-FOR_EVER_S, NO_PRIORITY = 9 * 365 * 86_400.0, 2**31
+FOR_EVER_S = 9 * 365 * 86_400.0
+#: The rank of an event that has no priority.
+NO_PRIORITY = 2**31
 #: What an event says is looked at this far ahead, and kept this long for its reports.
 AHEAD_S = BEHIND_S = 14 * 86_400.0
-_W_PER_UNIT = {"W": 1.0, "KW": 1e3, "MW": 1e6}
+_DURATION = re.compile(
+    r"P(?=\d|T\d)(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)W)?(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?)?"
+)
+_PARTS_S = (365 * 86_400, 30 * 86_400, 7 * 86_400, 86_400, 3600, 60, 1)
 
 Kind = Literal["limit", "level", "price"]
 
@@ -76,27 +80,16 @@ class Poll:
     events: list[Event]
     #: Why each of the rest cannot be read, by its id.
     unreadable: dict[str, str] = field(default_factory=dict)
+    #: What went wrong after the events had been read.
+    failure: FeedError | None = None
 
 
-def value_of(kind: Kind, value: object, unit: str | None, currency: str | None, own_currency: str) -> float:
-    """In the units of `Event.spans`."""
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError(f"a {kind} of {value!r:.40}")
-    if kind == "price":
-        per = price_unit(f"{currency or ''}/{unit or 'kWh'}")
-        if per.kwh is None or not per.is_in(own_currency):
-            raise ValueError(
-                f"prices in {currency}/{unit}, for a tariff in {own_currency or 'no named currency'}"
-            )
-        value *= per.scale
-    elif kind == "limit":
-        if (unit or "KW").upper() not in _W_PER_UNIT:
-            raise ValueError(f"a limit in {unit:.20}")
-        value *= _W_PER_UNIT[(unit or "KW").upper()]
-    least, most = {"price": (-LARGEST_PRICE, LARGEST_PRICE), "limit": (0, MAX_POWER_W), "level": (0, 3)}[kind]
-    if not least <= value <= most:
-        raise ValueError(f"a {kind} of {value:g}")
-    return float(value)
+def duration_s(text: object) -> float:
+    """Of ISO 8601. pydantic's own reader has no room for P9999Y's end, and takes other forms too."""
+    if not (found := _DURATION.fullmatch(str(text))):
+        raise ValueError(f"'{text!s:.40}' is not a duration")
+    seconds = sum(float(part or 0) * each_s for part, each_s in zip(found.groups(), _PARTS_S, strict=True))
+    return inf if seconds > FOR_EVER_S else seconds
 
 
 def level_cap_w(level: float, settings: OpenAdr) -> float:
@@ -110,12 +103,16 @@ def unmet_in(event: Event, settings: OpenAdr) -> list[str]:
     return [*event.unmet, *(f"level {level:g}, for which `levels` has no cap" for level in unnamed)]
 
 
-def caps_of(events: Sequence[Event], settings: OpenAdr) -> Iterable[tuple[Event, Span]]:
+def caps_of(events: Sequence[Event], site: Site) -> Iterable[tuple[Event, Span]]:
     """Priorities count within one kind of payload. Where several caps still stand, the lowest wins."""
+    assert site.feeds and site.feeds.openadr
+    settings = site.feeds.openadr
+    # A limit is on the site's import, which is what a cap on the whole building is on too.
+    uncovered_w = 0.0 if site.cap_covers == "building" else settings.other_loads_w
     won: dict[int, list[Span]] = defaultdict(list)
 
     def cap_w(kind: Kind, value: float) -> float:
-        return max(value - settings.other_loads_w, 0.0) if kind == "limit" else level_cap_w(value, settings)
+        return max(value - uncovered_w, 0.0) if kind == "limit" else level_cap_w(value, settings)
 
     kind: Kind
     for kind in ("limit", "level"):

@@ -1,166 +1,184 @@
-"""A VEN of OpenADR 2.0b, on `openleadr`. That registers, answers events and sends reports.
+"""A VEN of OpenADR 2.0b, which pulls over simple HTTP. The rules are the profile's conformance rules.
 
-Its requests go through `Web`, and so are bounded. Each poll asks for all events, and starts a new client if
-the last has failed, since `openleadr` passes over failures in silence.
+`poll` asks for all events and answers them. `attend` does the rest, at the server's own pace: it fetches the server's
+other messages, and sends telemetry.
+
+`openleadr` cannot serve here. Its parser turns ids into numbers and drops a signal's unit after one that has none,
+and its client hides failures and chooses its own response codes.
 """
 
-import logging
-from collections import defaultdict
-from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import asynccontextmanager
-from datetime import timedelta
-from types import SimpleNamespace
-from typing import Any
-
-from openleadr import OpenADRClient, objects
+import asyncio
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from math import inf
+from xml.etree.ElementTree import Element
 
 from zonewatt.site import Site
-from zonewatt_feeds.openadr.events import FOR_EVER_S, NO_PRIORITY, Event, Kind, Poll, unmet_in, value_of
-from zonewatt_feeds.spans import Span
+from zonewatt_feeds.openadr import v2_xml as xml
+from zonewatt_feeds.openadr.events import Event, Poll, unmet_in
+from zonewatt_feeds.openadr.v2_events import answer_to, event_in
+from zonewatt_feeds.openadr.v2_link import Link, Registration, new_request_id
+from zonewatt_feeds.openadr.v2_reports import Reports
+from zonewatt_feeds.openadr.v2_xml import element
 from zonewatt_feeds.web import FeedError, Web, making_sense
 
-#: By a signal's name and type.
-KINDS: dict[tuple[str, str], Kind] = {
-    ("SIMPLE", "level"): "level",
-    ("ELECTRICITY_PRICE", "price"): "price",
-    ("LOAD_DISPATCH", "setpoint"): "limit",
-}
-_SCALES = {"none": 1.0, "m": 1e-3, "c": 0.01, "k": 1e3, "M": 1e6}
-
-
-class _Session:
-    """As much of aiohttp's as `openleadr` uses."""
-
-    def __init__(self, web: Web) -> None:
-        self._web = web
-        self.failure: FeedError | None = None
-
-    @asynccontextmanager
-    async def post(self, url: str, data: str) -> AsyncIterator[SimpleNamespace]:
-        async def read() -> bytes:
-            try:
-                body = await self._web.fetch(
-                    "POST", url, content=data, headers={"Content-Type": "application/xml"}
-                )
-            except FeedError as error:
-                self.failure = error
-                raise
-            return body or b" "  # it stumbles on an empty one
-
-        yield SimpleNamespace(status=200, read=read)
-
-    async def close(self) -> None:
-        return
-
-
-class _Forgetful(list[Any]):
-    """`openleadr` repeats its first answer to an event that it remembers, and an operator may since have opted out."""
-
-    def append(self, _event: Any) -> None:
-        return
-
-
-class _Client(OpenADRClient):  # type: ignore[misc]
-    answer: tuple[str | None, dict[str, Any]] = (None, {})
-
-    async def request_event(self, reply_limit: int | None = None) -> tuple[str | None, dict[str, Any]]:
-        self.answer = await super().request_event(reply_limit)
-        return self.answer[0], self.answer[1]
+#: How often `attend` is to be called.
+ATTEND_S = 1.0
+#: Of the server's messages that are fetched in a row.
+MOST_MESSAGES = 20
 
 
 class Ven2:
     def __init__(
-        self, site: Site, web: Web, power_w: Callable[[], float | None], declined: Callable[[str], bool]
+        self,
+        site: Site,
+        web: Web,
+        power_w: Callable[[], float | None],
+        declined: Callable[[str], bool],
+        registration: Registration | None = None,
+        keep: Callable[[Registration | None], None] = lambda _: None,
     ) -> None:
+        """`registration` is the one that was last given to `keep`."""
         assert site.feeds and site.feeds.openadr
-        self._site, self._settings, self._session = site, site.feeds.openadr, _Session(web)
-        self._power_w, self._declined = power_w, declined
-        self._client: _Client | None = None
-        for name in ("openleadr", "apscheduler"):  # they log whole messages; the notices say what matters
-            logging.getLogger(name).setLevel(logging.CRITICAL)
-
-    def _new_client(self) -> _Client:
-        settings = self._settings
-        client = _Client(
-            settings.ven_name or self._site.name, settings.url, ven_id=settings.client_id, allow_jitter=False
-        )
-        client.client_session, client.received_events = self._session, _Forgetful()
-        for handler in ("on_event", "on_update_event"):
-            client.add_handler(handler, self._opt)
-        client.add_report(
-            lambda: [] if (watts := self._power_w()) is None else watts,
-            self._site.name,
-            "REAL_POWER",
-            report_specifier_id="hvac",
-            r_id="power",
-            report_duration=timedelta(hours=1),
-            sampling_rate=objects.SamplingRate(timedelta(seconds=1), timedelta(hours=1), on_change=False),
-        )
-        return client
-
-    def _opt(self, raw: Any) -> str:
-        try:
-            event = self._read(raw, None, 0.0)
-        except FeedError:
-            return "optOut"
-        return "optOut" if self._declined(event.id) or unmet_in(event, self._settings) else "optIn"
+        self._site = site
+        self._settings = site.feeds.openadr
+        self._declined = declined
+        self._link = Link(self._settings, self._settings.ven_name or site.name, web, registration, keep)
+        self._reports = Reports(self._link, site.name, power_w)
+        self._fetch_at = -inf
+        self._talking = asyncio.Lock()
+        #: Whether the server has said that its events have changed, or wants a new registration.
+        self.has_news = False
 
     async def poll(self, held: Mapping[str, Event], now_s: float) -> Poll:
-        self._session.failure, client = None, self._client or self._new_client()
-        client.answer = None, {}
-        try:
-            await (client.sync_events() if self._client else client.run())
-        except (AttributeError, KeyError, TypeError, ValueError):
-            client.answer = None, {}  # what it makes of an answer that it did not expect
-        kind, answer = client.answer
-        code, self._client = (answer.get("response") or {}).get("response_code", 200), client
-        if kind not in ("oadrDistributeEvent", "oadrResponse") or code != 200:
-            await self.aclose()
-            cause = "sent what makes no sense" if client.registration_id else "did not register this VEN"
-            raise self._session.failure or FeedError(cause if code == 200 else f"answered {code}")
-        poll = Poll([])
-        for raw in answer.get("events") or ():
-            event_id = str(raw["event_descriptor"]["event_id"])
+        async with self._talking:
+            reply = await self._request_events()
+            if reply.tag == "oadrRequestReregistration":
+                await self._take(reply)
+                reply = await self._request_events()
+            if reply.tag not in ("oadrDistributeEvent", "oadrResponse"):
+                raise FeedError(f"sent {reply.tag:.40} when asked for events")
+            self.has_news = False
+            await self._check_sender(reply)
+            poll, answers = self._read(reply, held, now_s)
+            return await self._follow_up(poll, answers)
+
+    async def _follow_up(self, poll: Poll, answers: Sequence[Element]) -> Poll:
+        """Whichever part of this fails, the events stand and the other parts are done."""
+        for part in (self._offer_once, partial(self._answer, answers), self._attend):
             try:
-                poll.events.append(self._read(raw, held.get(event_id), now_s))
+                await part()
             except FeedError as error:
-                poll.unreadable[event_id] = str(error)
+                poll = replace(poll, failure=poll.failure or error)
         return poll
 
-    def _read(self, raw: Any, before: Event | None, now_s: float) -> Event:
-        about, signals, period = raw["event_descriptor"], raw["event_signals"], raw["active_period"]
-        spans: dict[Kind, list[Span]] = defaultdict(list)
-        unmet, is_test = [], str(about.get("test_event") or "false").lower() != "false"
-        heard_s = before.heard_s if before else now_s
-        if about["event_status"] == "cancelled" or is_test:
-            signals = []
-        for signal in signals if isinstance(signals, list) else signals["event_signals"]:
-            if not (kind := KINDS.get((signal["signal_name"].upper(), signal["signal_type"]))):
-                unmet.append(f"{signal['signal_name']:.40}, which zonewatt does not act on")
-                continue
-            measure, at_s = signal.get("measurement") or {}, period["dtstart"].timestamp()
-            # A signal that names no unit is in kW, or in the tariff's currency for a kWh.
-            unit, currency = (measure.get("unit"), None) if kind == "limit" else (None, measure.get("unit"))
-            for interval in signal["intervals"]:
-                with making_sense():
-                    given = interval["signal_payload"] * _SCALES.get(
-                        measure.get("scale", "none"), float("nan")
-                    )
-                    value = value_of(kind, given, unit, currency, self._site.tariff.currency)
-                start_s = interval["dtstart"].timestamp() if interval.get("dtstart") else at_s
-                at_s = start_s + (interval["duration"].total_seconds() or FOR_EVER_S)
-                spans[kind].append(Span(start_s, at_s, value))
-        return Event(
-            id=str(about["event_id"]),
-            name=str(about.get("vtn_comment") or "")[:200],
-            priority=about.get("priority") or NO_PRIORITY,
-            edition=str(about["modification_number"]),
-            heard_s=heard_s,
-            spans=dict(spans),
-            unmet=[] if spans else unmet[:5],
-        )
+    async def attend(self) -> None:
+        async with self._talking:
+            await self._attend()
 
     async def aclose(self) -> None:
-        client, self._client = self._client, None
-        if client:
-            await client.stop()
+        """The registration is left standing, for the next start."""
+        self._link.is_registered = False
+
+    async def _offer_once(self) -> None:
+        if not self._reports.is_offered:
+            await self._reports.offer()
+
+    async def _attend(self) -> None:
+        link = self._link
+        if link.is_registered and time.monotonic() >= self._fetch_at:
+            for _ in range(MOST_MESSAGES):
+                if not await self._take(await link.ask("OadrPoll", element("oadr:oadrPoll", link.sender()))):
+                    break
+            self._fetch_at = time.monotonic() + link.fetch_s
+        if link.is_registered and self._reports.is_offered:
+            await self._reports.send_due()
+
+    async def _take(self, message: Element) -> bool:
+        """One of the server's own. Returns whether to fetch another."""
+        link = self._link
+        match message.tag:
+            case "oadrResponse":
+                return False
+            case "oadrDistributeEvent":  # the poll that this brings on takes its events
+                self.has_news = True
+                await self._check_sender(message)
+                _, answers = self._read(message, {}, time.time())
+                await self._answer(answers)
+                return False
+            case "oadrRequestReregistration":
+                link.is_registered = False
+                self.has_news = True
+                await link.respond("EiRegisterParty", "oadrResponse", message, xml.OK)
+            case "oadrCancelPartyRegistration":
+                await link.take_cancellation(message)
+            case "oadrCreateReport":
+                await self._reports.take_requests(message)
+            case "oadrCancelReport":
+                await self._reports.take_cancellation(message)
+            case "oadrRegisterReport":  # it offers its own, and we want none
+                await link.respond("EiReport", "oadrRegisteredReport", message, xml.OK)
+            case "oadrUpdateReport":
+                await link.respond("EiReport", "oadrUpdatedReport", message, xml.INVALID_ID)
+            case _:
+                raise FeedError(f"sent {message.tag:.40}, which a VEN does not take")
+        return link.is_registered
+
+    async def _request_events(self) -> Element:
+        link = self._link
+        if not link.is_registered:
+            self._reports.is_offered = False
+            self._fetch_at = -inf
+            await link.register()
+        request = element("pyld:eiRequestEvent", new_request_id(), link.sender())
+        return await link.ask("EiEvent", element("oadr:oadrRequestEvent", request))
+
+    async def _check_sender(self, message: Element) -> None:
+        """Rule 21. Another case alone is no reason to refuse a limit. Registering again learns a new name."""
+        named = xml.text(message, "vtnID")
+        known = self._link.registration.vtn_id
+        if named and known and named.casefold() != known.casefold():
+            self._link.is_registered = False
+            await self._send_created(xml.outcome(xml.INVALID_ID, xml.text(message, "requestID")))
+            raise FeedError(f"registered as '{known:.80}', so its events as '{named:.80}' are refused")
+
+    def _read(self, message: Element, held: Mapping[str, Event], now_s: float) -> tuple[Poll, list[Element]]:
+        """With the answers that are owed."""
+        poll = Poll([])
+        answers = []
+        own = {f"venID:{self._link.ven_id}", f"resourceID:{self._site.name}", *self._settings.targets}
+        for listed in message.iterfind("oadrEvent"):
+            with making_sense():
+                raw = xml.child(listed, "eiEvent")
+            event_id = xml.text(raw, "eventDescriptor/eventID")
+            status = xml.text(raw, "eventDescriptor/eventStatus")
+            try:
+                with making_sense():
+                    read = event_in(raw, held.get(event_id), now_s, self._site.tariff.currency, own)
+            except FeedError as error:
+                poll.unreadable[event_id] = str(error)
+                code = xml.INVALID_DATA
+                why_not = [f"the VTN {error}"]
+            else:
+                poll.events.append(read.event)
+                code = read.code
+                why_not = [f"it asks for {each}" for each in unmet_in(read.event, self._settings)]
+            if status != "cancelled" and self._declined(
+                event_id
+            ):  # by rule 36, optIn confirms a cancellation
+                why_not.append("the site declines it")
+            if xml.text(listed, "oadrResponseRequired") != "never" and status != "completed":
+                request_id = xml.text(message, "requestID")
+                answers.append(answer_to(raw, request_id, code, not why_not, "; ".join(why_not)))
+        return poll, answers
+
+    async def _answer(self, answers: Sequence[Element]) -> None:
+        if answers:
+            await self._send_created(xml.outcome(xml.OK, ""), element("ei:eventResponses", *answers))
+
+    async def _send_created(self, outcome: Sequence[Element], answers: Element | None = None) -> None:
+        response = element("ei:eiResponse", *outcome)
+        created = element("pyld:eiCreatedEvent", response, answers, self._link.sender())
+        await self._link.send("EiEvent", element("oadr:oadrCreatedEvent", created))

@@ -1,5 +1,6 @@
-"""A VEN of OpenADR 3.0 or 3.1. A poll is whole or it fails, since an event that is missing counts as cancelled."""
+"""A VEN of OpenADR 3.0 or 3.1. An event counts as cancelled only once the server has denied it by its id."""
 
+import re
 import time
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -11,11 +12,19 @@ from pydantic import BaseModel, Field, TypeAdapter
 
 from zonewatt.site import Site
 from zonewatt_feeds.openadr.events import Event, Poll, Report
-from zonewatt_feeds.openadr.timing import event_in
+from zonewatt_feeds.openadr.v3_events import event_in, lacks_units
+from zonewatt_feeds.openadr.v3_objects import Descriptor, ListedEvent, Programme
+from zonewatt_feeds.openadr.v3_reports import UNITS
 from zonewatt_feeds.web import FeedError, Web, making_sense
 
-PAGE, MOST_PAGES = 50, 40
-_UNITS = {"DEMAND": "KW", "USAGE": "KWH"}
+PAGE = 50
+MOST_PAGES = 1000
+#: From this many events on, a 3.1 server is asked to leave out those that are over. It is not asked before, since
+#: servers may differ in what they take for over.
+MANY_EVENTS = 500
+#: How a server says that it has no such thing for us.
+_DENIALS = (400, 403, 404, 405, 410, 501)
+_OBJECT_ID = re.compile(r"[a-zA-Z0-9_-]+")
 
 
 class _Token(BaseModel):
@@ -26,6 +35,7 @@ class _Token(BaseModel):
 class _Listed(BaseModel, extra="allow"):
     id: str
     targets: list[Any] | None = None
+    program: Annotated[Any, Field(validation_alias="programID", serialization_alias="programID")] = None
 
 
 _PAGE = TypeAdapter(list[_Listed])
@@ -34,8 +44,13 @@ _PAGE = TypeAdapter(list[_Listed])
 class Ven3:
     def __init__(self, site: Site, web: Web, secret: str | None) -> None:
         assert site.feeds and site.feeds.openadr
-        self._site, self._settings, self._web, self._secret = site, site.feeds.openadr, web, secret
-        self._base, self._is_3_0 = self._settings.url.rstrip("/"), self._settings.version == "3.0"
+        self._site = site
+        self._settings = site.feeds.openadr
+        self._web = web
+        self._secret = secret
+        self._base = self._settings.url.rstrip("/")
+        self._is_3_0 = self._settings.version == "3.0"
+        self._has_many_events = False
         self.token: str | None = None
         self._renew_at = inf
 
@@ -63,7 +78,8 @@ class Ven3:
             raise FeedError(f"{error} when asked for a token{hint}", None, error.retry_after_s) from error
         with making_sense():
             token = _Token.model_validate(reply)
-        self.token, self._renew_at = token.access_token, time.monotonic() + 0.9 * (token.expires_in or inf)
+        self.token = token.access_token
+        self._renew_at = time.monotonic() + 0.9 * (token.expires_in or inf)
 
     async def _call(self, method: str, path: str, **options: Any) -> Any:
         async def call() -> Any:
@@ -81,16 +97,64 @@ class Ven3:
         await self._sign_in()
         return await call()
 
-    async def _list(self, query: dict[str, str]) -> list[_Listed]:
-        found: list[_Listed] = []
-        query |= {"programID": self._settings.program} if self._settings.program else {}
-        for page in range(MOST_PAGES):
-            reply = await self._call("GET", "/events", params=query | {"skip": page * PAGE, "limit": PAGE})
+    async def _pages(self, path: str, query: dict[str, str]) -> dict[str, _Listed]:
+        found: dict[str, _Listed] = {}
+        for number in range(MOST_PAGES):
+            reply = await self._call("GET", path, params=query | {"skip": number * PAGE, "limit": PAGE})
             with making_sense():
-                found += _PAGE.validate_python(reply)
+                page = {each.id: each for each in _PAGE.validate_python(reply)}
             if len(reply) != PAGE:
-                return found
-        raise FeedError(f"has over {MOST_PAGES * PAGE:,} events; name a `program`")
+                return found | page
+            if page.keys() <= found.keys():
+                raise FeedError(f"sends the same page of {path} again and again")
+            found |= page
+        raise FeedError(f"has over {MOST_PAGES * PAGE:,} of {path}")
+
+    async def _list(self, path: str, query: dict[str, str]) -> dict[str, _Listed]:
+        """Some servers show what has targets only to a query for one of them."""
+        found = await self._pages(path, query)
+        for target in self._settings.targets:
+            target_type, _, value = target.partition(":")
+            named = (
+                {"targetType": target_type, "targetValues": value} if self._is_3_0 else {"targets": target}
+            )
+            found |= await self._pages(path, query | named)
+        return found
+
+    async def _one(self, path: str, object_id: str) -> _Listed | None:
+        """None if the server denies it."""
+        try:
+            reply = await self._call("GET", f"{path}/{quote(object_id, safe='')}")
+        except FeedError as error:
+            if error.status in _DENIALS:
+                return None
+            raise
+        with making_sense():
+            return _Listed.model_validate(reply)
+
+    async def _programme_id(self, given: str) -> str:
+        """`given` is its id or its name."""
+        may_be_id = _OBJECT_ID.fullmatch(given)
+        if may_be_id and (found := await self._one("/programs", given)):
+            return found.id
+        try:
+            listed = await self._list("/programs", {})
+        except FeedError as error:
+            if may_be_id and error.status in _DENIALS:  # it shows no programmes, so no name could be meant
+                return given
+            raise FeedError(f"{error} when asked for its programmes", None, error.retry_after_s) from error
+        names = {key: str((each.model_extra or {}).get("programName")) for key, each in listed.items()}
+        meant = [key for key, name in names.items() if given in (key, name)]
+        if len(meant) != 1:
+            known = ", ".join(f"{name} ({key})" for key, name in names.items()) or "none"
+            raise FeedError(f"has {len(meant) or 'no'} programmes called '{given}'; it has {known:.300}")
+        return meant[0]
+
+    async def _defaults(self, programme_id: str) -> list[Descriptor]:
+        if (found := await self._one("/programs", programme_id)) is None:
+            return []
+        with making_sense():
+            return Programme.model_validate(found.model_dump()).payload_descriptors or []
 
     def _is_ours(self, event: _Listed) -> bool:
         named = {
@@ -103,38 +167,54 @@ class Ven3:
         return not (named and self._settings.targets) or not named.isdisjoint(self._settings.targets)
 
     async def poll(self, held: Mapping[str, Event], now_s: float) -> Poll:
-        """Some servers show an event that has targets only to a query for one of them."""
-        queries = [
-            dict(zip(("targetType", "targetValues"), each.split(":", 1), strict=True))
-            if self._is_3_0
-            else {"targets": each}
-            for each in self._settings.targets
-        ]
-        listed = [each for query in [{}, *queries] for each in await self._list(query)]
-        found = {each.id: each for each in listed}
-        if len(listed) >= PAGE:  # one may have slipped between two pages
-            for event_id in sorted(held.keys() - found.keys()):
-                found |= await self._one(event_id)
+        programme_id = self._settings.program and await self._programme_id(self._settings.program)
+        query = {"programID": programme_id} if programme_id else {}
+        if self._has_many_events and not self._is_3_0:
+            query["active"] = "true"
+        listed = await self._list("/events", query)
+        self._has_many_events |= len(listed) >= MANY_EVENTS
         poll = Poll([])
-        for each in filter(self._is_ours, found.values()):
+        # One may have slipped between two pages, and some servers list only those that begin today or later.
+        for event in held.values():
+            if event.id in listed or event.is_over(now_s):
+                continue
             try:
-                with making_sense():
-                    poll.events.append(
-                        event_in(each.model_dump(), held.get(each.id), now_s, self._site.tariff.currency)
-                    )
+                if found := await self._one("/events", event.id):
+                    listed[event.id] = found
+            except FeedError as error:
+                poll.unreadable[event.id] = f"no longer lists it, and {error} when asked for it"
+        defaults: dict[str, list[Descriptor] | FeedError] = {}
+        for each in filter(self._is_ours, listed.values()):
+            if programme_id and each.program not in (programme_id, None):  # a server may ignore the query
+                continue
+            try:
+                poll.events.append(await self._read(each, defaults, held.get(each.id), now_s))
             except FeedError as error:
                 poll.unreadable[each.id] = str(error)
         return poll
 
-    async def _one(self, event_id: str) -> dict[str, _Listed]:
-        try:
-            reply = await self._call("GET", f"/events/{quote(event_id, safe='')}")
-        except FeedError as error:
-            if error.status == 404:
-                return {}
-            raise
+    async def _read(
+        self,
+        listed: _Listed,
+        defaults: dict[str, list[Descriptor] | FeedError],
+        before: Event | None,
+        now_s: float,
+    ) -> Event:
+        """`defaults` has what came of asking for each programme in this poll."""
         with making_sense():
-            return {event_id: _Listed.model_validate(reply)}
+            event = ListedEvent.model_validate(listed.model_dump(by_alias=True))
+        inherited: list[Descriptor] | FeedError = []
+        if lacks_units(event):
+            if event.program not in defaults:
+                try:
+                    defaults[event.program] = await self._defaults(event.program)
+                except FeedError as error:
+                    defaults[event.program] = error
+            inherited = defaults[event.program]
+        if isinstance(inherited, FeedError):
+            raise FeedError(f"{inherited} when asked for its programme's units")
+        with making_sense():
+            return event_in(event, inherited, before, now_s, self._site)
 
     async def send(self, event: Event, report: Report, power_w: list[float | None]) -> None:
         """`power_w` is each interval's mean. One that is not known is left out."""
@@ -151,12 +231,15 @@ class Ven3:
                         "payloads": [{"type": kind, "values": [value]}],
                     }
                 )
+        client = self._settings.ven_name or self._site.name
+        # A server may want a report's name to differ from those of all its other clients.
+        owner = dict.fromkeys(filter(None, (self._settings.client_id, client)))
         body = {
             "eventID": event.id,
-            "clientName": self._settings.ven_name or self._site.name,
-            "reportName": report.name,
+            "clientName": client,
+            "reportName": "-".join([*owner, report.name]),
             "payloadDescriptors": [
-                {"objectType": "REPORT_PAYLOAD_DESCRIPTOR", "payloadType": kind, "units": _UNITS[kind]}
+                {"objectType": "REPORT_PAYLOAD_DESCRIPTOR", "payloadType": kind, "units": UNITS[kind]}
             ],
             "resources": [{"resourceName": self._site.name, "intervals": intervals}],
         }

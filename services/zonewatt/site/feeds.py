@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
+from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -16,6 +17,13 @@ def _address(url: str) -> str:
     if parts.username or parts.password:
         raise ValueError("keep names and passwords out of the site file")
     return url
+
+
+def _timezone(name: str) -> str:
+    known = {zone.lower(): zone for zone in available_timezones()}
+    if name.lower() not in known:
+        raise ValueError(f"'{name}' should be a time zone, such as UTC or Europe/Copenhagen")
+    return known[name.lower()]
 
 
 Url = Annotated[str, Field(max_length=2000, pattern=r"^\S+$"), AfterValidator(_address)]
@@ -37,6 +45,10 @@ class PriceFeed(Section):
     price_field: str | None = None
     end_field: str | None = None
     next_field: str | None = None
+    #: Only the rows that have these values, by their paths.
+    where: dict[str, str | None] = Field(default_factory=dict, max_length=10)
+    #: Of times that have no offset; the site's if left out.
+    timezone: Annotated[str, AfterValidator(_timezone)] | None = None
     unit: str | None = None
     #: The tariff's currency for one of the source's.
     exchange_rate: Annotated[float, Field(gt=0, le=1e6)] | None = None
@@ -59,6 +71,20 @@ class PriceFeed(Section):
         return self
 
 
+TARGETS_2_0B = (
+    "groupID",
+    "groupName",
+    "resourceID",
+    "venID",
+    "partyID",
+    "endDeviceAsset",
+    "meterAsset",
+    "pnode",
+    "aggregatedPnode",
+    "serviceDeliveryPoint",
+)
+
+
 class OpenAdr(Section):
     url: Url
     version: Annotated[
@@ -69,22 +95,29 @@ class OpenAdr(Section):
     token_url: Url | None = None
     scope: str | None = None
     ven_name: Annotated[str, Field(min_length=1, max_length=128)] | None = None
+    #: Its id or its name.
     program: str | None = None
     targets: list[str] = Field(default_factory=list, max_length=20)
     #: The cap at each SIMPLE level.
     levels: dict[Annotated[int, Field(ge=0, le=3)], Watts] = Field(default_factory=dict)
-    #: A capacity limit is for the whole site, so this is taken from it.
+    #: A capacity limit is for the whole site, so this is taken from it; but not where the cap covers it too.
     other_loads_w: Watts = 0.0
     poll_s: PollSeconds = 60.0
 
     @model_validator(mode="after")
     def _of_its_version(self) -> Self:
-        if self.version == "2.0b" and (
-            given := self.model_fields_set & {"token_url", "scope", "program", "targets"}
-        ):
+        if self.version == "2.0b" and (given := self.model_fields_set & {"token_url", "scope", "program"}):
             raise ValueError(f"`{min(given)}` is for OpenADR 3")
         if self.version == "3.0" and not all(":" in each for each in self.targets):
             raise ValueError("a target of OpenADR 3.0 is its type and its value, such as VEN_NAME:clinic")
+        if self.version == "2.0b" and not all(
+            kind in TARGETS_2_0B and value
+            for kind, _, value in (each.partition(":") for each in self.targets)
+        ):
+            kinds = ", ".join(TARGETS_2_0B)
+            raise ValueError(
+                f"a target of OpenADR 2.0b is such as groupID:north, and its kind one of {kinds}"
+            )
         return self
 
 
