@@ -248,3 +248,10 @@ def test_prices_at_times_that_cannot_be_written_spoil_no_others(utility):
     utility.vtn.add("a", [interval("PRICE", 0.5)], at("14:00"))
     utility.polled()
     assert {each.value for each in utility.machine.connected(0)[0].points} == {0.5}
+
+
+@only_3_1
+def test_an_event_that_is_over_before_it_is_heard_of_owes_no_report(utility):
+    utility.vtn.add("a", [], duration="PT0S", reportDescriptors=[{"payloadType": "USAGE"}])
+    utility.polled()
+    assert planned(utility) == []

@@ -29,7 +29,7 @@ class _Schedule:
 
 
 def _schedule(asked: ReportRequest, count: int) -> _Schedule:
-    all_there_are = 1 if count == _ENDLESS else count
+    all_there_are = 1 if count == _ENDLESS else max(count, 1)
     covers = asked.num_intervals if asked.num_intervals > 0 else all_there_are
     every = max(asked.frequency if asked.frequency > 0 else covers, 1)
     if asked.start_interval < 0:
