@@ -91,12 +91,13 @@ class Store:
             raise _Damaged("it is empty")
 
     def _open(self, path: Path | str) -> None:
-        self._db = sqlite3.connect(path, check_same_thread=False, timeout=2)
+        db = sqlite3.connect(path, check_same_thread=False, timeout=2)
         try:
-            self._prepare(self._zones)
+            self._prepare(db)
         except BaseException:
-            self._db.close()
+            db.close()
             raise
+        self._db = db
 
     def _open_anew(self, error: Exception) -> None:
         """In place of one that is damaged, or else in memory."""
@@ -105,27 +106,55 @@ class Store:
             raise InputError(
                 f"{self._path}: in use by another allocator; choose another --state-dir"
             ) from error
+        # On a full disk they can be read, though nothing can be written.
+        known = self.settings if self.settings.revision else self._spare.read()
         try:
             if isinstance(error, OSError) or code not in _DAMAGE:
                 raise error
             set_aside(self._path, ("-wal",))
             self._open(self._path)
         except (OSError, sqlite3.Error) as cause:
-            self.unusable = f"{self._path.name} cannot be used ({cause}); restart the allocator once it can"
+            self.unusable = f"{self._path.name} cannot be used ({cause})"
+            log.error("%s", self.unusable)
             self._open(":memory:")
-        spare = self._spare.read()
-        self.settings = spare or Settings()
-        events = []
-        self._lost_settings = spare is None
-        if spare is None:
-            detail = (
-                "the database was damaged and had no spare copy of its settings; the site file's are in force"
-            )
-            events.append(Event(time=None, who="zonewatt", action="settings_replaced", detail=detail))
+        self.settings = known or Settings()
+        if not self.unusable:
+            self._start_from(known)
+
+    def _start_from(self, known: Settings | None) -> None:
+        """The database is a new one."""
+        self._lost_settings = known is None
+        detail = (
+            "the database was damaged and had no spare copy of its settings; the site file's are in force"
+        )
+        events = (
+            [] if known else [Event(time=None, who="zonewatt", action="settings_replaced", detail=detail)]
+        )
         try:
             self.save(self.settings, events)
-        except StoreError as cause:
-            log.error("%s", cause)
+        except StoreError as error:
+            log.error("%s", error)
+
+    def _check_usable(self) -> None:
+        """One that could not be opened is tried again, unless it has settings that would then be written over."""
+        if not self.unusable:
+            return
+        in_memory = self._db
+        settings = self.settings
+        try:
+            self._open(self._path)
+            has_newer = self.settings.revision > settings.revision
+        except (sqlite3.Error, ValidationError, _Damaged) as error:
+            raise StoreError(self.unusable) from error
+        finally:
+            self.settings = settings
+        if has_newer:
+            self._db.close()
+            self._db = in_memory
+            raise StoreError(f"{self._path.name} could not be read at the start; restart the allocator")
+        in_memory.close()
+        self.unusable = None
+        self.save(settings, [])
 
     @property
     def loss(self) -> str | None:
@@ -133,8 +162,8 @@ class Store:
         what = "the history, the log of changes and what the rooms had learned"
         return loss_of(self._path, f"the operators' settings, {what}" if self._lost_settings else what)
 
-    def _prepare(self, zones: str) -> None:
-        db = self._db
+    def _prepare(self, db: sqlite3.Connection) -> None:
+        zones = self._zones
         db.text_factory = lambda text: text.decode(errors="replace")  # a damaged row must not fail its query
         # Held until it closes, so that a second allocator cannot overwrite this one's changes.
         db.execute("PRAGMA locking_mode = EXCLUSIVE")
@@ -176,8 +205,7 @@ class Store:
             raise StoreError(f"the allocator's database failed: {error}") from error
 
     def save(self, settings: Settings, events: list[Event]) -> None:
-        if self.unusable:
-            raise StoreError(self.unusable)
+        self._check_usable()
         with self._transaction(durable=True) as db:
             db.execute("REPLACE INTO settings VALUES (1, ?, ?)", (self._site_name, encode(settings).decode()))
             db.executemany(
@@ -203,8 +231,7 @@ class Store:
 
     def record(self, meter: Meter, *, may_replace: bool = True) -> None:
         """`may_replace` is about a record that has the same time."""
-        if self.unusable:
-            raise StoreError(self.unusable)
+        self._check_usable()
         with self._transaction() as db:
             row = (int(meter.time.timestamp()), self._roster, compress(encode(meter), 1))
             db.execute(

@@ -112,6 +112,11 @@ def test_a_database_that_cannot_be_opened_leaves_the_building_controlled_and_a_l
         meter = served.step(2)
         assert (meter.cap_w, meter.fallbacks) == (700, {})
         assert "cannot be used" in served.web.get("/healthz").json()["database"]
+        (tmp_path / "allocator.sqlite3").rmdir()
+        served.step(2)
+        assert (served.get("/cap")["stored"], served.web.get("/healthz").json()["database"]) == (True, "ok")
+    with open_store(tmp_path / "allocator.sqlite3") as store:
+        assert store.settings.cap_w == 700
 
 
 def test_one_damaged_row_leaves_the_others_served(tmp_path):

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import signal
 import socket
 import time
 from collections.abc import Callable
@@ -109,18 +110,25 @@ def up(
             children.start(f"zone {group[0]}", "zone", variables | as_variables(zone=",".join(group)))
         host = f"[{http.http_host}]" if ":" in http.http_host else http.http_host
         address = f"{'https' if http.http_cert_file else 'http'}://{host}:{http.http_port}"
-        print(
+        _say(
             f"Starting {site.name}: {len(site.zones)} zones, {site.strategy}. Ctrl-C stops it.\n"
             f"  Dashboard  {address}/\n"
             f"  API        {address}/api/v1/building  (all routes: {address}/docs)\n"
             f"  MQTT       {broker}  topics {root_of(site.name)}/#\n"
             f"             such as {topic_of(site.name, Summary)} and {topic_of(site.name, State)}\n"
-            f"  State      {state_dir}",
-            flush=True,
+            f"  State      {state_dir}"
         )
         _watch(children, stopped)
-        if any(code > 0 for code in children.stop(["plant"])):
-            raise typer.Exit(1)  # it has said what failed, such as the release of a point
+        if any(code > 0 or code == -signal.SIGKILL for code in children.stop(["plant"])):
+            raise typer.Exit(1)  # what failed has been said, such as the release of a point
+
+
+def _say(text: str) -> None:
+    """The output may go to a file on a full disk, which must not stop the building."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        log.error("cannot write the output: %s", error.strerror)
 
 
 def _plant_for(site: Site, options: PlantOptions, live: bool, simulated_only: bool) -> str:

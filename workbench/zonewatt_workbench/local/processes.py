@@ -1,13 +1,15 @@
 """The child processes of `zonewatt up`. Each is stopped on the way out, however that comes about."""
 
+import logging
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Iterable
-from contextlib import suppress
 
 from zonewatt_workbench.local.lifetime import PARENT_VARIABLE
+
+log = logging.getLogger(__name__)
 
 GRACE_S = 15.0
 
@@ -34,13 +36,15 @@ class Children:
 
     def stop(self, names: Iterable[str]) -> list[int]:
         """Returns their exit codes."""
-        children = [self.running.pop(name) for name in list(names) if name in self.running]
-        for child in children:
+        children = {name: self.running.pop(name) for name in list(names) if name in self.running}
+        for child in children.values():
             child.terminate()
         deadline = time.monotonic() + GRACE_S
-        for child in children:
-            with suppress(subprocess.TimeoutExpired):
+        for name, child in children.items():
+            try:
                 child.wait(max(deadline - time.monotonic(), 0))
-            child.kill()
-            child.wait()
-        return [child.returncode for child in children]
+            except subprocess.TimeoutExpired:
+                log.error("%s did not stop within %g s, and is killed", name, GRACE_S)
+                child.kill()
+                child.wait()
+        return [child.returncode for child in children.values()]
