@@ -52,8 +52,13 @@ class GatewayTrial(FieldTrial):
             self.start_zones()
         # The broker may have restarted too, and have lost the last run's tick.
         kinds = [Settings, Tick] if self.random.random() < 0.5 else [Settings]
+        thrown = len(self.thrower.thrown)
         for kind in filter(self.retained.__contains__, kinds):
             self.deliver(self.turn("gateway", self.gateway.handle, self.retained[kind], self.now))
+        if (
+            len(self.thrower.thrown) > thrown
+        ):  # it may have missed the settings, and has only its checkpoint's
+            self.allowed[-1].append(Promise.of(resume.settings))
         self._announce(self.zones is not None)
 
     def prepare(self):
