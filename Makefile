@@ -29,12 +29,12 @@ lint: .venv/installed
 	$(BIN)/lint-imports --no-logo
 
 constraints: .venv/installed
-	$(BIN)/pip install -q --upgrade --upgrade-strategy eager -e '.[dev,energyplus,bacnet,openadr2]' hatchling
+	$(BIN)/pip install -q --upgrade --upgrade-strategy eager -e '.[dev,energyplus,bacnet]' hatchling
 	{ head -n 1 constraints.txt; $(BIN)/pip freeze --exclude-editable; } > constraints.new
 	mv constraints.new constraints.txt
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -c constraints.txt -e '.[dev,energyplus,bacnet,openadr2]'
+	$(BIN)/pip install -q -c constraints.txt -e '.[dev,energyplus,bacnet]'
 	$(BIN)/python -m compileall -q */zonewatt*/
 	touch $@

@@ -49,7 +49,10 @@ class Limiting:
         self._refreshed_s = -inf
 
     def note_start(self, time_s: float) -> None:
-        """If the clock is behind the last run's, what that run read says nothing of this demand window."""
+        """If the clock is behind the last run's, what that run read says nothing of this demand window.
+        A thermostat of Home Assistant's may have switched just now, and a write would cut its minimum time short."""
+        run_times = self.loop.limiter.run_times
+        run_times.switched_at_s[[bool(zone.thermostat) for zone in self._site.zones]] = time_s
         meter = self.loop.limiter.meter
         if meter.read_at_s > time_s:
             meter.gap_ended_s = time_s
@@ -98,7 +101,7 @@ class Limiting:
             cap_w=cap_w,
             caps=left,
             temp_c=self._senses.watch.temp_c,
-            setpoint_c=self._outputs.driven.setpoint_c,
+            setpoint_c=self._outputs.setpoint_c,
             stage=np.where(
                 self._equipment.is_relay, relays_on, self._senses.stages_since(loop.updated_at_s, time)
             ),

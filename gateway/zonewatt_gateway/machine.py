@@ -8,18 +8,19 @@ window the demand limiter sets the outputs, and a step is reported as it ends, w
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from math import inf, isnan
+from math import inf, isnan, nan
 
 import numpy as np
 
 from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import ForecastFeed, Message, Meter
 from zonewatt.site import Site
+from zonewatt.site.points import Writable
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor, Rooms
 from zonewatt.step.limiter.energy import PROMPT_S
 from zonewatt.step.limiter.unmetered import Unmetered
-from zonewatt_gateway.field.driver import News, Written
+from zonewatt_gateway.field.driver import Echo, News, Quota, Written
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.forecast import Forecaster
 from zonewatt_gateway.limiting import Limiting
@@ -75,6 +76,7 @@ class GatewayMachine:
         self._limiting.note_start(self._last_time.timestamp())
         self._saved_at_s = -inf
         self._meter_unsaved = False
+        self._written: dict[Writable, float | None] = {}
         # It runs whether or not the broker is there.
         self.deadline: float | None = 0.0
         self.checkpoint()
@@ -116,22 +118,25 @@ class GatewayMachine:
     def drain(self, now: float) -> bool:
         """Take in the drivers' news, and say whether there was any."""
         heard, time = bool(self._news), self._time()
+        changes = self.conductor.local_changes.kept
         read = set()
         for _ in range(len(self._news)):
             news = self._news.popleft()
             self._has_read |= not isinstance(news, Written)
-            if isinstance(news, Written) or news.point in self.outputs.by_point:
-                self.outputs.take(news, now)
+            if isinstance(news, Written | Echo | Quota) or self.outputs.is_about(news.point):
+                self.outputs.take(news, now, time.timestamp())
             elif self.senses.sensors.take(news, time):
                 read.add(news.point)
         self._meter_unsaved |= self._limiting.read_meter(read, time)
+        if heard and self.conductor.local_changes.kept != changes:
+            self.checkpoint()
         return heard
 
     def drain_answers(self, now: float) -> None:
         """Only the answers to writes. The gateway is stopping, perhaps because the rest of its work fails."""
         for _ in range(len(self._news)):
             if isinstance(news := self._news.popleft(), Written):
-                self.outputs.take(news, now)
+                self.outputs.take(news, now, self._last_time.timestamp())
 
     def note_jump(self, seconds: float) -> None:
         """The clock has jumped forward by this much, or back. Readings keep their ages, and units their run times."""
@@ -160,6 +165,8 @@ class GatewayMachine:
         if began_s != self._interval_began_s:
             self._interval_began_s = began_s
             self._unmetered.note(senses.watch.temp_c, senses.driven.setpoint_c)
+            if not self._has_window:  # nothing else then says who lacks power
+                self.loop.review_local_changes(time.timestamp(), senses.watch.temp_c, senses.watch.is_short)
             self.conductor.notices.post(self._site.local(time), senses.troubles(time))
 
     def _open(self, began_s: float, time: datetime, now: float) -> list[Message]:
@@ -226,11 +233,19 @@ class GatewayMachine:
         by_itself = np.array([isnan(each.in_effect) for each in self.outputs.active])
         on_the_meter = self.conductor.modes.counts & is_thermostat & is_metered
         guessed = (is_thermostat | by_itself) & unmeasured & ~on_the_meter
-        # Nor does anything say in which mode one that does both has run by itself.
-        unsigned = by_itself & [bool(each.other) for each in self.outputs.active]
+        # Nor does anything say in which mode one that does both has run by itself. At a start it is inferred,
+        # or its model would begin with a room that needs no power.
+        unsigned = by_itself & [self._site.is_two_way(zone) for zone in self._site.zones]
+        is_start = self.conductor.tick is None
+        # With no meter, a thermostat that has not called is the only one whose power is known.
+        is_unmetered = is_thermostat & unmeasured & ~by_itself & (not self._has_window)
+        is_idle = is_unmetered & ~senses.has_called
+        guessed &= ~is_idle
         return Rooms(
             temp_c=senses.swing.end_step(senses.watch.temp_c),
-            last_w=drawn_w * ~unsigned,
+            last_w=np.where(is_idle | (unsigned & (not is_start)), 0.0, drawn_w),
+            has_called=is_unmetered & senses.has_called,
+            by_itself=by_itself,
             holds=self._wishes.holds,
             unlearned=aired | guessed | unsigned,
             running=self.loop.limiter.run_times.running,
@@ -255,6 +270,7 @@ class GatewayMachine:
         self._wishes.plan(meter)
         self._closed = meter
         if self._has_limiter:
+            self.loop.followers.where = outputs.has_few_writes
             self.loop.aim(meter)
             self.loop.hold(self._wishes.holds)
         if self._has_window:
@@ -282,9 +298,12 @@ class GatewayMachine:
         has_updated = self._limiting.update(time, caps, cap_w, moment)
         writes = self.outputs.steer(caps.cap_w, moment, live=not self._shadow)
         if writes and self._write:
-            self.checkpoint()  # first, so that a run which follows a crash knows what may stand in the devices
+            # First, so that a run which follows a crash knows what may stand in the devices.
+            if any(self._written.get(output, nan) != value for output, value in writes):
+                self.checkpoint()
+            self._written.update(writes)
             for output, value in writes:
-                self._write(output, value)
+                self.outputs.send(output, value, self._write)
         if not has_updated:
             return []
         self._window = [*filter(None, [self.loop.window()])]

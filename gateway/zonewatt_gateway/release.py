@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from zonewatt_gateway.machine import GatewayMachine
 from zonewatt_gateway.outputs.bank import Writer
+from zonewatt_gateway.outputs.channel import Channel
 
 SETTLE_S = 2.0
 AGAIN_S = 1.0
@@ -20,15 +21,20 @@ def release_all(machine: GatewayMachine, write: Writer) -> list[str]:
             time.sleep(0.01)
             machine.drain_answers(time.monotonic())
 
-    channels = machine.outputs.channels
-    wait(SETTLE_S, lambda: not any(each.busy for each in channels))  # or a write could land after its release
-    unreleased = [each for each in channels if not each.is_released]
+    outputs = machine.outputs
+    # A set point in use goes before the one that rests, so that the gap between the two is kept.
+    links = [*outputs.thermostats.modes.values(), *outputs.channels]
+    wait(SETTLE_S, lambda: not any(each.busy for each in links))  # or a write could land after its release
+    unreleased = [each for each in links if not each.is_released]
     for _ in range(TRIES):
-        for channel in unreleased:
-            channel.note_sent(None, 0.0, time.monotonic())
-            write(channel.output, None)
-        wait(AGAIN_S, lambda: not any(each.busy or each.failure for each in channels))
-        unreleased = [each for each in channels if each.busy or each.failure]
+        for link in unreleased:
+            if isinstance(link, Channel):
+                link.note_write(None, 0.0, time.monotonic(), 0.0)
+            else:
+                link.note_sent(None, time.monotonic(), 0.0)
+            outputs.send(link.output, None, write)
+        wait(AGAIN_S, lambda: not any(each.busy or each.failure for each in links))
+        unreleased = [each for each in links if each.busy or each.failure]
     machine.outputs.abandoned_w = {}
     machine.checkpoint()
-    return list(dict.fromkeys(each.zone.id for each in unreleased))
+    return list(dict.fromkeys(each.zone_id for each in unreleased))

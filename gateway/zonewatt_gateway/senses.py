@@ -11,6 +11,7 @@ from zonewatt.messages import Hold
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor
 from zonewatt.step.faults.detection import FaultDetection
+from zonewatt.step.limiter.targets import DEAD_BAND_K
 from zonewatt.step.notices import Trouble
 from zonewatt.step.swing import Swing
 from zonewatt_gateway.field.cap import CapPoint
@@ -38,6 +39,8 @@ class Senses:
         self._looked_s = 0.0
         self.swing = Swing(np.array([site.on_off_of(zone) is not None for zone in site.zones]))
         self._given_w = self.driven.power_w
+        #: Where a thermostat may have drawn power since the step's plans came.
+        self.has_called: Flags = np.ones(len(site.zones), dtype=bool)
         #: Each zone's power since the step's plans came: as reckoned, and as given; and the seconds of each.
         self._joules, self._seconds = np.zeros((2, 2, len(site.zones)))
 
@@ -54,6 +57,8 @@ class Senses:
         )
         seconds, self._looked_s = np.clip(time_s - self._looked_s, 0, self._site.step_s), time_s
         self.swing.note(float(seconds), self.watch.temp_c)
+        past_setpoint_k = self._outputs.modes.sign * (self.watch.temp_c - driven.setpoint_c)
+        self.has_called = self.has_called | ~(past_setpoint_k > DEAD_BAND_K)
         self._given_w = np.asarray(driven.measured_w)
         powers_w = np.array([self._outputs.power_w, self._given_w])
         self._joules += seconds * np.nan_to_num(powers_w)
@@ -73,6 +78,7 @@ class Senses:
     def begin_step(self) -> None:
         """Its plans have come, and are about to be written."""
         self._joules[:] = self._seconds[:] = 0.0
+        self.has_called = np.zeros_like(self.has_called)
 
     def end_step(self, time: datetime) -> tuple[Floats, Floats, Flags]:
         """Each zone's mean on its own meter, or NaN; its mean as reckoned; and whether it was aired."""
@@ -80,7 +86,7 @@ class Senses:
         reckoned_w, given_w = np.divide(self._joules, self._seconds, out=latest_w, where=self._seconds > 0)
         mean_w = self.sensors.means(self._powers, time)
         calling = self._outputs.modes.sign * (self.driven.setpoint_c - self.watch.temp_c) > -CALLING_K
-        self._meters.end_step(mean_w, given_w, calling)
+        self._meters.end_step(mean_w, given_w, calling, self.watch.is_short)
         return self._meters.believed(mean_w), reckoned_w, self.watch.end_step(given_w)
 
     def holds(self) -> dict[str, Hold]:

@@ -43,9 +43,12 @@ def check_plant(site: Site, plant: PlantName = "rc", noise: Noise | None = None)
 def _check_noise(site: Site, noise: Noise) -> None:
     if noise.model and site.building:
         raise InputError("--model-error is for the RC building, and this site has a model of its own")
-    if (noise.thermostat_lag_s or noise.setpoint_step_k) and not site.has_demand_window:
+    if (
+        noise.thermostat_lag_s or noise.setpoint_step_k or noise.local_changes_per_day
+    ) and not site.has_demand_window:
         raise InputError(
-            "--thermostat-lag-s and --setpoint-step-k are for a site with `building` or `gateway.meter`"
+            "--local-changes-per-day, --thermostat-lag-s and --setpoint-step-k are for a site with `building` or "
+            "`gateway.meter`"
         )
 
 

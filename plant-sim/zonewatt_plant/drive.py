@@ -19,6 +19,7 @@ from zonewatt.step.notices import Trouble
 from zonewatt.step.swing import Swing
 from zonewatt_plant.buildings.building import Building, Equipment, MeteredBuilding, Simulated
 from zonewatt_plant.buildings.delay import SetpointDelay
+from zonewatt_plant.hands import Hands
 from zonewatt_plant.minutes import ByTheMinute
 from zonewatt_plant.noise import Noise
 
@@ -66,8 +67,8 @@ class Drive(ABC):
             **more,
         )
 
-    def _update(self, interval: int, temp_c: Floats, stage: Floats) -> None:
-        """Simulated outputs take every write, and no other hand holds them."""
+    def _update(self, interval: int, temp_c: Floats, stage: Floats) -> Flags:
+        """Simulated outputs take every write. Returns which set points are written."""
         caps = self.conductor.guard()
         readings = Readings(
             time_s=self._time_s(interval),
@@ -79,7 +80,7 @@ class Drive(ABC):
             fixed_w=np.zeros(len(temp_c)),
             spare_w=self.conductor.spare_w(),
         )
-        self.loop.update(readings)
+        return self.loop.update(readings)
 
     def _note_interval(self, sensed_c: Floats, compressors: Flags | bool = False) -> None:
         if self._kinds.switches.any():
@@ -163,6 +164,7 @@ class ThermostatDrive(Drive):
         site = self.site
         self._faults = FaultDetection(self.conductor, Checkpoint())
         self._delay = SetpointDelay(site, noise.thermostat_lag_s)
+        self._hands = Hands(self.conductor, noise)
         self._reports_stage = np.array([bool(zone.points and zone.points.running) for zone in site.zones])
         self._is_metered = site.is_metered
         self._read_meter(resume.step * self._intervals)
@@ -220,6 +222,7 @@ class ThermostatDrive(Drive):
         assert totals is not None
         ends_s = self._time_s(first + self._intervals)
         self.troubles = [*loop.troubles.take(ends_s, obeyed=True), *self._faults.troubles()]
+        self.troubles += self.conductor.local_changes.troubles()
         self.power_w = totals.zones_w + totals.uncapped_w
         # The scores go by what the building really drew, whatever the limiter made of its meter.
         true_totals = replace(
@@ -237,10 +240,10 @@ class ThermostatDrive(Drive):
         building = self.building
         modes = self.conductor.modes
         before_c = np.where(loop.modes.sign == modes.sign, building.setpoint_c, np.nan)
-        self._update(
-            interval, self._believed_c, np.where(self._reports_stage, building.thermostats.stage, np.nan)
-        )
-        in_effect_c = self._delay.in_effect_c(loop.last.setpoint_c, before_c)
+        self._hands.turn(interval, self._time_s(interval), meter)
+        stage = np.where(self._reports_stage, building.thermostats.stage, np.nan)
+        written = self._update(interval, self._believed_c, stage)
+        in_effect_c = self._hands.over(self._delay.in_effect_c(loop.last.setpoint_c, before_c), written)
         building.run(interval, in_effect_c, loop.last.power_w, modes, meter.bookings)
         self._read_meter(interval, interval + 1)
         self._believed_c = self._read_rooms(interval + 1)

@@ -33,6 +33,8 @@ class Noise:
     thermostat_lag_s: float = 0.0
     #: Under the demand limiter: the smallest change that a thermostat takes, if not the site's.
     setpoint_step_k: float | None = None
+    #: Under the demand limiter: how often each thermostat is changed by hand or by its own schedule, in a day of use.
+    local_changes_per_day: float = 0.0
 
     def sensed(self, step: int, temp_c: Floats) -> Floats:
         if not self.sensor_k:

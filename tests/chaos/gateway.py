@@ -16,7 +16,7 @@ from zonewatt_gateway.clock import SteadyClock
 from zonewatt_gateway.field.driver import News, Reading
 from zonewatt_gateway.field.payloads import value_in
 from zonewatt_gateway.machine import GatewayMachine
-from zonewatt_gateway.outputs.channel import LOST_S
+from zonewatt_gateway.outputs.states import LOST_S
 from zonewatt_zone.machine import ZoneMachine
 
 HOUR_S, YEAR_S = 3600, 365 * 86_400

@@ -7,7 +7,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Protocol
 
-from zonewatt.site.points import Output, Point
+from zonewatt.site.points import Point, Writable
 
 #: The flaw of a point whose driver has met an unexpected error.
 UNREADABLE = "cannot be read, for an error in the gateway; its log has the cause"
@@ -48,7 +48,7 @@ class Flaw:
 
 @dataclass(frozen=True)
 class Written:
-    output: Output
+    output: Writable
     value: float | None
     #: None if the write was acknowledged.
     failure: str | None = None
@@ -56,13 +56,33 @@ class Written:
     refused: bool = False
     #: What stood in the device just after, if it can be read back.
     in_effect: float | None = None
+    #: What it will be echoed as, where the driver has fitted the value to the device's own range and step.
+    fitted: float | None = None
 
 
-News = deque[Reading | Silence | Flaw | Written]
+@dataclass(frozen=True)
+class Echo:
+    """What a device says stands in its output. It may be minutes behind the writes."""
+
+    output: Writable
+    #: NaN while the device is out of reach.
+    value: float
+
+
+@dataclass(frozen=True)
+class Quota:
+    """A device's cloud takes only so many writes."""
+
+    output: Writable
+    writes_per_day: int
+
+
+Item = Reading | Silence | Flaw | Written | Echo | Quota
+News = deque[Item]
 
 
 class Driver(Protocol):
-    def write(self, output: Output, value: float | None) -> None:
+    def write(self, output: Writable, value: float | None) -> None:
         """None releases the point. Exactly one `Written` follows."""
 
     def close(self) -> None: ...

@@ -15,7 +15,7 @@ from paho.mqtt.enums import MQTTProtocolVersion
 
 from zonewatt.bus.broker import Broker
 from zonewatt.bus.connection import KEEPALIVE_S, NO_ANSWER, cause_of_failure, new_client
-from zonewatt.site.points import Output, Point
+from zonewatt.site.points import Point, Writable
 from zonewatt_gateway.field.driver import UNREADABLE, Flaw, News, Reading, Silence, Written
 from zonewatt_gateway.field.payloads import payload_for, value_in
 
@@ -122,7 +122,7 @@ class MqttDriver:
             said = None if stamp is None else str(stamp)
             self._news.append(Reading(sensor, value, retained=bool(packet.retain), stamp=said))
 
-    def write(self, output: Output, value: float | None) -> None:
+    def write(self, output: Writable, value: float | None) -> None:
         if (client := self._client) is None or not client.is_connected():
             self._news.append(Written(output, value, "the points' broker is not connected", refused=True))
             return

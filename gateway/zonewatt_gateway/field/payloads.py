@@ -4,7 +4,7 @@ import json
 from contextlib import suppress
 from typing import Any
 
-from zonewatt.site.points import Output
+from zonewatt.site.points import ModeOutput, Output, Writable
 
 MAX_PAYLOAD_BYTES = 2**20
 _LONGEST_WORD = 40
@@ -37,10 +37,20 @@ def value_in(payload: bytes | bytearray, field: str | None) -> float | str | Non
     return word.encode(errors="replace").decode()
 
 
-def payload_for(output: Output, value: float | None) -> str:
+def words_of(output: Writable) -> tuple[str, str] | None:
+    """What stands for 0 and for 1, of an output that is written in words."""
+    if isinstance(output, ModeOutput) and not output.object:
+        return output.cool, output.heat
+    if isinstance(output, Output) and output.kind == "switch":
+        return output.off, output.on
+    return None
+
+
+def payload_for(output: Writable, value: float | None) -> str:
     content: Any = value
-    if value is None or output.kind == "switch":
-        content = output.release if value is None else output.on if value else output.off
+    words = words_of(output)
+    if value is None or words:
+        content = words[bool(value)] if words and value is not None else output.release
         with suppress(ValueError):
             content = json.loads(content)
     for key in reversed(output.field.split(".") if output.field else []):

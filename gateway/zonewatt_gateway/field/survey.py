@@ -6,10 +6,15 @@ from datetime import UTC, datetime
 
 from zonewatt.bus.broker import Broker
 from zonewatt.site import Site
-from zonewatt.site.points import Output, Point, RunningSensor, Sensor
-from zonewatt_gateway.field.driver import Flaw, Reading, Silence, Written
+from zonewatt.site.points import Output, Point, RunningSensor, Sensor, Writable, is_too_few_for_turns
+from zonewatt_gateway.field.driver import Flaw, News, Quota, Reading, Silence
 from zonewatt_gateway.field.sensors import Sensors
 from zonewatt_gateway.field.wiring import Wiring, open_field
+
+#: Points that can be asked are waited for until none has answered for this long. Their drivers give up sooner.
+ASKED_S = 120.0
+
+Answer = Reading | Silence | Flaw
 
 
 @dataclass(frozen=True)
@@ -20,46 +25,79 @@ class Finding:
     detail: str
 
 
-def survey(site: Site, broker: Broker, wait_s: float) -> list[Finding]:
-    """MQTT sensors cannot be asked, so it waits up to `wait_s` for them to speak."""
+class _Answers:
+    def __init__(self, site: Site, wiring: Wiring) -> None:
+        self.sensors = Sensors(site, wiring)
+        self.by_point: dict[Point, Answer] = {}
+        self.writes_per_day: dict[Point, int] = {}
+        self.awaited = set(wiring.readable)
+
+    def take(self, news: News) -> bool:
+        """Returns whether a point that was awaited has answered."""
+        count = len(self.awaited)
+        while news:
+            item = news.popleft()
+            if isinstance(item, Quota):
+                self.writes_per_day[item.output] = item.writes_per_day
+            if not isinstance(item, Answer):
+                continue
+            self.by_point[item.point] = item
+            if isinstance(item.point, Sensor):
+                self.sensors.take(item, datetime.now(UTC))
+            may_be_old = isinstance(item, Reading) and item.retained and item.point.topic
+            if not may_be_old:
+                self.awaited.discard(item.point)
+        return len(self.awaited) < count
+
+
+def survey(site: Site, broker: Broker, wait_s: float, token: str | None = None) -> list[Finding]:
+    """MQTT sensors cannot be asked, so it waits up to `wait_s` for them to speak. `token` is Home Assistant's."""
     wiring = Wiring.of(site)
-    sensors, answers = Sensors(site, wiring), dict[Point, Reading | Silence | Flaw]()
-    awaited, outputs = set(wiring.readable), set(wiring.outputs.values())
+    answers = _Answers(site, wiring)
     with open_field(wiring, broker) as field:
-        deadline = time.monotonic() + wait_s
-        while awaited and time.monotonic() < deadline:
+        began_s = answered_s = time.monotonic()
+        while answers.awaited:
+            is_asking = any(not point.topic for point in answers.awaited)
+            if time.monotonic() >= (answered_s + ASKED_S if is_asking else began_s + wait_s):
+                break
             time.sleep(0.02)
-            while field.news:
-                if not isinstance(news := field.news.popleft(), Written):
-                    answers[news.point] = news
-                    if news.point not in outputs:
-                        sensors.take(news, datetime.now(UTC))
-                    if not (isinstance(news, Reading) and news.retained):  # a live one may follow
-                        awaited.discard(news.point)
-    faults = {
-        each.about: each.text.partition("' ")[2].rstrip(".") for each in sensors.troubles(datetime.now(UTC))
-    }
-    named: dict[str, Sensor | Output] = {**wiring.sensors, **wiring.outputs}
-    return [
-        Finding(
-            name,
-            point.address,
-            *((False, faults[name]) if name in faults else _told(point, answers.get(point))),
-        )
-        for name, point in named.items()
-    ]
+            if answers.take(field.news):
+                answered_s = time.monotonic()
+
+    troubles = answers.sensors.troubles(datetime.now(UTC))
+    faults = {each.about: each.text.partition("' ")[2].rstrip(".") for each in troubles}
+    findings = []
+    named: dict[str, Point] = {**wiring.sensors, **wiring.outputs, **wiring.readbacks}
+    for name, point in named.items():
+        ok, detail = (False, faults[name]) if name in faults else _told(point, answers.by_point.get(point))
+        if is_too_few_for_turns(allowed := answers.writes_per_day.get(point)):
+            detail += (
+                f"; its cloud allows {allowed} writes a day, too few to take turns, so it only follows a plan"
+            )
+        findings.append(Finding(name, point.address, ok, detail))
+    return findings
 
 
-def _told(point: Sensor | Output, answer: Reading | Silence | Flaw | None) -> tuple[bool, str]:
+def _told(point: Point, answer: Answer | None) -> tuple[bool, str]:
     if isinstance(answer, Reading):
-        unit = answer.unit or (point.own_unit if isinstance(point, Output) else point.unit)
-        said = answer.value if isinstance(answer.value, str) else f"{answer.value:g} {unit}".strip()
-        said = said if point.first_state is None else f"state {answer.value:g}"
-        return True, f"{said}, retained: it may be old" if answer.retained else said
+        return True, _shown(point, answer)
     if answer:
         return False, answer.cause if isinstance(answer, Flaw) else f"gives {answer.cause}"
-    if point.device:
+    if not point.topic:
         return False, "gives no answer"
-    if isinstance(point, Output):
+    if isinstance(point, Writable):
         return True, "not tried: an MQTT output can only be written"
+    if not isinstance(point, Sensor):
+        return True, "silent: until it speaks, a change by hand is not seen"
     return True, "silent: inferred meanwhile" if isinstance(point, RunningSensor) else "silent: taken as shut"
+
+
+def _shown(point: Point, reading: Reading) -> str:
+    if isinstance(reading.value, str):
+        said = reading.value
+    elif point.first_state is not None:
+        said = f"state {reading.value:g}"
+    else:
+        own_unit = point.own_unit if isinstance(point, Output) else getattr(point, "unit", "")
+        said = f"{reading.value:g} {reading.unit or own_unit}".strip()
+    return f"{said}, retained: it may be old" if reading.retained and point.topic else said

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from zonewatt.bus.broker import Broker
 from zonewatt.errors import InputError
 from zonewatt.site import Site
-from zonewatt.site.points import Gateway, Output, Point, Points, Sensor
+from zonewatt.site.points import Gateway, ModeOutput, Point, Points, Sensor, Writable
 from zonewatt_gateway.field.driver import Driver, News
 from zonewatt_gateway.field.mqtt import MqttDriver
 
-_OUTPUTS = ("output", "heating_output")
+_OUTPUTS = ("output", "heating_output", "mode")
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,15 @@ class Wiring:
                 f"the gateway needs `points` for every zone, and these have none: {', '.join(bare[:20])}"
             )
         wiring = cls(site.gateway or Gateway(), zones)
-        address, count = Counter(output.address for output in wiring.outputs.values()).most_common(1)[0]
+        # A thermostat's mode and its set point are the same entity.
+        addresses = Counter((each.address, isinstance(each, ModeOutput)) for each in wiring.outputs.values())
+        (address, _), count = addresses.most_common(1)[0]
         if count > 1:
             raise InputError(f"{count} zones have the same output, {address}")
-        if not wiring.gateway.bacnet and any(
-            point.device for point in (*wiring.sensors.values(), *wiring.outputs.values())
-        ):
+        if "bacnet" in wiring.protocols and not wiring.gateway.bacnet:
             raise InputError("BACnet points need `gateway.bacnet.address`, the gateway's own on that network")
+        if "home_assistant" in wiring.protocols and not wiring.gateway.home_assistant:
+            raise InputError("an `entity` or a `thermostat` needs `gateway.home_assistant.url`")
         return wiring
 
     @property
@@ -57,18 +59,31 @@ class Wiring:
         return {name: sensor for name, sensor in named.items() if sensor}
 
     @property
-    def outputs(self) -> dict[str, Output]:
-        named = (
-            (zone_id, key, getattr(points, key)) for zone_id, points in self.zones.items() for key in _OUTPUTS
-        )
-        return {f"{zone_id} {key}": output for zone_id, key, output in named if output}
+    def outputs(self) -> dict[str, Writable]:
+        """Each device that is written. Those that act as one are numbered."""
+        named = {}
+        for zone_id, points in self.zones.items():
+            for key in _OUTPUTS:
+                devices = output.devices if (output := getattr(points, key)) else ()
+                for number, device in enumerate(devices, 1):
+                    named[f"{zone_id} {key}" + (f".{number}" if len(devices) > 1 else "")] = device
+        return named
+
+    @property
+    def readbacks(self) -> dict[str, Point]:
+        return {f"{name} readback": each.readback for name, each in self.outputs.items() if each.readback}
+
+    @property
+    def protocols(self) -> set[str]:
+        return {point.protocol for point in (*self.readable, *self.outputs.values())}
 
     @property
     def readable(self) -> list[Point]:
-        """The sensors, and the outputs that can be read back."""
+        """The sensors, the read-backs, and the outputs that can themselves be read."""
         return [
             *dict.fromkeys(self.sensors.values()),
-            *(each for each in self.outputs.values() if each.device),
+            *dict.fromkeys(self.readbacks.values()),
+            *(each for each in self.outputs.values() if not each.topic),
         ]
 
 
@@ -77,7 +92,7 @@ class Field:
     news: News
     drivers: dict[str, Driver]
 
-    def write(self, output: Output, value: float | None) -> None:
+    def write(self, output: Writable, value: float | None) -> None:
         self.drivers[output.protocol].write(output, value)
 
 

@@ -4,43 +4,59 @@ A zone that the gateway cannot steer, because it is released, outranked or out o
 all the rest. A zone that both heats and cools has an output for each, and the one not in use rests.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
 from math import exp, inf, isnan
 
 import numpy as np
 
 from zonewatt.guard import Caps
 from zonewatt.horizon import Flags, Floats
-from zonewatt.site.points import Output, Point
+from zonewatt.site import Site, Zone
+from zonewatt.site.points import Point, Writable, is_too_few_for_turns
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor
 from zonewatt.step.faults.detection import Driven
 from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Trouble
-from zonewatt_gateway.field.driver import Flaw, Reading, Silence, Written
+from zonewatt_gateway.field.driver import Echo, Flaw, Item, Quota, Reading, Written
 from zonewatt_gateway.outputs.channel import Channel, Moment, Wish
+from zonewatt_gateway.outputs.devices import Devices, echo_of
+from zonewatt_gateway.outputs.link import Link
 from zonewatt_gateway.outputs.order import Write, due_writes
+from zonewatt_gateway.outputs.quota import WriteQuota
+from zonewatt_gateway.outputs.readback import Heard
+from zonewatt_gateway.outputs.states import State
+from zonewatt_gateway.outputs.thermostats import Thermostats
 
 #: A device keeps a value in 32 bits.
 FLOAT_W = 0.005
 #: A room feels a relay's runs as their mean over about this long.
 RECENT_S = 900.0
 
-Writer = Callable[[Output, float | None], None]
+Writer = Callable[[Writable, float | None], None]
+
+
+def _channels_of(site: Site, zone: Zone, inherited_w: Mapping[str, float]) -> list[Channel]:
+    """For cooling and for heating. They are the same one, unless the zone has an output for each."""
+    if zone.points and zone.points.heating_output:
+        return [Channel(side, zone, inherited_w) for side in site.sides]
+    return [Channel(site.sides[(zone.mode or site.mode) == "heating"], zone, inherited_w)] * 2
 
 
 class Outputs:
     def __init__(self, conductor: Conductor, resume: Checkpoint) -> None:
-        site, self._circuits = conductor.site, conductor.circuits.inside & conductor.site.guard
-        #: Each zone's, for cooling and for heating. They are the same one unless it does both.
-        self._sides = [
-            [Channel(side, zone, resume.held_w) for side in site.sides if site.is_two_way(zone)]
-            or [Channel(site.sides[(zone.mode or site.mode) == "heating"], zone, resume.held_w)] * 2
-            for zone in site.zones
-        ]
+        site = conductor.site
+        self._circuits = conductor.circuits.inside & site.guard
+        self._site_sides = site.sides
+        self._sides = [_channels_of(site, zone, resume.held_w) for zone in site.zones]
         self._turn(conductor.modes)
-        self.by_point: dict[Point, Channel] = {channel.output: channel for channel in self.channels}
+        self.thermostats = Thermostats(conductor, self._sides)
+        #: All that is written. A mode comes before its set point.
+        self.links: list[Link] = [*self.thermostats.modes.values(), *dict.fromkeys(chain(*self._sides))]
+        self._by_output: dict[Point, Link] = {link.output: link for link in self.links}
+        self.devices = Devices([link.output for link in self.links])
         self.is_thermostat = np.array([channel.is_thermostat for channel in self.active])
         self.is_relay: Flags = np.array([channel.is_relay for channel in self.active])
         self._recently_on: Floats = self.relays_on.astype(float)
@@ -64,6 +80,9 @@ class Outputs:
         ]
         self._resting = [place for place, (active, other) in enumerate(pairs) if other is not active]
         self.modes, self.active = modes, [active for active, _ in pairs]
+        for (active, other), heats in zip(pairs, modes.heating.tolist(), strict=True):
+            if active is other:
+                active.turn(self._site_sides[heats])
         self.channels = [*self.active, *(pairs[place][1] for place in self._resting)]
         self._inside = self._circuits[:, [*range(len(pairs)), *self._resting]] & [
             c.counts for c in self.channels
@@ -88,12 +107,24 @@ class Outputs:
     def driven(self) -> Driven:
         """A relay's power is its mean of late."""
         in_effect = np.array([channel.in_effect for channel in self.active])
-        power_w, setpoint_c = np.where([self.is_thermostat, ~self.is_thermostat], np.nan, in_effect)
+        power_w = np.where(self.is_thermostat, np.nan, in_effect)
+        setpoint_c = self.thermostats.in_effect_c(np.where(self.is_thermostat, in_effect, np.nan))
         return Driven(
             np.where(self.is_relay & np.isfinite(power_w), self._recently_on * self.modes.most_w, power_w),
             setpoint_c,
             power_w,
         )
+
+    @property
+    def setpoint_c(self) -> Floats:
+        """What stands in each thermostat: ours, or its own where that is read back."""
+        is_own = self.is_thermostat & [channel.state is State.OWN for channel in self.active]
+        return np.where(is_own, [channel.shown for channel in self.active], self.driven.setpoint_c)
+
+    @property
+    def has_few_writes(self) -> Flags:
+        allowed = [channel.quota.writes_per_day if channel.quota else None for channel in self.active]
+        return np.array([is_too_few_for_turns(each) for each in allowed])
 
     def want(self, wishes: list[Wish], again: Flags, modes: Modes) -> None:
         """Those in `again` are written even if they are the same, in case their devices have restarted.
@@ -109,18 +140,56 @@ class Outputs:
         for channel, wish, due in zip(
             self.channels, self._wishes, [*again, *again[self._resting]], strict=True
         ):
-            channel.due |= bool(due) and not (wish.release and channel.sent is None)
+            if due and not (wish.release and channel.sent is None):
+                channel.ask_again()
 
-    def take(self, news: Written | Reading | Silence | Flaw, now: float) -> None:
-        if isinstance(news, Flaw):
+    def is_about(self, point: Point) -> bool:
+        return point in self.devices.output_of or point in self.devices.read_back_by
+
+    def take(self, news: Item, now: float, time_s: float) -> None:
+        if isinstance(news, Written):
+            self._take_answer(news, now)
+        elif isinstance(news, Echo):
+            self._take_echo(news, time_s)
+        elif isinstance(news, Quota):
+            self._take_quota(news)
+        elif news.point in self.devices.read_back_by:
+            for device in self.devices.read_back_by[news.point]:
+                self._take_echo(echo_of(device, news), time_s)
+        elif isinstance(news, Flaw):
             self._flaws[news.point] = news.cause
-        elif isinstance(news, Written):
-            self.by_point[news.output].take(news, now)
-            if news.output.topic:
-                self._flaws.pop(news.output, None)
         elif isinstance(news, Reading) and not isinstance(news.value, str) and np.isfinite(news.value):
-            self.by_point[news.point].note_read(news.value)
             self._flaws.pop(news.point, None)
+            if isinstance(link := self._link_of(news.point), Channel):
+                link.note_read(self.devices.read(news.point, news.value, link.sent))
+
+    def _link_of(self, device: Point) -> Link:
+        return self._by_output[self.devices.output_of[device]]
+
+    def _take_answer(self, written: Written, now: float) -> None:
+        link = self._link_of(written.output)
+        if written.output.topic:
+            self._flaws.pop(written.output, None)
+        if written.fitted is not None and written.value == link.sent:
+            link.readbacks[written.output].note_fitted(written.fitted)
+        if whole := self.devices.answer(written):
+            link.take(whole, now)
+
+    def _take_echo(self, echo: Echo, time_s: float) -> None:
+        link = self._link_of(echo.output)
+        heard = link.readbacks[echo.output].take(echo.value, time_s)
+        link.due |= heard in (Heard.ANOTHERS, Heard.RETURNED_OTHERWISE)
+        self.thermostats.note(link, heard, echo.value, time_s)
+
+    def _take_quota(self, quota: Quota) -> None:
+        """The site file's comes first."""
+        if isinstance(link := self._link_of(quota.output), Channel) and link.quota is None:
+            link.quota = WriteQuota(quota.writes_per_day)
+
+    def send(self, output: Writable, value: float | None, write: Writer) -> None:
+        self.devices.note_sent(output)
+        for device in output.devices:
+            write(device, value)
 
     def troubles(self) -> Iterator[Trouble]:
         for key, held_w in self.abandoned_w.items():
@@ -129,21 +198,19 @@ class Outputs:
                 "cap does not count. Release it by hand, and then restart the gateway."
             )
             yield Trouble("output_fault", None, text, key)
-        for channel in self.channels:
-            zone, name = channel.zone.id, channel.name
-            if channel.failure:
+        for link in self.links:
+            name = link.name
+            zone = link.zone_id
+            if link.failure:
                 yield Trouble(
-                    "output_failed", zone, f"The point '{name}' cannot be written: {channel.failure}.", name
+                    "output_failed", zone, f"The point '{name}' cannot be written: {link.failure}.", name
                 )
-            elif channel.is_held_by_another:
-                text = (
-                    f"The point '{name}' stays at {channel.outranked:g}, whatever is written: an operator or "
-                )
-                yield Trouble(
-                    "output_outranked", zone, f"{text}the device holds it. It is counted first.", name
-                )
-            if cause := self._flaws.get(channel.output):
+            elif isinstance(link, Channel) and link.is_held_by_another:
+                text = f"The point '{name}' stays at {link.outranked:.4g}, whatever is written: an operator or the"
+                yield Trouble("output_outranked", zone, f"{text} device holds it. It is counted first.", name)
+            for cause in filter(None, map(self._flaws.get, link.output.devices)):
                 yield Trouble("output_fault", zone, f"The point '{name}' {cause}.", name)
+        yield from self.thermostats.troubles()
 
     @property
     def relays_on(self) -> Flags:
@@ -165,7 +232,10 @@ class Outputs:
         caps = self._caps(cap_w)
         share_w = self._share(caps, moment)
         self._note_runs(moment.time_s)
-        return due_writes(self.channels, self._wishes, share_w, caps, moment) if live else []
+        if not live:
+            return []
+        modes = self.thermostats.due_writes(self.modes, self._wishes, moment)
+        return [*modes, *due_writes(self.channels, self._wishes, share_w, caps, moment)]
 
     def _for_all(self, moment: Moment) -> Moment:
         """With the outputs that rest."""
@@ -185,6 +255,8 @@ class Outputs:
 
     def _split_w(self, moment: Moment) -> Floats:
         """A row of what each is counted at before all others, and one of what it asks for beyond that."""
+        for place, channel in enumerate(self.channels):
+            channel.keep_up(moment, place)
         pairs = enumerate(zip(self.channels, self._wishes, strict=True))
         return np.array([channel.split_w(wish, moment, place) for place, (channel, wish) in pairs]).T
 

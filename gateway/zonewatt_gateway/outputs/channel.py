@@ -2,19 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import Enum
 from math import inf, isnan, nan
 
 from zonewatt.horizon import Floats
 from zonewatt.site import Site, Zone
 from zonewatt.step.modes import w_per_k_of
 from zonewatt_gateway.field.driver import Written
+from zonewatt_gateway.field.zone_meters import EXCESS
+from zonewatt_gateway.outputs.link import THERMOSTAT_ECHO_S, Link
+from zonewatt_gateway.outputs.quota import WriteQuota
 from zonewatt_gateway.outputs.scale import PowerScale, SetpointScale
+from zonewatt_gateway.outputs.states import State
 
-ANSWER_S = 10.0  # a write with no answer for this long counts as failed
-RETRY_S = 5.0
-#: Every driver has answered by then, so the write or its answer was lost within the gateway. It is sent again.
-LOST_S = 60.0
+#: A relay or a power has acted on a write by then, and its meter shows that.
+AT_ONCE_S = 60.0
 _IDLE_W = 1.0
 
 
@@ -45,64 +46,64 @@ class Moment:
     overdrawn_w: Floats
 
 
-class State(Enum):
-    OWN = "it runs by itself"
-    ASKED = "it may still run by itself, or do so again: an answer is awaited"
-    HELD = "it holds a value of ours"
-    CHANGING = "it holds a value of ours, and has been sent another"
-    FAILED = "its last write failed"
-    RETRYING = "it has failed or stayed silent, and an answer is awaited"
-
-
-#: What moves an output from state to state; where none is listed, it stays. An answer ends in HELD, OWN
-#: or FAILED from any state.
-MOVES = {
-    "write": {State.OWN: State.ASKED, State.HELD: State.CHANGING, State.FAILED: State.RETRYING},
-    "release": dict.fromkeys((State.OWN, State.HELD, State.CHANGING), State.ASKED)
-    | {State.FAILED: State.RETRYING},
-    "silence": {State.ASKED: State.RETRYING, State.CHANGING: State.RETRYING},
-}
-
-
-class Channel:
+class Channel(Link):
     def __init__(self, site: Site, zone: Zone, inherited_w: Mapping[str, float]) -> None:
         """`site` is as it cools, or as it heats. `inherited_w` is what an earlier run left written, by `key`."""
         output = site.output_of(zone)
         assert output is not None and zone.points is not None
         is_second = output is zone.points.heating_output
-        self.key, self.name = zone.id + " heating" * is_second, f"{zone.id} {'heating_' * is_second}output"
-        self.zone, self.output, self._k_per_w = zone, output, site.sign / w_per_k_of(site, zone)
+        self.zone = zone
+        self.key = zone.id + " heating" * is_second
         self.is_thermostat = output.kind == "setpoint"
         self.is_relay = site.is_relay(zone)
-        self.scale = (
-            SetpointScale(site, zone, output) if self.is_thermostat else PowerScale(site, zone, output)
+        self._output = output
+        self._take_side(site)
+        patience_s = output.delay_s + THERMOSTAT_ECHO_S if self.is_thermostat else AT_ONCE_S
+        super().__init__(
+            output, zone.id, "heating_output" if is_second else "output", self.scale.slack, patience_s
         )
-        self.sign, self.counts, held_w = site.sign, site.counts(zone), inherited_w.get(self.key)
-        #: A thermostat's set point while the zone is in its other mode: its limit, or else its bound.
-        self.rest_c = site.limits_of(zone)[site.sign < 0]
         #: The zone's output for the other mode, if it has one; and whether that is the one in use.
         self.other: Channel | None = None
         self.rests = False
         #: The most that our writes, in this run or an earlier one, may have left it drawing.
-        self.held_w = self._held_before_w = held_w or 0.0
-        self._inherited = held_w is not None
-        self.state, self._since, self._cause = State.OWN, 0.0, ""
-        #: The last value sent, and when, in the building's time. None is a release.
-        self.sent: float | None = None
-        self.sent_at_s, self._sent_w = -inf, 0.0
+        self.held_w = self._held_before_w = inherited_w.get(self.key, 0.0)
+        self._inherited = self.key in inherited_w
+        self._sent_w = 0.0
         #: The last of ours that was acknowledged; what was last read back; and another's that stands over ours.
         self._ours = self._read = self.outranked = nan
         self._polls_amiss = 0
-        #: Whether it is to be written even if the value is the same.
-        self.due = True
+        #: Whether a change is to be written at once, though the last was recent.
+        self.is_prompt = False
+        #: Of a thermostat: whether nothing is to be written for now, and what its cloud allows.
+        self.is_left_alone = False
+        self.quota = WriteQuota(zone.writes_per_day) if zone.writes_per_day else None
+
+    def _take_side(self, site: Site) -> None:
+        zone = self.zone
+        kind = SetpointScale if self.is_thermostat else PowerScale
+        self.scale: SetpointScale | PowerScale = kind(site, zone, self._output)
+        self.sign = site.sign
+        self.counts = site.counts(zone)
+        self._k_per_w = site.sign / w_per_k_of(site, zone)
+        #: A thermostat's set point while the zone is in its other mode: its limit, or else its bound.
+        self.rest_c = site.limits_of(zone)[site.sign < 0]
+
+    def turn(self, site: Site) -> None:
+        """A thermostat with one set point uses it for the other mode from now on."""
+        if site.sign != self.sign:
+            self._take_side(site)
+            self.due = True
+
+    def ask_again(self) -> None:
+        """In case its device has restarted. One that is read back would say so, and a quota must be spared."""
+        self.is_prompt = True
+        self.due |= not (self.readbacks or self.quota)
 
     @property
-    def busy(self) -> bool:
-        return self.state in (State.ASKED, State.CHANGING, State.RETRYING)
-
-    @property
-    def is_ours(self) -> bool:
-        return self.state in (State.HELD, State.CHANGING)
+    def shown(self) -> float:
+        """What its first device last echoed, in watts or °C. NaN if that is not known."""
+        shown = next((each.shown for each in self.readbacks.values()), nan)
+        return nan if isnan(shown) else self.scale.ours(shown)
 
     @property
     def may_be_ours(self) -> bool:
@@ -114,14 +115,6 @@ class Channel:
         """One that runs by itself may be."""
         by_itself = self.state in (State.OWN, State.ASKED)
         return not self.is_thermostat and (by_itself or max(self.held_w, self.read_w) > self.scale.least_w)
-
-    @property
-    def is_released(self) -> bool:
-        return self.state is State.OWN and self.sent_at_s > -inf
-
-    @property
-    def failure(self) -> str | None:
-        return self._cause if self.state in (State.FAILED, State.RETRYING) else None
 
     @property
     def in_effect(self) -> float:
@@ -143,11 +136,6 @@ class Channel:
         """What was last read back, or 0."""
         return 0.0 if self.is_thermostat or isnan(self._read) else self.scale.ours(self._read)
 
-    def is_ready(self, now: float) -> bool:
-        if self.state is State.FAILED:
-            return now >= self._since + RETRY_S
-        return not self.busy or now >= self._since + LOST_S
-
     def reckoned_w(self, measured_w: float) -> float:
         """The most that it may be drawing."""
         if self.is_ours:
@@ -160,7 +148,6 @@ class Channel:
 
     def split_w(self, wish: Wish, moment: Moment, place: int) -> tuple[float, float]:
         """What it is counted at before all others, and what it asks for beyond that."""
-        self.note_silence(moment.now)
         measured_w = float(moment.measured_w[place])
         if wish.release and self.is_ours:
             return self.zone.safe_power_w * (not self.rests), 0.0
@@ -191,23 +178,47 @@ class Channel:
         withheld_w = inf if power_w < _IDLE_W <= wish.request_w else max(wish.request_w - power_w, 0.0)
         return self.scale.own(wish.setpoint_c - self._k_per_w * withheld_w), power_w
 
-    def note_sent(self, value: float | None, power_w: float, now: float, time_s: float = 0.0) -> None:
-        self.state = MOVES["release" if value is None else "write"].get(self.state, self.state)
-        self.sent, self.sent_at_s, self._sent_w, self._since, self.due = value, time_s, power_w, now, False
-        self._held_before_w, self.held_w = self.held_w, max(self.held_w, self._sent_w)
+    def note_write(self, value: float | None, power_w: float, now: float, time_s: float) -> None:
+        self.note_sent(value, now, time_s)
+        self.is_prompt = False
+        self._sent_w = power_w
+        self._held_before_w = self.held_w
+        self.held_w = max(self.held_w, power_w)
+        if self.quota and value is not None:
+            self.quota.spend()
 
-    def note_silence(self, now: float) -> None:
-        if self.busy and now - self._since > ANSWER_S:
-            self.state, self._cause = MOVES["silence"].get(self.state, self.state), "no answer"
-            self.due |= now >= self._since + LOST_S
+    def is_within_quota(self, value: float | None, time_s: float) -> bool:
+        """A release always is."""
+        if self.quota is None or value is None or self.failure:
+            return True
+        turns_back = self.sent is not None and self.sign * value < self.sign * self.sent
+        return self.quota.allows(time_s, turns_back=turns_back)
+
+    def keep_up(self, moment: Moment, place: int) -> None:
+        """Time has passed. See whether what stands must be written again."""
+        self.review(moment.now, moment.time_s)
+        if self.readbacks:
+            ignored_at = self.ignored_at(moment.time_s)
+            self.outranked = nan if ignored_at is None else ignored_at
+        if self.state is not State.HELD:
+            return
+        stood_s = abs(moment.time_s - self.sent_at_s)
+        self.due |= stood_s >= (self._output.repeat_s or inf)
+        # A relay may come back on after a power cut, and only its meter says so.
+        if not self.is_thermostat and stood_s >= AT_ONCE_S:
+            self.due |= bool(
+                moment.measured_w[place] > self.held_w + EXCESS * self.scale.ours(self.scale.own(inf))
+            )
 
     @property
     def is_held_by_another(self) -> bool:
         """It is counted so at once, but a slow device reads back its old value for a moment too."""
-        return self._polls_amiss >= 2
+        return not isnan(self.outranked) if self.readbacks else self._polls_amiss >= 2
 
     def note_read(self, value: float, *, polled: bool = True) -> None:
         """A value that is the same as ours by chance does not show that the other hand has let go."""
+        if self.readbacks:
+            return
         self._read = value
         if self.state is State.HELD and abs(value - self._ours) > self.scale.slack:
             self.outranked = value
@@ -218,13 +229,14 @@ class Channel:
     def take(self, written: Written, now: float) -> None:
         if written.value != self.sent:
             return  # a late answer to an earlier write
+        super().take(written, now)
         if written.failure is None:
-            self.state, self.held_w = State.OWN if written.value is None else State.HELD, self._sent_w
-            self._ours, self._read = nan if written.value is None else written.value, nan
+            self.held_w = self._sent_w
+            self._ours = nan if written.value is None else written.value
+            self._read = nan
             if written.in_effect is not None:
                 self.note_read(written.in_effect, polled=False)
-            return
-        self.state, self._since, self._cause, self.due = State.FAILED, now, written.failure, True
-        self._read = self._read if written.refused else nan
-        if written.refused:
+        elif written.refused:
             self.held_w = self._held_before_w
+        else:
+            self._read = nan

@@ -10,13 +10,14 @@ import numpy as np
 
 from zonewatt.guard import Caps
 from zonewatt.horizon import Floats
-from zonewatt.site.points import Output
-from zonewatt_gateway.outputs.channel import Channel, Moment, State, Wish
+from zonewatt.site.points import Writable
+from zonewatt_gateway.outputs.channel import Channel, Moment, Wish
+from zonewatt_gateway.outputs.states import State
 
 REST_S = 300.0
 
 #: A value for an output; None releases it.
-Write = tuple[Output, float | None]
+Write = tuple[Writable, float | None]
 
 
 def due_writes(
@@ -31,6 +32,8 @@ def due_writes(
     falling = bool(((reckoned_w - shares_w > 1e-6) & steered).any())
     writes: list[Write] = []
     for place, (channel, wish) in enumerate(zip(channels, wishes, strict=True)):
+        if channel.is_left_alone or _awaits_its_gap(channel, wish):
+            continue
         inside = caps.inside[:, place]
         room_w = rooms_w.min(where=inside, initial=np.inf)
         share_w = meant_w = channel.meant_w(wish, float(shares_w[place]))
@@ -51,13 +54,13 @@ def due_writes(
         else:
             waits = rise_w > max(room_w, 0.0) and not (wish.first or power_w <= channel.scale.least_w)
             waits |= fights and power_w > channel.scale.least_w
-        urgent = value is None or power_w < channel.held_w or channel.is_relay
+        urgent = value is None or power_w < channel.held_w or channel.is_relay or channel.is_prompt
         changed = value != channel.sent and (urgent or abs(moment.time_s - channel.sent_at_s) >= REST_S)
-        if waits:
+        if waits or not channel.is_within_quota(value, moment.time_s):
             continue
         if (channel.due or changed) and channel.is_ready(moment.now):
             rest_is_due = share_w < meant_w or bool(channel.failure)
-            channel.note_sent(value, power_w, moment.now, moment.time_s)
+            channel.note_write(value, power_w, moment.now, moment.time_s)
             channel.due = rest_is_due and value is not None
             writes.append((channel.output, value))
         elif value == channel.sent and channel.state is State.HELD:
@@ -66,3 +69,16 @@ def due_writes(
             continue
         rooms_w -= rise_w * inside
     return writes
+
+
+def _awaits_its_gap(channel: Channel, wish: Wish) -> bool:
+    """A thermostat refuses set points that are too close, so the one that rests moves out of the way first."""
+    other = channel.other
+    if (
+        other is None
+        or channel.rests
+        or wish.release
+        or not (channel.zone.points and channel.zone.points.least_gap_k)
+    ):
+        return False
+    return not (other.state is State.HELD and other.sent == other.scale.own(other.rest_c))

@@ -57,7 +57,7 @@ class SetpointScale:
         self._scale, self._zero_c = UNITS[output.own_unit]
         self.slack = ROUNDING_K / self._scale
         # Every set point is written through `own`, so this is where none goes beyond its zone's limits.
-        low, high = (np.array(site.limits_of(zone)) - self._zero_c) / self._scale / self._step
+        low, high = (np.array(site.setpoint_limits_of(zone)) - self._zero_c) / self._scale / self._step
         limits = np.array([np.ceil(low - 1e-6), np.floor(high + 1e-6)]) * self._step
         self._bounds: list[float] = limits.round(3).clip(output.min, output.max).tolist()
 

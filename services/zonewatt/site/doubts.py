@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from math import inf
 
-from zonewatt.site.points import UNITS
+from zonewatt.site.points import UNITS, is_too_few_for_turns
 from zonewatt.site.schema import Site, Zone
 
 
@@ -55,6 +55,8 @@ def doubts_of(site: Site) -> Iterator[str]:
         "served and turned back. Check them, and their `unit`": is_out_of_range,
         "an `aux_heat_k` of under two steps of its set point, which leaves no set point that runs the heat pump "
         "alone": cannot_climb,
+        "too few `writes_per_day` to take turns, so its thermostat only follows a plan, and the cap is held with the "
+        "other zones": lambda zone: is_too_few_for_turns(zone.writes_per_day),
         "equipment that is served whole or not at all, and is larger than a cap that it is under. "
         "It will never run": never_fits,
     }
@@ -69,7 +71,8 @@ def doubts_of(site: Site) -> Iterator[str]:
     feeds = site.feeds
     if feeds and (feeds.weather or feeds.prices) and not site.gateway:
         yield "feeds: a simulated building has its own weather and prices, so those that are fetched go unused"
-    if feeds and feeds.openadr and "other_loads_w" not in feeds.openadr.model_fields_set:
+    is_whole_site = site.cap_covers == "building"
+    if feeds and feeds.openadr and not (is_whole_site or "other_loads_w" in feeds.openadr.model_fields_set):
         yield "feeds.openadr: a capacity limit is for the whole site. Give `other_loads_w`, even if it is 0"
     for text, applies in doubts.items():
         if ids := [zone.id for zone in site.zones if applies(zone)]:

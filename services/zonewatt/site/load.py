@@ -14,7 +14,7 @@ from zonewatt.site.fitted import read_model
 from zonewatt.site.prices import PriceFile, read_prices
 from zonewatt.site.problems import Place, Problem, problems_in, refuse
 from zonewatt.site.references import check_references, keys_of
-from zonewatt.site.rooms import OF_CIRCUITS, OF_MODES, read_rooms
+from zonewatt.site.rooms import OF_CIRCUITS, OF_HOME_ASSISTANT, OF_MODES, read_rooms
 from zonewatt.site.schema import ROOM_MODELS, Site, timezone_named
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.yaml"))}
@@ -71,7 +71,9 @@ class _Loader:
         if isinstance(model := keys_of(data.get("building")).get("model"), str):
             data["building"] = keys_of(data["building"]) | {"model": self._file_or_name(model)}
         zones = data.get("zones")
-        if isinstance(zones, list) and any(keys_of(zone).get("points") for zone in zones):
+        if isinstance(zones, list) and any(
+            zone.get("points") or zone.get("thermostat") for zone in map(keys_of, zones)
+        ):
             data["gateway"] = data.get("gateway") or {}  # points alone make it a real building
         found = list(check_references(data))
         try:
@@ -116,6 +118,7 @@ class _Loader:
         if isinstance(name := data.get("zones"), str):
             is_both = str(data.get("mode")).strip().lower() == "both"
             more_keys = OF_MODES * is_both + OF_CIRCUITS * bool(data.get("circuits"))
+            more_keys += OF_HOME_ASSISTANT * bool(keys_of(data.get("gateway")).get("home_assistant"))
             self._rooms = self._read(("zones",), name, lambda path: read_rooms(path, more_keys))
             data["zones"] = self._rooms and self._rooms.data
 

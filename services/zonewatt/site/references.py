@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from zonewatt.errors import did_you_mean
+from zonewatt.site.home_assistant import with_thermostat_points
 from zonewatt.site.periods import Check, Period, overlaps, overlaps_and_gaps
 from zonewatt.site.problems import Place, Problem
 
@@ -63,15 +64,21 @@ def _check_circuits(circuits: dict[str, Any]) -> Iterator[Problem]:
 
 def _misfits(data: dict[str, Any], zone: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """A zone's keys that do not go with its other keys, or with the site's."""
+    zone = with_thermostat_points(zone)
     mode, points = str(data.get("mode") or "cooling").strip().lower(), keys_of(zone.get("points"))
     own, is_two_way = str(zone.get("mode") or mode).strip().lower(), mode == "both" and not zone.get("mode")
     if mode != "both" and own != mode:
         yield "mode", f"a zone can differ from the site's {mode} only under `mode: both`"
-    if points and is_two_way and not points.get("heating_output"):
-        yield "points", "under `mode: both` it needs a `heating_output`, or the zone a `mode` of its own"
+    if points and is_two_way and not (points.get("heating_output") or points.get("mode")):
+        needed = "a `heating_output`, or the zone a `mode` of its own"
+        yield "points", f"under `mode: both` it needs {needed}, or a thermostat a `mode` output"
     if points.get("heating_output") and not is_two_way:
         yield "points", "`heating_output` is for a zone that does both, under `mode: both`"
-    is_thermostat = str(keys_of(points.get("output")).get("kind")).strip().lower() == "setpoint"
+    output = points.get("output")
+    first_output = output[0] if isinstance(output, list) and output else output
+    is_thermostat = str(keys_of(first_output).get("kind")).strip().lower() == "setpoint"
+    if zone.get("writes_per_day") is not None and not is_thermostat:
+        yield "writes_per_day", "it is for a thermostat, whose output has `kind: setpoint`"
     if not (is_thermostat or data.get("building")):
         for key in sorted(keys_of(zone.get("on_off")).keys() & {"stages", "aux_heat_k"}):
             yield "on_off", f"`{key}` is for a unit under a thermostat, whose output has `kind: setpoint`"

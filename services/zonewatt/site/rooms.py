@@ -24,7 +24,9 @@ _SECTIONS = ("walls", "points", "limits", "on_off")
 #: has the setting which it goes with, and a heading that is near one is no mistake.
 OF_MODES = ("mode", "heating_cop", "heating_max_power_w", "heating_capped")
 OF_CIRCUITS = ("circuit",)
-_KEYS = [*(key for key in Zone.model_fields if key not in (*_SECTIONS, *OF_MODES, *OF_CIRCUITS)), *SIDES]
+OF_HOME_ASSISTANT = ("thermostat",)
+_NOT_ALWAYS = (*_SECTIONS, *OF_MODES, *OF_CIRCUITS, *OF_HOME_ASSISTANT)
+_KEYS = [*(key for key in Zone.model_fields if key not in _NOT_ALWAYS), *SIDES]
 #: The keys that take a number, and the unit that a cell may show.
 _UNITS = {
     "priority": (),

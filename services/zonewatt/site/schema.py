@@ -35,6 +35,7 @@ from zonewatt.site.fields import (
     Watts,
 )
 from zonewatt.site.fitted import FittedModel
+from zonewatt.site.home_assistant import Entity, climate_entities, with_thermostat_points
 from zonewatt.site.periods import Caps, Prices, Schedule
 from zonewatt.site.points import Gateway, Output, Points
 from zonewatt.site.prices import PriceSeries
@@ -192,6 +193,15 @@ class Zone(Section):
     limits: Limits = Limits()
     circuit: Id | None = None
     on_off: OnOff | None = None
+    #: Home Assistant's, which stand for the zone's `points`.
+    thermostat: Annotated[tuple[Entity, ...], BeforeValidator(climate_entities)] = ()
+    #: The most that its thermostat may be written, where a cloud sets a limit.
+    writes_per_day: Annotated[int, Field(ge=8, le=100_000)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_its_thermostats_points(cls, data: Any) -> Any:
+        return with_thermostat_points(data)
 
     @property
     def size(self) -> float:
@@ -292,6 +302,16 @@ class Site(Section):
             problems.append(Problem(("simulation",), cause))
         if problems:
             raise ProblemsError(problems)
+        return self
+
+    @model_validator(mode="after")
+    def _room_for_each_gap(self) -> Self:
+        for zone in self.zones:
+            if zone.points and zone.points.least_gap_k:
+                low_c, high_c = self.sides[1].setpoint_limits_of(zone)
+                if low_c >= high_c:
+                    cause = f"zone {zone.id}: its `limits` lie closer together than its `least_gap_k`"
+                    raise ProblemsError([Problem(("zones",), cause)])
         return self
 
     @cached_property
@@ -420,6 +440,16 @@ class Site(Section):
         lows_c = [c for c in (zone.limits.low_c, self.limits.low_c, -inf) if c is not None]
         highs_c = [c for c in (zone.limits.high_c, self.limits.high_c, inf) if c is not None]
         return lows_c[0], highs_c[0]
+
+    def setpoint_limits_of(self, zone: Zone) -> tuple[float, float]:
+        """On a site that only heats or only cools: its limits, and clear of the other set point where that rests."""
+        low_c, high_c = self.limits_of(zone)
+        points = zone.points
+        if not (points and points.heating_output and points.least_gap_k):
+            return low_c, high_c
+        if self.mode == "heating":
+            return low_c, min(high_c, points.output.bounds_c[1]) - points.least_gap_k
+        return max(low_c, points.heating_output.bounds_c[0]) + points.least_gap_k, high_c
 
     def on_off_of(self, zone: Zone) -> OnOff | None:
         outputs = (zone.points.output, zone.points.heating_output) if zone.points else ()

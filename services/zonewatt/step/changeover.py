@@ -17,6 +17,8 @@ MOST_CHANGES = 4
 #: How far outside its band a room turns without advice, and against it.
 UNADVISED_K, OVERRULING_K = 0.2, 0.7
 HEATING_BELOW_C = 15.0
+#: A thermostat holds its room within this of the edge that it keeps.
+EDGE_K = 1.0
 _NEVER_S = -1e12
 
 
@@ -45,6 +47,13 @@ class Changeover:
     def at_first(self, sign: Floats, outdoor_c: float) -> Floats:
         """With nothing else to go by, a zone that has not yet run goes by the weather."""
         return np.where(self._two_way & (self.used == 0), 1.0 if outdoor_c < HEATING_BELOW_C else -1.0, sign)
+
+    def as_it_ran(self, sign: Floats, temp_c: Floats, band: Bands) -> Floats:
+        """A zone that is taken over from its own control is being held near one edge of its band, which tells its
+        mode better than the weather does. `temp_c` is NaN for the others."""
+        is_near_low = temp_c - band.low_c < EDGE_K
+        is_near_high = band.high_c - temp_c < EDGE_K
+        return np.where(self._two_way & (is_near_low != is_near_high), np.where(is_near_low, 1.0, -1.0), sign)
 
     def choose(
         self, time_s: float, sign: Floats, advice: Floats, temp_c: Floats, ahead: Bands, limits: Bands

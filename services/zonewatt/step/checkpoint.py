@@ -80,6 +80,12 @@ class SensorMemory:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class LocalChangeMemory:
+    setpoint_c: Number
+    made_at_s: Number
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class PeakWindow:
     start_s: Number
     mean_w: Number
@@ -131,6 +137,8 @@ class Checkpoint:
     #: The gateway's, for each room; and that as earlier releases kept it.
     sensors: dict[str, SensorMemory] = field(default_factory=dict)
     watch: dict[str, list[Number]] = field(default_factory=dict)
+    #: Set points that someone else has changed, and that still stand.
+    local_changes: dict[str, LocalChangeMemory] = field(default_factory=dict)
     #: Each two-way zone's last mode and its last changes; whether each switched unit is on, and since when.
     changeovers: dict[str, list[Number]] = field(default_factory=dict)
     switches: dict[str, list[Number]] = field(default_factory=dict)

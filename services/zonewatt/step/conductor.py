@@ -36,6 +36,7 @@ from zonewatt.physics.geometry import neighbours_of, surfaces_of
 from zonewatt.site import Site
 from zonewatt.step.changeover import Changeover
 from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.local_changes import LocalChanges
 from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Noticeboard, sentences
 from zonewatt.step.peak.movable import is_movable
@@ -70,6 +71,9 @@ class Rooms:
     #: Of switched units: whether each is running, so that its mode must stay; and how far its room swings.
     running: Flags | bool = False
     swing_k: Floats | float = 0.0
+    #: Where a thermostat whose power is not known has called for some; and where a zone has run by itself.
+    has_called: Flags | bool = False
+    by_itself: Flags | bool = False
     #: Where `last_w` is a share of one meter.
     sharing: Flags | bool = False
     #: How long before people come each thermostat may leave its night setting.
@@ -114,6 +118,7 @@ class Conductor:
             np.array([site.has_thermostat(zone) for zone in site.zones]) & site.has_demand_window
         )
         self.notices = Noticeboard()
+        self.local_changes = LocalChanges(site, self.notices, resume.local_changes)
         self.peaks = PeakShaver(site, self.timetable.price_level, resume.peaks)
         #: What the broker should be retaining.
         self.retained: list[Message] = []
@@ -142,6 +147,7 @@ class Conductor:
             run=self.run,
             settings=self.settings,
             changeovers=self._changeover.kept,
+            local_changes=self.local_changes.kept,
             peaks=self.peaks.kept,
             **own,
         )
@@ -240,14 +246,19 @@ class Conductor:
     def _turn(self, tick: Tick) -> None:
         """Settle each zone's mode for the step."""
         site, rooms, sign, time_s = self.site, self._rooms, self.modes.sign, tick.time.timestamp()
-        self._changeover.note(time_s - site.step_s, sign, rooms.last_w > 0)
-        if self.tick is None:
+        is_first = self.tick is None
+        is_powered = ((rooms.last_w > 0) | rooms.has_called) & ~np.asarray(rooms.by_itself)
+        self._changeover.note(time_s - site.step_s, sign, is_powered)
+        ahead = self.timetable.zone_bands_ahead(tick.time, site.horizon_steps, tick.bookings)
+        if is_first:
             sign = self._changeover.at_first(sign, float(tick.forecast.outdoor_c.mean()))
+            sign = self._changeover.as_it_ran(sign, np.where(rooms.by_itself, rooms.temp_c, np.nan), ahead[0])
         signs = {"heating": 1.0, "cooling": -1.0, None: 0.0}
         advice = np.array([signs[p.advice if p else None] for p in map(self._plans.get, site.index)])
-        ahead = self.timetable.zone_bands_ahead(tick.time, site.horizon_steps, tick.bookings)
         chosen = self._changeover.choose(time_s, sign, advice, rooms.temp_c, ahead, self.timetable.limits)
         self.modes = self.modes.turned(np.where(rooms.running, sign, chosen) > 0)
+        if is_first:  # what a zone drew by itself is taken to have been in this mode
+            self._last = self._last.turned(np.where(rooms.by_itself, self.modes.heating, self._last.heating))
         tick.heating = [zone.id for zone, heats in zip(site.zones, self.modes.heating, strict=True) if heats]
 
     def _states(self, tick: Tick) -> list[State]:

@@ -130,13 +130,21 @@ class PlantOptions:
     setpoint_step_k: Annotated[
         float | None, option("setpoint-step-k", "The smallest change that they take.", min=0.01, max=5)
     ] = None
+    local_changes_per_day: Annotated[
+        float,
+        option(
+            "local-changes-per-day", "How often each is changed by hand or by its schedule.", min=0, max=100
+        ),
+    ] = 0.0
     seed: Annotated[int, option("seed", "For the noise and the errors.", min=0)] = 0
 
     def noise(self) -> Noise:
         if self.model_error and self.plant != "rc":
             raise InputError("--model-error is for --plant rc; EnergyPlus differs from the model as it is")
         errors = self.sensor_noise_k, self.forecast_error_k, self.model_error
-        return Noise(*errors, self.seed, self.thermostat_lag_s, self.setpoint_step_k)
+        return Noise(
+            *errors, self.seed, self.thermostat_lag_s, self.setpoint_step_k, self.local_changes_per_day
+        )
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from concurrent.futures import Future
 from bacpypes3.pdu import IPv4Address
 
 from zonewatt.site.bacnet import Bacnet
-from zonewatt.site.points import Output, Point
+from zonewatt.site.points import Point, Writable
 from zonewatt_gateway.field.bacnet.device import Device
 from zonewatt_gateway.field.bacnet.directory import Directory
 from zonewatt_gateway.field.bacnet.network import check_address, joined
@@ -54,7 +54,7 @@ class BacnetDriver:
     async def _serve(self, points: list[Point], started: Future[asyncio.AbstractEventLoop]) -> None:
         by_device: dict[str, dict[Item, list[Point]]] = defaultdict(lambda: defaultdict(list))
         for point in dict.fromkeys(points):
-            more = [PRIORITIES] * (isinstance(point, Output) and is_value(str(point.object)))
+            more = [PRIORITIES] * (isinstance(point, Writable) and is_value(str(point.object)))
             by_device[str(point.device)][item_for(str(point.object), *more)].append(point)
         async with joined(self._settings) as self._network:
             self._directory = Directory(self._network)
@@ -82,7 +82,7 @@ class BacnetDriver:
             device.known[item.object] |= answers
             for point in points[item]:
                 news = news_of(point, answers)
-                writer = self._writers.get(point.address) if isinstance(point, Output) else None
+                writer = self._writers.get(point.address) if isinstance(point, Writable) else None
                 if not (writer and isinstance(news, Reading) and asked_at <= writer.quiet_since):
                     self._news.append(news)
 
@@ -96,10 +96,10 @@ class BacnetDriver:
             due = max(due + self._poll_s, time.monotonic())
             await asyncio.sleep(due - time.monotonic())
 
-    def write(self, output: Output, value: float | None) -> None:
+    def write(self, output: Writable, value: float | None) -> None:
         self._loop.call_soon_threadsafe(self._write, output, value)
 
-    def _write(self, output: Output, value: float | None) -> None:
+    def _write(self, output: Writable, value: float | None) -> None:
         if output.address not in self._writers:
             device = self._device(str(output.device))
             self._writers[output.address] = Writer(device, output, self._settings.priority, self._news)

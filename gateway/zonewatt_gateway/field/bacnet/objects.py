@@ -4,7 +4,7 @@ from math import isfinite
 
 from bacpypes3.basetypes import EngineeringUnits
 
-from zonewatt.site.points import Output, Point
+from zonewatt.site.points import Output, Point, Writable
 from zonewatt_gateway.field.bacnet.failures import Failure, Unanswered, lacks
 from zonewatt_gateway.field.bacnet.services import FLAGS, PRIORITIES, UNITS, VALUE, Answers, Item, Property
 from zonewatt_gateway.field.driver import Flaw, Reading, Silence
@@ -65,9 +65,9 @@ def flagged(answers: Answers, may_be_out_of_service: bool = False) -> str | None
     return "reports a fault" if flags[_FAULT] else None
 
 
-def wrong_unit(output: Output, answer: object) -> str | None:
+def wrong_unit(output: Writable, answer: object) -> str | None:
     unit = unit_in(answer)
-    if unit in (None, output.own_unit):
+    if not isinstance(output, Output) or unit in (None, output.own_unit):
         return None
     return f"is in {unit} on the device, but its `unit` is {output.own_unit}"
 
@@ -75,7 +75,7 @@ def wrong_unit(output: Output, answer: object) -> str | None:
 def news_of(point: Point, answers: Answers) -> Reading | Silence | Flaw:
     if failure := failure_in(answers):
         return Silence(point, str(failure))
-    if isinstance(point, Output):
+    if isinstance(point, Writable):
         # Taking a value object out of service is how many devices let it be written.
         cause = flagged(answers, is_value(str(point.object))) or wrong_unit(point, answers.get(UNITS))
         if not cause and point.release is None and lacks(answers.get(PRIORITIES)):

@@ -10,7 +10,7 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
-from zonewatt.site.points import Output
+from zonewatt.site.points import Writable
 from zonewatt_gateway.field.bacnet.device import Device
 from zonewatt_gateway.field.bacnet.failures import Failure, Refused, Unanswered, Unreachable, lacks
 from zonewatt_gateway.field.bacnet.objects import NEEDS_RELEASE, has_units, is_value, number_in, wrong_unit
@@ -25,7 +25,7 @@ _FAULT = "the gateway met an error; its log has the cause"
 
 
 class Writer:
-    def __init__(self, device: Device, output: Output, priority: int, news: News) -> None:
+    def __init__(self, device: Device, output: Writable, priority: int, news: News) -> None:
         self._device, self._output, self._priority, self._news = device, output, priority, news
         self._object = str(output.object)
         #: All the same value: a write that is repeated shares the first one's answer.

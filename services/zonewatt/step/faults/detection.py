@@ -14,6 +14,7 @@ import numpy as np
 from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Hold, HoldCause
 from zonewatt.step.checkpoint import Checkpoint, SensorMemory
+from zonewatt.step.checks import NOISE_K
 from zonewatt.step.conductor import NO_POWER_W, USED_UP, Conductor
 from zonewatt.step.faults.memory import recalled, to_keep
 from zonewatt.step.faults.no_response import NoResponseCheck, Response
@@ -81,6 +82,7 @@ class FaultDetection:
         #: The step whose bands were last looked up. Those now, and those now or next.
         self._bands_of: object = None
         self._band = self._coming = conductor.timetable.limits
+        self._stays_occupied: Flags = np.zeros(count, dtype=bool)
 
     @property
     def kept(self) -> dict[str, SensorMemory]:
@@ -90,6 +92,13 @@ class FaultDetection:
     def temp_c(self) -> Floats:
         """The readings that are believed."""
         return np.where(self._rate.is_suspected | self._flatline.is_suspected, np.nan, self._read_c)
+
+    @property
+    def is_short(self) -> Flags:
+        """Where an occupied room is short of its band."""
+        sign = self._modes.sign
+        is_short: Flags = sign * self.temp_c < self._band.signed_edge(sign) - NOISE_K
+        return is_short
 
     @property
     def _edge(self) -> Floats:
@@ -137,8 +146,10 @@ class FaultDetection:
         bookings = conductor.tick.bookings if conductor.tick else []
         if (began_s, bookings) != self._bands_of:
             self._bands_of = began_s, bookings
-            begins = datetime.fromtimestamp(began_s, UTC)
-            ahead = conductor.timetable.zone_bands_ahead(begins, site.horizon_steps + 1, bookings)
+            step_before = datetime.fromtimestamp(began_s - site.step_s, UTC)
+            around = conductor.timetable.zone_bands_ahead(step_before, site.horizon_steps + 2, bookings)
+            self._stays_occupied = around.occupied[0] & around.occupied[1]
+            ahead = around[1:]
             coming = ahead[ahead.occupied.argmax(axis=0), np.arange(len(self._ids))]
             self._band = ahead[0]
             self._coming = coming.within(conductor.timetable.limits)
@@ -159,8 +170,8 @@ class FaultDetection:
         loss_k = np.fmax(-modes.sign * toward_k, is_taken_over * self._own_w / modes.w_per_k)
         loss_k = np.fmax(loss_k, SWITCH_K * is_guessed)
         # A zone that does both may be stopped in its other mode. An empty one gets air whenever an air handler
-        # starts for another room.
-        may_share_air = self._has_thermostat & ~self._cycles & ~self._band.occupied
+        # starts for another room, and people and lights come all at once.
+        may_share_air = self._has_thermostat & ~self._cycles & ~self._stays_occupied
         gain_k = np.fmax(gain_k, SWITCH_K * (is_guessed & (self._is_two_way | may_share_air)))
         return Reach(
             down_k=np.where(modes.heating, loss_k, gain_k), up_k=np.where(modes.heating, gain_k, loss_k)

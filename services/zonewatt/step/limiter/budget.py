@@ -5,7 +5,7 @@ What is not used early in a window can be used later in it. Without a meter to b
 and the budget is the cap itself.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp, inf, isnan, nan
 
 import numpy as np
@@ -18,6 +18,8 @@ from zonewatt.step.limiter.meter import MainMeter
 
 #: The part of the cap that is left unused, for a meter or a clock that differs a little from the utility's.
 MARGIN = 0.01
+#: A cap that falls to less than this part of itself is acted on at once. A cap point's noise is not.
+CAP_FALL = 0.95
 #: A surprise on the meter is remembered for about this long, since kettles, fans and clouds come again.
 SURPRISE_MEMORY_S = 3600.0
 
@@ -34,6 +36,15 @@ class Budget:
     next_mean_w: float
     #: Whether power that is left unused now can be used later in the window.
     carries_over: bool
+    #: How long it is until this window begins, if it is the next one.
+    begins_in_s: float = 0.0
+
+    def within_reach(self, delay_s: float, window_s: float) -> "Budget":
+        """That of the next window, once a command comes too late for this one. A delay of under half a window
+        leaves time enough to make up for it there."""
+        if self.left_s > delay_s or delay_s < window_s / 2:
+            return self
+        return replace(self, left_s=window_s, mean_w=self.next_mean_w, begins_in_s=self.left_s)
 
     def sustained_w(self, seconds: Floats | float) -> Floats:
         """The mean that can be kept up for this long, which may be into the next window."""

@@ -29,7 +29,8 @@ class CyclingUnits:
         self._room: Floats = np.full(count, np.nan)
         self._is_gaining: Flags = np.zeros(count, dtype=bool)
         self._stage_w: Floats = np.zeros(count)
-        #: The last command, and where it stands in the thermostat.
+        #: What is known to stand in each thermostat; the last command; and where that is the same.
+        self._read: Floats = np.full(count, np.nan)
         self._commanded_c: Floats = np.full(count, np.nan)
         self._obeys: Flags = np.ones(count, dtype=bool)
         #: When that command last changed, and for how long a change is on its way.
@@ -59,9 +60,9 @@ class CyclingUnits:
         self._obeys = np.isnan(self._commanded_c) | (
             np.abs(readings.setpoint_c - self._commanded_c) < DEAD_BAND_K
         )
-        standing = np.where(turned, np.nan, modes.sign * readings.setpoint_c)
+        self._read = np.where(turned, np.nan, modes.sign * readings.setpoint_c)
         self._state.observe(
-            since_s, readings.time_s, self._room, standing, readings.stage, self._stage_w, shown_w
+            since_s, readings.time_s, self._room, self._read, readings.stage, self._stage_w, shown_w
         )
 
     def claim(self, claims: Claims, time_s: float, targets: Targets, budget: Budget) -> None:
@@ -84,7 +85,7 @@ class CyclingUnits:
 
         # No set point stops one that is released, or does not obey, or whose room is past its range. The last
         # must still wait its turn for more than that.
-        is_out_of_hand = cycles & (np.isnan(targets.comfort) | ~self._obeys)
+        is_out_of_hand = cycles & (targets.is_out_of_hand | ~self._obeys)
         is_past_range = self._calls(targets.range.idle) & np.isfinite(self._room)
         unstoppable = is_out_of_hand | (cycles & is_past_range)
         claims.committed_w[unstoppable] = self.power_w[unstoppable]
@@ -121,9 +122,9 @@ class CyclingUnits:
         setpoint = self._clear_of_aux_heat(np.where(admitted, served, denied), standing, targets)
 
         is_locked = self._run_times.locked_s(time_s) > self._equipment.delay_s
-        would_switch = np.where(self._run_times.running, setpoint < standing, setpoint > standing)
-        would_switch &= self._calls(setpoint) != self._run_times.running
-        stands = (is_locked & would_switch) | self._is_switching(time_s, targets)
+        # A thermostat's dead band is not known, and may be next to nothing.
+        keeps_it_so = np.where(self._run_times.running, setpoint > self._room, setpoint < self._room)
+        stands = (is_locked & ~keeps_it_so) | self._is_switching(time_s, targets)
         setpoint = np.where(stands & self._obeys, standing, setpoint)
         setpoint = np.minimum(setpoint, self._highest(targets))
         setpoint = np.where(np.isnan(targets.comfort), np.nan, setpoint)
@@ -133,9 +134,10 @@ class CyclingUnits:
         return setpoint
 
     def _standing(self, targets: Targets) -> Floats:
-        """After a restart, each is taken to have had the set point that goes with what it is doing."""
+        """After a restart, one that is not read back is taken to have the set point that goes with what it is doing."""
         commanded = targets.modes.sign * self._commanded_c
         presumed = np.where(self._run_times.running, targets.comfort, targets.limit)
+        presumed = np.where(np.isnan(self._read), presumed, self._read)
         return np.where(np.isnan(commanded), presumed, commanded)
 
     def _highest(self, targets: Targets) -> Floats:

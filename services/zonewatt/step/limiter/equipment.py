@@ -126,7 +126,7 @@ class SetpointRanges:
 
 def _range_of(side: Site, zones: Sequence[Zone], step_k: float | None) -> SetpointRange:
     low_c, high_c, own_step_k, zero_c = np.array([_scale_of(side, zone) for zone in zones]).T
-    low_limit_c, high_limit_c = np.array([side.limits_of(zone) for zone in zones]).T
+    low_limit_c, high_limit_c = np.array([side.setpoint_limits_of(zone) for zone in zones]).T
     lowest_c = np.clip(low_limit_c, low_c, high_c)
     highest_c = np.clip(high_limit_c, low_c, high_c)
     idle, fullest = (lowest_c, highest_c) if side.mode == "heating" else (-highest_c, -lowest_c)
@@ -138,14 +138,8 @@ def _scale_of(side: Site, zone: Zone) -> _Scale:
     if not side.has_thermostat(zone):
         return _Scale(0.0, 0.0)
     if output := side.output_of(zone):
-        assert output.min is not None and output.max is not None
         k_per_unit, zero_c = UNITS[output.own_unit]
-        return _Scale(
-            low_c=zero_c + k_per_unit * output.min,
-            high_c=zero_c + k_per_unit * output.max,
-            step_k=k_per_unit * (output.step or USUAL_STEP_K),
-            zero_c=zero_c,
-        )
+        return _Scale(*output.bounds_c, step_k=k_per_unit * (output.step or USUAL_STEP_K), zero_c=zero_c)
     periods = side.schedules[zone.schedule]
     if not periods:
         return _Scale(*ROOM_C)

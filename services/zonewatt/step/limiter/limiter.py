@@ -19,6 +19,7 @@ from zonewatt.step.limiter.breakdown import Breakdown
 from zonewatt.step.limiter.budget import Budget, WindowAccount
 from zonewatt.step.limiter.cycling import CyclingUnits
 from zonewatt.step.limiter.equipment import ZoneEquipment
+from zonewatt.step.limiter.last_resort import LastResort
 from zonewatt.step.limiter.meter import MainMeter
 from zonewatt.step.limiter.modulating import ModulatingUnits
 from zonewatt.step.limiter.ranking import SERVED, Claims, Headroom, Need, Verdict, ranked
@@ -44,6 +45,7 @@ class DemandLimiter:
         self.cycling = CyclingUnits(site, equipment, self.run_times)
         self.modulating = ModulatingUnits(site, equipment, resume.learned_response, live=live)
         self._account = WindowAccount(site, self.meter, float(equipment.delay_s.max()))
+        self._last_resort = LastResort(equipment, site.setpoint_interval_s)
         self._has_budget = self.holds_window and site.guard and site.has_demand_window
         self._has_relays = bool(equipment.is_relay.any())
         self._has_cycling = bool(equipment.cycles.any())
@@ -53,11 +55,16 @@ class DemandLimiter:
             [resume.held_w.get(zone.id, zone.safe_power_w) for zone in site.zones]
         )
         self._updated_at_s = -inf
+        #: Of the last reading of the meter that an update has taken in.
+        self._last_read_at_s = -inf
 
     def update(self, targets: Targets, readings: Readings) -> Command:
         self._observe(targets, readings)
-        budget = self._account.budget(readings.time_s, readings.cap_w)
+        running_window = self._account.budget(readings.time_s, readings.cap_w)
+        budget = running_window.within_reach(float(self.equipment.delay_s.min()), self.site.window_s)
         targets = self.modulating.with_droop(self._beyond_fixed(targets, readings.fixed_w))
+        if budget.carries_over:
+            targets = self._last_resort.spared(targets, readings.time_s, readings.cap_w)
         # Thermostats count against the building's cap only as a mean.
         inside = readings.caps.inside.copy()
         inside[0] &= ~self.equipment.has_thermostat
@@ -78,6 +85,7 @@ class DemandLimiter:
         admitted = (verdicts == Verdict.ADMITTED) & (claims.need != Need.NOTHING)
         power_w += self.relays.power_w(claims, admitted)
         setpoint = self._setpoint(targets, readings.time_s, claims, admitted)
+        self._last_resort.note(targets, readings.time_s, setpoint)
         self._given_w = power_w
         self.run_times.note(readings.time_s, power_w > 0, self.equipment.is_relay & np.isnan(readings.stage))
         expected_w = base_w + headroom.taken_w
@@ -90,7 +98,7 @@ class DemandLimiter:
             claims=claims,
             verdicts=verdicts,
             is_released=np.where(self.equipment.has_thermostat, np.isnan(setpoint), readings.fixed_w > 0),
-            budget=budget,
+            budget=running_window,
             expected_w=expected_w,
             comfort_change_w=self._comfort_change_w(targets, claims, waits),
             is_exhausted=is_exhausted,
@@ -109,7 +117,8 @@ class DemandLimiter:
         calling = (past_setpoint_k < NOISE_K) & modes.counts & targets.occupied
         meter.note_calls(time_s, time_s - since_s, calling=bool(self.equipment.is_in_use(calling)))
         is_believed = meter.fault(time_s) is None
-        is_news = is_believed and meter.read_at_s > self._updated_at_s
+        is_news = is_believed and meter.read_at_s != self._last_read_at_s
+        self._last_read_at_s = meter.read_at_s if is_believed else self._last_read_at_s
         self._updated_at_s = time_s
 
         known_w = (self._given_w + readings.fixed_w) * (modes.counts & ~self.equipment.has_thermostat)

@@ -16,16 +16,17 @@ from zonewatt.messages import DemandWindow, Hold, Meter, UnitState
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor
+from zonewatt.step.limiter.budget import CAP_FALL
 from zonewatt.step.limiter.limiter import DemandLimiter
+from zonewatt.step.limiter.plan_followers import PlanFollowers
 from zonewatt.step.limiter.precooling import Precooling
 from zonewatt.step.limiter.readings import Command, Readings
 from zonewatt.step.limiter.reasons import reasons_of
 from zonewatt.step.limiter.tally import StepTally, StepTotals, recorded
 from zonewatt.step.limiter.targets import Targets, TargetSetter
 from zonewatt.step.limiter.troubles import LimiterTroubles
+from zonewatt.step.settings import priorities_of
 
-#: A cap that falls to less than this part of itself is acted on at once. A cap point's noise is not.
-CAP_FALL = 0.95
 #: A set point that stands is written again this often, in case its device has restarted.
 REFRESH_S = 3600.0
 _J_PER_KWH = 3.6e6
@@ -46,6 +47,8 @@ class LimiterLoop:
         self._setter = TargetSetter(conductor, step_k)
         self._precooling = Precooling(site, conductor.timetable.price_level)
         self._tally = StepTally(limiter)
+        self.followers = PlanFollowers(site)
+        self._is_paused: Flags = np.zeros(len(site.zones), dtype=bool)
         #: The step's targets: as planned, and with the holds that stand now.
         self._planned: Targets | None = None
         self._targets: Targets | None = None
@@ -101,13 +104,15 @@ class LimiterLoop:
             tick, self.conductor.plans_w().sum(axis=0), is_learned=is_learned
         )
         targets = self._setter.targets(closed, standing_c, is_pressed=pressure.is_pressed)
-        self._planned = self._targets = self._precooling.allowed(
-            targets, tick, pressure, is_learned=is_learned
-        )
+        targets = self._precooling.allowed(targets, tick, pressure, is_learned=is_learned)
+        self._planned = self._targets = self.followers.fixed(targets, self.conductor.planned_c())
         self.closed = closed
 
     def hold(self, holds: Mapping[str, Hold]) -> None:
         """A hold that begins within a step counts at once. One that the step began with stands to its end."""
+        self._is_paused = np.array(
+            [zone in holds and holds[zone].cause == "window" for zone in self._site.index]
+        )
         if self._planned:
             self._targets = self._planned.under(
                 {self._site.index[zone]: hold for zone, hold in holds.items()}
@@ -132,8 +137,16 @@ class LimiterLoop:
         targets = self._targets
         assert targets is not None
         time_s = readings.time_s
-        command = self.limiter.update(targets, readings)
-        stands = (command.setpoint_c == self.last.setpoint_c) & (abs(time_s - self._written_at_s) < REFRESH_S)
+        if self._site.has_demand_window:
+            is_over_cap = self.last.is_exhausted
+            self.review_local_changes(
+                time_s, readings.temp_c, self.last.withheld_w > 0, is_over_cap=is_over_cap
+            )
+        command = self.limiter.update(targets.fixed_at(self.conductor.local_changes.setpoint_c), readings)
+        # Some thermostats forget their minimum times whenever they are written, even with the same value.
+        is_locked = self.limiter.run_times.locked_s(time_s) > 0
+        is_fresh = (abs(time_s - self._written_at_s) < REFRESH_S) | is_locked
+        stands = (command.setpoint_c == self.last.setpoint_c) & is_fresh
         stays_released = np.isnan(command.setpoint_c) & np.isnan(self.last.setpoint_c)
         write: Flags = ~(stands | stays_released) | (targets.modes.sign != self.modes.sign)
         self._written_at_s[write] = time_s
@@ -144,6 +157,22 @@ class LimiterLoop:
         self.updated_at_s = time_s
         self._cap_w = readings.cap_w
         return write
+
+    def review_local_changes(
+        self, time_s: float, temp_c: Floats, goes_short: Flags, *, is_over_cap: bool = False
+    ) -> None:
+        conductor = self.conductor
+        if conductor.tick and conductor.local_changes.stands.any():
+            conductor.local_changes.review(
+                time_s,
+                conductor.modes.sign,
+                temp_c,
+                conductor.timetable.limits,
+                priorities_of(self._site, conductor.tick.overrides),
+                goes_short=goes_short,
+                is_over_cap=is_over_cap,
+                is_paused=self._is_paused,
+            )
 
     def end_step(self, own_w: Floats) -> StepTotals | None:
         """What the open step came to, if it was closed. `own_w` is what zones are known to have drawn, or NaN."""

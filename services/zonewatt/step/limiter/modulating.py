@@ -2,6 +2,7 @@
 
 The rooms of one priority are turned back by the same offset, until the power that this is expected to take fits
 the budget. Set points are decided once in each set point interval. Between those, they can only be turned back.
+Where thermostats act late, each decision waits until the meter has shown the last one for an interval.
 
 No meter shows a circuit, so a thermostat on one is also served whole or not at all, by its rating. So are all of
 them while the meter is not believed.
@@ -39,6 +40,11 @@ class ModulatingUnits:
         self._site = site
         self._equipment = equipment
         self._live = live
+        #: How long the slowest takes to act, in whole set point intervals.
+        interval_s = site.setpoint_interval_s
+        self._delay_s = interval_s * round(
+            equipment.delay_s.max(where=equipment.modulates, initial=0) / interval_s
+        )
         self._floor_m2 = np.array([zone.area_m2 for zone in site.zones])
         self._sign = Modes.of(site).sign
         self.response = Response(site, kept)
@@ -69,12 +75,14 @@ class ModulatingUnits:
         """Returns how far the meter was above what was foretold, or NaN."""
         time_s = readings.time_s
         began_s = self._site.start_of(time_s, self._site.setpoint_interval_s)
-        self._decides = not began_s <= self._decided_at_s <= time_s or readings.cap_w < self._cap_w
+        self._decides = not began_s - self._delay_s <= self._decided_at_s <= time_s
+        self._decides |= readings.cap_w < self._cap_w
         self._decides |= bool((targets.modes.sign != self._sign).any())
         if not self._decides:
             return nan
 
-        since_s = self._decided_at_s if 0 < time_s - self._decided_at_s <= self._site.step_s else time_s
+        acted_at_s = self._decided_at_s + self._delay_s
+        since_s = acted_at_s if 0 < time_s - acted_at_s <= self._site.step_s else time_s
         remainder_w = meter.mean_w(since_s, time_s) - breakdown.take_known_mean_w()
         is_read = meter.read_at_s > self._decided_at_s and not meter.fault(time_s)
         # Far under the cap the equipment runs in other ways than at it, which matters only if rooms went short.
@@ -126,7 +134,7 @@ class ModulatingUnits:
         """Begin with every thermostat turned back, and put in the claims of those that go by their ratings."""
         counts = targets.modes.counts
         on_circuit = self._equipment.on_circuit
-        is_released = np.isnan(targets.comfort)
+        is_released = targets.is_out_of_hand
         self._by_ratings = by_ratings
         self._served = np.where(counts & ~is_released, targets.range.idle, targets.precool)
 
@@ -150,7 +158,7 @@ class ModulatingUnits:
         """A surplus is spread over a window's length, so that the next one does not start far over its cap. None
         of it is handed out on a reading that is not new."""
         if not self._decides:
-            return budget.mean_w
+            return inf if self._delay_s else budget.mean_w
         mean_w = float(budget.sustained_w(self._site.window_s))
         held_w = self._last_remainder_w(breakdown) + self._change_w(self.response.lag.in_effect)
         held_w += float(breakdown.known_w.sum())

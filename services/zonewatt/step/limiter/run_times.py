@@ -48,8 +48,8 @@ class RunTimes:
         budget covers the rest of the window, and its minimum run time if that is longer.
         """
         equipment = self._equipment
-        unchangeable_s = np.maximum(self.locked_s(time_s), equipment.delay_s)
-        unchangeable = np.minimum(unchangeable_s / budget.left_s, 1.0)
+        unchangeable_s = np.maximum(self.locked_s(time_s), equipment.delay_s) - budget.begins_in_s
+        unchangeable = np.clip(unchangeable_s / budget.left_s, 0.0, 1.0)
         wanted_w = power_w * (1 - unchangeable)
         to_go_on_w = np.minimum(power_w * self._interval_s / budget.left_s, wanted_w)
         held_back_w = budget.mean_w - budget.sustained_w(equipment.min_on_s)

@@ -52,6 +52,29 @@ class Targets:
         occupied: Flags = self.occupied_in_h == 0
         return occupied
 
+    @property
+    def is_out_of_hand(self) -> Flags:
+        """Of thermostats: where the demand limiter has no choice of set point, and can only count it."""
+        is_out_of_hand: Flags = np.isnan(self.comfort) | (self.range.idle >= self.range.fullest)
+        return is_out_of_hand
+
+    def fixed_at(self, setpoint_c: Floats) -> "Targets":
+        """These thermostats stay as they are set, whatever the cap. The others have NaN."""
+        is_fixed = np.isfinite(setpoint_c)
+        if not is_fixed.any():
+            return self
+
+        def fixed(otherwise: Floats) -> Floats:
+            return np.where(is_fixed, self.modes.sign * setpoint_c, otherwise)
+
+        return replace(
+            self,
+            range=replace(self.range, idle=fixed(self.range.idle), fullest=fixed(self.range.fullest)),
+            limit=fixed(self.limit),
+            comfort=fixed(self.comfort),
+            precool=fixed(self.precool),
+        )
+
     def under(self, holds: Mapping[int, Hold]) -> "Targets":
         """A zone that is held, by its place, asks for its hold's power. An open window leaves only the limits."""
         if not holds:
