@@ -34,6 +34,10 @@ class MeterMemory:
     register_j: Number | None = None
     gap_ended_s: Number = 0.0
 
+    def __post_init__(self) -> None:
+        if not self.points and (self.power_w is not None or self.register_j is not None):
+            raise ValueError("a reading has no time")
+
 
 @dataclass(frozen=True, kw_only=True)
 class OtherLoadsMemory:

@@ -15,7 +15,15 @@ def kinds(file):
 
 
 @pytest.mark.parametrize(
-    "content", [bytes(500), b"", b'{"version": 1, "run": "x"}', b'{"version": 1, "ru', b"[]"]
+    "content",
+    [
+        bytes(500),
+        b"",
+        b'{"version": 1, "run": "x"}',
+        b'{"version": 1, "ru',
+        b"[]",
+        b'{"meter": [{"xoints": [], "power_w": 5}]}',
+    ],
 )
 def test_a_damaged_one_is_set_aside_and_named_until_it_is_moved_away(tmp_path, content):
     path = tmp_path / "gateway.json"
