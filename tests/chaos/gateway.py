@@ -2,6 +2,7 @@
 jumps, a disk that fails, errors inside each machine, an operator, and hostile payloads from every account."""
 
 from contextlib import closing
+from datetime import timedelta
 from functools import cache
 
 from tests.chaos.faults import Disk, Thrower
@@ -75,7 +76,9 @@ class GatewayTrial(FieldTrial):
         self.retained = {}
         #: What the operators have had in force since each of the last two ticks. Settings may be a step late.
         self.allowed = [[self.operator.promised], []]
-        self.tick = None
+        #: The last step on the clock that it began with. What has ended by then has had its time, and may be gone.
+        self.ended_by = self.time - timedelta(seconds=2 * YEAR_S)
+        self.first_error_s = self.clock_error_s
 
     def start_zones(self):
         """With the allocator."""
@@ -252,7 +255,10 @@ class GatewayTrial(FieldTrial):
         return caps_w
 
     def check_tick(self, tick):
+        if 0 <= (self.time - tick.time).total_seconds() + self.first_error_s < self.site.step_s:
+            self.ended_by = tick.time
         allowed = [promise for step in self.allowed for promise in step]
+        allowed += [promise.at(self.ended_by) for promise in allowed]
         highest_w = max(each.highest_cap_w(self.site, tick.time) for each in allowed)
         self.expect(tick.limit_w[0] <= highest_w, f"no operator raised the cap to {tick.limit_w[0]} W")
         self.expect(
@@ -269,9 +275,8 @@ class GatewayTrial(FieldTrial):
         fallbacks = self.allocator.latest.meter.fallbacks
         self.expect({"no_plan", "no_allowance"}.isdisjoint(fallbacks.values()), f"on fallback: {fallbacks}")
         in_force = Promise.of(self.gateway.conductor.settings)
-        self.expect(
-            in_force.at(self.time) == self.operator.promised.at(self.time), "an acknowledged change is lost"
-        )
+        time = max(self.time, self.ended_by)
+        self.expect(in_force.at(time) == self.operator.promised.at(time), "an acknowledged change is lost")
 
 
 def violation_in(seed, guard=True):

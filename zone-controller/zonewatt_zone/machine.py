@@ -8,6 +8,7 @@ Several zones are worked together, so a message that is not the last of its burs
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from operator import itemgetter
 from typing import Any
@@ -57,7 +58,8 @@ class ZoneMachine:
         self, site: Site, zone_ids: Iterable[str], solver: SolverName, stopwatch: Callable[[], float]
     ) -> None:
         self._site, self._timetable, self._stopwatch = site, Timetable(site), stopwatch
-        self.controllers = Controllers(site, zone_ids, solver_kind(solver))
+        self._new_controllers = partial(Controllers, site, list(zone_ids), solver_kind(solver))
+        self.controllers = self._new_controllers()
         self._zones = {zone.id: _Zone(zone.id, place) for place, zone in enumerate(self.controllers.zones)}
         self._mailbox = Mailbox()
         self._tick: Tick | None = None
@@ -183,7 +185,12 @@ class ZoneMachine:
         planned_w = np.array(
             [zone.plan.power_w[0] + zone.plan.uncapped_w if zone.plan else 0.0 for zone in zones]
         )
-        self.controllers.observe(self._outlook, states, planned_w, courteous=self._strategy.courteous)
+        try:
+            self.controllers.observe(self._outlook, states, planned_w, courteous=self._strategy.courteous)
+        except Exception:
+            # Half-updated estimates could fail in every step. The allocator hands back what had been learned.
+            self.controllers = self._new_controllers()
+            raise
         self._observed = True
         for zone in zones:
             zone.solve_s = 0.0
