@@ -34,3 +34,59 @@ def office_site(folder, **changes):
         "zones": zones,
     }
     return write_site(folder, **keys | changes)
+
+
+SHELL = """\
+Building,Huts,0,Country,0.04,0.4,MinimalShadowing,25,1;
+GlobalGeometryRules,UpperLeftCorner,Counterclockwise,World;
+Material,Board,Smooth,0.05,0.3,900,1000;
+Material,Wool,Smooth,0.06,0.04,30,1000;
+Construction,Panel,Wool,Board;
+"""
+
+
+def hut(name, east_m=0, floor="Panel"):
+    """A room of 4 by 3 m that stands alone, with no equipment."""
+    corners = [(east_m, 0), (east_m + 4, 0), (east_m + 4, 3), (east_m, 3)]
+    faces = {
+        "roof": ("Roof", "Panel", [(x, y, 2.5) for x, y in corners]),
+        "floor": ("Floor", floor, [(x, y, 0) for x, y in reversed(corners)]),
+    }
+    for count, (left, right) in enumerate(zip(corners, corners[1:] + corners[:1], strict=True)):
+        faces[f"wall {count}"] = ("Wall", "Panel", [(*left, 2.5), (*left, 0), (*right, 0), (*right, 2.5)])
+    lines = [f"Zone,{name};"]
+    for face, (kind, construction, vertices) in faces.items():
+        points = ",".join(str(each) for vertex in vertices for each in vertex)
+        lines.append(
+            f"BuildingSurface:Detailed,{name} {face},{kind},{construction},{name},,Outdoors,,NoSun,NoWind,,4,{points};"
+        )
+    return "\n".join(lines) + "\n"
+
+
+def thermostat(name, schedule="Twenty"):
+    return (
+        f"Schedule:Constant,{name} heats,,1;\n"
+        f"ThermostatSetpoint:SingleHeating,{name} set point,{schedule};\n"
+        f"ZoneControl:Thermostat,{name} thermostat,{name},{name} heats,"
+        f"ThermostatSetpoint:SingleHeating,{name} set point;\n"
+    )
+
+
+def equipped(name, kind, fields):
+    return (
+        f"ZoneHVAC:EquipmentConnections,{name},{name} list,,,{name} air;\n"
+        f"ZoneHVAC:EquipmentList,{name} list,SequentialLoad,{kind},{name} heater,1,1;\n"
+        f"{kind},{name} heater,{fields};\n"
+    )
+
+
+def baseboard(name):
+    return equipped(name, "ZoneHVAC:Baseboard:Convective:Electric", ",HeatingDesignCapacity,2500,,,1")
+
+
+def heated_hut(name="Study", east_m=0, schedule="Twenty"):
+    return hut(name, east_m) + thermostat(name, schedule) + baseboard(name)
+
+
+def model_text(*parts, version="25.2"):
+    return f"Version,{version};\n{SHELL}Schedule:Constant,Twenty,,20;\n{''.join(parts)}"

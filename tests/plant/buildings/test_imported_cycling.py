@@ -127,5 +127,7 @@ def test_a_heat_pumps_backup_runs_only_when_the_room_is_far_short(tmp_path):
 def test_a_zone_whose_thermostat_has_no_cooling_set_point_cannot_cycle(tmp_path):
     zones = [CORE | {"id": "Zone3_Bulk_Storage"}]
     site = load_site(office_site(tmp_path, building={"model": "ASHRAE901_Warehouse"}, zones=zones))
-    with pytest.raises(InputError, match="'Zone3_Bulk_Storage' cannot cycle"):
+    with pytest.raises(InputError, match=r"'Zone3_Bulk_Storage' cannot cycle.*take out its `on_off`"):
         check_plant(site)
+    del zones[0]["on_off"]  # as the refusal says
+    check_plant(load_site(office_site(tmp_path, building={"model": "ASHRAE901_Warehouse"}, zones=zones)))

@@ -87,8 +87,7 @@ def test_a_users_epjson_with_odd_names_imports_for_a_winter_week_and_is_left_unc
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        (lambda text: text.replace("Version,25.2", "Version,9.4"), "for EnergyPlus 9.4, and this is 25.2"),
-        (lambda text: text.replace("Version,25.2", "Version,7.2"), "for EnergyPlus 7.2"),
+        (lambda text: text.replace("25.2", "7.2") + "\nGone,1;", "for EnergyPlus 7.2, and this is 25.2"),
         (lambda text: text + "\nNoSuchObject,1;", "NoSuchObject"),
         (lambda text: text.replace("Dual Zone Control Type Sched,", "Absent,", 1), "ABSENT, item not found"),
         (lambda text: text.replace("City, ", "Moon, ", 1), "Moon"),
@@ -98,7 +97,6 @@ def test_a_users_epjson_with_odd_names_imports_for_a_winter_week_and_is_left_unc
     ],
     ids=[
         "older",
-        "ancient",
         "unknown-object",
         "missing-schedule",
         "bad-choice",

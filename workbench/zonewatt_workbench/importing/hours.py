@@ -10,7 +10,7 @@ from itertools import groupby
 
 import numpy as np
 
-from zonewatt.horizon import Flags
+from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Mode
 from zonewatt_workbench.importing.week import Week
 
@@ -40,11 +40,11 @@ class Hours:
 def hours_of(week: Week, place: int, first_weekday: int, mode: Mode) -> Hours | None:
     """None if the zone's thermostat never asks for that mode."""
     heating_c, cooling_c, temp_c = (each[:, place] for each in (week.heating_c, week.cooling_c, week.temp_c))
-    heats, cools = ((ROOM_C[0] < each) & (each < ROOM_C[1]) for each in (heating_c, cooling_c))
-    asks, depth = (heats, heating_c) if mode == "heating" else (cools, -cooling_c)
+    heats = _is_a_rooms(heating_c)
+    cools = _is_a_rooms(cooling_c)
+    asks, held = asks_and_holds(week, place, mode)
     if not asks.any():
         return None
-    held = asks & (depth >= depth[asks].max() - STANDBY_K)
     # Where it has only one set point, the band's other edge is put where the room never gets.
     low_c = float(np.median(heating_c[held & heats])) if (held & heats).any() else np.floor(temp_c.min()) - 1
     high_c = np.ceil(temp_c.max()) + 1
@@ -55,6 +55,18 @@ def hours_of(week: Week, place: int, first_weekday: int, mode: Mode) -> Hours | 
     occupied = np.all([np.roll(held, steps) for steps in range(recovery + 1)], axis=0)
     by_day = np.roll((occupied if occupied.any() else held).reshape(7, -1), first_weekday, axis=0)
     return Hours(round(low_c, 1), round(high_c, 1), _periods(by_day))
+
+
+def asks_and_holds(week: Week, place: int, mode: Mode) -> tuple[Flags, Flags]:
+    """The steps in which the thermostat has a set point for that mode, and those at its occupied level."""
+    setpoint_c = (week.heating_c if mode == "heating" else week.cooling_c)[:, place]
+    asks = _is_a_rooms(setpoint_c)
+    demand_c = setpoint_c if mode == "heating" else -setpoint_c
+    return asks, asks & (demand_c >= demand_c[asks].max(initial=-np.inf) - STANDBY_K)
+
+
+def _is_a_rooms(setpoint_c: Floats) -> Flags:
+    return (ROOM_C[0] < setpoint_c) & (setpoint_c < ROOM_C[1])
 
 
 def _periods(by_day: Flags) -> tuple[tuple[str, str, str], ...]:

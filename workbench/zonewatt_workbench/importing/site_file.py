@@ -1,6 +1,7 @@
 """The site file for a model. It is written as text, since it is for people to read and to edit."""
 
 import json
+import logging
 import os
 import re
 from collections import defaultdict
@@ -18,11 +19,16 @@ from zonewatt_plant.buildings.imported.equipment import Equipment
 from zonewatt_plant.buildings.imported.source import Source, Thermostat, safe_name
 from zonewatt_plant.bundled import weather_path
 from zonewatt_plant.weather.epw import read_epw
-from zonewatt_workbench.importing.hours import Hours, hours_of
+from zonewatt_workbench.importing.hours import Hours
 from zonewatt_workbench.importing.peak import Peak, run_uncontrolled
+from zonewatt_workbench.importing.refusals import check_draws_power, check_steers, check_thermostats
 from zonewatt_workbench.importing.unit_keys import on_off_of, unit_keys
 from zonewatt_workbench.importing.units import Unit, why_it_modulates
-from zonewatt_workbench.importing.week import CAP_SHARE, Week, run_week
+from zonewatt_workbench.importing.unkept import unkept_schedules
+from zonewatt_workbench.importing.week import CAP_SHARE, run_week
+from zonewatt_workbench.importing.zones import zones_of
+
+log = logging.getLogger(__name__)
 
 #: A model does not say which rooms matter, so its thermostats take these in turn.
 PRIORITIES = (1, 2, 3, 3, 3)
@@ -62,34 +68,29 @@ def import_model(
     source, epw = Source(model), read_epw(weather_path(weather))
     from zonewatt_workbench.importing.layout import positions_of  # it needs the extra, which Source checks
 
-    thermostats, holidays = source.thermostats(), len(source.objects("RunPeriodControl:SpecialDays"))
+    thermostats = source.thermostats()
+    holidays = len(source.objects("RunPeriodControl:SpecialDays"))
     clock = load_site(
         BUILT_IN["three-zone"], timezone=clock_for(epw.utc_offset_h), weather=epw.path, start=start
     )
-    zones = [each.zone for each in thermostats.values()]
-    week, hours, left_out = run_week(source, clock, zones), {}, defaultdict(list)
-    for name in (zone.name for zone in source.objects("Zone") if zone.name not in zones):
-        left_out["they have no thermostat"].append(name)
-    mode, one_way = mode or week.mode, {}
+    week = run_week(source, clock)
+    check_thermostats(source)
+    warnings = list(source.warnings)
+    if week.errors:
+        warnings.append(f"EnergyPlus runs it in spite of severe errors. The first: {week.errors[0]}")
+    for warning in warnings:
+        log.warning("%s: %s", source.path, warning)
+    check_draws_power(source, clock, week)
+    mode = mode or week.mode
     # The week's own comes first, since its hours are the better known.
     modes = sorted((each for each in COP if mode in (each, "both")), key=lambda each: each != week.mode)
-    doing = " or ".join(modes)
-    zone_modes: dict[str, list[Mode]] = {}
-    for place, zone_id in enumerate(thermostats):
-        asked = {
-            each: found for each in modes if (found := hours_of(week, place, clock.start.weekday(), each))
-        }
-        if not (served := [each for each in asked if not week.unserved[each][place]]):
-            why = "no equipment does their" if asked else "their thermostats ask for no"
-            left_out[f"{why} {doing}"].append(zones[place])
-            continue
-        hours[zone_id] = asked[served[0]]
-        zone_modes[zone_id] = served
-        if len(served) < len(modes):
-            one_way[zone_id] = served[0]
-    _check_usable(source, week, doing, len(thermostats), len(hours))
+    zones = zones_of(source, clock, week, modes)
+    check_steers(source, clock, week, modes, zones)
+    zone_modes = zones.modes
+    hours = dict(zones.hours)
+    one_way = {zone_id: own[0] for zone_id, own in zone_modes.items() if len(own) < len(modes)}
     positions = positions_of(source, {thermostats[zone_id].zone.upper(): zone_id for zone_id in hours})
-    remarks = [f"Left out, since {why}: {', '.join(names)}." for why, names in left_out.items()]
+    remarks = zones.remarks + unkept_schedules(source, week, clock.start, zone_modes)
     units: dict[str, Unit] = {}
     if cycling:
         units, cycling_remarks = _cycling_units(source, thermostats, zone_modes)
@@ -126,7 +127,7 @@ def import_model(
     high_c = max(LIMITS_C[1], *(ceil(each.high_c) for each in schedules))
     lines = [
         f"# Written by `zonewatt import` from {_one_line(source.path.name)}.",
-        *(f"# {_one_line(remark)}" for remark in remarks),
+        *(f"# {_one_line(remark)}" for remark in warnings + remarks),
         "version: 1",
         f"name: {_text(safe_name(out.stem if out.stem != 'site' else source.path.stem))}",
         f"building: {{model: {_text(_reference(model, source.path, out))}}}",
@@ -244,18 +245,6 @@ def _heating_lines(source: Source) -> list[str]:
     is_electric = source.objects(*kinds) or any(boilers)
     fuel = [] if is_electric else ["heating_capped: false  # none of its heat is electric"]
     return [f"heating_cop: {COP['heating']}", *fuel]
-
-
-def _check_usable(source: Source, week: Week, doing: str, thermostats: int, zones: int) -> None:
-    if not thermostats:
-        raise InputError(f"{source.path}: no zone has a ZoneControl:Thermostat, so there is nothing to steer")
-    if week.peak_w < 1:
-        raise InputError(
-            f"{source.path}: its HVAC draws no electricity in that week, so there is nothing to cap. "
-            "Ideal loads and district energy are not metered as electricity"
-        )
-    if not zones:
-        raise InputError(f"{source.path}: no thermostat asks for {doing} in that week; try another --start")
 
 
 def _named(hours: list[Hours]) -> dict[Hours, str]:

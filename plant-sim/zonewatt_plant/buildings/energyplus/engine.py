@@ -55,6 +55,8 @@ class Taps:
     actuators: Sequence[tuple[str, str, str]] = ()
     #: Name and key.
     variables: Sequence[tuple[str, str]] = ()
+    #: The names of those variables that a model may lack for some keys. They then read 0.
+    optional: Sequence[str] = ()
     #: In joules over the step. One that the model lacks reads 0.
     meters: Sequence[str] = ()
     constants: Sequence[tuple[str, str]] = ()
@@ -74,6 +76,9 @@ class Engine:
         self._readers: list[tuple[Any, int]] | None = None
         self._lacking: list[str] = []
         self._stopping = False
+        #: Once it is closed: its severe and fatal errors, and whether it ended on one.
+        self.errors: list[str] = []
+        self.has_failed = False
         self._inputs: SimpleQueue[list[float] | None] = SimpleQueue()
         self._readings: SimpleQueue[Floats | None] = SimpleQueue()
         self._state = self._api.state_manager.new_state()
@@ -102,6 +107,7 @@ class Engine:
         """The entries of these kinds in its error file, each on one line."""
         log = self._folder / "eplusout.err"
         text = log.read_text(errors="replace") if log.exists() else ""
+        text = text.partition("Recurring Error Summary")[0]  # it repeats what came before
         entries = (
             re.sub(r"\*\* +~~~ +\*\*", "", each) for kind, each in _ENTRY.findall(text) if kind in kinds
         )
@@ -112,6 +118,8 @@ class Engine:
         self._inputs.put(None)
         self._thread.join()
         self._api.state_manager.delete_state(self._state)
+        self.errors = self.logged("Severe", "Fatal")
+        self.has_failed = bool(self.logged("Fatal"))
         with self._temporary:
             if keep:
                 shutil.copytree(self._folder, keep, dirs_exist_ok=True, copy_function=shutil.copyfile)
@@ -137,7 +145,9 @@ class Engine:
 
         def handles(find: Any, names: Sequence[tuple[str, ...]]) -> list[int]:
             found = [find(state, *name) for name in names]
-            self._lacking += [f"it has no {', '.join(n)}" for n, h in zip(names, found, strict=True) if h < 0]
+            for name, handle in zip(names, found, strict=True):
+                if handle < 0 and name[0] not in taps.optional:
+                    self._lacking.append(f"it has no {', '.join(name)}")
             return found
 
         self._actuators = handles(exchange.get_actuator_handle, taps.actuators)

@@ -23,6 +23,7 @@ HVAC_METERS = [f"{use}:Electricity" for use in ("Cooling", "Heating", "Fans", "P
 NET_METER = "ElectricityNet:Facility"
 #: They are reported as well where the cap covers the building: all that is used, the import, and the net.
 BUILDING_METERS = ["Electricity:Facility", "ElectricityPurchased:Facility", NET_METER]
+_RUN = "Run"
 _REPLACED = (
     "SizingPeriod:",
     "RunPeriod",
@@ -37,12 +38,13 @@ _REPLACED = (
 def prepare(source: Source, site: Site, climate: Climate, first: date, last: date, *, report: bool) -> None:
     """With `report`, EnergyPlus writes the meters at each of its steps, and the sizes of units that cycle."""
     document, per_hour = source.document, 3600 // site.control_interval_s
+    _keep_sky(source)
     for each in source.objects(*(kind for kind in document.keys() if kind.startswith(_REPLACED))):  # noqa: SIM118
         document.removeidfobject(each)
     for name, fields in climate.design_days().items():
         document.add("SizingPeriod:DesignDay", name, **fields)
     document.add("Timestep", number_of_timesteps_per_hour=per_hour)
-    document.add("RunPeriod", "Run", **run_period(first, last))
+    document.add("RunPeriod", _RUN, **run_period(first, last))
     days = (first + timedelta(count) for count in range(min((last - first).days + 1, 365)))
     for day in (day for day in days if any(day in each for each in site.holidays)):
         special = {"start_date": f"{day:%m/%d}", "duration": 1, "special_day_type": "Holiday"}
@@ -52,6 +54,7 @@ def prepare(source: Source, site: Site, climate: Climate, first: date, last: dat
     for control in source.objects("SimulationControl"):
         control.run_simulation_for_sizing_periods = "No"
         control.run_simulation_for_weather_file_run_periods = "Yes"
+    _drop_adaptive_comfort(source)
     files = {field.name: "No" for field in document.describe("OutputControl:Files").fields}
     if report:
         files["output_csv"] = "Yes"
@@ -61,6 +64,24 @@ def prepare(source: Source, site: Site, climate: Climate, first: date, last: dat
     meters = HVAC_METERS + BUILDING_METERS if site.cap_covers == "building" else HVAC_METERS
     for meter in meters if report else ():
         document.add("Output:Meter:MeterFileOnly", key_name=meter, reporting_frequency="Timestep")
+
+
+def _keep_sky(source: Source) -> None:
+    """A sky that is given for one of the model's run periods holds for ours. A design day's goes with the day."""
+    periods = [each.name.upper() for each in source.objects("RunPeriod")]
+    for sky in source.objects("WeatherProperty:SkyTemperature"):
+        if periods and sky.name.upper() == periods[0]:
+            sky.name = _RUN
+        elif sky.name:
+            source.document.removeidfobject(sky)
+
+
+def _drop_adaptive_comfort(source: Source) -> None:
+    """It is only a report, and EnergyPlus refuses it on weather with more than one record an hour."""
+    for people in source.objects("People"):
+        for field, value in list(people.data.items()):
+            if field.startswith("thermal_comfort_model") and str(value).lower().startswith("adaptive"):
+                setattr(people, field, "")
 
 
 def _daylight_saving(site: Site) -> dict[str, str]:

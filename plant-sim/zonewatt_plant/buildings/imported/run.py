@@ -1,10 +1,10 @@
 """A model under way: prepared for a site, and brought to a given moment under its own thermostats."""
 
-from collections.abc import Callable
-from datetime import datetime, time, timedelta
+import re
+from collections.abc import Callable, Sequence
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
-from zonewatt.errors import InputError
 from zonewatt.site import Site
 from zonewatt_plant.buildings.building import WARM_UP_DAYS
 from zonewatt_plant.buildings.energyplus.engine import Engine, Stopped, Taps
@@ -13,6 +13,9 @@ from zonewatt_plant.buildings.imported.preparation import prepare
 from zonewatt_plant.buildings.imported.sizing import Climate
 from zonewatt_plant.buildings.imported.source import Source
 from zonewatt_plant.weather.series import Weather
+
+#: With these EnergyPlus only sums up the errors before them.
+_CLOSING_WORDS = re.compile(r"terminat|preceding|errors (found|occurred)", re.IGNORECASE)
 
 
 def start_run(
@@ -29,7 +32,10 @@ def start_run(
     first, last = begins.date() - timedelta(days=WARM_UP_DAYS), weather.standard_time(steps[-1]).date()
     climate = Climate(weather)
     prepare(source, site, climate, first, last, report=keep is not None)
-    epw = epw_text(weather, site.start, first, last, 3600 // site.control_interval_s, climate.elevation_m)
+    weather_days = (first, last)
+    if _reads_the_year(source):
+        weather_days = (date(first.year, 1, 1), date(last.year, 12, 31))
+    epw = epw_text(weather, site.start, *weather_days, 3600 // site.control_interval_s, climate.elevation_m)
     engine = Engine(source.file_name, source.text(), epw, taps)
     try:
         for _ in range(
@@ -39,6 +45,19 @@ def start_run(
     except BaseException as error:
         engine.close(keep)
         if isinstance(error, Stopped):
-            raise InputError(f"{source.path}: EnergyPlus refuses it: {error.args[0]}") from error
+            raise source.refusal(f"EnergyPlus refuses it: {cause_in(error.args)}") from error
         raise
     return engine
+
+
+def _reads_the_year(source: Source) -> bool:
+    """These take the ground's or the water's temperature from the weather file, which must begin on 1 January."""
+    mains = [str(each.calculation_method).lower() for each in source.objects("Site:WaterMainsTemperature")]
+    grounds = source.objects("Foundation:Kiva", "Site:GroundTemperature:Undisturbed:FiniteDifference")
+    return bool(grounds) or "correlationfromweatherfile" in mains
+
+
+def cause_in(errors: Sequence[str]) -> str:
+    """EnergyPlus's first error, and its last before it gave up: it lives with some, so either may be the cause."""
+    causes = [each for each in errors if not _CLOSING_WORDS.search(each)] or errors
+    return " ... ".join(dict.fromkeys((causes[0], causes[-1])))

@@ -1,24 +1,29 @@
-"""A model's file, read by idfkit, and the thermostats in it. The file itself is never written."""
+"""A model's file, and the thermostats in it. The file itself is never written."""
 
-import json
-import logging
 import re
 import unicodedata
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from zonewatt.errors import InputError
 from zonewatt.reading.files import read_text
-from zonewatt_plant.buildings.energyplus.engine import NO_EXTRA, load_api
-from zonewatt_plant.buildings.imported.opinion import opinion_of
+from zonewatt_plant.buildings.imported.document import Reader
 from zonewatt_plant.bundled import model_path
 
 MAX_BYTES = 256 * 2**20
-#: The objects that name a file of their own.
-_WITH_FILES = ("Schedule:File", "Schedule:File:Shading", "Construction:WindowDataFile")
+#: The objects that name a file of their own, and the field that does.
+_FILE_FIELDS = {
+    "Schedule:File": "file_name",
+    "Schedule:File:Shading": "file_name",
+    "Construction:WindowDataFile": "file_name",
+    "Table:IndependentVariable": "external_file_name",
+    "Table:Lookup": "external_file_name",
+    "Chiller:Electric:ASHRAE205": "representation_file_name",
+    "Coil:DX:ASHRAE205:Performance": "representation_file_name",
+}
+_OPERATIVE = "ZoneControl:Thermostat:OperativeTemperature"
+_CUTOUT = "temperature_difference_between_cutout_and_setpoint"
 
 
 @dataclass(frozen=True)
@@ -30,62 +35,80 @@ class Thermostat:
     cooling: str | None
     #: Whether both are in force at once.
     is_dual: bool
+    #: The schedule of a set point that serves for both modes.
+    either: str | None = None
 
 
 class Source:
     def __init__(self, given: Path) -> None:
         self.path = model_path(given)
-        self._text = read_text(self.path, MAX_BYTES)
-        self._is_json = self._text.lstrip().startswith("{")
+        text = read_text(self.path, MAX_BYTES)
+        self._reader = Reader()
+        try:
+            #: An idfkit document. Changes to it stay in memory.
+            self.document = self._reader.read(text)
+        except ValueError as error:
+            raise self.refusal(f"not a model that can be read: {error!s:.400}") from error
         #: The name under which EnergyPlus is given it.
-        self.file_name = "in.epJSON" if self._is_json else "in.idf"
-        #: An idfkit document. Changes to it stay in memory.
-        self.document = self._parse()
+        self.file_name = "in.epJSON" if self._reader.is_json else "in.idf"
+        if not self.objects("Zone"):
+            raise InputError(f"{self.path}: not a model of a building: it has no Zone")
+        if self.objects("PythonPlugin:Instance"):
+            raise InputError(
+                f"{self.path}: it has a PythonPlugin, and this EnergyPlus is built without Python"
+            )
+        #: Where it is not run quite as its author ran it.
+        self.warnings: list[str] = []
+        self._warn(self._reader.transition.warning())
+        self._disconnect()
+        self._remove_cutouts()
         #: The other files that it reads.
         self.files: list[Path] = []
-        for each in self.objects(*_WITH_FILES):
-            self.files.append(self.path.parent.absolute() / str(each.file_name).replace("\\", "/"))
-            each.file_name = str(self.files[-1])
+        for kind, field in _FILE_FIELDS.items():
+            for each in self.objects(kind):
+                if name := getattr(each, field):
+                    self.files.append(self._file_named(str(name), kind))
+                    setattr(each, field, str(self.files[-1]))
 
-    def _parse(self) -> Any:
-        try:
-            import idfkit
-        except ImportError as error:
-            raise InputError(NO_EXTRA) from error
-        logging.getLogger("idfkit").setLevel(logging.ERROR)
-        with TemporaryDirectory(prefix="zonewatt-") as folder:
-            copy = Path(folder, self.file_name)
-            copy.write_text(self._text, encoding="utf-8")
-            try:
-                if self._is_json:
-                    (version,) = json.loads(self._text)["Version"].values()
-                    self._check_version(str(version["version_identifier"]).split("."))
-                    return idfkit.load_epjson(str(copy), strict=False)
-                self._check_version(idfkit.get_idf_version(copy))
-                return idfkit.parse_idf(copy, encoding="utf-8", strict=False)
-            except (
-                idfkit.IdfKitError,
-                ValueError,
-                TypeError,
-                AttributeError,
-                KeyError,
-                RecursionError,
-            ) as error:
-                cause = f"it has no {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]
-                cause = cause.replace(str(copy), self.path.name)
-                raise self._refusal(f"not a model that can be read: {cause:.300}") from error
+    def refusal(self, cause: str) -> InputError:
+        return InputError(
+            "\n".join(filter(None, [f"{self.path}: {cause}", self._reader.transition.advice()]))
+        )
 
-    def _check_version(self, parts: Sequence[object]) -> None:
-        version = load_api().functional.ep_version()
-        own, given = f"{version.ep_version_major}.{version.ep_version_minor}", ".".join(map(str, parts[:2]))
-        if given != own:
-            raise self._refusal(
-                f"it is for EnergyPlus {given}, and this is {own}; EnergyPlus's IDFVersionUpdater upgrades a model"
-            )
+    def _disconnect(self) -> None:
+        """With these EnergyPlus would wait for another simulator on a socket. An FMU that it loads may stay."""
+        for interface in self.objects("ExternalInterface"):
+            if str(interface.name_of_external_interface).lower() != "functionalmockupunitimport":
+                self.document.removeidfobject(interface)
+                self._warn(
+                    "Its ExternalInterface is not connected. The schedules and actuators that another "
+                    "program would set keep their initial values."
+                )
 
-    def _refusal(self, cause: str) -> InputError:
-        said = opinion_of(self.file_name, self._text)
-        return InputError(f"{self.path}: {cause}" + (f"\nEnergyPlus says: {said}" if said else ""))
+    def _remove_cutouts(self) -> None:
+        """A thermostat with one ignores every set point but those of its own schedules."""
+        for control in self.objects("ZoneControl:Thermostat"):
+            if control.data.get(_CUTOUT):
+                setattr(control, _CUTOUT, 0)
+                self._warn(
+                    "Its thermostats run without their cutout difference, with which they take no set point."
+                )
+
+    def _warn(self, warning: str | None) -> None:
+        if warning and warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def _file_named(self, name: str, kind: str) -> Path:
+        """A path that leads nowhere is often one of the author's machine, with the file beside the model."""
+        folder = self.path.parent.absolute()
+        named = folder / name.replace("\\", "/")
+        beside = folder / named.name
+        if named.is_file():
+            return named
+        if not beside.is_file():
+            raise InputError(f"{self.path}: its {kind} reads {name}, which is missing; put it at {beside}")
+        self._warn(f"{name} is missing, so {beside.name} beside the model is read.")
+        return beside
 
     def objects(self, *kinds: str) -> list[Any]:
         return [each for kind in kinds if kind in self.document for each in self.document[kind]]
@@ -94,7 +117,7 @@ class Source:
         """In the format that it came in: an IDF file's order of objects decides how its programs run."""
         import idfkit
 
-        return idfkit.write_epjson(self.document) if self._is_json else idfkit.write_idf(self.document)
+        return idfkit.write_epjson(self.document) if self._reader.is_json else idfkit.write_idf(self.document)
 
     def thermostats(self) -> dict[str, Thermostat]:
         """In the model's order, by the id that each one's zone has in a site file."""
@@ -106,10 +129,21 @@ class Source:
             else:
                 heating = self._single_schedule(control, "SingleHeating")
                 cooling = self._single_schedule(control, "SingleCooling")
+            either = self._single_schedule(control, "SingleHeatingOrCooling")
             for zone in self.zones_in(control.zone_or_zonelist_name):
                 zone_id = _id_for(zone, {taken.lower() for taken in found})
-                found[zone_id] = Thermostat(zone, heating, cooling, is_dual=dual is not None)
+                found[zone_id] = Thermostat(zone, heating, cooling, dual is not None, either)
         return found
+
+    def zones_on_operative_temperature(self) -> set[str]:
+        """Their thermostats mix the air's temperature with that of the walls."""
+        names = {str(each.thermostat_name).upper() for each in self.objects(_OPERATIVE)}
+        return {
+            zone
+            for control in self.objects("ZoneControl:Thermostat")
+            for zone in self.zones_in(control.zone_or_zonelist_name)
+            if names & {control.name.upper(), f"{zone} {control.name}".upper()}
+        }
 
     def zones_in(self, zone_or_list: object) -> list[str]:
         """The zones that a name stands for, spelt as the zones themselves spell it."""
