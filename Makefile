@@ -2,7 +2,7 @@ PYTHON ?= python3
 SITE ?= tower
 BIN := .venv/bin
 
-.PHONY: run test test-compose test-swarm chaos bench lint constraints
+.PHONY: run test test-compose test-swarm test-home-assistant chaos bench lint constraints
 
 run: .venv/installed
 	$(BIN)/zonewatt up $(SITE)
@@ -15,6 +15,9 @@ test-compose: .venv/installed
 
 test-swarm: .venv/installed
 	$(BIN)/pytest -s tests/swarm
+
+test-home-assistant: .venv/installed .venv/home-assistant/installed
+	$(BIN)/pytest -n 2 --dist loadgroup tests/home_assistant
 
 chaos: .venv/installed
 	$(BIN)/python -m tests.chaos 10000
@@ -37,4 +40,11 @@ constraints: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -c constraints.txt -e '.[dev,energyplus,bacnet]'
 	$(BIN)/python -m compileall -q */zonewatt*/
+	touch $@
+
+# Home Assistant needs Python 3.14. Where there is none, conda-forge's is used.
+.venv/home-assistant/installed: tests/home_assistant/requirements.txt | .venv/installed
+	rm -rf $(@D)
+	python3.14 -m venv $(@D) || micromamba create -q -y -p $(abspath $(@D)) -c conda-forge python=3.14 pip
+	$(@D)/bin/python -m pip install -q -r $<
 	touch $@

@@ -20,10 +20,11 @@ from benchmarks.on_the_bus import bus, soak
 from benchmarks.paper import paper
 from benchmarks.peaks import bills, peaks
 from benchmarks.released import compare, packed, scale
+from benchmarks.thermostats import small, thermostats
 
-BUILDINGS = (cycling, shops, ample, buildings, imperfect, unseen, models, peaks, bills, months)
+BUILDINGS = (cycling, shops, thermostats, ample, buildings, imperfect, unseen, models, peaks, bills, months)
 CONTROL = (paper, year, circuits, switches, horizon, bill, learning, faults, sound)
-SPEED = (solve, limiter, scale, packed, compare, bus, soak, bacnet)
+SPEED = (solve, limiter, scale, packed, compare, bus, soak, small, bacnet)
 BENCHMARKS = {each.__name__: each for each in (*BUILDINGS, *CONTROL, *SPEED)}
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():

@@ -8,9 +8,8 @@ from pathlib import Path
 
 import uvicorn
 
-from zonewatt.bus.broker import Broker
+from zonewatt.bus.exchange import Carrier, shell_on
 from zonewatt.bus.ports import listen
-from zonewatt.bus.shell import Bus
 from zonewatt.errors import InputError
 from zonewatt.messages import ALLOCATOR
 from zonewatt.site import Site
@@ -35,7 +34,7 @@ class Http:
 
 
 def serve_allocator(
-    site: Site, broker: Broker, http: Http, state_dir: Path, home_assistant: bool, done: Callable[[], bool]
+    site: Site, broker: Carrier, http: Http, state_dir: Path, home_assistant: bool, done: Callable[[], bool]
 ) -> None:
     with (
         listen(http.host, http.port, "--http-port") as listener,
@@ -44,7 +43,7 @@ def serve_allocator(
         ) as store,
     ):
         hub = Hub(site, store, home_assistant)
-        bus = Bus(site, broker, hub, ALLOCATOR)
+        bus = shell_on(broker, site, hub, ALLOCATOR)
         allocator = Allocator(hub, bus)
         config = uvicorn.Config(
             create_app(allocator, http.access),

@@ -49,9 +49,9 @@ async def fetch_prices(
 
     template = str(feed.url).replace("{key}", quote(key or "", safe=""))
     clock = ZoneInfo(site.timezone)
-    addresses = {"today": _address(template, today, clock)}
+    addresses = {"today": filled(template, today, clock)}
     if _PLACEHOLDER.search(template):
-        addresses["tomorrow"] = _address(template, today + timedelta(1), clock)
+        addresses["tomorrow"] = filled(template, today + timedelta(1), clock)
     rows: dict[float, Row] = {}
     failures: dict[str, FeedError] = {}
     for day, url in addresses.items():
@@ -67,7 +67,8 @@ async def fetch_prices(
     return spans_of(rows, feed)
 
 
-def _address(template: str, day: date, clock: ZoneInfo) -> str:
+def filled(template: str, day: date, clock: ZoneInfo) -> str:
+    """With its placeholders for this day."""
     midnight = datetime.combine(day, time(), clock)
     next_midnight = midnight + timedelta(1)
     moments = {

@@ -15,11 +15,13 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from zonewatt.bus.broker import Broker
-from zonewatt.bus.shell import Bus
+from zonewatt.bus.base import Shell
+from zonewatt.bus.exchange import Carrier, shell_on
 from zonewatt.errors import InputError
+from zonewatt.home_assistant import needed
 from zonewatt.messages import FEEDS, Message
 from zonewatt.site import Site
+from zonewatt_feeds.home_assistant import fetch_its_prices
 from zonewatt_feeds.machine import FeedsMachine
 from zonewatt_feeds.memory import MemoryFile
 from zonewatt_feeds.openadr.v2 import ATTEND_S, Ven2
@@ -50,6 +52,7 @@ class Secrets:
     ca_file: str | None = None
     cert_file: str | None = None
     key_file: str | None = None
+    home_assistant_token: str | None = field(default=None, repr=False)
 
     def tls(self) -> ssl.SSLContext | None:
         if not (self.ca_file or self.cert_file):
@@ -67,7 +70,9 @@ class Secrets:
 
     def hidden_in(self, text: str, *more: str | None) -> str:
         """A server may send one back."""
-        for each in filter(None, (self.weather_key, self.prices_key, self.openadr_secret, *more)):
+        for each in filter(
+            None, (self.weather_key, self.prices_key, self.openadr_secret, self.home_assistant_token, *more)
+        ):
             text = text.replace(each, "...")
         return text
 
@@ -78,6 +83,8 @@ def check_feeds(site: Site, secrets: Secrets) -> None:
     prices, openadr = site.feeds.prices, site.feeds.openadr
     if prices and "{key}" in str(prices.url) and not secrets.prices_key:
         raise InputError("feeds.prices.url has {key}, so set ZONEWATT_PRICES_KEY or ZONEWATT_PRICES_KEY_FILE")
+    if prices and prices.source == "home-assistant":
+        needed(secrets.home_assistant_token)
     if openadr and openadr.version != "2.0b" and openadr.client_id and not secrets.openadr_secret:
         raise InputError(
             "feeds.openadr.client_id needs ZONEWATT_OPENADR_SECRET, or ZONEWATT_OPENADR_SECRET_FILE"
@@ -107,7 +114,7 @@ class _Work(NamedTuple):
 
 
 class _Feeds:
-    def __init__(self, site: Site, secrets: Secrets, machine: FeedsMachine, bus: Bus) -> None:
+    def __init__(self, site: Site, secrets: Secrets, machine: FeedsMachine, bus: Shell) -> None:
         self._site = site
         self._secrets = secrets
         self._machine = machine
@@ -193,7 +200,11 @@ class _Feeds:
             self._tell(partial(self._machine.show_terms, self._secrets.hidden_in(terms)))
 
         today = datetime.fromtimestamp(time.time(), ZoneInfo(self._site.timezone)).date()
-        fetched = fetch_prices(web, self._site, self._secrets.prices_key, today, show)
+        assert self._site.feeds and self._site.feeds.prices
+        if self._site.feeds.prices.source == "home-assistant":
+            fetched = fetch_its_prices(self._site, needed(self._secrets.home_assistant_token), today)
+        else:
+            fetched = fetch_prices(web, self._site, self._secrets.prices_key, today, show)
         await self._take(fetched, self._machine.take_prices, "prices")
 
     async def _take(
@@ -273,7 +284,7 @@ class _Feeds:
 
 
 def serve_feeds(
-    site: Site, broker: Broker, secrets: Secrets, state_dir: Path, done: Callable[[], bool]
+    site: Site, broker: Carrier, secrets: Secrets, state_dir: Path, done: Callable[[], bool]
 ) -> None:
     check_feeds(site, secrets)
     for name in ("httpx", "httpcore"):  # they log each address, with any key in it
@@ -281,4 +292,4 @@ def serve_feeds(
     file = MemoryFile(state_dir / MEMORY)
     machine = FeedsMachine(site, file.read(), file.save, time.time)
     machine.board.file_troubles = file.troubles
-    asyncio.run(_Feeds(site, secrets, machine, Bus(site, broker, machine, FEEDS)).run(done))
+    asyncio.run(_Feeds(site, secrets, machine, shell_on(broker, site, machine, FEEDS)).run(done))

@@ -100,7 +100,7 @@ class Limiting:
             time_s=moment.time_s,
             cap_w=cap_w,
             caps=left,
-            temp_c=self._senses.watch.temp_c,
+            temp_c=self._senses.faults.temp_c,
             setpoint_c=self._outputs.setpoint_c,
             stage=np.where(
                 self._equipment.is_relay, relays_on, self._senses.stages_since(loop.updated_at_s, time)

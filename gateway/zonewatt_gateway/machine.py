@@ -20,7 +20,7 @@ from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor, Rooms
 from zonewatt.step.limiter.energy import PROMPT_S
 from zonewatt.step.limiter.unmetered import Unmetered
-from zonewatt_gateway.field.driver import Echo, News, Quota, Written
+from zonewatt_gateway.field.driver import News, OfOutput, Written
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.forecast import Forecaster
 from zonewatt_gateway.limiting import Limiting
@@ -123,7 +123,7 @@ class GatewayMachine:
         for _ in range(len(self._news)):
             news = self._news.popleft()
             self._has_read |= not isinstance(news, Written)
-            if isinstance(news, Written | Echo | Quota) or self.outputs.is_about(news.point):
+            if isinstance(news, OfOutput) or self.outputs.is_about(news.point):
                 self.outputs.take(news, now, time.timestamp())
             elif self.senses.sensors.take(news, time):
                 read.add(news.point)
@@ -164,9 +164,9 @@ class GatewayMachine:
         began_s = self._site.start_of(time.timestamp(), self._site.setpoint_interval_s)
         if began_s != self._interval_began_s:
             self._interval_began_s = began_s
-            self._unmetered.note(senses.watch.temp_c, senses.driven.setpoint_c)
+            self._unmetered.note(senses.faults.temp_c, senses.driven.setpoint_c)
             if not self._has_window:  # nothing else then says who lacks power
-                self.loop.review_local_changes(time.timestamp(), senses.watch.temp_c, senses.watch.is_short)
+                self.loop.review_local_changes(time.timestamp(), senses.faults.temp_c, senses.faults.is_short)
             self.conductor.notices.post(self._site.local(time), senses.troubles(time))
 
     def _open(self, began_s: float, time: datetime, now: float) -> list[Message]:
@@ -175,7 +175,7 @@ class GatewayMachine:
         outdoors = (senses.sensors.value(sensor, time) for sensor in (gateway.outdoor, gateway.sun))
         forecast, troubles = self._forecaster.over_horizon(begins, *outdoors)
         self._look(time)
-        senses.watch.outdoor_c = float(forecast.outdoor_c[0])
+        senses.faults.outdoor_c = float(forecast.outdoor_c[0])
         measured_w, reckoned_w, aired = senses.end_step(time)
         drawn_w = np.where(np.isnan(measured_w), reckoned_w, measured_w)
         record = None
@@ -197,7 +197,7 @@ class GatewayMachine:
             troubles[:0] = over_cap(self.loop, began_s, record, drawn_w)
             if not (record and record.metered):
                 turned_back_c = np.where(np.isnan(measured_w), self.outputs.turned_back_c, np.nan)
-                troubles += held_at_limits(self.conductor, turned_back_c, senses.watch.temp_c, drawn_w)
+                troubles += held_at_limits(self.conductor, turned_back_c, senses.faults.temp_c, drawn_w)
         self.conductor.notices.post(site.local(time), troubles)
         self._report = self.conductor.report(record, shadow=self._shadow) if record else []
 
@@ -242,7 +242,7 @@ class GatewayMachine:
         is_idle = is_unmetered & ~senses.has_called
         guessed &= ~is_idle
         return Rooms(
-            temp_c=senses.swing.end_step(senses.watch.temp_c),
+            temp_c=senses.swing.end_step(senses.faults.temp_c),
             last_w=np.where(is_idle | (unsigned & (not is_start)), 0.0, drawn_w),
             has_called=is_unmetered & senses.has_called,
             by_itself=by_itself,
@@ -266,7 +266,7 @@ class GatewayMachine:
         modes = conductor.modes
         self._look(time)
         self.senses.begin_step()
-        self.senses.watch.expect(conductor.planned_c(), modes.whole(meter.request_w, meter))
+        self.senses.faults.expect(conductor.planned_c(), modes.whole(meter.request_w, meter))
         self._wishes.plan(meter)
         self._closed = meter
         if self._has_limiter:
@@ -314,5 +314,5 @@ class GatewayMachine:
         self._meter_unsaved = False
         limiter = self.loop.kept(self._saved_at_s) if self._has_limiter else {}
         self._save(
-            self.conductor.checkpoint(held_w=self.outputs.held_w, sensors=self.senses.watch.kept, **limiter)
+            self.conductor.checkpoint(held_w=self.outputs.held_w, sensors=self.senses.faults.kept, **limiter)
         )

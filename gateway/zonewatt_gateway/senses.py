@@ -29,7 +29,7 @@ class Senses:
         site = conductor.site
         self._site, self._gateway, self._outputs = site, wiring.gateway, outputs
         self.sensors, self.cap = Sensors(site, wiring), CapPoint(site, wiring.gateway.cap)
-        self.watch = FaultDetection(conductor, resume)
+        self.faults = FaultDetection(conductor, resume)
         self._meters = ZoneMeters(site)
         self._temps, self._powers, self._windows, self._stages = (
             self.sensors.places([getattr(points, name) for points in wiring.zones.values()])
@@ -52,12 +52,12 @@ class Senses:
             driven, measured_w=np.where(np.isnan(measured_w), driven.measured_w, measured_w)
         )
         is_open = sensors.values(self._windows, time) > 0
-        self.watch.look(
+        self.faults.look(
             time_s, sensors.values(self._temps, time), sensors.heard_at_s[self._temps], self.driven, is_open
         )
         seconds, self._looked_s = np.clip(time_s - self._looked_s, 0, self._site.step_s), time_s
-        self.swing.note(float(seconds), self.watch.temp_c)
-        past_setpoint_k = self._outputs.modes.sign * (self.watch.temp_c - driven.setpoint_c)
+        self.swing.note(float(seconds), self.faults.temp_c)
+        past_setpoint_k = self._outputs.modes.sign * (self.faults.temp_c - driven.setpoint_c)
         self.has_called = self.has_called | ~(past_setpoint_k > DEAD_BAND_K)
         self._given_w = np.asarray(driven.measured_w)
         powers_w = np.array([self._outputs.power_w, self._given_w])
@@ -85,9 +85,9 @@ class Senses:
         latest_w = np.array([self._outputs.power_w, self._given_w])
         reckoned_w, given_w = np.divide(self._joules, self._seconds, out=latest_w, where=self._seconds > 0)
         mean_w = self.sensors.means(self._powers, time)
-        calling = self._outputs.modes.sign * (self.driven.setpoint_c - self.watch.temp_c) > -CALLING_K
-        self._meters.end_step(mean_w, given_w, calling, self.watch.is_short)
-        return self._meters.believed(mean_w), reckoned_w, self.watch.end_step(given_w)
+        calling = self._outputs.modes.sign * (self.driven.setpoint_c - self.faults.temp_c) > -CALLING_K
+        self._meters.end_step(mean_w, given_w, calling, self.faults.is_short)
+        return self._meters.believed(mean_w), reckoned_w, self.faults.end_step(given_w)
 
     def holds(self) -> dict[str, Hold]:
         outranked = {
@@ -95,11 +95,11 @@ class Senses:
             for each in self._outputs.active
             if each.is_held_by_another and not each.is_thermostat
         }
-        return self.watch.holds | outranked
+        return self.faults.holds | outranked
 
     def troubles(self, time: datetime) -> Iterator[Trouble]:
         yield from self.cap.troubles()
         yield from self.sensors.troubles(time)
-        yield from self.watch.troubles()
+        yield from self.faults.troubles()
         yield from self._meters.troubles()
         yield from self._outputs.troubles()

@@ -4,19 +4,19 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from zonewatt.bus.broker import Broker
-from zonewatt.bus.shell import Bus
+from zonewatt.bus.exchange import Carrier, shell_on
 from zonewatt.errors import ServiceError
 from zonewatt.messages import GATEWAY
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import CheckpointFile
 from zonewatt.step.storage import claimed
 from zonewatt_gateway.clock import SteadyClock
-from zonewatt_gateway.field.wiring import Wiring, open_field
+from zonewatt_gateway.field.wiring import Wiring, access_to, open_field
 from zonewatt_gateway.machine import GatewayMachine
 from zonewatt_gateway.release import release_all
 
@@ -31,6 +31,7 @@ class Operation:
     #: How many times faster than the wall clock the building's runs, for trials on virtual devices.
     speed: float = 1.0
     start_timeout_s: float = 60.0
+    home_assistant_token: str | None = field(default=None, repr=False)
 
 
 def sped_up(speed: float) -> Callable[[], datetime]:
@@ -47,12 +48,16 @@ def open_gateway(
     wiring, file = Wiring.of(site), CheckpointFile(state_dir / CHECKPOINT)
     with claimed(state_dir / CHECKPOINT), ExitStack() as stack:
         resume = file.resume(site, time.time())
-        field = stack.enter_context(open_field(wiring, points_broker, operation.speed))
-        write = field.write if operation.live else None
+        access = access_to(site, operation.home_assistant_token, state_dir)
+        points = stack.enter_context(open_field(wiring, points_broker, operation.speed, access))
+        write = points.write if operation.live else None
         machine = GatewayMachine(
-            site, wiring, field.news, write, clock, resume, file.save, operation.start_timeout_s
+            site, wiring, points.news, write, clock, resume, file.save, operation.start_timeout_s
         )
-        machine.conductor.notices.file_troubles = file.troubles
+        of_files = [file.troubles, *points.file_troubles]
+        machine.conductor.notices.file_troubles = lambda: [
+            each for troubles in of_files for each in troubles()
+        ]
         if isinstance(clock, SteadyClock):
             clock.on_jump = machine.note_jump
         try:
@@ -67,7 +72,7 @@ def open_gateway(
 
 def serve_gateway(
     site: Site,
-    broker: Broker,
+    broker: Carrier,
     points_broker: Broker,
     operation: Operation,
     state_dir: Path,
@@ -76,4 +81,4 @@ def serve_gateway(
     with open_gateway(site, points_broker, operation, state_dir, sped_up(operation.speed)) as machine:
         mode = "live: it writes to the building" if operation.live else "in shadow mode: it writes nothing"
         log.warning("the gateway is %s", mode)
-        Bus(site, broker, machine, GATEWAY).run(done)
+        shell_on(broker, site, machine, GATEWAY).run(done)

@@ -4,8 +4,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from zonewatt.bus.broker import Broker
-from zonewatt.bus.shell import Bus
+from zonewatt.bus.exchange import Carrier, shell_on
 from zonewatt.messages import PLANT, Meter
 from zonewatt.site import Site
 from zonewatt.step.checkpoint import CheckpointFile
@@ -20,7 +19,7 @@ CHECKPOINT = "plant.json"
 
 def serve_plant(
     site: Site,
-    broker: Broker,
+    broker: Carrier,
     plant: PlantName,
     noise: Noise,
     pacing: Pacing,
@@ -37,4 +36,4 @@ def serve_plant(
         ) as machine,
     ):
         machine.conductor.notices.file_troubles = file.troubles
-        Bus(site, broker, machine, PLANT).run(lambda: done() or machine.finished)
+        shell_on(broker, site, machine, PLANT).run(lambda: done() or machine.finished)

@@ -46,6 +46,9 @@ class Shop:
     cycling: bool = True
     staged: bool = True
     step_k: float = 0.5
+    reads_back: bool = False
+    local_changes_per_day: float = 0
+    writes_per_day: int | None = None
 
     def _draw(self):
         """Each room's area, its four parts, and how far its unit is oversized."""
@@ -89,8 +92,10 @@ class Shop:
             "release": "auto",
             "delay_s": self.delay_s,
         }
+        output |= {"readback": {"topic": f"{name}/is"}} if self.reads_back else {}
         zone = {
             "id": name,
+            "writes_per_day": self.writes_per_day,
             "priority": 1 + 3 * place // self.units,
             "schedule": "open",
             "area_m2": area_m2,
@@ -122,7 +127,8 @@ class Shop:
 
     def simulate(self, days, on_step=None, **changes):
         with self.as_the_plant():
-            return simulate(self.site(**changes), days, Rig(noise=Noise(seed=self.seed)), on_step)
+            noise = Noise(seed=self.seed, local_changes_per_day=self.local_changes_per_day)
+            return simulate(self.site(**changes), days, Rig(noise=noise), on_step)
 
 
 class Days:

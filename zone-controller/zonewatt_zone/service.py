@@ -3,8 +3,7 @@
 import time
 from collections.abc import Callable
 
-from zonewatt.bus.broker import Broker
-from zonewatt.bus.shell import Bus
+from zonewatt.bus.exchange import Carrier, shell_on
 from zonewatt.errors import InputError, did_you_mean
 from zonewatt.site import Site
 from zonewatt_zone.machine import ZoneMachine
@@ -16,7 +15,7 @@ def service_name(zone_ids: list[str]) -> str:
 
 
 def serve_zones(
-    site: Site, zone_ids: list[str], broker: Broker, solver: SolverName, done: Callable[[], bool]
+    site: Site, zone_ids: list[str], broker: Carrier, solver: SolverName, done: Callable[[], bool]
 ) -> None:
     for zone_id in zone_ids:
         if zone_id not in site.index:
@@ -24,4 +23,4 @@ def serve_zones(
                 f"--zone: '{site.name}' has no zone '{zone_id}'{did_you_mean(zone_id, site.index)}"
             )
     machine = ZoneMachine(site, zone_ids, solver, time.perf_counter)
-    Bus(site, broker, machine, service_name(zone_ids), zone_ids).run(done)
+    shell_on(broker, site, machine, service_name(zone_ids), zone_ids).run(done)

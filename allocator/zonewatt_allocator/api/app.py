@@ -14,7 +14,7 @@ from zonewatt_allocator.api import asyncapi, forecasts, history, metrics, peaks,
 from zonewatt_allocator.api.access import Access, Gate
 from zonewatt_allocator.api.context import Allocator, Service
 from zonewatt_allocator.api.models import Health, Problem
-from zonewatt_allocator.api.pages import add_dashboard
+from zonewatt_allocator.api.pages import add_dashboard, add_docs
 from zonewatt_allocator.operator.refusals import NotFound, NotNow, Refused
 from zonewatt_allocator.operator.store import StoreError
 
@@ -31,7 +31,10 @@ def create_app(allocator: Allocator, access: Access) -> FastAPI:
         version=version("zonewatt"),
         summary="Inspect a building, and change its priorities, cap and strategy.",
         description="The MQTT contract is in [asyncapi.json](asyncapi.json).",
+        docs_url=None,
         redoc_url=None,
+        # All is relative, so that a reverse proxy may serve it under any path.
+        servers=[{"url": "."}],
     )
     app.state.allocator, app.state.frames = allocator, stream.Frames(allocator)
     app.add_middleware(Gate, access=access)
@@ -49,6 +52,7 @@ def create_app(allocator: Allocator, access: Access) -> FastAPI:
     app.include_router(metrics.router, dependencies=token)
     app.include_router(asyncapi.router)
     add_dashboard(app)
+    add_docs(app)
     app.get("/healthz", responses={503: {"model": Health}}, tags=["service"])(get_health)
     for kind in _STATUS:
         app.add_exception_handler(kind, _refused)

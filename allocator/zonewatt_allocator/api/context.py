@@ -10,7 +10,7 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from zonewatt.bus.shell import Bus
+from zonewatt.bus.base import Shell
 from zonewatt.messages import DemandWindow, MonthPeaks, Notice, Settings, Status, Summary
 from zonewatt.site import Site
 from zonewatt.step.modes import Modes
@@ -54,7 +54,7 @@ class Scene:
 @dataclass(frozen=True)
 class Allocator:
     hub: Hub
-    bus: Bus
+    bus: Shell
     clock: Callable[[], float] = time.monotonic
     #: Set when the process is ending, so that streams end too.
     stopping: threading.Event = field(default_factory=threading.Event)

@@ -1,10 +1,11 @@
-"""The dashboard's files. Its one library is served from the plotly package, so nothing comes from outside."""
+"""The dashboard's files, and the page of the routes. Nothing comes from outside, and every address is relative."""
 
 from importlib.resources import files
 from pathlib import Path
 
 from fastapi import FastAPI
-from fastapi.responses import FileResponse
+from fastapi.openapi.docs import get_swagger_ui_html
+from fastapi.responses import FileResponse, HTMLResponse
 from fastapi.staticfiles import StaticFiles
 
 _FOLDER = Path(__file__).parents[1] / "dashboard"
@@ -23,3 +24,17 @@ def add_dashboard(app: FastAPI) -> None:
         return FileResponse(str(script), headers={"Cache-Control": "max-age=86400"})
 
     app.mount("/dashboard", StaticFiles(directory=_FOLDER))
+
+
+def add_docs(app: FastAPI) -> None:
+    """`FastAPIOffline` serves its files."""
+
+    @app.get("/docs", include_in_schema=False)
+    def docs() -> HTMLResponse:
+        return get_swagger_ui_html(
+            openapi_url="openapi.json",
+            title="zonewatt: the REST API",
+            swagger_js_url="static-offline-docs/swagger-ui-bundle.js",
+            swagger_css_url="static-offline-docs/swagger-ui.css",
+            swagger_favicon_url="dashboard/icon.svg",
+        )

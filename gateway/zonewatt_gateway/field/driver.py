@@ -11,6 +11,8 @@ from zonewatt.site.points import Point, Writable
 
 #: The flaw of a point whose driver has met an unexpected error.
 UNREADABLE = "cannot be read, for an error in the gateway; its log has the cause"
+#: What a thermostat echoes whose mode is neither heating nor cooling.
+OTHER_MODE = -1.0
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Flaw:
     point: Point
     #: It follows the point's name: "is out of service".
     cause: str
+    #: Whether all the points of its source have it. The cause is then a sentence, which is said once.
+    is_shared: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,8 +60,6 @@ class Written:
     refused: bool = False
     #: What stood in the device just after, if it can be read back.
     in_effect: float | None = None
-    #: What it will be echoed as, where the driver has fitted the value to the device's own range and step.
-    fitted: float | None = None
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,14 @@ class Echo:
 
 
 @dataclass(frozen=True)
+class Fitted:
+    """The driver has fitted the write that is under way to the device's own range and step. It will echo this."""
+
+    output: Writable
+    value: float
+
+
+@dataclass(frozen=True)
 class Quota:
     """A device's cloud takes only so many writes."""
 
@@ -77,7 +87,8 @@ class Quota:
     writes_per_day: int
 
 
-Item = Reading | Silence | Flaw | Written | Echo | Quota
+OfOutput = Written | Echo | Fitted | Quota
+Item = Reading | Silence | Flaw | OfOutput
 News = deque[Item]
 
 

@@ -1,13 +1,18 @@
-"""What MQTT devices say and take: a bare value, or a field in JSON."""
+"""What devices say and take: a bare value, or a field in JSON."""
 
 import json
 from contextlib import suppress
+from math import nan
 from typing import Any
 
 from zonewatt.site.points import ModeOutput, Output, Writable
+from zonewatt_gateway.field.driver import OTHER_MODE, Echo, Flaw, Reading, Silence
 
 MAX_PAYLOAD_BYTES = 2**20
 _LONGEST_WORD = 40
+#: What a device that is out of reach is said to be.
+_ABSENT = ("", "unavailable", "unknown", "none", "null", "offline")
+_ON = ("true", "on", "1", "active")
 
 
 def value_in(payload: bytes | bytearray, field: str | None) -> float | str | None:
@@ -44,6 +49,21 @@ def words_of(output: Writable) -> tuple[str, str] | None:
     if isinstance(output, Output) and output.kind == "switch":
         return output.off, output.on
     return None
+
+
+def echo_of(device: Writable, news: Reading | Silence | Flaw) -> Echo:
+    """From the news of the point that reads it back."""
+    said = news.value if isinstance(news, Reading) else ""
+    word = said.strip().lower() if isinstance(said, str) else f"{said:g}"
+    words = words_of(device)
+    if word in _ABSENT or (isinstance(said, str) and not words):
+        return Echo(device, nan)
+    if not words:
+        return Echo(device, float(said))
+    lowered = [each.lower() for each in words]
+    if word in lowered:
+        return Echo(device, float(lowered.index(word)))
+    return Echo(device, OTHER_MODE if isinstance(device, ModeOutput) else float(word in _ON))
 
 
 def payload_for(output: Writable, value: float | None) -> str:

@@ -32,6 +32,7 @@ _YES, _NO = (
 #: The stage that each word of a `running` point stands for. A fan alone is no stage.
 _STAGES = dict.fromkeys(("idle", "off", "false", "inactive", "fan", "fan_only"), 0.0)
 _STAGES |= dict.fromkeys(("cool", "cooling", "heat", "heating", "on", "true", "active"), 1.0)
+_STAGES |= dict.fromkeys(("preheating", "defrosting", "drying"), 1.0)
 #: These may speak only on change, so their silence is no fault.
 _ON_CHANGE = WindowSensor | RunningSensor
 
@@ -75,6 +76,8 @@ class Sensors:
         self._checks = Checks([*self._ranges, ANY], [*(each.stale_s for each in self._all), 0.0])
         self._needed = self.places([each for each in self._all if not isinstance(each, _ON_CHANGE)])
         self._faults: dict[Point, tuple[Kind, str]] = {}
+        #: Those whose fault is their whole source's.
+        self._share_a_fault: set[Point] = set()
         self._misnamed: dict[Point, str] = {}
         self._stamps: dict[Point, str] = {}
         #: When each last gave a reading. A retained one is of any age, and so has -inf.
@@ -96,6 +99,9 @@ class Sensors:
         """Returns whether it is a new reading."""
         place, time_s = self._places[news.point], time.timestamp()
         sensor = self._all[place]
+        self._share_a_fault.discard(sensor)
+        if isinstance(news, Flaw) and news.is_shared:
+            self._share_a_fault.add(sensor)
         if isinstance(news, Silence):
             self._faults[sensor] = "sensor_silent", f"gives {news.cause}"
             if not news.cause:
@@ -176,7 +182,9 @@ class Sensors:
         missing = np.isnan(self._checks.values(slice(None), time.timestamp())).tolist()
         for name, sensor in self._named.items():
             place, zone = self._places[sensor], name.rpartition(" ")[0] or None
-            if missing[place] and (sensor in self._faults or not isinstance(sensor, _ON_CHANGE)):
+            if sensor in self._share_a_fault:
+                yield Trouble("sensor_fault", None, f"{self._faults[sensor][1]}.", sensor.protocol)
+            elif missing[place] and (sensor in self._faults or not isinstance(sensor, _ON_CHANGE)):
                 heard = isfinite(self._checks.read_at_s[place])
                 silence = f"has been silent for over {sensor.stale_s:g} s" if heard else "has not reported"
                 kind, cause = self._faults.get(sensor, ("sensor_silent", silence))

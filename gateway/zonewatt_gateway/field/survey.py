@@ -9,7 +9,7 @@ from zonewatt.site import Site
 from zonewatt.site.points import Output, Point, RunningSensor, Sensor, Writable, is_too_few_for_turns
 from zonewatt_gateway.field.driver import Flaw, News, Quota, Reading, Silence
 from zonewatt_gateway.field.sensors import Sensors
-from zonewatt_gateway.field.wiring import Wiring, open_field
+from zonewatt_gateway.field.wiring import Wiring, access_to, open_field
 
 #: Points that can be asked are waited for until none has answered for this long. Their drivers give up sooner.
 ASKED_S = 120.0
@@ -54,7 +54,7 @@ def survey(site: Site, broker: Broker, wait_s: float, token: str | None = None) 
     """MQTT sensors cannot be asked, so it waits up to `wait_s` for them to speak. `token` is Home Assistant's."""
     wiring = Wiring.of(site)
     answers = _Answers(site, wiring)
-    with open_field(wiring, broker) as field:
+    with open_field(wiring, broker, access=access_to(site, token)) as field:
         began_s = answered_s = time.monotonic()
         while answers.awaited:
             is_asking = any(not point.topic for point in answers.awaited)
@@ -81,9 +81,9 @@ def survey(site: Site, broker: Broker, wait_s: float, token: str | None = None) 
 def _told(point: Point, answer: Answer | None) -> tuple[bool, str]:
     if isinstance(answer, Reading):
         return True, _shown(point, answer)
-    if answer:
+    if answer and answer.cause:
         return False, answer.cause if isinstance(answer, Flaw) else f"gives {answer.cause}"
-    if not point.topic:
+    if not (point.topic or answer):
         return False, "gives no answer"
     if isinstance(point, Writable):
         return True, "not tried: an MQTT output can only be written"

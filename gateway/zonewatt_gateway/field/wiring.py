@@ -1,15 +1,19 @@
 """All of a site's points, behind one driver for each protocol that it uses."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 from zonewatt.bus.broker import Broker
 from zonewatt.errors import InputError
+from zonewatt.home_assistant import needed
 from zonewatt.site import Site
 from zonewatt.site.points import Gateway, ModeOutput, Point, Points, Sensor, Writable
+from zonewatt.step.notices import Trouble
 from zonewatt_gateway.field.driver import Driver, News
+from zonewatt_gateway.field.home_assistant.driver import Access, HomeAssistantDriver
 from zonewatt_gateway.field.mqtt import MqttDriver
 
 _OUTPUTS = ("output", "heating_output", "mode")
@@ -91,18 +95,29 @@ class Wiring:
 class Field:
     news: News
     drivers: dict[str, Driver]
+    #: What is wrong with the files that drivers keep.
+    file_troubles: list[Callable[[], Iterator[Trouble]]]
 
     def write(self, output: Writable, value: float | None) -> None:
         self.drivers[output.protocol].write(output, value)
 
 
+def access_to(site: Site, token: str | None, state_dir: Path | None = None) -> Access | None:
+    """To Home Assistant, if the site has any of its entities."""
+    if "home_assistant" not in Wiring.of(site).protocols:
+        return None
+    return Access(site, needed(token), state_dir)
+
+
 @contextmanager
-def open_field(wiring: Wiring, broker: Broker, speed: float = 1.0) -> Iterator[Field]:
-    """`broker` is the one that the MQTT points are on."""
-    field, read = Field(News(), {}), wiring.readable
-    every = [*read, *wiring.outputs.values()]
+def open_field(
+    wiring: Wiring, broker: Broker, speed: float = 1.0, access: Access | None = None
+) -> Iterator[Field]:
+    """`broker` is the one that the MQTT points are on, and `access` is to Home Assistant."""
+    field = Field(News(), {}, [])
+    read = wiring.readable
     with ExitStack() as stack:
-        if wiring.gateway.bacnet and any(point.device for point in every):
+        if wiring.gateway.bacnet and "bacnet" in wiring.protocols:
             try:
                 from zonewatt_gateway.field.bacnet import BacnetDriver
             except ImportError as error:
@@ -114,7 +129,16 @@ def open_field(wiring: Wiring, broker: Broker, speed: float = 1.0) -> Iterator[F
             field.drivers["bacnet"] = stack.enter_context(
                 closing(BacnetDriver(wiring.gateway.bacnet, polled, field.news, speed))
             )
-        if any(point.topic for point in every):
+        if "mqtt" in wiring.protocols:
             heard = [point for point in read if point.topic]
             field.drivers["mqtt"] = stack.enter_context(closing(MqttDriver(broker, heard, field.news)))
+        if wiring.gateway.home_assistant and "home_assistant" in wiring.protocols:
+            assert access is not None
+            entities = [point for point in read if point.entity]
+            driver = HomeAssistantDriver(
+                wiring.gateway.home_assistant.url, access, entities, field.news, speed
+            )
+            field.drivers["home_assistant"] = stack.enter_context(closing(driver))
+            if driver.own.file:
+                field.file_troubles.append(driver.own.file.troubles)
         yield field

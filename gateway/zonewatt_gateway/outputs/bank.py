@@ -20,9 +20,10 @@ from zonewatt.step.conductor import Conductor
 from zonewatt.step.faults.detection import Driven
 from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Trouble
-from zonewatt_gateway.field.driver import Echo, Flaw, Item, Quota, Reading, Written
+from zonewatt_gateway.field.driver import Echo, Fitted, Flaw, Item, Quota, Reading, Written
+from zonewatt_gateway.field.payloads import echo_of
 from zonewatt_gateway.outputs.channel import Channel, Moment, Wish
-from zonewatt_gateway.outputs.devices import Devices, echo_of
+from zonewatt_gateway.outputs.devices import Devices
 from zonewatt_gateway.outputs.link import Link
 from zonewatt_gateway.outputs.order import Write, due_writes
 from zonewatt_gateway.outputs.quota import WriteQuota
@@ -151,16 +152,19 @@ class Outputs:
             self._take_answer(news, now)
         elif isinstance(news, Echo):
             self._take_echo(news, time_s)
+        elif isinstance(news, Fitted):
+            self._link_of(news.output).readbacks[news.output].note_fitted(news.value)
         elif isinstance(news, Quota):
             self._take_quota(news)
         elif news.point in self.devices.read_back_by:
             for device in self.devices.read_back_by[news.point]:
                 self._take_echo(echo_of(device, news), time_s)
-        elif isinstance(news, Flaw):
+        elif isinstance(news, Flaw) and not news.is_shared:
             self._flaws[news.point] = news.cause
-        elif isinstance(news, Reading) and not isinstance(news.value, str) and np.isfinite(news.value):
+        elif isinstance(news, Reading):
             self._flaws.pop(news.point, None)
-            if isinstance(link := self._link_of(news.point), Channel):
+            link = self._link_of(news.point)
+            if isinstance(link, Channel) and not isinstance(news.value, str) and np.isfinite(news.value):
                 link.note_read(self.devices.read(news.point, news.value, link.sent))
 
     def _link_of(self, device: Point) -> Link:
@@ -170,8 +174,6 @@ class Outputs:
         link = self._link_of(written.output)
         if written.output.topic:
             self._flaws.pop(written.output, None)
-        if written.fitted is not None and written.value == link.sent:
-            link.readbacks[written.output].note_fitted(written.fitted)
         if whole := self.devices.answer(written):
             link.take(whole, now)
 
@@ -198,6 +200,7 @@ class Outputs:
                 "cap does not count. Release it by hand, and then restart the gateway."
             )
             yield Trouble("output_fault", None, text, key)
+        said = set()
         for link in self.links:
             name = link.name
             zone = link.zone_id
@@ -209,6 +212,9 @@ class Outputs:
                 text = f"The point '{name}' stays at {link.outranked:.4g}, whatever is written: an operator or the"
                 yield Trouble("output_outranked", zone, f"{text} device holds it. It is counted first.", name)
             for cause in filter(None, map(self._flaws.get, link.output.devices)):
+                if link.output.entity and (link.failure or (zone, cause) in said):
+                    continue  # a thermostat's mode and set point, and each write to them, fail alike
+                said.add((zone, cause))
                 yield Trouble("output_fault", zone, f"The point '{name}' {cause}.", name)
         yield from self.thermostats.troubles()
 

@@ -184,12 +184,10 @@ class Channel(Link):
         self._sent_w = power_w
         self._held_before_w = self.held_w
         self.held_w = max(self.held_w, power_w)
-        if self.quota and value is not None:
-            self.quota.spend()
 
     def is_within_quota(self, value: float | None, time_s: float) -> bool:
         """A release always is."""
-        if self.quota is None or value is None or self.failure:
+        if self.quota is None or value is None:
             return True
         turns_back = self.sent is not None and self.sign * value < self.sign * self.sent
         return self.quota.allows(time_s, turns_back=turns_back)
@@ -230,6 +228,8 @@ class Channel(Link):
         if written.value != self.sent:
             return  # a late answer to an earlier write
         super().take(written, now)
+        if self.quota and written.value is not None and not written.refused:
+            self.quota.spend()
         if written.failure is None:
             self.held_w = self._sent_w
             self._ours = nan if written.value is None else written.value

@@ -4,32 +4,9 @@ A write goes to each device, and is answered once, when all have answered. It ha
 """
 
 from dataclasses import replace
-from math import nan
 
-from zonewatt.site.points import ModeOutput, Point, Writable
-from zonewatt_gateway.field.driver import Echo, Flaw, Reading, Silence, Written
-from zonewatt_gateway.field.payloads import words_of
-
-#: What a device that is out of reach is said to be.
-_ABSENT = ("", "unavailable", "unknown", "none", "null", "offline")
-_ON = ("true", "on", "1", "active")
-#: A thermostat's mode that is neither heating nor cooling.
-OTHER_MODE = -1.0
-
-
-def echo_of(device: Writable, news: Reading | Silence | Flaw) -> Echo:
-    """From the news of its `readback` point."""
-    said = news.value if isinstance(news, Reading) else ""
-    word = said.strip().lower() if isinstance(said, str) else f"{said:g}"
-    words = words_of(device)
-    if word in _ABSENT or (isinstance(said, str) and not words):
-        return Echo(device, nan)
-    if not words:
-        return Echo(device, float(said))
-    lowered = [each.lower() for each in words]
-    if word in lowered:
-        return Echo(device, float(lowered.index(word)))
-    return Echo(device, OTHER_MODE if isinstance(device, ModeOutput) else float(word in _ON))
+from zonewatt.site.points import Point, Writable
+from zonewatt_gateway.field.driver import Written
 
 
 class Devices:

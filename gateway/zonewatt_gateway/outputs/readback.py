@@ -50,13 +50,15 @@ class Readback:
         self._owed_since_s = min(self._owed_since_s, time_s)
         self._ours = value
         self._unechoed = [each for each in self._unechoed if abs(time_s - each[1]) < LATEST_S]
-        if value != self.shown:
+        if self._unechoed or value != self.shown:
             self._unechoed.append((value, time_s))
 
     def note_fitted(self, value: float) -> None:
         """The last write will be echoed as this."""
         if self._unechoed and self._unechoed[-1][0] == self._ours:
-            self._unechoed[-1] = value, self._unechoed[-1][1]
+            _, sent_at_s = self._unechoed.pop()
+            if self._unechoed or value != self.shown:
+                self._unechoed.append((value, sent_at_s))
         self._ours = value
 
     def take(self, value: float, time_s: float) -> Heard:

@@ -1,26 +1,21 @@
 """The shell that joins a machine to an MQTT broker.
 
-The machine is only ever called under one lock. No payload and no exception ends a thread: bad
-payloads are counted and dropped, and a lost connection is retried for as long as the service runs.
+No payload ends a thread: bad ones are counted and dropped. A lost connection is retried for as long as the
+service runs.
 """
 
 import logging
-import secrets
-import threading
-import time
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence, Set
-from contextlib import contextmanager
+from collections.abc import Sequence, Set
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
 
+from zonewatt.bus.base import Shell
 from zonewatt.bus.broker import Broker
 from zonewatt.bus.bursts import BurstClient
 from zonewatt.bus.connection import KEEPALIVE_S, NO_ANSWER, cause_of_failure, new_client
-from zonewatt.bus.health import Failures, Heartbeat
 from zonewatt.bus.machine import Machine
 from zonewatt.bus.topics import (
     TOPICS,
@@ -33,39 +28,24 @@ from zonewatt.bus.topics import (
     refusal,
     topic_of,
 )
-from zonewatt.errors import InputError, ServiceError
 from zonewatt.messages import Cleared, Message, Status, Tick
 from zonewatt.site import Site
 
 log = logging.getLogger(__name__)
 
-_IDLE_S = 0.25
 _BURST = 200
 
 
-class Bus:
+class Bus(Shell):
     def __init__(
         self, site: Site, broker: Broker, machine: Machine, service: str, zones: Sequence[str] = ()
     ) -> None:
-        self.site, self.broker, self._machine = site, broker, machine
-        #: Payloads refused, by kind of message.
-        self.dropped: Counter[str] = Counter()
-        #: Set while the broker has acknowledged the connection and its subscriptions.
-        self.ready = threading.Event()
-        self._status = Status(service=service, online=True, zones=list(zones), instance=secrets.token_hex(4))
-        self._heartbeat = Heartbeat(zones)
-        # Work that is done once a step must be seen to fail twice.
-        self._failures = Failures(memory_s=1.5 * site.step_s)
-        self._own_failures = Failures(memory_s=1.5 * site.step_s)
-        self._lock = threading.RLock()
-        self._wake = threading.Event()
-        self._wake_at = 0.0
-        self._subscribed: Set[Subscription] = frozenset()
+        super().__init__(site, machine, service, zones)
+        self.broker = broker
         self._first_subscribe: int | None = None
         self._complaint = ""
         #: Whether the broker has said yes or no on this connection.
         self._answered = False
-        self._failure: InputError | ServiceError | None = None
         self._client = self._new_client()
 
     def _new_client(self) -> BurstClient:
@@ -81,72 +61,9 @@ class Bus:
         client.on_message = self._on_message
         return client
 
-    def run(self, done: Callable[[], bool]) -> None:
-        """Serve until `done()`, then say goodbye. An error of our own kinds ends it too."""
+    def _join(self) -> None:
         self._client.connect_async(self.broker.host, self.broker.port, KEEPALIVE_S)
         self._client.loop_start()
-        try:
-            while not done() and not self._failure:
-                with self._lock:
-                    if not self._turn(self._expire):
-                        self._note_own_failure()
-                    self._wake.clear()
-                self._wake.wait(max(self._wake_at - time.monotonic(), 0))
-        finally:
-            self._leave()
-        if self._failure:
-            raise self._failure
-
-    @contextmanager
-    def paused(self) -> Iterator[Callable[[Sequence[Message]], None]]:
-        """Let another thread use the machine, and publish what comes of it."""
-        with self._lock:
-            yield self._send
-            self._wake_if_due()
-
-    def _expire(self, now: float) -> Sequence[Message]:
-        self._wake_at = now + _IDLE_S
-        if self.ready.is_set() and not self.is_failing:
-            self._heartbeat.beat(now)
-        deadline = self._machine.deadline
-        return self._machine.expire(now) if deadline is not None and deadline <= now else []
-
-    @property
-    def is_failing(self) -> bool:
-        """Whether it keeps meeting unexpected errors."""
-        return self._failures.stand(time.monotonic())
-
-    def _note_own_failure(self) -> None:
-        """Only its own work can end a service. A message must not be able to."""
-        self._own_failures.note(time.monotonic())
-        if self._own_failures.are_lasting:
-            self._failure = ServiceError(
-                f"{self._status.service} keeps failing, and ends; its log has the cause"
-            )
-
-    def _turn(self, act: Callable[[float], Sequence[Message]]) -> bool:
-        """Returns whether it went without an unexpected error."""
-        with self._lock:
-            try:
-                self._send(act(time.monotonic()))
-            except (InputError, ServiceError) as error:
-                self._failure = error
-            except Exception:
-                # paho would end its network thread and still report a connection.
-                self._failures.note(time.monotonic())
-                count = self._failures.count
-                if count.bit_count() == 1:  # ever less often, so that a flood cannot fill the log
-                    state = f"is unhealthy after {count} of them" if count > 1 else "carries on"
-                    log.exception("%s met an unexpected error, and %s", self._status.service, state)
-                return False
-            self._wake_if_due()
-            return True
-
-    def _wake_if_due(self) -> None:
-        deadline = self._machine.deadline
-        if deadline is not None and deadline < self._wake_at:
-            self._wake_at = deadline
-            self._wake.set()
 
     def _send(self, messages: Sequence[Message]) -> None:
         if not (messages or self._machine.subscriptions is not self._subscribed) or not self.ready.is_set():

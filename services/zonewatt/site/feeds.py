@@ -1,22 +1,17 @@
 """The outside services that `zonewatt feeds` calls. Their secrets are never in a site file."""
 
 from typing import Annotated, Literal, Self
-from urllib.parse import urlsplit
 from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from zonewatt.reading.money import price_unit
-from zonewatt.site.fields import AnyCase, Section, Watts
+from zonewatt.site.fields import AnyCase, Section, Url, Watts
+from zonewatt.site.home_assistant import Entity
 
 
-def _address(url: str) -> str:
-    parts = urlsplit(url)
-    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
-        raise ValueError("should be an address that starts with https:// or http://")
-    if parts.username or parts.password:
-        raise ValueError("keep names and passwords out of the site file")
-    return url
+def _listed(value: object) -> object:
+    return value if isinstance(value, list) else [value]
 
 
 def _timezone(name: str) -> str:
@@ -26,7 +21,6 @@ def _timezone(name: str) -> str:
     return known[name.lower()]
 
 
-Url = Annotated[str, Field(max_length=2000, pattern=r"^\S+$"), AfterValidator(_address)]
 PollSeconds = Annotated[float, Field(ge=0.1, le=86_400)]
 
 
@@ -37,9 +31,13 @@ class WeatherFeed(Section):
 
 
 class PriceFeed(Section):
-    source: Annotated[Literal["energy-charts", "json"], AnyCase]
+    source: Annotated[Literal["energy-charts", "json", "home-assistant"], AnyCase]
     url: Url | None = None
     bidding_zone: str | None = None
+    #: Of Home Assistant: the entities that have prices in their attributes, or the action that gives them.
+    entity: Annotated[list[Entity], BeforeValidator(_listed)] = Field(default_factory=list, max_length=10)
+    action: Entity | None = None
+    data: dict[str, str] = Field(default_factory=dict, max_length=10)
     #: Paths with dots. Where one meets a list, it goes on in each item.
     time_field: str | None = None
     price_field: str | None = None
@@ -59,11 +57,17 @@ class PriceFeed(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        needed = (
-            ["bidding_zone"]
-            if self.source == "energy-charts"
-            else ["url", "time_field", "price_field", "unit"]
-        )
+        if self.source == "home-assistant" and bool(self.entity) == bool(self.action):
+            raise ValueError("the source home-assistant needs either an `entity` or an `action`")
+        if self.source != "home-assistant" and (
+            given := self.model_fields_set & {"entity", "action", "data"}
+        ):
+            raise ValueError(f"`{min(given)}` is for the source home-assistant")
+        needed = {
+            "energy-charts": ["bidding_zone"],
+            "json": ["url", "time_field", "price_field", "unit"],
+            "home-assistant": ["unit"] if self.action else [],
+        }[self.source]
         if missing := [key for key in needed if getattr(self, key) is None]:
             raise ValueError(f"the source {self.source} needs `{'`, `'.join(missing)}`")
         if self.unit and price_unit(self.unit).kwh is None:

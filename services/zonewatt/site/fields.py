@@ -2,6 +2,7 @@
 
 import re
 from typing import Annotated, Any, Literal
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -27,8 +28,18 @@ def _safe_id(text: str) -> str:
     return text
 
 
+def _address(url: str) -> str:
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+        raise ValueError("should be an address that starts with https:// or http://")
+    if parts.username or parts.password:
+        raise ValueError("keep names and passwords out of the site file")
+    return url
+
+
 AnyCase = BeforeValidator(_keyword)
 Id = Annotated[str, AfterValidator(_safe_id)]
+Url = Annotated[str, Field(max_length=2000, pattern=r"^\S+$"), AfterValidator(_address)]
 Priority = Annotated[int, Field(ge=1, le=1_000_000)]
 Watts = Annotated[float, Field(ge=0, le=MAX_POWER_W, allow_inf_nan=False)]
 Celsius = Annotated[float, Field(ge=-40, le=60)]

@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from zonewatt.site.feeds import Url
-from zonewatt.site.fields import Section
+from zonewatt.site.fields import Section, Url
 
 #: The kinds of output that an entity of each domain can be.
 WRITABLE = {

@@ -41,6 +41,9 @@ def check_references(data: dict[str, Any]) -> Iterator[Problem]:
         yield Problem(("alpha",), "`comfort_kwh_per_m2` stands in its place, so give only one of them")
     if keys_of(data.get("feeds")).get("weather") and not data.get("location"):
         yield Problem(("feeds", "weather"), "it needs the site's `location`")
+    source = keys_of(keys_of(data.get("feeds")).get("prices")).get("source")
+    if str(source).lower() == "home-assistant" and not keys_of(data.get("gateway")).get("home_assistant"):
+        yield Problem(("feeds", "prices"), "it needs `gateway.home_assistant.url`")
     circuits = data["circuits"] if isinstance(data.get("circuits"), dict) else {}
     yield from _check_circuits(circuits)
     for index, zone in enumerate(map(keys_of, data["zones"]) if isinstance(data.get("zones"), list) else ()):

@@ -64,3 +64,14 @@ def test_check_names_an_input_that_is_out_of_service_and_an_output_that_cannot_b
     assert all(words in lines["a temp"] for words in ("FAILED", "is out of service"))
     assert all(words in lines["b temp"] for words in ("ok", "95 F"))
     assert all(words in lines["b output"] for words in ("FAILED", "needs a `release` value"))
+
+
+def test_check_reads_every_point_however_long_the_devices_take(lab, tmp_path):
+    router = lab.router()
+    for number in (1, 2):
+        device = lab.device(number, room(), behind=router)
+        device.delay_s = 0.3
+    done = run_zonewatt(
+        "check", site_behind(router, tmp_path, ["analog-output,1"] * 2), "--points", "--wait-s", 0.1
+    )
+    assert (done.returncode, done.stdout.count(" ok ")) == (0, 4)

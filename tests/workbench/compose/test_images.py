@@ -16,6 +16,7 @@ MODULES = {
     "plant": "zonewatt_plant.service, zonewatt_workbench.report.page",
     "gateway": "zonewatt_gateway.service, zonewatt_gateway.field.bacnet.driver",
     "feeds": "zonewatt_feeds.service, zonewatt_feeds.openadr.v2",
+    "up": "zonewatt_gateway.service, zonewatt_allocator.service, zonewatt_zone.solvers.fast, zonewatt_feeds.service",
 }
 
 

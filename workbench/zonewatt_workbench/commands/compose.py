@@ -15,6 +15,7 @@ from zonewatt.messages import FEEDS, GATEWAY
 from zonewatt.site import BUILT_IN, Site, files_of
 from zonewatt_workbench.commands.gateway import points_broker
 from zonewatt_workbench.commands.groups import as_variables
+from zonewatt_workbench.commands.one_process import check_points_broker
 from zonewatt_workbench.commands.options import BrokerOptions, SiteOptions, for_the_bus, secret
 
 STACK_CONTAINERS = 12
@@ -32,6 +33,12 @@ def compose(
     zones_per_container: Annotated[
         int | None, typer.Option(min=1, help="For large sites.", show_default="1; for a stack, to fill 12")
     ] = None,
+    one_process: Annotated[
+        bool,
+        typer.Option(
+            "--one-process", help="A small real building in one container, with no broker of its own."
+        ),
+    ] = False,
     swarm: Annotated[bool, typer.Option("--swarm", help="A secure Swarm stack, for several hosts.")] = False,
     state_host: Annotated[
         str | None, typer.Option(help="The stack's host for all but the zones.", show_default="this one")
@@ -80,10 +87,12 @@ def compose(
     else:
         Wiring.of(site)
         points_broker(site, BrokerOptions())
+    _check_form(site, outside, one_process=one_process, is_spread=bool(swarm or zones_per_container))
     out = _file_for(site, out or Path(), swarm)
     before = out.read_bytes() if out.is_file() and not force else b""
     given: dict[str, object] = {
         "--swarm": swarm,
+        "--one-process": one_process,
         "--secure": secure,
         "--tls-cert": tls_cert,
         "--broker": outside,
@@ -95,7 +104,7 @@ def compose(
     groups = site.groups_of(zones_per_container or (-(-len(site.zones) // STACK_CONTAINERS) if swarm else 1))
     private = out.parent / FOLDER / site.name / "secrets"
     tls = Tls(tls_cert, tls_key) if tls_cert and tls_key else None
-    accounts = rules_by_account(site, groups) if secure and not outside else {}
+    accounts = rules_by_account(site, groups) if secure and not (outside or one_process) else {}
     secrets = secret_files(private, accounts, tls, JOINED_ACL if swarm else None) if secure else []
     secrets += credential_files(private, _credentials(site, with_words=swarm))
     secrets += sign_in_files(private, outside) if outside else []
@@ -115,6 +124,7 @@ def compose(
         mounts=mounts_of([site_file, *others, *filter(None, [source.weather])], copied=swarm),
         secrets=secrets,
         broker=outside,
+        is_one_process=one_process,
     )
     unseen = [File(private / ".gitignore", b"*\n", once=True)] if secrets else []
     text, configs = stack_of(plan, stack, private) if stack else (compose_text(plan), [])
@@ -124,9 +134,10 @@ def compose(
     for path in write_all(files, private if secrets else None, force=force):
         print(f"Replaced {path}.")
     flag = "" if out == Path("compose.yaml") else f" -f {shlex.quote(str(out))}"
-    print(f"{out} holds {site.name}: {len(site.zones)} zones in {len(groups)} containers.")
+    containers = "one container" if one_process else f"{len(groups)} containers"
+    print(f"{out} holds {site.name}: {len(site.zones)} zones in {containers}.")
     if secure:
-        words = "token is" if outside else "token and each account's password are"
+        words = "token is" if outside or one_process else "token and each account's password are"
         print(f"The API {words} in {private}.")
     if outside:
         print(f"It uses {outside}. If that has access rules, add those in {rules}.")
@@ -144,11 +155,28 @@ def compose(
         print(f"Start it with `docker compose{flag} up{' --remove-orphans' if outside else ''}`.")
 
 
+def _check_form(site: Site, outside: Broker | None, *, one_process: bool, is_spread: bool) -> None:
+    from zonewatt_workbench.compose.outside import DOCKER_HOST, has_home_assistant_on_loopback, on_loopback
+
+    if one_process:
+        if is_spread or site.gateway is None:
+            raise InputError(
+                "--one-process is for a site with points, and takes no --swarm or --zones-per-container"
+            )
+        check_points_broker(site, has_broker=outside is not None)
+    elif has_home_assistant_on_loopback(site) and not (outside and on_loopback(outside)):
+        raise InputError(
+            f"gateway.home_assistant.url: in a container that is not the host; write {DOCKER_HOST}, "
+            "or give --one-process"
+        )
+
+
 def _credentials(site: Site, *, with_words: bool) -> dict[str, str | None]:
     """What the shell holds for the site's services. Compose passes the words on by itself."""
     from zonewatt_workbench.compose.outside import FILES, WORDS
 
-    services = [GATEWAY] * bool(site.gateway and site.gateway.broker) + [FEEDS] * bool(site.feeds)
+    signs_in = bool(site.gateway and (site.gateway.broker or site.gateway.home_assistant))
+    services = [GATEWAY] * signs_in + [FEEDS] * bool(site.feeds)
     return {name: secret(name) for each in services for name in (*FILES[each], *WORDS[each] * with_words)}
 
 

@@ -13,8 +13,18 @@ if TYPE_CHECKING:
 def secrets_given() -> "Secrets":
     from zonewatt_feeds.service import Secrets
 
-    files = (os.environ.get(f"ZONEWATT_OPENADR_{name}_FILE") or None for name in ("CA", "CERT", "KEY"))
-    return Secrets(secret("WEATHER_KEY"), secret("PRICES_KEY"), secret("OPENADR_SECRET"), *files)
+    def file(name: str) -> str | None:
+        return os.environ.get(f"ZONEWATT_OPENADR_{name}_FILE") or None
+
+    return Secrets(
+        weather_key=secret("WEATHER_KEY"),
+        prices_key=secret("PRICES_KEY"),
+        openadr_secret=secret("OPENADR_SECRET"),
+        ca_file=file("CA"),
+        cert_file=file("CERT"),
+        key_file=file("KEY"),
+        home_assistant_token=secret("HOME_ASSISTANT_TOKEN"),
+    )
 
 
 def feeds(source: ServiceOptions, bus: BrokerOptions) -> None:

@@ -22,6 +22,9 @@ from zonewatt_workbench.local.lifetime import start_service
 LiveOption = Annotated[
     bool, option("live", "Let the gateway write to the building. Without it, it only watches.")
 ]
+SpeedOption = Annotated[
+    float, option("speed", "Run the clock this many times too fast, for virtual devices.", min=1, max=1e5)
+]
 
 
 def points_broker(site: Site, bus: BrokerOptions) -> Broker:
@@ -36,13 +39,15 @@ def points_broker(site: Site, bus: BrokerOptions) -> Broker:
     return replace(broker, password=secret("POINTS_PASSWORD"), ca_file=Path(ca_file) if ca_file else None)
 
 
+def home_assistant_token() -> str | None:
+    return secret("HOME_ASSISTANT_TOKEN")
+
+
 def gateway(
     source: ServiceOptions,
     bus: BrokerOptions,
     live: LiveOption = False,
-    speed: Annotated[
-        float, option("speed", "Run the clock this many times too fast, for virtual devices.", min=1, max=1e5)
-    ] = 1.0,
+    speed: SpeedOption = 1.0,
     start_timeout_s: StartTimeoutOption = 60.0,
 ) -> None:
     """Run the gateway: a real building's points in plant-sim's place. Shadow mode is the default."""
@@ -50,7 +55,7 @@ def gateway(
     site, state_dir = source.open()
     from zonewatt_gateway.service import Operation, serve_gateway
 
-    operation = Operation(live, speed, start_timeout_s)
+    operation = Operation(live, speed, start_timeout_s, home_assistant_token())
     serve_gateway(site, bus.address(), points_broker(site, bus), operation, state_dir, done)
 
 
@@ -59,7 +64,7 @@ def print_survey(site: Site, bus: BrokerOptions, wait_s: float) -> None:
     from zonewatt_gateway.field.survey import survey
     from zonewatt_workbench.report.tables import print_table
 
-    findings = survey(site, points_broker(site, bus), wait_s)
+    findings = survey(site, points_broker(site, bus), wait_s, home_assistant_token())
     rows = [[each.name, each.address, "ok" if each.ok else "FAILED", each.detail] for each in findings]
     print_table(["point", "address", "", ""], rows, range(4, 5))
     if failed := sum(not each.ok for each in findings):

@@ -2,13 +2,15 @@
 
 import logging
 import time
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from zonewatt.bus.exchange import Carrier
 from zonewatt.errors import InputError
 from zonewatt.messages import Meter
-from zonewatt.site import load_site
+from zonewatt.site import Site, load_site
 from zonewatt.site.fields import NO_CAP_W
 from zonewatt_workbench.commands.options import (
     BrokerOptions,
@@ -29,6 +31,7 @@ from zonewatt_workbench.runs.recording import Recorder
 
 if TYPE_CHECKING:
     from zonewatt_allocator.service import Http
+    from zonewatt_plant.machine import Pacing
 
 log = logging.getLogger(__name__)
 
@@ -89,9 +92,23 @@ def plant(
     """Run plant-sim: the simulated building, its clock and the guard."""
     done = start_service("plant")
     from zonewatt_plant.machine import Pacing
-    from zonewatt_plant.service import serve_plant
 
     site, state_dir = source.open()
+    run_plant(site, bus.address(), plant_options, Pacing(pace, steps, start_timeout_s), state_dir, out, done)
+
+
+def run_plant(
+    site: Site,
+    carrier: Carrier,
+    options: PlantOptions,
+    pacing: "Pacing",
+    state_dir: Path,
+    out: Path | None,
+    done: Callable[[], bool],
+) -> None:
+    """It tells of its progress, and prints its scores at the end."""
+    from zonewatt_plant.service import serve_plant
+
     told_at = -PROGRESS_EVERY_S
 
     def on_step(meter: Meter) -> None:
@@ -102,12 +119,11 @@ def plant(
             cap = f" of {meter.cap_w:.0f} W" if meter.cap_w < NO_CAP_W else ", with no cap"
             log.info("step %d, %s: %.0f W%s", meter.step, when, meter.demand_w, cap)
 
-    name, noise, pacing = plant_options.plant, plant_options.noise(), Pacing(pace, steps, start_timeout_s)
     with closing(Recorder(site, out)) as recorder:
-        serve_plant(site, bus.address(), name, noise, pacing, state_dir, on_step, done, out)
+        serve_plant(site, carrier, options.plant, options.noise(), pacing, state_dir, on_step, done, out)
     run = recorder.result()
     if run.kpis.steps:
-        present({site.strategy: run}, run.kpis.model_dump_json(indent=2), name, False, out)
+        present({site.strategy: run}, run.kpis.model_dump_json(indent=2), options.plant, False, out)
 
 
 def broker(mqtt_port: MqttPortOption = 1883) -> None:

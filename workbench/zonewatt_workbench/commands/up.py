@@ -22,10 +22,11 @@ from zonewatt.errors import InputError, ServiceError
 from zonewatt.messages import Settings, State, Summary, Tick
 from zonewatt.site import Site
 from zonewatt.step.storage import claimed
-from zonewatt_gateway.field.wiring import Wiring
+from zonewatt_gateway.field.wiring import access_to
 from zonewatt_workbench.commands.feeds import secrets_given
-from zonewatt_workbench.commands.gateway import LiveOption
+from zonewatt_workbench.commands.gateway import LiveOption, SpeedOption, home_assistant_token
 from zonewatt_workbench.commands.groups import as_variables
+from zonewatt_workbench.commands.one_process import Building, services_of
 from zonewatt_workbench.commands.options import (
     BrokerOptions,
     HttpOptions,
@@ -35,10 +36,12 @@ from zonewatt_workbench.commands.options import (
     ServiceOptions,
     SolverOption,
     StepsOption,
+    option,
 )
 from zonewatt_workbench.commands.services import MqttPortOption, http_of
-from zonewatt_workbench.local.lifetime import until_stopped
+from zonewatt_workbench.local.lifetime import start_service, until_stopped
 from zonewatt_workbench.local.processes import Children
+from zonewatt_workbench.local.together import run_together
 from zonewatt_workbench.runs.recording import check_out
 
 log = logging.getLogger(__name__)
@@ -62,6 +65,13 @@ def up(
     ] = None,
     out: OutOption = None,
     live: LiveOption = False,
+    one_process: Annotated[
+        bool,
+        option(
+            "one-process", "For a small site: all in this process, with no broker unless --broker names one."
+        ),
+    ] = False,
+    speed: SpeedOption = 1.0,
 ) -> None:
     """Run the whole building: a broker, the allocator, plant-sim and a process for each zone.
 
@@ -70,7 +80,7 @@ def up(
     """
     site, state_dir = source.open()
     http = replace(http, http_port=_free_port(http.http_host, http.http_port, "--http-port"))
-    embedded = bus.broker is None
+    embedded = bus.broker is None and not one_process
     if embedded:
         bus = replace(bus, broker=f"mqtt://127.0.0.1:{_free_port('127.0.0.1', mqtt_port, '--mqtt-port')}")
     broker = bus.address()
@@ -78,6 +88,8 @@ def up(
         raise InputError(f"--http-port and --mqtt-port are both {broker.port}")
     http_of(http)
     plant = _plant_for(site, plant_options, live, simulated_only=bool(steps or out))
+    if speed != 1 and not site.gateway:
+        raise InputError("--speed is for a site with points; a simulated one has --pace")
     if site.feeds:
         from zonewatt_feeds.service import check_feeds
 
@@ -89,6 +101,17 @@ def up(
             pass  # the plant or the gateway claims it for good
     # A run that starts afresh must not take its first step under the last run's settings.
     leftovers = [topic_of(site.name, kind) for kind in (Settings, Tick) if afresh]
+    if one_process:
+        if zones_per_process:
+            raise InputError("--one-process has all the zones, and takes no --zones-per-process")
+        with ExitStack() as stack:
+            if afresh:
+                state_dir = Path(stack.enter_context(TemporaryDirectory(prefix="zonewatt-")))
+            building = Building(plant_options, pace, steps, out, live, speed)
+            services = services_of(site, state_dir, bus, http, solver, building)
+            _announce(site, http, broker if bus.broker else None, state_dir)
+            run_together(site, services, broker if bus.broker else None, start_service("zonewatt"))
+        return
     if not embedded and (refusal := refusal_of(broker, leftovers)):
         raise InputError(f"--broker: {broker}: {refusal}")
 
@@ -101,23 +124,14 @@ def up(
             children.start("broker", "broker", as_variables(mqtt_port=broker.port))
             _await_broker(broker, children, stopped)
         variables = as_variables(source, plant_options, bus, http, state_dir=state_dir, solver=solver)
-        variables |= as_variables(pace=pace, steps=steps, out=out, live=live)
+        variables |= as_variables(pace=pace, steps=steps, out=out, live=live, speed=speed)
         children.start("allocator", "allocator", variables)
         children.start("plant", plant, variables)
         if site.feeds:
             children.start("feeds", "feeds", variables)
         for group in site.groups_of(zones_per_process or math.ceil(len(site.zones) / MOST_ZONE_PROCESSES)):
             children.start(f"zone {group[0]}", "zone", variables | as_variables(zone=",".join(group)))
-        host = f"[{http.http_host}]" if ":" in http.http_host else http.http_host
-        address = f"{'https' if http.http_cert_file else 'http'}://{host}:{http.http_port}"
-        _say(
-            f"Starting {site.name}: {len(site.zones)} zones, {site.strategy}. Ctrl-C stops it.\n"
-            f"  Dashboard  {address}/\n"
-            f"  API        {address}/api/v1/building  (all routes: {address}/docs)\n"
-            f"  MQTT       {broker}  topics {root_of(site.name)}/#\n"
-            f"             such as {topic_of(site.name, Summary)} and {topic_of(site.name, State)}\n"
-            f"  State      {state_dir}"
-        )
+        _announce(site, http, broker, state_dir)
         _watch(children, stopped)
         if any(code > 0 or code == -signal.SIGKILL for code in children.stop(["plant"])):
             raise typer.Exit(1)  # what failed has been said, such as the release of a point
@@ -131,6 +145,20 @@ def _say(text: str) -> None:
         log.error("cannot write the output: %s", error.strerror)
 
 
+def _announce(site: Site, http: HttpOptions, broker: Broker | None, state_dir: Path) -> None:
+    host = f"[{http.http_host}]" if ":" in http.http_host else http.http_host
+    address = f"{'https' if http.http_cert_file else 'http'}://{host}:{http.http_port}"
+    lines = [
+        f"Starting {site.name}: {len(site.zones)} zones, {site.strategy}. Ctrl-C stops it.",
+        f"  Dashboard  {address}/",
+        f"  API        {address}/api/v1/building  (all routes: {address}/docs)",
+    ]
+    if broker:
+        lines.append(f"  MQTT       {broker}  topics {root_of(site.name)}/#")
+        lines.append(f"             such as {topic_of(site.name, Summary)} and {topic_of(site.name, State)}")
+    print(*lines, f"  State      {state_dir}", sep="\n", flush=True)
+
+
 def _plant_for(site: Site, options: PlantOptions, live: bool, simulated_only: bool) -> str:
     """The command that stands for the building, once what it would refuse has been refused."""
     if site.gateway:
@@ -138,7 +166,7 @@ def _plant_for(site: Site, options: PlantOptions, live: bool, simulated_only: bo
             raise InputError(
                 "--steps and --out are for plant-sim; try a site with points in `zonewatt simulate`"
             )
-        Wiring.of(site)
+        access_to(site, home_assistant_token())
         return "gateway"
     from zonewatt_plant.assembly import check_plant
 

@@ -29,6 +29,8 @@ class Deployment:
     secrets: Sequence[File]
     #: The operator's own. With None, the deployment has one in a container.
     broker: Broker | None
+    #: Whether all of it is one process in one container, which needs no broker.
+    is_one_process: bool = False
 
     def fingerprint(self) -> str:
         """Of all that is mounted."""

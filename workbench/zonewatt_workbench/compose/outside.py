@@ -4,27 +4,48 @@ from collections.abc import Mapping
 from contextlib import suppress
 from ipaddress import ip_address
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from zonewatt.bus.broker import Broker
 from zonewatt.bus.connection import new_client
 from zonewatt.errors import InputError
 from zonewatt.messages import FEEDS, GATEWAY
 from zonewatt.reading.files import read_text
+from zonewatt.site import Site
 from zonewatt_workbench.compose.output import File, generated
 
 PASSWORD = "mqtt-password"
 CA = "mqtt-ca"
 DOCKER_HOST = "host.docker.internal"
 #: By service: the variables that hold a secret for the building or the internet, and those that name a file.
-WORDS = {GATEWAY: ("POINTS_PASSWORD",), FEEDS: ("WEATHER_KEY", "PRICES_KEY", "OPENADR_SECRET")}
-FILES = {GATEWAY: ("POINTS_CA",), FEEDS: ("OPENADR_CA", "OPENADR_CERT", "OPENADR_KEY")}
+WORDS: dict[str, tuple[str, ...]] = {
+    GATEWAY: ("POINTS_PASSWORD", "HOME_ASSISTANT_TOKEN"),
+    FEEDS: ("WEATHER_KEY", "PRICES_KEY", "OPENADR_SECRET", "HOME_ASSISTANT_TOKEN"),
+}
+FILES: dict[str, tuple[str, ...]] = {
+    GATEWAY: ("POINTS_CA",),
+    FEEDS: ("OPENADR_CA", "OPENADR_CERT", "OPENADR_KEY"),
+}
+#: The one container of a small site has all of them.
+ONE_PROCESS = "up"
+WORDS[ONE_PROCESS] = tuple(dict.fromkeys((*WORDS[GATEWAY], *WORDS[FEEDS])))
+FILES[ONE_PROCESS] = (*FILES[GATEWAY], *FILES[FEEDS])
 
 
 def on_loopback(broker: Broker) -> bool:
     """Only containers on the host's own network reach such a broker, and by the name on its certificate."""
+    return _is_loopback(broker.host)
+
+
+def has_home_assistant_on_loopback(site: Site) -> bool:
+    home_assistant = site.gateway and site.gateway.home_assistant
+    return bool(home_assistant and _is_loopback(urlsplit(home_assistant.url).hostname or ""))
+
+
+def _is_loopback(host: str) -> bool:
     with suppress(ValueError):
-        return ip_address(broker.host).is_loopback or ip_address(broker.host).is_unspecified
-    return broker.host.rpartition(".")[2] == "localhost"
+        return ip_address(host).is_loopback or ip_address(host).is_unspecified
+    return host.rpartition(".")[2] == "localhost"
 
 
 def sign_in_files(folder: Path, broker: Broker) -> list[File]:

@@ -6,7 +6,17 @@ import re
 from zonewatt.messages import ALLOCATOR, FEEDS, GATEWAY, PLANT
 from zonewatt.site import BUILT_IN
 from zonewatt_workbench.compose.deployment import Deployment, inside, project_of
-from zonewatt_workbench.compose.outside import CA, DOCKER_HOST, FILES, PASSWORD, WORDS, file_name, on_loopback
+from zonewatt_workbench.compose.outside import (
+    CA,
+    DOCKER_HOST,
+    FILES,
+    ONE_PROCESS,
+    PASSWORD,
+    WORDS,
+    file_name,
+    has_home_assistant_on_loopback,
+    on_loopback,
+)
 from zonewatt_workbench.compose.rights import device_rules
 from zonewatt_workbench.compose.secure import ACL, CERT, KEY, LISTENERS, MOUNTED, PASSWORDS, TOKEN
 from zonewatt_zone.service import service_name
@@ -14,9 +24,12 @@ from zonewatt_zone.service import service_name
 #: Where a gateway on the host's network finds the services' listener.
 _FOR_GATEWAY = "127.0.0.1:${ZONEWATT_GATEWAY_PORT:-1885}"
 _NAME_THE_HOST = f'extra_hosts: ["{DOCKER_HOST}:host-gateway"]'
+_LIVE = "      ZONEWATT_LIVE: ${ZONEWATT_LIVE:-false}  # until it is true, nothing is written to the building"
+_TO_RELEASE = "    stop_grace_period: 20s  # to release every output"
 #: What shows that a file was written with each of the options that must not be dropped by accident.
 MARKS = {
     "--swarm": "# A Swarm stack.",
+    "--one-process": '      ZONEWATT_ONE_PROCESS: "true"',
     "--secure": f"  {TOKEN}:",
     "--tls-cert": f"  {CERT}:",
     "--broker": "  # your own broker",
@@ -29,17 +42,12 @@ def compose_text(plan: Deployment) -> str:
     name, building = (PLANT, _plant(plan)) if plan.site.gateway is None else (GATEWAY, _gateway(plan))
     broker = [] if plan.broker else [_broker(plan)]
     feeds = [_feeds(plan)] if plan.site.feeds else []
-    sections = [
-        _shared(plan),
-        "services:",
-        *broker,
-        _allocator(plan),
-        building,
-        *feeds,
-        _zones(plan),
-        "\nvolumes:",
-    ]
-    sections += [f"  {each}-data:" for each in (ALLOCATOR, name, *[FEEDS] * len(feeds))]
+    services = [*broker, _allocator(plan), building, *feeds, _zones(plan)]
+    keeping = [ALLOCATOR, name, *[FEEDS] * len(feeds)]
+    if plan.is_one_process:
+        services = [_one_process(plan)]
+        keeping = [ONE_PROCESS]
+    sections = [_shared(plan), "services:", *services, "\nvolumes:", *(f"  {each}-data:" for each in keeping)]
     if plan.secrets:
         sections.append("\nsecrets:")
         sections += [f"  {f.path.name}: {{file: {_text(plan.relative(f.path))}}}" for f in plan.secrets]
@@ -66,7 +74,8 @@ def _on_bacnet(plan: Deployment) -> bool:
 
 
 def _all_on_host(plan: Deployment) -> bool:
-    return bool(plan.broker and on_loopback(plan.broker))
+    needs_the_host = _on_bacnet(plan) or has_home_assistant_on_loopback(plan.site)
+    return bool(plan.broker and on_loopback(plan.broker)) or (plan.is_one_process and needs_the_host)
 
 
 def _image(plan: Deployment, name: str) -> str:
@@ -100,6 +109,7 @@ def _volumes(plan: Deployment, service: str) -> str:
 
 def _shared(plan: Deployment) -> str:
     mounted, broker = bool(plan.mounts), plan.broker
+    has_its_own = not (broker or plan.is_one_process)
     labelled = mounted or bool(plan.secrets)
     return _lines(
         "# Set the ${VARIABLES} in the shell or in a file named .env, and keep other changes in an override file.",
@@ -120,15 +130,18 @@ def _shared(plan: Deployment) -> str:
         "x-environment: &environment",
         *(f"  {name}: {_text(value)}" for name, value in plan.variables.items()),
         "  ZONEWATT_STRATEGY: ${ZONEWATT_STRATEGY:-}",
-        f"  ZONEWATT_BROKER: {_text(str(broker)) + MARKS['--broker'] if broker else 'mqtt://broker:1883'}",
+        bool(broker or has_its_own)
+        and f"  ZONEWATT_BROKER: {_text(str(broker)) + MARKS['--broker'] if broker else 'mqtt://broker:1883'}",
         f"  ZONEWATT_MQTT_USERNAME: {_text(broker.username)}" if broker and broker.username else False,
         (_has(plan, ACL) or _has(plan, PASSWORD)) and f"  ZONEWATT_MQTT_PASSWORD_FILE: {MOUNTED}/{PASSWORD}",
         _has(plan, CA) and f"  ZONEWATT_MQTT_CA_FILE: {MOUNTED}/{CA}",
         "",
         "x-service: &service",
         "  <<: *container",
-        not broker and "  depends_on: [broker]  # any order works; this one lets the services say goodbye",
-        _all_on_host(plan) and "  network_mode: host  # the broker is on the host's loopback",
+        has_its_own and "  depends_on: [broker]  # any order works; this one lets the services say goodbye",
+        _all_on_host(plan) and "  network_mode: host  # the broker is on the host's loopback"
+        if not plan.is_one_process
+        else _all_on_host(plan) and "  network_mode: host  # for the host's own addresses",
         bool(broker and broker.host == DOCKER_HOST) and f"  {_NAME_THE_HOST}",
         mounted and "  volumes:",
         *(
@@ -137,6 +150,12 @@ def _shared(plan: Deployment) -> str:
             for number, path in enumerate(plan.mounts)
         ),
         "",
+        not plan.is_one_process and _shared_by_zones(plan),
+    )
+
+
+def _shared_by_zones(plan: Deployment) -> str:
+    return _lines(
         "x-zone: &zone",
         "  <<: *service",
         f"  {_image(plan, 'zone')}",
@@ -166,10 +185,25 @@ def _broker(plan: Deployment) -> str:
     )
 
 
-def _allocator(plan: Deployment) -> str:
-    secure, tls, on_host = _has(plan, TOKEN), _has(plan, CERT), _all_on_host(plan)
+def _one_process(plan: Deployment) -> str:
     return _lines(
-        *_service(plan, ALLOCATOR, "allocator", TOKEN, CERT, KEY),
+        *_service(plan, ONE_PROCESS, "zonewatt", TOKEN, CERT, KEY),
+        MARKS["--one-process"],
+        _LIVE,
+        *_api(plan),
+        not _all_on_host(plan) and f"    {_NAME_THE_HOST}",
+        _TO_RELEASE,
+    )
+
+
+def _allocator(plan: Deployment) -> str:
+    return _lines(*_service(plan, ALLOCATOR, "allocator", TOKEN, CERT, KEY), *_api(plan), "")
+
+
+def _api(plan: Deployment) -> tuple[str | bool, ...]:
+    """The end of an environment, and the port."""
+    secure, tls, on_host = _has(plan, TOKEN), _has(plan, CERT), _all_on_host(plan)
+    return (
         "      ZONEWATT_HOME_ASSISTANT: ${ZONEWATT_HOME_ASSISTANT:-false}",
         not (secure or on_host)
         and '      ZONEWATT_TRUSTED_NETWORK: "true"  # no token, since the port is on loopback',
@@ -180,7 +214,6 @@ def _allocator(plan: Deployment) -> str:
         on_host and f"      ZONEWATT_HTTP_HOST: {_bind(plan)}",
         on_host and "      ZONEWATT_HTTP_PORT: ${ZONEWATT_HTTP_PORT:-8000}",
         not on_host and f"    ports: [{_port(plan, 'HTTP', 8000, 8000)}]",
-        "",
     )
 
 
@@ -194,14 +227,16 @@ def _plant(plan: Deployment) -> str:
 
 
 def _gateway(plan: Deployment) -> str:
-    on_host, own_broker = _on_bacnet(plan), bool(plan.site.gateway and plan.site.gateway.broker)
+    gateway = plan.site.gateway
+    on_host = _on_bacnet(plan)
+    may_call_the_host = bool(gateway and (gateway.broker or gateway.home_assistant))
     return _lines(
         *_service(plan, GATEWAY, "gateway"),
-        "      ZONEWATT_LIVE: ${ZONEWATT_LIVE:-false}  # until it is true, nothing is written to the building",
+        _LIVE,
         on_host and not plan.broker and f"      ZONEWATT_BROKER: mqtt://{_FOR_GATEWAY}",
         on_host and "    network_mode: host  # BACnet binds one of the host's own addresses",
-        own_broker and f"    {_NAME_THE_HOST}",
-        "    stop_grace_period: 20s  # to release every output",
+        may_call_the_host and f"    {_NAME_THE_HOST}",
+        _TO_RELEASE,
         "",
     )
 

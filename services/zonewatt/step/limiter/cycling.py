@@ -122,8 +122,9 @@ class CyclingUnits:
         setpoint = self._clear_of_aux_heat(np.where(admitted, served, denied), standing, targets)
 
         is_locked = self._run_times.locked_s(time_s) > self._equipment.delay_s
-        # A thermostat's dead band is not known, and may be next to nothing.
-        keeps_it_so = np.where(self._run_times.running, setpoint > self._room, setpoint < self._room)
+        # A thermostat's dead band may be next to nothing, and its reading a whole degree.
+        short_k = setpoint - self._room
+        keeps_it_so = np.where(self._run_times.running, short_k, -short_k) > DEAD_BAND_K
         stands = (is_locked & ~keeps_it_so) | self._is_switching(time_s, targets)
         setpoint = np.where(stands & self._obeys, standing, setpoint)
         setpoint = np.minimum(setpoint, self._highest(targets))

@@ -1,0 +1,1 @@
+"""Home Assistant's entities as points, over its WebSocket API."""
