@@ -20,6 +20,7 @@ from zonewatt_workbench.commands import (
     fit,
     gateway,
     import_model,
+    peaks,
     runs,
     services,
     sites,
@@ -32,6 +33,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Run a building": [up.up, runs.simulate, runs.compare, runs.sweep, runs.pareto],
     "Describe a building": [
+        peaks.peaks,
         sites.init,
         import_model.import_,
         discover.discover,

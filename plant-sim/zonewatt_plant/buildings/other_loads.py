@@ -1,6 +1,7 @@
 """A drawn building's other loads and solar panels: all on its meter that zonewatt does not control.
 
 Each day's are drawn from the seed and the day alone. The figures are an engineer's choice for a small shop or office.
+A site that names a meter's export has its loads from that instead.
 """
 
 from functools import lru_cache
@@ -12,6 +13,7 @@ from zonewatt.horizon import Flags, Floats
 from zonewatt.physics.rooms import WEATHER
 from zonewatt.site import Site
 from zonewatt.step.timetable import DAY_S
+from zonewatt_plant.buildings.recorded_loads import RecordedLoads
 from zonewatt_plant.weather.series import Weather
 
 #: Lights and sockets: the part that stays on in an empty room, and how far and how slowly they wander.
@@ -37,14 +39,17 @@ class SimulatedOtherLoads:
         self._occupied_w = site.simulation.other_loads_w_per_m2 * np.array(
             [zone.area_m2 for zone in site.zones]
         )
+        self._recorded = RecordedLoads(site) if site.simulation.other_loads else None
         self._day = lru_cache(maxsize=1)(self._draw_day)
 
     def power_w(self, interval: int, occupied: Flags) -> float:
         """Negative while the panels give more than the loads take."""
         day, place = divmod(interval, DAY_S // self._interval_s)
         wander, appliances_w, sunlit = (each[place] for each in self._day(day))
-        sockets_w = self._occupied_w @ np.where(occupied, 1.0, EMPTY_SHARE)
         solar_w = self._solar_w * sunlit * self._weather.over(interval, 1)[0, _SUN] / 1000
+        if self._recorded:
+            return float(self._recorded.power_w(interval) - solar_w)
+        sockets_w = self._occupied_w @ np.where(occupied, 1.0, EMPTY_SHARE)
         return float(sockets_w * wander + appliances_w * (occupied.any() and sockets_w > 0) - solar_w)
 
     def _draw_day(self, day: int) -> tuple[Floats, Floats, Floats]:

@@ -3,6 +3,7 @@
 import codecs
 import logging
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,6 +19,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")  # zip and xlsx, xls, gzip
+_FENCE = re.compile(r"(\s*)(`{3,}|~{3,})[\w +-]*(?=\n)")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -38,7 +40,14 @@ def read_text(path: Path, max_bytes: int) -> str:
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: not readable as text at byte {error.start}; save it as UTF-8") from error
     # Old Windows programs end a file with Ctrl-Z.
-    return text.removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return _unfenced(text.removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _unfenced(text: str) -> str:
+    """Without the Markdown fence that it was copied with. Its lines keep their numbers."""
+    if not (opening := _FENCE.match(text)):
+        return text
+    return opening[1] + text[opening.end() :].rstrip().removesuffix(opening[2]).rstrip(" ")
 
 
 def lines_of(path: Path, text: str) -> Iterator[str]:

@@ -1,28 +1,65 @@
 """A table's header: where it is, and which of its headings a name means.
 
-It is the first row that has the wanted columns. Failing that, in a table of times it is the row above the
-first readings, if there is one; and in any other, the row with most of them.
+It is the first row that has the wanted columns, or a day's times across it. Failing that, in a table of times it is
+the row above the first readings, if there is one; and in any other, the row with most of them.
 """
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
 
 MAX_LINES_ABOVE = 5000
+_MOST_LINES_ABOVE_TIMES = 50
 #: Readings have begun with this many rows that have a time in one place.
 ENOUGH_ROWS = 3
 BRACKETED = re.compile(r"[(\[{][^()\[\]{}]*[)\]}]")
 _NAMES = "mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 #: How a date begins; and a time of any kind.
 DATE = re.compile(
-    rf"\d{{1,4}}(?:st|nd|rd|th)?[-/. ]+(?:\d\d?|[a-z]{{3,9}})[-/., ]+\d|(?:{_NAMES})[a-z]*\.?,? +\w+.*\d",
+    rf"\d{{1,4}}(?:st|nd|rd|th)?[-/.\s]+(?:\d\d?|[a-z]{{3,9}})[-/.,\s]+\d|(?:{_NAMES})[a-z]*\.?,?\s+\w+.*\d",
     re.I,
 )
 TIME = re.compile(rf"{DATE.pattern}|1\d{{9}}|(?:19|20)\d{{10}}", re.I)
 _FIGURES = re.compile(r"[-+\u2212]?[\d.,\s]*\d(?:e[-+]?\d+)?", re.I)
+_END_WORDS = {
+    "end",
+    "ending",
+    "ende",
+    "to",
+    "until",
+    "bis",
+    "stop",
+    "tot",
+    "til",
+    "till",
+    "fin",
+    "hasta",
+    "slut",
+}
+_START_WORDS = {
+    "start",
+    "starting",
+    "from",
+    "von",
+    "begin",
+    "beginning",
+    "van",
+    "fra",
+    "från",
+    "début",
+    "debut",
+}
+#: A heading that is a time of day or a range of them, or that numbers a period; with what is before and after it.
+_CLOCK_HEADING = re.compile(
+    r"(\D*)(\d\d?):(\d\d)(?::00)? ?([ap]m)?(?: ?(?:-|\u2013|to) ?(\d\d?:\d\d)[^(\[]*)?(\D*)", re.I
+)
+_NUMBER_HEADING = re.compile(r"(\D*)(\d{1,3})(?:Q([1-4]))?(\D*)")
+#: The hours of the shortest day.
+_LEAST_ACROSS = 23
 
 
 @lru_cache(maxsize=100_000)
@@ -36,8 +73,76 @@ def words_of(heading: str) -> list[str]:
     return re.findall(r"[^\W_]+", key_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)))
 
 
+def is_start(heading: str) -> bool:
+    return bool(set(words_of(heading)) & _START_WORDS)
+
+
+def is_end(heading: str) -> bool:
+    return bool(set(words_of(heading)) & _END_WORDS) and not is_start(heading)
+
+
+@dataclass(frozen=True)
+class Across:
+    """Columns that hold one kind of value through a day."""
+
+    #: What their headings say beside the time, such as kWh.
+    name: str
+    places: list[int]
+    #: Each one's time of day or number, and a heading that says what those are.
+    times: list[str]
+    heading: str
+
+
+def times_across(header: Sequence[str]) -> list[Across]:
+    if len(header) < _LEAST_ACROSS:
+        return []
+    minutes: dict[str, dict[int, int]] = defaultdict(dict)
+    numbers: dict[str, dict[int, int]] = defaultdict(dict)
+    for place, heading in enumerate(header):
+        if found := _CLOCK_HEADING.fullmatch(heading[:100]):
+            hour = int(found[2]) % 12 + 12 * (found[4].lower() == "pm") if found[4] else int(found[2])
+            minutes[_name_in(found[1] + found[6])][place] = 60 * hour + int(found[3])
+        elif found := _NUMBER_HEADING.fullmatch(heading[:100]):
+            number = 4 * (int(found[2]) - 1) + int(found[3]) if found[3] else int(found[2])
+            numbers[_name_in(found[1] + found[4])][place] = number
+    kinds = [_by_clock(name, each) for name, each in minutes.items()]
+    kinds += (_by_number(name, each) for name, each in numbers.items())
+    return [each for each in kinds if each]
+
+
+def _name_in(text: str) -> str:
+    return " ".join(re.findall(r"[^\s_()\[\]]+", text))
+
+
+def _by_clock(name: str, minutes: dict[int, int]) -> Across | None:
+    """Starts run from 00:00. Ends run to 24:00, which may be written as 00:00 or 23:59."""
+    times = list(minutes.values())
+    if len(times) < _LEAST_ACROSS:
+        return None
+    if times[-1] in (0, 1439) and times[1] == 2 * times[0]:
+        times[-1] = 1440
+    are_ends = 1440 in times and 0 not in times
+    texts = [f"{each // 60:02}:{each % 60:02}" for each in times]
+    return Across(name, list(minutes), texts, "end time" if are_ends else "start time")
+
+
+def _by_number(name: str, numbers: dict[int, int]) -> Across | None:
+    """Unlike rooms or points, they have no name but that of a period or a unit."""
+    counted = sorted(numbers.values())
+    if len(counted) < _LEAST_ACROSS or counted[0] > 1 or counted != list(range(counted[0], counted[-1] + 1)):
+        return None
+    if not re.fullmatch(
+        r"(h|he|hh|hr|hour( ending)?|hora|p|period|interval|int|q|t|v|value)?|[km]?(w|var?)h?( hh)?",
+        name,
+        re.I,
+    ):
+        return None
+    texts = [str(each) for each in numbers.values()]
+    return Across(name, list(numbers), texts, "period ending" if counted[0] else "period")
+
+
 def _without_brackets(heading: str) -> str:
-    return key_of(BRACKETED.sub("", heading))
+    return key_of(BRACKETED.sub("", unicodedata.normalize("NFKC", heading)))
 
 
 def places_of(header: Sequence[str], name: str) -> list[int]:
@@ -62,6 +167,8 @@ class Found:
     has_header: bool = True
     #: How many of the wanted columns it has.
     matches: int = 0
+    #: Whether it was found by the readings under it, or by its times.
+    has_readings: bool = False
 
 
 def find_header(
@@ -72,6 +179,8 @@ def find_header(
     for start in range(count):
         for separator in separators:
             named = list(filter(None, cells := cells_at(start, separator)))
+            if timed and start < _MOST_LINES_ABOVE_TIMES and times_across(cells):
+                return Found(start, separator, has_readings=True)
             score = (
                 sum(bool(places_of(named, name)) for name in wanted),
                 len(named) + (cells[:1] == [""] and timed),
@@ -88,7 +197,7 @@ def _above_readings(count: int, separators: str, cells_at: Callable[[int, str], 
         # A comma may be a decimal one, so it is tried last.
         begun = [each for each in reversed(separators) if _begin(range(start, count), each, cells_at)]
         if finds := [_header_above(start, separator, cells_at) for separator in begun]:
-            return max(finds, key=lambda found: found.has_header)
+            return replace(max(finds, key=lambda found: found.has_header), has_readings=True)
     return None
 
 

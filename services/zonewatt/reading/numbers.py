@@ -16,12 +16,30 @@ _LONGEST = 400
 
 
 def bare(cell: str, units: Collection[str]) -> str:
+    """Without its unit, and with any minus sign in front."""
     text = unicodedata.normalize("NFKC", cell[:_LONGEST]).lower().replace("\u2212", "-")
-    sign, text = ("-", text[1:]) if text[:1] == "-" else ("", text)
+    outer_sign, text = _signed(text)
     for unit in units:
         unit = unicodedata.normalize("NFKC", unit).lower()
         text = text.removeprefix(unit).removesuffix(unit)
-    return sign + text.strip()
+    inner_sign, text = _signed(text.strip())
+    return outer_sign + inner_sign + text
+
+
+def _signed(text: str) -> tuple[str, str]:
+    """Its minus sign, and the rest. Accountants write -4.25 as (4.25) or 4.25-, but 4,- is a round price."""
+    if text[:1] in ("-", "\u2013"):
+        return "-", text[1:]
+    if text[:1] == "(" and text[-1:] == ")":
+        return "-", text[1:-1].strip()
+    if text[-1:] == "-" and text[-2:-1] not in ".,":
+        return "-", text[:-1].strip()
+    return "", text
+
+
+def is_no_value(cell: str) -> bool:
+    """A blank, a word such as `n/a`, or a spreadsheet's error; unlike a number that is misspelt."""
+    return cell.startswith("#") or not re.search(r"\d", cell)
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:

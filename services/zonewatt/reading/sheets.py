@@ -6,6 +6,7 @@ only if the file shows elsewhere which mark is its decimal one.
 
 import csv
 import logging
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -19,6 +20,7 @@ from numpy.typing import NDArray
 
 from zonewatt.errors import InputError, did_you_mean
 from zonewatt.horizon import Flags, Floats, Places
+from zonewatt.reading.choices import Choice, Doubt
 from zonewatt.reading.files import lines_of, read_text
 from zonewatt.reading.headings import MAX_LINES_ABOVE, Found, find_header, is_label, key_of, places_of
 from zonewatt.reading.numbers import TWO_WAYS, bare, decimal_marks, number
@@ -31,8 +33,27 @@ MAX_BYTES, MAX_ROWS, MAX_CELLS, MAX_COLUMNS = 128 * 2**20, 4_000_000, 24_000_000
 _TOP_LETTERS, _ROW_BYTES = 300_000, 2048
 _SEPARATORS, _CHUNK_CELLS = ",;\t|", 200_000
 
+#: Semicolons part the cells where the decimal mark is a comma. So many numbers such as 1,234 bear that out.
+_ENOUGH_COMMAS = 20
+_LINE_WITH_DIGIT = re.compile(r"[0-9].*")
+#: What a row of units has in a column that every true row fills.
+_NO_ENTRY = re.compile(r"\W*|[(\[]\D*[)\]]")
+_NOT_APPLICABLE = ("n/a", "N/A", "#N/A", "n.a.", "N.A.")
+
 Texts = NDArray[Any]
 _Rows = Iterator[tuple[int, list[str]]]
+
+
+class TwoWaysError(InputError):
+    """A number such as 1,234, in a file that does not show its decimal mark."""
+
+    def __init__(self, sheet: "Sheet", line: int, heading: str, text: str) -> None:
+        super().__init__(
+            f"{sheet.path}:{line}: {heading}: '{text}' could be {text[:-4]}{text[-3:]} or a little over {text[:-4]}; "
+            f"write it with no thousands separator, or as {text}0 if it has decimals"
+        )
+        self.line = line
+        self.text = text
 
 
 @dataclass(frozen=True)
@@ -54,8 +75,21 @@ class Sheet:
     def refusal(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}:{line}: {cause}")
 
+    def doubt(self, line: int, cause: str, choices: Sequence[Choice]) -> Doubt:
+        return Doubt(f"{self.path}:{line}: {cause}", choices)
+
+    def name_of(self, place: int) -> str:
+        """One that `find` knows it by, even if its heading is blank or is another's too."""
+        heading = self.header[place]
+        return heading if heading and self.header.count(heading) == 1 else f"column {place + 1}"
+
+    def text_at(self, row: int, places: Iterable[int]) -> str:
+        return " ".join(str(self.columns[place][row]) for place in places)
+
     def find(self, name: str) -> int | None:
         places = places_of(self.header, name) or [p for p, notes in enumerate(self.notes) if name in notes]
+        if not places and (numbered := re.fullmatch(r"column ([1-9]\d{0,4})", name)):
+            places = list(range(len(self.header)))[int(numbered[1]) - 1 : int(numbered[1])]
         if len(places) > 1:
             raise self.refusal(self.header_line, f"{len(places)} columns are called '{name}'")
         return places[0] if places else None
@@ -99,8 +133,11 @@ class Sheet:
             )
         return self.where(~wrong)
 
-    def numbers(self, units: Mapping[int, Collection[str]]) -> dict[int, Floats]:
-        """These columns, with NaN where a cell is no number. A cell may carry one of its column's units."""
+    def numbers(self, units: Mapping[int, Collection[str]], mark: str | None = None) -> dict[int, Floats]:
+        """These columns, with NaN where a cell is no number. A cell may carry one of its column's units.
+        `mark` is the decimal one, if it is known."""
+        if mark:
+            return {place: self._read(place, own, {mark}) for place, own in units.items()}
         marks = {place: set[str]() for place in units}
         for place, own in units.items():
             for chunk in _chunks(self.cells(place), _CHUNK_CELLS):
@@ -109,16 +146,20 @@ class Sheet:
         return {place: self._read(place, own, marks[place] or anywhere) for place, own in units.items()}
 
     def _read(self, place: int, units: Collection[str], marks: set[str]) -> Floats:
+        if not marks and self.separator == ";":
+            cells = self.sample(place)
+            if len(cells) >= _ENOUGH_COMMAS and all("," in cell for cell in cells):
+                log.warning(
+                    "%s: '%s' in '%s' is read with a decimal comma", self.path, cells[0], self.header[place]
+                )
+                marks = {","}
+
         def value(cell: str) -> float:
             text = bare(cell, units)
             # Where commas part the cells, a point is a decimal one unless the file shows otherwise.
             settled = len(marks) == 1 or (not marks and self.separator == "," and "." in text)
             if not settled and TWO_WAYS.fullmatch(text):
-                raise self.refusal(
-                    self.lines[self.columns[place] == cell][0],
-                    f"{self.header[place]}: '{text}' could be {text[:-4]}{text[-3:]} or a little over {text[:-4]}; "
-                    f"write it with no thousands separator, or as {text}0 if it has decimals",
-                )
+                raise TwoWaysError(self, self.lines[self.columns[place] == cell][0], self.header[place], text)
             return number(text, [*marks, ".", ","])
 
         chunks = (map(cache(value), chunk) for chunk in _chunks(self.cells(place), _CHUNK_CELLS))
@@ -129,21 +170,27 @@ def _chunks(items: Iterator[Any], size: int) -> Iterator[list[Any]]:
     return iter(lambda: list(islice(items, size)), [])
 
 
-def read_sheet(path: Path, wanted: Sequence[str], *, timed: bool = False, max_rows: int = MAX_ROWS) -> Sheet:
-    """Read a file whose header has the `wanted` columns. One that is `timed` is read even if it does not."""
-    if is_workbook(path):
+def read_sheet(
+    path: Path,
+    wanted: Sequence[str],
+    *,
+    timed: bool = False,
+    max_rows: int = MAX_ROWS,
+    text: str | None = None,
+) -> Sheet:
+    """Read a file whose header has the `wanted` columns. One that is `timed` is read even if it does not.
+    `text` is the file's, if it has been read already."""
+    if text is None and is_workbook(path):
         with open_workbook(path, min(2 * MAX_BYTES, max_rows * _ROW_BYTES)) as sheets:
             tops = [[[cell.strip() for cell in row] for row in _top(rows)] for rows in sheets]
             finds = [_header_among(top, wanted, timed) for top in tops]
-            best = max(
-                range(len(finds)), key=lambda n: found.matches if (found := finds[n]) else -1, default=None
-            )
+            best = max(range(len(finds)), key=lambda n: _merit(finds[n], wanted), default=None)
             if best is None or (found := finds[best]) is None:
                 raise _empty(path, wanted)
             rows = islice(enumerate(chain(tops[best], sheets[best]), 1), found.start, None)
             sheet = _gather(path, found, tops[best][: found.start], rows, max_rows, timed)
     else:
-        text = read_text(path, MAX_BYTES)
+        text = read_text(path, MAX_BYTES) if text is None else text
         if text.count("\n") > MAX_ROWS + MAX_LINES_ABOVE:
             raise InputError(f"{path}: more than the limit of {max_rows:,} rows")
         top = _top(lines_of(path, text))
@@ -159,14 +206,49 @@ def read_sheet(path: Path, wanted: Sequence[str], *, timed: bool = False, max_ro
         if (found := find_header(len(top), _SEPARATORS, cells_at, wanted, timed)) is None:
             raise _empty(path, wanted)
         if text.count("\n") * len(cells_at(found.start, found.separator)) > MAX_CELLS:
-            raise _too_many_cells(path)
+            raise too_many_cells(path)
+        if timed:
+            _check_count(path, text, found.start + found.has_header, max_rows)
         above = [cells_at(start, found.separator) for start in range(found.start)]
         sheet = _gather(path, found, above, _records(path, text, found), max_rows, timed)
-    for name in () if timed else wanted:
-        sheet.column(name)
+    if not timed:
+        sheet = _as_list(sheet, [sheet.column(name) for name in wanted])
     if not len(sheet.lines):
         raise sheet.refusal(sheet.header_line, "there are no rows under the header")
     return sheet
+
+
+def _check_count(path: Path, text: str, lines_above: int, max_rows: int) -> None:
+    """Reading up to the limit takes seconds, so a table of times that is past it is told by its lines with digits."""
+    if text.count("\n") < max_rows:
+        return
+    start = sum(map(len, islice(lines_of(path, text), lines_above)))
+    if past := next(islice(_LINE_WITH_DIGIT.finditer(text, start), max_rows, None), None):
+        line = text.count("\n", 0, past.start()) + 1
+        raise InputError(f"{path}:{line}: more than the limit of {max_rows:,} rows")
+
+
+def _as_list(sheet: Sheet, wanted: list[int]) -> Sheet:
+    """Without a row of units under the header, and with `n/a` as a blank in the columns that may be blank."""
+    first = [str(column[0]) for column in sheet.columns if len(column)]
+    if first and is_label(first) and all(_NO_ENTRY.fullmatch(first[place]) for place in wanted):
+        sheet = sheet.without(np.arange(len(sheet.lines)) == 0, "of units")
+    columns = list(sheet.columns)
+    for place in sorted(set(range(len(columns))) - set(wanted)):
+        blank = np.any([columns[place] == each for each in _NOT_APPLICABLE], axis=0)
+        if blank.any():
+            row = blank.argmax()
+            found = f"{sheet.header[place]}: {blank.sum()} cell(s) such as '{columns[place][row]}'"
+            log.warning("%s:%d: %s are taken as blank", sheet.path, sheet.lines[row], found)
+            columns[place] = np.where(blank, "", columns[place])
+    return replace(sheet, columns=columns)
+
+
+def _merit(found: Found | None, wanted: Sequence[str]) -> tuple[bool, bool, int]:
+    """Of a workbook's sheet."""
+    if found is None:
+        return False, False, -1
+    return found.matches == len(wanted) > 0, found.has_readings, found.matches
 
 
 def _header_among(rows: list[list[str]], wanted: Sequence[str], timed: bool) -> Found | None:
@@ -174,10 +256,12 @@ def _header_among(rows: list[list[str]], wanted: Sequence[str], timed: bool) -> 
 
 
 def _empty(path: Path, wanted: Sequence[str]) -> InputError:
-    return InputError(f"{path}:1: the file is empty; it needs a header with {', '.join(wanted)}")
+    return InputError(
+        f"{path}:1: the file is empty; it needs a header with {', '.join(wanted) or 'times and values'}"
+    )
 
 
-def _too_many_cells(path: Path) -> InputError:
+def too_many_cells(path: Path) -> InputError:
     return InputError(f"{path}: more than the limit of {MAX_CELLS:,} cells")
 
 
@@ -250,7 +334,7 @@ def _gather(
                 f"{path}:{lines[-1][max_rows - count]}: more than the limit of {max_rows:,} rows"
             )
         if count * width > MAX_CELLS:
-            raise _too_many_cells(path)
+            raise too_many_cells(path)
         for part, column in zip(parts, block[kept].T, strict=True):
             part.append(column.copy())
     columns = [np.concatenate(parts.pop(0)) for _ in header]

@@ -1,6 +1,7 @@
 """One time stamp, however it is spelt."""
 
 import re
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 from math import nan
@@ -12,12 +13,14 @@ _MONTHS = "january february march april may june july august september october n
 _STAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<date>(?:\d+|[a-z]+)(?:st|nd|rd|th)?[-/. ]+(?:\d+|[a-z]+)(?:st|nd|rd|th)?[-/., ]+\d+)"
-    r"(?:(?:t|,? |, ?| at )(?P<h>\d\d?)[:.](?P<m>\d\d)(?:[:.](?P<s>\d\d(?:[.,]\d+)?))?"
+    r"(?:(?:t|,? |, ?| at | - )(?P<h>\d\d?)(?:[:.](?P<m>\d\d)|(?= ?[ap]\.?m))(?:[:.](?P<s>\d\d(?:[.,]\d+)?))?"
     r" ?(?P<half>[ap])?(?(half)\.?m\.?))?"
     r" ?\(?(?P<zone>[a-z]{1,5})?\)? ?(?:(?P<sign>[+-])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?",
     re.ASCII,
 )
 COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)?(z?)")
+DAY_S = 86_400
+SPREADSHEET_DAY_ZERO_S = -25_569 * DAY_S
 _DAY_ZERO = date(1970, 1, 1).toordinal()
 
 
@@ -30,9 +33,25 @@ class Stamp(NamedTuple):
     zone: str
 
 
-def is_day(text: str) -> bool:
-    """A date with no time of day."""
-    return bool((stamp := _STAMP.fullmatch(" ".join(text.lower().split())[:100])) and not stamp["h"])
+def is_stamp(cell: str) -> bool:
+    for day_first in (True, False):
+        with suppress(ValueError):
+            stamp_of(" ".join(cell[:200].lower().split()), day_first)
+            return True
+    return False
+
+
+def day_in(cell: str) -> str | None:
+    """Its date as `stamp_of` reads it, if it has no time of day other than midnight."""
+    if compact := re.fullmatch(r"((?:19|20)\d\d)([01]\d)([0-3]\d)", cell, re.ASCII):
+        return "-".join(compact.groups())
+    if re.fullmatch(r"[3-7]\d{4}", cell, re.ASCII):  # a spreadsheet's day number
+        return date.fromordinal(_DAY_ZERO + SPREADSHEET_DAY_ZERO_S // DAY_S + int(cell)).isoformat()
+    stamp = _STAMP.fullmatch(" ".join(cell[:200].lower().split()))
+    if not stamp or not is_stamp(cell):
+        return None
+    is_midnight = int(stamp["h"] or 0) == (12 if stamp["half"] == "a" else 0) and not int(stamp["m"] or 0)
+    return stamp["date"] if is_midnight else None
 
 
 def stamp_of(text: str, day_first: bool) -> Stamp:
@@ -71,4 +90,4 @@ def _midnight_s(text: str, day_first: bool) -> int:
     full_year = int(year) + 2000 * (len(year) == 2)
     if not 1970 <= full_year <= 2200 or max(len(month), len(day)) > 4:
         raise ValueError(text)
-    return (date(full_year, int(month), int(day)).toordinal() - _DAY_ZERO) * 86_400
+    return (date(full_year, int(month), int(day)).toordinal() - _DAY_ZERO) * DAY_S

@@ -11,7 +11,7 @@ Kind = Literal["temperature", "power", "energy", "share", "time", "sun", "sunshi
 #: What a log may give a power as.
 POWERS: tuple[Kind, ...] = ("power", "energy", "share", "time")
 _BTU_J = 1055.056
-_OTHERS = "A amps V kVA VA kvar m³ m³/h l/s l/min gpm cfm kg/s kg/h lux lx Hz ppm Pa kPa"
+_OTHERS = "A amps V kVA VA kvar kVAh kvarh varh m³ m³/h l/s l/min gpm cfm kg/s kg/h lux lx Hz ppm Pa kPa"
 
 
 class Unit(NamedTuple):
@@ -38,9 +38,9 @@ _TABLE: dict[Unit, str] = {
     Unit("kJ", "energy", 1e3): "",
     Unit("MJ", "energy", 1e6): "",
     Unit("GJ", "energy", 1e9): "",
-    Unit("Wh", "energy", 3600): "",
-    Unit("kWh", "energy", 3.6e6): "kwhr",
-    Unit("MWh", "energy", 3.6e9): "",
+    Unit("Wh", "energy", 3600): "watthour watthours",
+    Unit("kWh", "energy", 3.6e6): "kwhr kilowatthour kilowatthours",
+    Unit("MWh", "energy", 3.6e9): "mwhr megawatthour megawatthours",
     Unit("Btu", "energy", _BTU_J): "",
     Unit("kBtu", "energy", _BTU_J * 1e3): "",
     Unit("MMBtu", "energy", _BTU_J * 1e6): "",
@@ -83,7 +83,7 @@ def unit_named(text: str) -> Unit | None:
 
 def units_in(text: str, *, is_title: bool = False) -> Iterator[Unit]:
     """The surest first: all of it, then what is in brackets, then its words from the last."""
-    text = text[:500]
+    text = unicodedata.normalize("NFKC", text[:500].replace("º", "°"))
     if (whole := unit_named(text)) and len(text) > 1 and not is_title:
         yield whole
     bracketed = [each[1:-1] for each in BRACKETED.findall(text)]

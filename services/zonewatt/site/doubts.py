@@ -68,6 +68,11 @@ def doubts_of(site: Site) -> Iterator[str]:
         site.tariff.has_periods or site.tariff.prices or (site.feeds and site.feeds.prices)
     ):
         yield "tariff: it has a demand charge and no price for energy, so a kWh counts as 1. Add `periods`"
+    if site.simulation.other_loads:
+        yield (
+            "simulation.other_loads: the zones' power is added to all that it shows. If that includes their heating "
+            "or cooling, it counts twice; take it from a month with none"
+        )
     feeds = site.feeds
     if feeds and (feeds.weather or feeds.prices) and not site.gateway:
         yield "feeds: a simulated building has its own weather and prices, so those that are fetched go unused"

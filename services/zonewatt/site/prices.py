@@ -1,45 +1,35 @@
 """Prices from a time-stamped table, as markets export them. Each holds from its time until the next one's.
 
-The column, the unit and the clock are the file's own. Where it leaves one in doubt, the refusal shows what to
-add to the site file.
+The column, the unit and the clock are the file's own. Where it leaves one in doubt, the refusal shows the
+candidates as lines for the site file. A gap is filled from the day before it; `references` keeps a run out of one.
 """
 
-import json
-import re
-from collections.abc import Iterator
+import logging
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
-from functools import reduce
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator
 
 from zonewatt.errors import InputError
-from zonewatt.horizon import Floats
-from zonewatt.reading.clocks import clock_in
-from zonewatt.reading.headings import TIME, key_of, words_of
+from zonewatt.horizon import Floats, Places
+from zonewatt.reading.clocks import local_text
+from zonewatt.reading.intervals import Intervals, read_intervals
 from zonewatt.reading.money import PriceUnit, price_unit
-from zonewatt.reading.sheets import Sheet, read_sheet
-from zonewatt.reading.times import Stamps, is_end, read_stamps, time_columns, untimed
-from zonewatt.site.fields import Section
+from zonewatt.reading.numbers import is_no_value
+from zonewatt.reading.price_columns import PRICE_WORD, PriceColumn, convention_of
+from zonewatt.reading.stamps import DAY_S
+from zonewatt.reading.timed_table import TimedTable, read_timed_table
 from zonewatt.site.periods import LARGEST_PRICE
+from zonewatt.site.timed_file import TimedFile
+
+log = logging.getLogger(__name__)
 
 MAX_PRICES = 1_000_000
-_PRICE_WORD = re.compile(
-    r"pri[csjxz]|preis|precio|prezzo|cena|hinta|(?<![a-z])(rate|lmp|tariff)|value_(inc|exc)"
-)
-_FIGURE = re.compile(r"(\D{0,4}?)\s*([-\u2212]?[\d.,'\s]*\d(?:e[-+]?\d+)?)\s*(\D{0,14})", re.I)
-#: Exports that leave their unit unsaid, by a pattern over all their headings.
-_UNSAID = {
-    r"price_?area.*(spot|day_?ahead)_?price": "/MWh",  # Energi Data Service
-    r"delivery_?(start|period)": "/MWh",  # Nord Pool
-    r"marketprice": "/MWh",  # aWATTar
-    r"value_(inc|exc)_vat": "p/kWh",  # Octopus
-}
-#: In these currencies no kWh usually costs this much. In any other, only a smaller price is surely for a kWh.
-_DEAR_CURRENCIES, _DEAR, _SURELY = {"EUR", "GBP", "USD", "CHF"}, 5.0, 3.0
+#: The next price may come this many usual lengths later before there is a gap.
+_LATE = 1.5
 
 
 def _for_energy(unit: str) -> str:
@@ -48,27 +38,16 @@ def _for_energy(unit: str) -> str:
     return unit
 
 
-def _a_clock(name: str) -> str:
-    if not isinstance(clock_in(name), tzinfo):
-        raise ValueError(f"'{name}' should be such as UTC, UTC+1 or Europe/Berlin")
-    return name
-
-
-class PriceFile(Section):
-    """The keys beside the file's name overrule what it says."""
-
-    file: str
-    column: str | None = None
-    time: str | None = None
+class PriceFile(TimedFile):
     unit: Annotated[str, AfterValidator(_for_energy)] | None = None
-    clock: Annotated[str, AfterValidator(_a_clock)] | None = None
-    #: Only the rows with these values in these columns.
-    where: dict[str, str] = Field(default_factory=dict)
 
-    def line_with(self, **more: object) -> str:
-        keys = self.model_dump(exclude_defaults=True) | more
-        pairs = (f"{key}: {json.dumps(each, ensure_ascii=False)}" for key, each in keys.items())
-        return f"prices: {{{', '.join(pairs)}}}"
+
+@dataclass(frozen=True)
+class Gap:
+    start_s: float
+    end_s: float
+    #: With the file and the line.
+    cause: str
 
 
 @dataclass(frozen=True)
@@ -79,6 +58,10 @@ class PriceSeries:
     prices: tuple[float, ...]
     #: How the file was read.
     understood: str = ""
+    #: What its first and last rows were read as, to hold against the file.
+    examples: tuple[str, ...] = ()
+    #: Where the prices are not the file's own.
+    gaps: tuple[Gap, ...] = ()
 
     @property
     def span(self) -> list[datetime]:
@@ -86,250 +69,148 @@ class PriceSeries:
 
 
 def read_prices(path: Path, clock: tzinfo, currency: str, given: PriceFile) -> PriceSeries:
-    sheet = read_sheet(path, [given.column or "price"], timed=True, max_rows=MAX_PRICES)
-    for name, value in given.where.items():
-        if not len((sheet := sheet.where(sheet.columns[sheet.column(name)] == value)).lines):
-            raise sheet.refusal(sheet.header_line, f"no row has '{value}' in the column '{name}'")
-    times = time_columns(sheet, given.time)
-    if (blank := untimed(sheet, times)).all():
-        raise _undated(sheet, given)
-    reader = _Reader(sheet.without(blank, "with no time"), times, given, currency)
-    return reader.series(own if isinstance(own := clock_in(given.clock or ""), tzinfo) else clock)
-
-
-def _undated(sheet: Sheet, given: PriceFile) -> InputError:
-    cause = f"there is no column of dates and times; call it 'time', or name it: {given.line_with(time='HEADING')}"
-    return sheet.refusal(sheet.header_line, cause)
+    table = read_timed_table(
+        path, given.for_reader("tariff", "prices"), [given.column or "price"], MAX_PRICES
+    )
+    return _Reader(table, clock, currency).series()
 
 
 class _Reader:
-    def __init__(self, sheet: Sheet, times: list[int], given: PriceFile, currency: str) -> None:
-        self._sheet, self._times, self._given, self._currency = sheet, times, given, currency
-        self._place = self._price_column()
+    def __init__(self, table: TimedTable, clock: tzinfo, currency: str) -> None:
+        self._table = table
+        self._sheet = table.sheet
+        self._clock = clock
+        self._currency = currency
+        self._convention = convention_of(table, clock)
+        self._column = PriceColumn(table, currency, self._convention)
+        self._place = self._column.place
+        symbols = (*self._column.symbols(), currency, "€", "$", "£", "¥")
+        self._numbers = table.numbers({self._place: symbols})[self._place]
 
-    def _doubt(self, cause: str, line: int | None = None, **more: object) -> InputError:
-        return self._sheet.refusal(
-            line or self._sheet.header_line, f"{cause}: {self._given.line_with(**more)}"
-        )
-
-    def _said_of(self, place: int) -> str:
-        return " ".join([self._sheet.header[place], *self._sheet.notes[place]])
-
-    def _price_column(self) -> int:
+    def series(self) -> PriceSeries:
         sheet = self._sheet
-        if self._given.column:
-            return sheet.column(self._given.column)
-        if (named := sheet.find("price")) is not None:
-            return named
-
-        def holds_figures(place: int) -> bool:
-            cells = sheet.sample(place)
-            figures = sum(
-                bool((f := _FIGURE.fullmatch(c)) and not f[1].isalpha() and not TIME.match(c)) for c in cells
-            )
-            return 2 * figures > len(cells)
-
-        def unit_of(place: int) -> PriceUnit:
-            try:
-                return price_unit(self._said_of(place))
-            except ValueError:
-                return PriceUnit()
-
-        places = [
-            place
-            for place in range(min(len(sheet.header), 200))
-            if place not in self._times and holds_figures(place)
-        ]
-        is_price = [
-            p for p in places if _PRICE_WORD.search(key_of(sheet.header[p])) or unit_of(p).is_coin is not None
-        ]
-        if (
-            len(places) == 1
-            and not is_price
-            and unit_of(places[0]).kwh
-            and "/" not in self._said_of(places[0])
-        ):
-            places = []  # it is energy
-        places = is_price or places
-        places = [p for p in places if unit_of(p).is_in(self._currency)] or places
-        places = [p for p in places if not {"exc", "excl"} & set(words_of(sheet.header[p]))] or places
-        if len(places) == 1:
-            return places[0]
-        if not places:
-            return sheet.column("price")
-        names = ", ".join(f"'{sheet.header[place]}'" for place in places)
-        raise self._doubt(f"the price could be any of {names:.300}; name one", column=sheet.header[places[0]])
-
-    def _sayings(self) -> Iterator[str]:
-        """Of the prices' unit, in the rows themselves."""
-        sheet = self._sheet
-        yield self._said_of(self._place)
-        yield from self._symbols()
-        for place, heading in enumerate(sheet.header):
-            if {"unit", "units", "einheit", "currency", "uom"} & set(
-                words_of(heading)
-            ) and place != self._place:
-                yield from (
-                    cell
-                    for cell in list(dict.fromkeys(sheet.cells(place)))[:50]
-                    if not _FIGURE.fullmatch(cell)
-                )
-
-    def _symbols(self) -> set[str]:
-        figures = filter(None, map(_FIGURE.fullmatch, self._sheet.sample(self._place)))
-        found = {each.strip("- \u2212") for figure in figures for each in (figure[1], figure[3])}
-        return {each for each in found if each and price_unit(each) != PriceUnit()}
-
-    def _unit(self, prices: Floats) -> PriceUnit:
-        sheet, currency, example = self._sheet, self._currency, f"{self._currency or 'EUR'}/MWh"
-        if self._given.unit:
-            return price_unit(self._given.unit)
-        headings, name = " ".join(map(key_of, sheet.header)), sheet.header[self._place]
-        wider = [
-            *(
-                title[:1000]
-                for title in sheet.titles
-                if re.search(r"(/|\bper|\bpro|\bin|\bje) ?\(?(\wWh|\w?[cøö€£$]|EUR)", title, re.I)
-            ),
-            *(unit for pattern, unit in _UNSAID.items() if re.search(pattern, headings)),
-        ]
-        if (
-            not sheet.has_header
-            and len(sheet.header) == 5
-            and re.fullmatch("[A-P]", str(sheet.columns[2][0]))
-        ):
-            wider.append("p/kWh")  # Octopus's regions
-        try:
-            unit = reduce(PriceUnit.with_, map(price_unit, self._sayings()))
-            for text in wider:
-                if unit.kwh is None or unit.is_coin is None:
-                    said = price_unit(text)
-                    kwh, is_coin = (
-                        unit.kwh or said.kwh,
-                        said.is_coin if unit.is_coin is None else unit.is_coin,
-                    )
-                    unit = PriceUnit(kwh, is_coin, unit.currencies or said.currencies)
-        except ValueError as error:
-            raise self._doubt(f"of the price, {error}; say which", unit=example) from error
-        if not unit.is_in(currency):
-            own = " or ".join(sorted(unit.currencies)[:3])
-            raise sheet.refusal(
-                sheet.header_line, f"'{name}' is in {own}, and the tariff's `currency` is {currency}"
-            )
-        usual = float(np.median(np.abs(prices)))
-        is_dear = (
-            bool((price_unit(currency).currencies or unit.currencies) & _DEAR_CURRENCIES) and usual > _DEAR
+        intervals = self._intervals()
+        rows = self._rows_in_order(intervals.seconds)
+        starts_s, ends_s, gaps = self._spans(intervals, rows)
+        unit = self._column.unit(self._numbers)
+        prices = self._numbers[rows] / unit.divisor
+        examples = tuple(
+            f"line {sheet.lines[rows[end]]}, '{sheet.text_at(rows[end], self._table.times):.60}' and "
+            f"'{sheet.text_at(rows[end], [self._place]):.40}', is {prices[end]:g} a kWh "
+            f"from {local_text(starts_s[end], self._clock)} to {local_text(ends_s[end], self._clock)}"
+            for end in (0, -1)
         )
-        if (
-            unit.kwh is None
-            and not unit.is_coin
-            and (is_dear or (usual > _SURELY and sheet.find("price") is None))
-        ):
-            raise self._doubt(
-                f"'{name}' names no unit, and {usual:g} is unlikely for a kWh; say which it is", unit=example
-            )
-        return unit
-
-    def _stamps(self, clock: tzinfo, prices: Floats) -> tuple[Stamps, Floats | None]:
-        """And each price's length, if the file gives it."""
-        sheet, times, insist = self._sheet, self._times, bool(self._given.clock)
-        try:
-            stamps = read_stamps(sheet, times, clock, insist=insist, empty=np.isnan(prices))
-        except InputError as error:
-            if "clock" not in str(error):
-                raise
-            raise InputError(f"{error}; or name the clock: {self._given.line_with(clock='UTC+1')}") from error
-        if not stamps.dated or stamps.yearless:
-            raise _undated(sheet, self._given)
-        for place, heading in enumerate(sheet.header):
-            if (
-                is_end(heading)
-                and place not in times
-                and len(times) == 1
-                and all(map(TIME.match, sheet.sample(place)))
-            ):
-                try:
-                    return stamps, read_stamps(
-                        sheet, [place], clock, insist=insist, empty=True
-                    ).seconds - stamps.seconds
-                except InputError:
-                    break  # the last may have no end
-        return stamps, stamps.lengths_s
-
-    def series(self, clock: tzinfo) -> PriceSeries:
-        sheet, place = self._sheet, self._place
-        try:
-            symbols = (*self._symbols(), self._currency, "€", "$", "£", "¥")
-        except ValueError as error:
-            raise self._doubt(f"of the price, {error}; say which", unit="EUR/MWh") from error
-        prices = sheet.numbers({place: symbols})[place]
-        stamps, stated_s = self._stamps(clock, prices)
-        rows = np.argsort(stamps.seconds, kind="stable")[: np.isfinite(stamps.seconds).sum()]
-        # An export runs on past the last price that is out.
-        worded = np.flatnonzero(
-            [bool(re.search(r"\d", cell)) for cell in sheet.columns[place][rows].tolist()]
-        )
-        if len(worded):
-            sheet.without(
-                np.isin(np.arange(len(prices)), [*rows[: worded[0]], *rows[worded[-1] + 1 :]]),
-                "with no price",
-            )
-            rows = rows[worded[0] : worded[-1] + 1]
-        if len(wrong := rows[~(np.abs(prices[rows]) <= LARGEST_PRICE)]):
-            cell = str(sheet.columns[place][wrong[0]])
-            raise sheet.refusal(sheet.lines[wrong[0]], f"the price '{cell:.60}' is not a number within ±1e9")
-        again = np.diff(stamps.seconds[rows], prepend=-np.inf) == 0
-        if len(clash := np.flatnonzero(again & (np.diff(prices[rows], prepend=0) != 0))):
-            raise self._clash(*rows[clash[0] - 1 : clash[0] + 1].tolist())
-        rows = rows[~again]
-        if len(rows) < 2:
-            raise sheet.refusal(
-                sheet.header_line, "one price does not show how long it holds; give two or more"
-            )
-        edges_s = self._edges_s(
-            stamps.seconds[rows], None if stated_s is None else stated_s[rows], sheet.lines[rows]
-        )
-        unit = self._unit(prices[rows])
-        money = ("hundredths of " if unit.is_coin else "") + (
-            self._currency or " or ".join(sorted(unit.currencies)) or "money"
-        )
-        per = {1000.0: "MWh", 1.0: "kWh", None: "kWh, which it does not say"}.get(
-            unit.kwh, f"{unit.kwh or 0:g} kWh"
-        )
-        times = " and ".join(
-            f"'{sheet.header[each]}'" if sheet.header[each] else "the first column" for each in self._times
-        )
-        understood = f"'{sheet.header[place]}' in {money} for a {per}; times from {times}, on {stamps.clock}"
-        divisor = (100 if unit.is_coin else 1) * (unit.kwh or 1)
+        known = np.isfinite(prices)
+        edges_s, prices = _filled(starts_s[known], ends_s[known], prices[known], gaps)
+        if gaps:
+            more = f", as in {len(gaps) - 1:,} more gap(s)" * (len(gaps) > 1)
+            log.warning("%s. The prices of the day before stand in%s", gaps[0].cause, more)
+        if intervals.ends_doubt:
+            log.warning("%s", self._table.keys.told(intervals.ends_doubt))
+        understood = f"'{sheet.header[self._place]}' in {self._in_words(unit)}; {intervals.understood}"
         return PriceSeries(
-            sheet.path, tuple(edges_s.tolist()), tuple((prices[rows] / divisor).tolist()), understood
+            sheet.path, tuple(edges_s.tolist()), tuple(prices.tolist()), understood, examples, gaps
         )
+
+    def _in_words(self, unit: PriceUnit) -> str:
+        coins = {100: "hundredths of ", 1000: "thousandths of "}.get(unit.coins or 1, "")
+        money = self._currency or " or ".join(sorted(unit.currencies)) or "money"
+        energies = {1000.0: "MWh", 1.0: "kWh", None: "kWh, which it does not say"}
+        return f"{coins}{money} for a {energies.get(unit.kwh, f'{unit.kwh or 0:g} kWh')}"
+
+    def _intervals(self) -> Intervals:
+        table = self._table
+        # Several series would muddle the reading of the clock, so they are told apart first.
+        if table.repeats_times() and table.differs_at_a_time(self._place):
+            doubt = table.series_doubt(
+                self._place, "there are several prices for each time", PRICE_WORD.search
+            )
+            if doubt:
+                raise table.keys.refusal(doubt)
+        intervals = read_intervals(table, self._clock, np.isnan(self._numbers), self._convention)
+        if intervals.clock_doubt:
+            raise table.keys.refusal(intervals.clock_doubt)
+        return intervals
+
+    def _rows_in_order(self, seconds: Floats) -> Places:
+        """One for each time, from the first price to the last. Those between may have none."""
+        sheet = self._sheet
+        numbers = self._numbers
+        rows = np.lexsort((np.isnan(numbers), seconds))[: np.isfinite(seconds).sum()]
+        for row in rows[~(np.abs(numbers[rows]) <= LARGEST_PRICE)].tolist():
+            if not is_no_value(cell := sheet.text_at(row, [self._place])):
+                raise sheet.refusal(sheet.lines[row], f"the price '{cell:.60}' is not a number within ±1e9")
+        again = np.diff(seconds[rows], prepend=-np.inf) == 0
+        if len(clash := np.flatnonzero(again & (np.abs(np.diff(numbers[rows], prepend=0)) > 0))):
+            raise self._clash(*sorted(rows[clash[0] - 1 : clash[0] + 1].tolist()))
+        rows = rows[~again]
+        priced = np.flatnonzero(np.isfinite(numbers[rows]))
+        if len(priced) < 2:
+            found = "one price does not show how long it holds" if len(priced) else "there are no prices"
+            raise sheet.refusal(sheet.header_line, f"{found}; give two or more")
+        # An export runs on past the last price that is out.
+        outer = np.concatenate([rows[: priced[0]], rows[priced[-1] + 1 :]])
+        sheet.without(np.isin(np.arange(len(numbers)), outer), "with no price")
+        kept: Places = rows[priced[0] : priced[-1] + 1]
+        return kept
 
     def _clash(self, one: int, other: int) -> InputError:
         sheet = self._sheet
         cause = f"line {sheet.lines[one]} has another price for the same time"
-        for heading, column in zip(sheet.header, sheet.columns, strict=True):
-            if (
-                column[one] != column[other]
-                and re.search(r"[^\W\d_]", column[one])
-                and not TIME.match(column[one])
-            ):
-                where = self._given.where | {heading: column[one]}
-                return self._doubt(f"{cause}; pick one '{heading}'", sheet.lines[other], where=where)
+        if doubt := self._table.series_doubt(self._place, f"{cause} as line {sheet.lines[other]}"):
+            return self._table.keys.refusal(doubt)
         return sheet.refusal(sheet.lines[other], cause)
 
-    def _edges_s(self, starts_s: Floats, stated_s: Floats | None, lines: np.ndarray) -> Floats:
-        lengths_s = np.diff(starts_s)
-        beside_s = (
-            np.maximum(np.append(0, lengths_s[:-1]), np.append(lengths_s[1:], 0))
-            if len(lengths_s) > 1
-            else lengths_s
+    def _spans(self, intervals: Intervals, rows: Places) -> tuple[Floats, Floats, tuple[Gap, ...]]:
+        """Each row's start and end, and the gaps among them."""
+        seconds = intervals.seconds[rows]
+        steps_s = np.diff(seconds)
+        usual_s = (
+            np.maximum(np.append(0, steps_s[:-1]), np.append(steps_s[1:], 0)) if len(rows) > 2 else steps_s
         )
-        usual_s = beside_s if stated_s is None else np.where(stated_s[:-1] > 0, stated_s[:-1], beside_s)
-        if len(gaps := np.flatnonzero(lengths_s > 1.5 * usual_s)):
-            cause = f"{lengths_s[gaps[0]] / 60:g} minutes since the price before, and not {usual_s[gaps[0]] / 60:g}"
-            raise self._sheet.refusal(lines[gaps[0] + 1], f"there is a gap: {cause}")
-        if stated_s is None and is_end(self._sheet.header[self._times[-1]]):
-            return np.append(starts_s[0] - lengths_s[0], starts_s)
-        last_s = stated_s[-1] if stated_s is not None and 0 < stated_s[-1] <= 366 * 86_400 else lengths_s[-1]
-        return np.append(starts_s, starts_s[-1] + last_s)
+        last_s = None
+        if intervals.stated_s is not None:
+            stated_s = intervals.stated_s[rows]
+            usual_s = np.where(stated_s[:-1] > 0, stated_s[:-1], usual_s)
+            last_s = stated_s[-1] if 0 < stated_s[-1] <= 366 * DAY_S else None
+        is_late = steps_s > _LATE * usual_s
+        lengths_s = np.where(is_late, usual_s, steps_s)
+        if intervals.are_ends:
+            starts_s = seconds - np.append(lengths_s[0], lengths_s)
+            ends_s = seconds
+        else:
+            starts_s = seconds
+            ends_s = seconds + np.append(lengths_s, last_s or lengths_s[-1])
+        sheet = self._sheet
+        gaps = []
+        for at in np.flatnonzero(is_late).tolist():
+            cause = f"there is a gap: {steps_s[at] / 60:g} minutes since the price before, and not {usual_s[at] / 60:g}"
+            gaps.append(
+                Gap(ends_s[at], starts_s[at + 1], f"{sheet.path}:{sheet.lines[rows[at + 1]]}: {cause}")
+            )
+        is_blank = np.isnan(self._numbers[rows])
+        for first, after in np.flatnonzero(np.diff(is_blank, prepend=False)).reshape(-1, 2).tolist():
+            cause = f"the price '{sheet.text_at(rows[first], [self._place]):.60}' is not a number"
+            gaps.append(
+                Gap(starts_s[first], ends_s[after - 1], f"{sheet.path}:{sheet.lines[rows[first]]}: {cause}")
+            )
+        return starts_s, ends_s, tuple(sorted(gaps, key=lambda gap: gap.start_s))
+
+
+def _filled(starts_s: Floats, ends_s: Floats, prices: Floats, gaps: tuple[Gap, ...]) -> tuple[Floats, Floats]:
+    """The edges and the prices, with each gap as the day before it was; or on the first day, as the first price."""
+    all_starts_s = [starts_s]
+    all_prices = [prices]
+    count = len(prices)
+    for gap in gaps:
+        before = max(int(starts_s.searchsorted(gap.start_s)) - 1, 0)
+        length_s = ends_s[before] - starts_s[before]
+        count += (gap.end_s - gap.start_s) // length_s
+        if count > 2 * MAX_PRICES:
+            raise InputError(f"{gap.cause}, which is too long to fill")
+        times_s = np.arange(gap.start_s, gap.end_s, length_s)
+        like_s = gap.start_s - DAY_S + (times_s - gap.start_s) % DAY_S
+        all_starts_s.append(times_s)
+        all_prices.append(prices[(starts_s.searchsorted(like_s, side="right") - 1).clip(0)])
+    edges_s, order = np.unique(np.concatenate(all_starts_s), return_index=True)
+    return np.append(edges_s, ends_s[-1]), np.concatenate(all_prices)[order]

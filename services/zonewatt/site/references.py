@@ -1,21 +1,27 @@
-"""Checks that span entries: ids, schedules, neighbours, circuits, equipment, and how periods fit together.
+"""Checks that span entries: ids, schedules, neighbours, circuits, equipment, prices, and how periods fit together.
 
 They work on the file's raw data, so that they are reported together with every other fault.
 """
 
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from datetime import date, datetime, time
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
 from zonewatt.errors import did_you_mean
 from zonewatt.site.home_assistant import with_thermostat_points
 from zonewatt.site.periods import Check, Period, overlaps, overlaps_and_gaps
+from zonewatt.site.prices import PriceSeries
 from zonewatt.site.problems import Place, Problem
+from zonewatt.site.schema import Site, timezone_named
 
 OPPOSITE = {"north": "south", "south": "north", "east": "west", "west": "east"}
 _MOST_HINTS = 200  # searching more names than this for a near one is slow, and seldom right
+#: A run lasts a week unless it is told otherwise, and its last plans look a day further.
+_RUN_S = 8 * 86_400
 
 
 def keys_of(data: Any) -> dict[str, Any]:
@@ -36,9 +42,16 @@ def check_references(data: dict[str, Any]) -> Iterator[Problem]:
     )
     for name, periods in schedules.items() if isinstance(schedules, dict) else ():
         yield from _check_periods(("schedules", name), periods, overlaps)
+    yield from _check_price_gaps(data)
     yield from _check_zones(data.get("zones"), schedules)
     if data.get("comfort_kwh_per_m2") is not None and data.get("alpha") is not None:
         yield Problem(("alpha",), "`comfort_kwh_per_m2` stands in its place, so give only one of them")
+    simulation = keys_of(data.get("simulation"))
+    if simulation.get("other_loads") is not None and simulation.get("other_loads_w_per_m2") is not None:
+        yield Problem(
+            ("simulation", "other_loads_w_per_m2"),
+            "`other_loads` stands in its place, so give only one of them",
+        )
     if keys_of(data.get("feeds")).get("weather") and not data.get("location"):
         yield Problem(("feeds", "weather"), "it needs the site's `location`")
     source = keys_of(keys_of(data.get("feeds")).get("prices")).get("source")
@@ -50,6 +63,24 @@ def check_references(data: dict[str, Any]) -> Iterator[Problem]:
         if isinstance(name := zone.get("circuit"), str) and name not in circuits:
             yield _unknown(("zones", index, "circuit"), "circuit", name, circuits)
         yield from (Problem(("zones", index, key), cause) for key, cause in _misfits(data, zone))
+
+
+def _check_price_gaps(data: dict[str, Any]) -> Iterator[Problem]:
+    """A simulation is not billed by prices that were made up. A real building runs from now, whatever `start` says."""
+    series = keys_of(data.get("tariff")).get("prices")
+    if not isinstance(series, PriceSeries) or data.get("gateway") is not None:
+        return
+    try:
+        start = date.fromisoformat(str(data.get("start") or Site.model_fields["start"].default))
+        clock = ZoneInfo(timezone_named(str(data.get("timezone") or "UTC")))
+    except ValueError:
+        return  # the schema reports it
+    start_s = datetime.combine(start, time(), clock).timestamp()
+    for gap in series.gaps:
+        if gap.start_s < start_s + _RUN_S and gap.end_s > start_s:
+            cause = f"{gap.cause}. The run from {start} needs it; add what is missing, or change `start`"
+            yield Problem(("tariff", "prices"), cause)
+            return
 
 
 def _check_circuits(circuits: dict[str, Any]) -> Iterator[Problem]:

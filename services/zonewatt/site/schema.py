@@ -36,6 +36,7 @@ from zonewatt.site.fields import (
 )
 from zonewatt.site.fitted import FittedModel
 from zonewatt.site.home_assistant import Entity, climate_entities, with_thermostat_points
+from zonewatt.site.meter_file import MeterFile
 from zonewatt.site.periods import Caps, Prices, Schedule
 from zonewatt.site.points import Gateway, Output, Points
 from zonewatt.site.prices import PriceSeries
@@ -144,6 +145,8 @@ class Simulation(Section):
     other_loads_w_per_m2: Annotated[float, Field(ge=0, le=10_000)] = 16.0
     #: What the solar panels give under a clear sky at 1,000 W/m².
     solar_w: Watts = 0.0
+    #: A meter's export, in the place of `other_loads_w_per_m2`.
+    other_loads: MeterFile | None = None
 
 
 class Tariff(Section):

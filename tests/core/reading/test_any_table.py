@@ -108,3 +108,10 @@ def test_a_site_file_past_a_limit_is_not_parsed(tmp_path, text, cause):
     (tmp_path / "site.yaml").write_text("} not YAML\n" + text)
     with pytest.raises(InputError, match=f"more than the limit of {cause}"):
         load_site(tmp_path / "site.yaml")
+
+
+def test_a_table_of_times_past_the_limit_is_refused_by_its_lines(file):
+    file.write_text("time,x\n\n" + "2026-01-13 10:00,2\n" * 101)
+    with pytest.raises(InputError, match=r"t\.csv:103: more than the limit of 100 rows"):
+        sheets.read_sheet(file, ["x"], timed=True, max_rows=100)
+    assert len(sheets.read_sheet(file, ["x"], timed=True, max_rows=101).lines) == 101

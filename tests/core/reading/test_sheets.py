@@ -40,7 +40,8 @@ def at(text):
         (["1.234", "1.234,5"], [1234, 1234.5]),
         (["1,234", "1,234,567"], [1234, 1234567]),
         (["1\u00a0234,5", "1'234", "\u22122,5", "1,5E-3", ",5"], [1234.5, 1234, -2.5, 0.0015, 0.5]),
-        (["nan", "1e999", "-", "1.2.3", "(5)", "5 kW", "5 W"], [float("nan")] * 6 + [5]),
+        (["nan", "1e999", "-", "1.2.3", "5,-", "5 kW", "5 W"], [float("nan")] * 6 + [5]),
+        (["(4.25)", "4.25-", "(4.25 W)", "4.25- W", "\u20134.25", "(5)"], [-4.25] * 5 + [-5]),
     ],
 )
 def test_the_other_cells_settle_the_decimal_mark(sheet, cells, numbers):
@@ -118,3 +119,29 @@ def test_a_repeated_hour_is_told_apart_by_the_order_of_rows(times, order):
 def test_a_doubtful_time_is_refused(times, stamps, fault):
     with pytest.raises(InputError, match=f"s.csv:{fault}"):
         times(*stamps)
+
+
+def test_a_list_may_be_fenced_and_have_a_row_of_units_and_cells_that_do_not_apply(sheet, caplog):
+    read = sheet("```csv", "x,area,name", "-,m²,", "n/a,N/A,Lab", "b,12,n/a", "```")
+    assert [column.tolist() for column in read.columns] == [["n/a", "b"], ["", "12"], ["Lab", ""]]
+    assert read.lines.tolist() == [4, 5]
+    assert "area: 1 cell(s) such as 'N/A' are taken as blank" in caplog.text
+
+
+def test_many_commas_between_semicolons_are_decimal_ones(sheet, caplog):
+    assert sheet("n;x", *["a;2,900"] * 20).numbers({1: ()})[1] == pytest.approx([2.9] * 20)
+    assert "is read with a decimal comma" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "stamp"),
+    [
+        ("Time;Note;Date", "2:30 PM;a;13.01.2026"),
+        ("Date;Time", "46035;14:30"),
+        ("Date;Time", "20260113;14:30"),
+        ("Date;Time", "Jan 13 2026 12:00AM;14:30"),
+        ("Updated;Day;End;Start", "2026-02-01 09:00;2026-01-13;14:45;14:30"),
+    ],
+)
+def test_a_day_and_its_time_are_found_wherever_they_stand(times, header, stamp):
+    assert times(stamp, stamp, header=header) == [at("2026-01-13T14:30+01:00")] * 2

@@ -77,12 +77,14 @@ def check(
     site = source.load()
     wiring = Wiring.of(site) if site.gateway or points else None
     from zonewatt_plant.assembly import check_plant
+    from zonewatt_plant.buildings.recorded_loads import RecordedLoads
     from zonewatt_plant.weather.series import Weather
 
     weather = Weather(site)
     outdoor_c = weather.over(0, site.steps_in(7))[:, 0]
     if site.building:
         check_plant(site)
+    other_loads = RecordedLoads(site) if site.simulation.other_loads else None
     levels = sorted(Counter(zone.priority for zone in site.zones).items())
     print(
         f"{site.name} is a valid site: {site.mode}, {site.strategy}, in {site.timezone}.\n"
@@ -106,11 +108,17 @@ def check(
     if site.building:
         print(f"  Model    {site.building.model.name}, with its own HVAC")
     if series := site.tariff.prices:
-        first, last = map(site.local, series.span)
+        start, end = map(site.local, series.span)
         print(
             f"  Prices   {series.path}: {min(series.prices):g} to {max(series.prices):g} a kWh, "
-            f"from {first:%F %R} to {last:%F %R}\n           {len(series.prices):,} of them: {series.understood}"
+            f"from {start:%F %R} to {end:%F %R}\n           {len(series.prices):,} of them: {series.understood}",
+            *series.examples,
+            sep="\n           ",
         )
+    if other_loads:
+        first, *rest = other_loads.export.described()
+        served = f"its {other_loads.day_for(site.start):%A %F} serves for {site.start:%A %F}"
+        print(f"  Loads    {first}", *rest, served, sep="\n           ")
     if fitted := sum(isinstance(zone.model, FittedModel) for zone in site.zones):
         print(f"  Models   fitted for {fitted} of the zones")
     if site.circuits:

@@ -9,9 +9,10 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from zonewatt.horizon import Flags, Floats
-from zonewatt.reading.times import is_end
+from zonewatt.reading.headings import is_end
+from zonewatt.reading.totals import strays
 from zonewatt.reading.units import POWERS, Unit
-from zonewatt_workbench.fit.meters import Series, from_total, is_total, stamped_at_ends, strays
+from zonewatt_workbench.fit.meters import Series, from_total, is_total, stamped_at_ends
 from zonewatt_workbench.fit.sources import Sources
 
 log = logging.getLogger(__name__)

@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zonewatt.horizon import Flags, Floats
+from zonewatt.horizon import Floats
 
 #: A total rises this much more often than it falls.
 RISES = 20
-#: A dip is looked through for this many readings.
-LONGEST_DIP = 500
 _ROLLS = sorted([*(10.0**digits for digits in range(2, 13)), 2.0**16, 2.0**32])
 
 
@@ -31,22 +29,6 @@ def is_total(series: Series) -> bool:
         np.abs(changes[changes != 0])
     )
     return bool(rises > RISES * len(fell_s) or is_daily or is_high)
-
-
-def strays(totals: Floats) -> Flags:
-    """Readings below or above the total, which then comes back to where it was."""
-    wrong, rises = np.zeros(len(totals), dtype=bool), np.diff(totals, prepend=totals[0], append=totals[-1])
-    for low in np.flatnonzero(rises < 0).tolist():
-        fall, later = -rises[low], np.flatnonzero(totals[low : low + LONGEST_DIP] >= totals[low - 1])
-        back = rises[low + later[0]] if len(later) else 0.0
-        is_spike = low > 1 and totals[low] >= totals[low - 2] and rises[low - 1] > back
-        if wrong[low]:
-            continue
-        if is_spike:
-            wrong[low - 1] = True
-        elif back >= fall / 2:
-            wrong[low : low + later[0]] = True
-    return wrong
 
 
 def from_total(series: Series) -> Series:

@@ -15,6 +15,7 @@ import numpy as np
 from zonewatt.errors import did_you_mean
 from zonewatt.horizon import Floats
 from zonewatt.reading.headings import places_of, words_of
+from zonewatt.reading.numbers import is_no_value
 from zonewatt.reading.sheets import Sheet
 from zonewatt.reading.times import Stamps, read_stamps, time_columns, untimed
 from zonewatt.reading.units import Kind, Unit, unit_named, units_in
@@ -214,7 +215,7 @@ class Sources:
         worded = np.isnan(values) & (sheet.columns[place] != "")
         words = sheet.columns[place][worded]
         for word in dict.fromkeys(words.tolist()):
-            if re.search(r"\d", word) and not word.startswith("#"):
+            if not is_no_value(word):
                 line = sheet.lines[worded][words == word][0]
                 raise sheet.refusal(line, f"{name}: '{word:.60}' is not a number in the declared unit")
         if len(words):

@@ -17,7 +17,7 @@ SOLAR_COLOUR = "#F0E442"
 TARGET_COLOUR = "#6A3D9A"
 
 
-def _styled(figure: go.Figure, height: int) -> go.Figure:
+def styled(figure: go.Figure, height: int) -> go.Figure:
     figure.update_annotations(font_size=13)
     return figure.update_layout(
         template="plotly_white",
@@ -64,7 +64,7 @@ def temperatures(series: Series) -> go.Figure:
             line = {"color": "#222", "width": 0.8, "shape": "hv"}
             where = {"x": series.times, "y": series.setpoint_c[:, place], "row": row, "col": 1}
             figure.add_scatter(name="set point", line=line, showlegend=row == 1, **where)
-    return _styled(figure.update_yaxes(title_text="°C").update_xaxes(type="date"), 90 + 170 * len(worst))
+    return styled(figure.update_yaxes(title_text="°C").update_xaxes(type="date"), 90 + 170 * len(worst))
 
 
 def power(series: Series) -> go.Figure:
@@ -96,7 +96,7 @@ def power(series: Series) -> go.Figure:
     figure.add_scatter(y=series.price, name="price", line_color="#666", row=2, col=1, **steps)
     figure.update_yaxes(title_text="kW", row=1)
     figure.update_yaxes(title_text=f"{escape(series.site.tariff.currency) or 'price'}/kWh", row=2)
-    return _styled(figure.update_layout(hovermode="x unified"), 430)
+    return styled(figure.update_layout(hovermode="x unified"), 430)
 
 
 def _other_loads(series: Series) -> list[go.Scatter]:
@@ -143,7 +143,7 @@ def spread(runs: dict[str, Series]) -> go.Figure:
         names = list(runs) if len(runs) > 1 else [label]
         figure.add_box(x=names, name=label, marker_color=colour, mean=means, **box)
     figure.update_layout(boxmode="group" if len(runs) > 1 else "overlay", yaxis_title="K outside the band")
-    return _styled(figure, 340)
+    return styled(figure, 340)
 
 
 def against_the_cap(sweep: Sweep, currency: str) -> go.Figure:
@@ -172,7 +172,7 @@ def against_the_cap(sweep: Sweep, currency: str) -> go.Figure:
         title_text="cap, kW", row=2
     )
     figure.update_yaxes(title_text=", ".join(filter(None, ("bill", escape(currency)))), row=2)
-    return _styled(figure.update_layout(hovermode="x unified"), 560)
+    return styled(figure.update_layout(hovermode="x unified"), 560)
 
 
 def fronts(points: list[Point]) -> go.Figure:
@@ -201,4 +201,4 @@ def fronts(points: list[Point]) -> go.Figure:
                 col=column,
             )
     figure.update_xaxes(title_text="energy, kWh").update_yaxes(title_text="Ic, K", col=1)
-    return _styled(figure.update_yaxes(rangemode="tozero"), 380).update_layout(margin_t=70)
+    return styled(figure.update_yaxes(rangemode="tozero"), 380).update_layout(margin_t=70)

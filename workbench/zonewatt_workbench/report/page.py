@@ -17,7 +17,7 @@ from zonewatt_workbench.runs.sweep import IN_BAND_K, Sweep
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b2430; max-width: 76rem; margin: 2rem auto; padding: 0 1rem }
-h1 { margin-bottom: 0 } h2 { margin-top: 2.5rem } h3 { margin-bottom: 0 }
+h1, li { overflow-wrap: anywhere } h1 { margin-bottom: 0 } h2 { margin-top: 2.5rem } h3 { margin-bottom: 0 }
 .lead { font-size: 1.15rem } .note { color: #556070; margin-top: .2rem }
 .wide { overflow-x: auto } table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .5rem; text-align: right; border-bottom: 1px solid #e1e5ea; white-space: nowrap }
@@ -33,7 +33,7 @@ _UNIT = (
 _IC = "Ic is the mean distance outside the comfort band while a zone is occupied."
 
 
-def page(title: str, parts: list[str], script: str | None = None) -> str:
+def page(title: str, parts: list[str], script: str | None = None, *, has_temperatures: bool = True) -> str:
     """Many pages in one folder may share Plotly's `script`, by its file's name."""
     plotly = f'<script src="{script}"></script>' if script else f"<script>{get_plotlyjs()}</script>"
     head = (
@@ -41,8 +41,11 @@ def page(title: str, parts: list[str], script: str | None = None) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style>{plotly}"
     )
+    heading = f"<h1>{escape(title)}</h1>"
+    if not has_temperatures:
+        return "\n".join([head, heading, *parts, "</html>"])
     units = f'<script type="module">{Path(__file__).with_name("units.js").read_text("utf-8")}</script>'
-    return "\n".join([head, _UNIT, f"<h1>{escape(title)}</h1>", *parts, units, "</html>"])
+    return "\n".join([head, _UNIT, heading, *parts, units, "</html>"])
 
 
 def paragraph(text: str, kind: str = "note") -> str:
@@ -77,7 +80,7 @@ def _metering(site: Site) -> str:
     return f" Power is the meter's; a zone's part of it is an estimate{basis}."
 
 
-def _table(headings: list[str], rows: list[list[str]]) -> str:
+def table(headings: list[str], rows: list[list[str]]) -> str:
     head = "".join(f"<th>{escape(name)}</th>" for name in headings)
     body = "".join(
         f"<tr><th>{escape(label)}</th>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
@@ -89,7 +92,7 @@ def _table(headings: list[str], rows: list[list[str]]) -> str:
 def _scores(runs: dict[str, Run], currency: str) -> str:
     note = paragraph(f"{_IC} Ic0 weighs each priority's square ten times the next one's.")
     return (
-        f"<h2>Scores</h2>{note}{_table(['', *runs], kpi_rows([run.kpis for run in runs.values()], currency))}"
+        f"<h2>Scores</h2>{note}{table(['', *runs], kpi_rows([run.kpis for run in runs.values()], currency))}"
     )
 
 
@@ -157,7 +160,7 @@ def sweep_report(site: Site, sweep: Sweep, plant: str, steps: int) -> str:
         paragraph(sweep.summary, "lead"),
         paragraph(_setting(site, plant, steps)),
         plot,
-        _table(headings, rows),
+        table(headings, rows),
     ]
     return page(f"{site.name}: which cap?", parts)
 

@@ -24,10 +24,17 @@ for (const row of document.querySelectorAll("tbody tr")) {
   offer(label, (text) => text.replace("(K", "(°F"));
   for (const cell of cells) offer(cell, scaled);
 }
+for (const heading of document.querySelectorAll("thead th")) {
+  if (!heading.textContent.endsWith("(°C)")) continue;
+  offer(heading, (text) => text.replace("°C", "°F"));
+  for (const row of heading.closest("table").tBodies[0].rows)
+    offer(row.cells[heading.cellIndex], (text) => (isNaN(text) ? text : FROM["°C"](text).toFixed(1)));
+}
 
-/** An axis's title says what it measures. One with no title shares the first's. */
-const unitOf = (layout, axis) => (layout[axis].title?.text ?? layout.yaxis.title.text).match(IN_A_TITLE)?.[0];
-const axesOf = (layout) => Object.keys(layout).filter((key) => key.startsWith("yaxis") && unitOf(layout, key));
+/** An axis's title says what it measures. An upright one with no title shares the first's. */
+const titleOf = (layout, axis) => layout[axis]?.title?.text ?? (axis.startsWith("y") ? layout.yaxis.title.text : "");
+const unitOf = (layout, axis) => titleOf(layout, axis).match(IN_A_TITLE)?.[0];
+const axesOf = (layout) => Object.keys(layout).filter((key) => /^[xy]axis/.test(key) && unitOf(layout, key));
 
 const plots = [...document.querySelectorAll(".plotly-graph-div")]
   .filter(({ layout }) => axesOf(layout).length)
@@ -42,6 +49,7 @@ function unpacked(values) {
 function toFahrenheit({ data, layout }) {
   for (const trace of data) {
     const unit = unitOf(layout, (trace.yaxis ?? "y").replace("y", "yaxis"));
+    if (unitOf(layout, "xaxis") === "°C") trace.x = unpacked(trace.x).map((value) => +FROM["°C"](value).toFixed(3));
     for (const key of unit ? ALONG_Y : []) {
       const convert = FROM[trace.base && key === "y" ? "K" : unit]; // a bar's y is its height
       trace[key] &&= unpacked(trace[key]).map((value) => (value === null ? null : +convert(value).toFixed(3)));
