@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.dtypes import StringDType
 
-from zonewatt.reading.headings import Across, times_across
+from zonewatt.reading.headings import DATE, TIME, Across, times_across
 from zonewatt.reading.sheets import MAX_CELLS, Sheet, Texts, too_many_cells
 from zonewatt.reading.stamps import day_in
 from zonewatt.reading.times import holds_days, mostly
@@ -25,6 +25,8 @@ def unfolded(sheet: Sheet) -> tuple[Sheet, list[int]] | None:
     taken = {place for each in kinds for place in each.places}
     others = [place for place in range(len(sheet.header)) if place not in taken]
     day = next((place for place in others if holds_days(sheet, place)), None)
+    if day is None and any(_holds_times(sheet, place) for place in others):
+        return None  # each row has its own time, so the numbers are of something else
     labels = [place for place in others if place != day and _is_label(sheet, place)]
     count = len(first.times)
     if len(sheet.lines) * count * (len(labels) + len(kinds) + 2) > MAX_CELLS:
@@ -55,6 +57,11 @@ def unfolded(sheet: Sheet) -> tuple[Sheet, list[int]] | None:
     )
     # A column for a 25th hour is blank on all other days.
     return long.where(np.any([each != "" for each in values], axis=0)), list(range(2, 2 + len(kinds)))
+
+
+def _holds_times(sheet: Sheet, place: int) -> bool:
+    cells = sheet.sample(place)
+    return mostly(DATE.match, cells) or (len(set(cells)) > 1 and mostly(TIME.match, cells))
 
 
 def _heading_of(kind: Across) -> str:

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, pairwise
 
 MAX_LINES_ABOVE = 5000
 _MOST_LINES_ABOVE_TIMES = 50
@@ -57,9 +57,13 @@ _START_WORDS = {
 _CLOCK_HEADING = re.compile(
     r"(\D*)(\d\d?):(\d\d)(?::00)? ?([ap]m)?(?: ?(?:-|\u2013|to) ?(\d\d?:\d\d)[^(\[]*)?(\D*)", re.I
 )
-_NUMBER_HEADING = re.compile(r"(\D*)(\d{1,3})(?:Q([1-4]))?(\D*)")
+_NUMBER_HEADING = re.compile(r"(\D*)(\d{1,4})(?:Q([1-4]))?(\D*)")
+_PERIOD_NAME = re.compile(
+    r"(h|he|hh|hr|hour( ending)?|hora|p|period|interval|int|q|t|v|value)?|[km]?(w|var?)h?", re.I
+)
+_PERIODS_A_DAY = (48, 50, 96, 100, 144, 288)
 #: The hours of the shortest day.
-_LEAST_ACROSS = 23
+LEAST_ACROSS = 23
 
 
 @lru_cache(maxsize=100_000)
@@ -94,7 +98,7 @@ class Across:
 
 
 def times_across(header: Sequence[str]) -> list[Across]:
-    if len(header) < _LEAST_ACROSS:
+    if len(header) < LEAST_ACROSS:
         return []
     minutes: dict[str, dict[int, int]] = defaultdict(dict)
     numbers: dict[str, dict[int, int]] = defaultdict(dict)
@@ -117,7 +121,7 @@ def _name_in(text: str) -> str:
 def _by_clock(name: str, minutes: dict[int, int]) -> Across | None:
     """Starts run from 00:00. Ends run to 24:00, which may be written as 00:00 or 23:59."""
     times = list(minutes.values())
-    if len(times) < _LEAST_ACROSS:
+    if len(times) < LEAST_ACROSS:
         return None
     if times[-1] in (0, 1439) and times[1] == 2 * times[0]:
         times[-1] = 1440
@@ -127,15 +131,17 @@ def _by_clock(name: str, minutes: dict[int, int]) -> Across | None:
 
 
 def _by_number(name: str, numbers: dict[int, int]) -> Across | None:
-    """Unlike rooms or points, they have no name but that of a period or a unit."""
+    """Unlike rooms or points, they are as many as a day's half hours, or are named for a period or a unit."""
     counted = sorted(numbers.values())
-    if len(counted) < _LEAST_ACROSS or counted[0] > 1 or counted != list(range(counted[0], counted[-1] + 1)):
-        return None
-    if not re.fullmatch(
-        r"(h|he|hh|hr|hour( ending)?|hora|p|period|interval|int|q|t|v|value)?|[km]?(w|var?)h?( hh)?",
-        name,
-        re.I,
+    minutes = {place: 60 * (each // 100) + each % 100 for place, each in numbers.items()}
+    if (
+        counted[-1] >= 2300
+        and len({later - each for each, later in pairwise(list(minutes.values())[:-1])}) == 1
     ):
+        return _by_clock(name, minutes)  # such as 1430
+    if len(counted) < LEAST_ACROSS or counted[0] > 1 or counted != list(range(counted[0], counted[-1] + 1)):
+        return None
+    if len(counted) not in _PERIODS_A_DAY and not _PERIOD_NAME.fullmatch(name):
         return None
     texts = [str(each) for each in numbers.values()]
     return Across(name, list(numbers), texts, "period ending" if counted[0] else "period")

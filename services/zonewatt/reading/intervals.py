@@ -7,7 +7,7 @@ passed over: they give a refusal with the candidates, or a doubt for the caller.
 
 import logging
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, tzinfo
 
 import numpy as np
@@ -81,6 +81,26 @@ def read_intervals(
     return _Reader(table, site_clock, empty, convention or Convention()).read()
 
 
+def _with_closing_midnights(wall_s: Floats) -> Floats:
+    """A day's last row may have 00:00 for 24:00. It lies beside that day's evening, and not beside its morning."""
+    if len(np.unique(wall_s % DAY_S)) < 20:
+        return wall_s  # it is not by the hour or finer
+    beside_s = np.array([np.append(np.nan, wall_s[:-1]), np.append(wall_s[1:], np.nan)]) - wall_s
+    is_by_evening = ((beside_s >= DAY_S - HOUR_S) & (beside_s < DAY_S)).any(axis=0)
+    is_by_morning = ((beside_s > 0) & (beside_s <= HOUR_S)).any(axis=0)
+    closing_s: Floats = wall_s + DAY_S * ((wall_s % DAY_S == 0) & is_by_evening & ~is_by_morning)
+    return closing_s
+
+
+def _rounded_up(ends_s: Floats) -> Floats:
+    """Ends may be written as their last second or minute: 00:14:59, or 00:14."""
+    for unit_s, short_s in ((60, 1), (300, 60)):
+        is_short = ends_s % unit_s == unit_s - short_s
+        if is_short.mean() > 0.5:
+            return np.where(is_short, ends_s + short_s, ends_s)
+    return ends_s
+
+
 class _Reader:
     def __init__(self, table: TimedTable, site_clock: tzinfo, empty: Flags, convention: Convention) -> None:
         self._table = table
@@ -92,6 +112,10 @@ class _Reader:
         #: The clock, in words, of times that are counted and so need none.
         self._counted_on: str | None = None
         self._written = self._written_in(table.times)
+        if not self._written.period_s:
+            are_called_ends = self._keys.stamps == "end" or is_end(self._sheet.header[table.times[-1]])
+            wall_s = _with_closing_midnights(self._written.wall_s)
+            self._written = replace(self._written, wall_s=_rounded_up(wall_s) if are_called_ends else wall_s)
         self._plain = np.isnan(self._written.offset_s)
         steps_s = np.diff(np.unique(self._written.wall_s))
         self._step_s = self._written.period_s or (float(np.median(steps_s)) if len(steps_s) else HOUR_S)
@@ -167,9 +191,7 @@ class _Reader:
             return None
         # An end at midnight may lack its own date. One that is less than an hour early is the clocks going back.
         lengths_s = np.where(lengths_s < -HOUR_S, lengths_s % DAY_S, lengths_s)
-        # An end may be written as its last second or minute: 00:14:59, or 00:14.
-        lengths_s = np.where(lengths_s % 60 == 59, lengths_s + 1, lengths_s)
-        return np.where(lengths_s % 300 == 240, lengths_s + 60, lengths_s)
+        return _rounded_up(lengths_s)
 
     def _stamping(self) -> tuple[bool, Doubt | None]:
         """Whether the times are ends; and a doubt, if they are taken as starts and may not be."""

@@ -58,7 +58,16 @@ _SHORT_CURRENCIES = {
     **dict.fromkeys(("won", "원"), "KRW"),
     **dict.fromkeys(("pound", "pounds"), "GBP"),
     **dict.fromkeys(("rs", "rupees"), "INR PKR LKR NPR"),
-    **{"ft": "HUF", "r": "ZAR BRL", "rm": "MYR", "zl": "PLN", "kc": "CZK", "грн": "UAH", "円": "JPY"},
+    **{
+        "ft": "HUF",
+        "r": "ZAR BRL",
+        "rm": "MYR",
+        "zl": "PLN",
+        "kc": "CZK",
+        "грн": "UAH",
+        "руб": "RUB",  # noqa: RUF001
+        "円": "JPY",
+    },
 }
 _PER = ("/", "per", "pro")
 _WORD = re.compile(r"c€|€c(?:ent|t)?\b|[€$£¥¢₹]|/|[^\W\d_]+")

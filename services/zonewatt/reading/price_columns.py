@@ -111,7 +111,7 @@ class PriceColumn:
             r"/|\bp(er|ro)\b", " ".join(words_of(heading)) + self._said_of(place)
         )
         is_other = _NO_PRICE & set(words_of(heading)) or key_of(heading).endswith("demand")
-        return not (is_energy or is_other)
+        return not (is_energy or is_other) or bool({"charge", "cost"} & set(words_of(heading)))
 
     def _said_of(self, place: int) -> str:
         """Less a first word that only looks like money, as in the names Kr sand and Euro Hub."""
@@ -181,10 +181,16 @@ class PriceColumn:
             raise self._keys.refusal(self._doubt(f"of the price, {error}", prices)) from error
         if not unit.is_in(self._currency):
             raise self._in_other_currency(f"'{name}' is", unit)
-        if word := self._unknown_money():
-            cause = f"'{name}' is in '{word}', which is no money that is known"
-            raise self._keys.refusal(self._doubt(cause, prices, unit.kwh))
         usual = float(np.nanmedian(np.abs(prices)))
+        if word := self._unknown_money():
+            doubt = self._doubt(f"'{name}' is in '{word}', which is no money that is known", prices, unit.kwh)
+            may_be_a_name = (
+                word in name.lower() and not BRACKETED.search(name) and usual / unit.divisor < _SURELY
+            )
+            may_be_its_sign = self._currency.isalpha() and self._currency.upper() not in _DEAR
+            if not (may_be_a_name or may_be_its_sign):
+                raise self._keys.refusal(doubt)
+            log.warning("%s", self._keys.told(doubt))
         currencies = price_unit(self._currency).currencies or unit.currencies
         is_dear = usual / unit.divisor > min(
             (_DEAR[each] for each in currencies if each in _DEAR), default=np.inf

@@ -71,6 +71,8 @@ class Sheet:
     #: Of the rows that hold anything.
     lines: Places
     columns: list[Texts]
+    #: The lines on which the header comes again.
+    repeats: tuple[int, ...] = ()
 
     def refusal(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}:{line}: {cause}")
@@ -310,6 +312,7 @@ def _gather(
         else:
             titles.append(" ".join(filter(None, cells)))
     lines, parts, count = [np.zeros(0, dtype=np.int64)], [[np.zeros(0, StringDType())] for _ in header], 0
+    repeats: list[int] = []
     filled = ((line, cells) for line, cells in rows if any(cells))
     for chunk in _chunks(filled, min(_CHUNK_CELLS // width, max_rows + 1)):
         for line, cells in chunk:
@@ -321,7 +324,9 @@ def _gather(
                     raise InputError(f"{path}:{line}: {cause}")
                 cells[width:] = [""] * (width - len(cells))
         block = np.array([[cell.strip("\0").strip() for cell in cells] for _, cells in chunk], StringDType())
-        kept = (block != "").any(axis=1) & (block != np.array(header, StringDType())).any(axis=1)
+        is_header = (block == np.array(header, StringDType())).all(axis=1)
+        repeats += (chunk[row][0] for row in np.flatnonzero(is_header))
+        kept = (block != "").any(axis=1) & ~is_header
         for row in np.flatnonzero(kept)[:3] if timed and not count else ():
             if not is_label(block[row].tolist()):
                 break
@@ -348,4 +353,5 @@ def _gather(
         titles,
         np.concatenate(lines),
         columns,
+        tuple(repeats),
     )

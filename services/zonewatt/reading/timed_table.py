@@ -10,9 +10,9 @@ import numpy as np
 from zonewatt.horizon import Flags, Floats, Places
 from zonewatt.reading.across import unfolded
 from zonewatt.reading.choices import Choice, Doubt, Keys
-from zonewatt.reading.headings import DATE, TIME
+from zonewatt.reading.headings import DATE, LEAST_ACROSS, TIME
 from zonewatt.reading.sheets import Sheet, TwoWaysError, read_sheet
-from zonewatt.reading.times import TIME_OF_DAY, mostly, time_columns, untimed
+from zonewatt.reading.times import TIME_OF_DAY, holds_days, mostly, time_columns, untimed
 
 #: A number, with what stands before and after it.
 FIGURE = re.compile(r"(\D{0,4}?)\s*([-\u2212]?[\d.,'\s]*\d(?:e[-+]?\d+)?)\s*(\D{0,14})", re.I)
@@ -30,6 +30,8 @@ class TimedTable:
     figures: list[int]
     #: Whether the file has its times of day across the page.
     is_across: bool
+    #: The rows that have no time, such as the heading of a further section.
+    untimed: Sheet
 
     @property
     def others(self) -> list[int]:
@@ -65,6 +67,11 @@ class TimedTable:
 
     def column_doubt(self, what: str, places: list[int]) -> Doubt:
         sheet = self.sheet
+        if len(places) >= LEAST_ACROSS and len(self.times) == 1 and holds_days(sheet, self.times[0]):
+            cause = "the times of day seem to run across the page, and no headings say which they are"
+            return sheet.doubt(
+                sheet.header_line, f"{cause}; head each column with its start, as in 00:30", []
+            )
         names = ", ".join(f"'{sheet.name_of(place)}'" for place in places)
         choices = [Choice({"column": sheet.name_of(place)}, self._first_in(place)) for place in places]
         return sheet.doubt(sheet.header_line, f"{what} could be any of {names:.300}; name one", choices)
@@ -116,7 +123,7 @@ class TimedTable:
         name = sheet.name_of(best)
         rows = np.unique(self._codes([best]), return_index=True)[1].tolist()
         labels = {row: sheet.text_at(row, [best]) for row in rows}
-        if set(labels.values()) in ({str(first + n) for n in range(len(rows))} for first in (0, 1)):
+        if _count_evenly(list(labels.values())):
             remedy = (
                 "If it numbers parts of the time, write each time in full; if series, keep one with `where`"
             )
@@ -129,6 +136,15 @@ class TimedTable:
             for row in [row for row in rows if suits(labels[row])] or rows
         ]
         return sheet.doubt(sheet.header_line, f"{cause}; pick one '{name}'", choices)
+
+
+def _count_evenly(labels: list[str]) -> bool:
+    """Such as 1, 2, 3 or 0, 15, 30."""
+    if not all(re.fullmatch("[0-9]{1,4}", label) for label in labels):
+        return False
+    numbers = sorted(map(int, labels))
+    steps = set(np.diff(numbers).tolist())
+    return len(steps) == 1 and numbers[0] in (0, 1, *steps)
 
 
 def _is_measure(cell: str) -> bool:
@@ -154,13 +170,33 @@ def read_timed_table(
         if not len(sheet.lines):
             raise sheet.refusal(sheet.header_line, f"no row has '{value}' in the column '{name}'")
     times = [0, 1] if across else time_columns(sheet, keys.time)
+    if len(times) > 1:
+        sheet = _with_days_filled(sheet, times)
+    elif mostly(re.compile(r"\d\d?:\d\d(:\d\d)?").fullmatch, sheet.sample(times[0])):
+        cause = f"'{sheet.name_of(times[0])}' holds times of day, and no column holds their dates"
+        raise sheet.refusal(
+            sheet.header_line, f"{cause}; if the days run across the page, give each a row instead"
+        )
     if (blank := untimed(sheet, times)).all():
         cause = f"there is no column of dates and times, and '{sheet.name_of(times[0])}' holds none"
         raise sheet.refusal(sheet.header_line, f"{cause}; call the one that does 'time'")
-    table = TimedTable(sheet.without(blank, "with no time"), keys, times, [], bool(across))
+    table = TimedTable(
+        sheet.without(blank, "with no time"), keys, times, [], bool(across), sheet.where(blank)
+    )
     if figures is None:
         figures = [place for place in table.others if mostly(_is_figure, _with_digits(table.sheet, place))]
     return replace(table, figures=figures)
+
+
+def _with_days_filled(sheet: Sheet, times: list[int]) -> Sheet:
+    """A day may be written only in its first row, as merged cells are saved."""
+    days = sheet.columns[times[0]]
+    if 2 * (days == "").sum() < len(days):
+        return sheet
+    above = np.maximum.accumulate(np.where(days != "", np.arange(len(days)), 0))
+    columns = list(sheet.columns)
+    columns[times[0]] = np.where(sheet.columns[times[1]] != "", days[above], days)
+    return replace(sheet, columns=columns)
 
 
 def _with_digits(sheet: Sheet, place: int) -> list[str]:

@@ -23,7 +23,18 @@ _HEADINGS = ("timestamp", "time stamp", "datetime", "date time", "time", "start"
 _CLOCK_HEADINGS = ("timezone", "time zone", "tz", "utc offset")
 #: Of a time at which a row was written, and not the one that it is for.
 _BOOKKEEPING = re.compile(r"revis|creat|updat|modif|publish|issued|export|download")
-_PERIOD_WORDS = {"period", "periodo", "periode", "interval", "quarter", "slot", "time", "isp", "ptu"}
+_PERIOD_WORDS = {
+    "period",
+    "periodo",
+    "periode",
+    "interval",
+    "quarter",
+    "minute",
+    "slot",
+    "time",
+    "isp",
+    "ptu",
+}
 _DAY_WORDS = re.compile(r"dat[eauo]|day|fecha|dag|tag")
 _COUNTED_S = {
     "ms": 1e-3,
@@ -76,8 +87,9 @@ def time_columns(sheet: Sheet, name: str | None = None) -> list[int]:
         return [place]
     if day < 0 or within is None:
         return [place]
-    # In a table with a row for each day, a time of day further on is some other reading.
-    if abs(day - within) > 1 and len(set(sheet.columns[day][:10].tolist())) == len(sheet.lines[:10]):
+    # In a table with a row for each day, a time of day further on is some other reading. So is a second one.
+    is_apart = abs(day - within) > 1 or ":" in sheet.sample(day)[0]
+    if is_apart and len(set(sheet.columns[day][:10].tolist())) == len(sheet.lines[:10]):
         return [place]
     return _with_parts(sheet, day, within)
 
@@ -137,7 +149,7 @@ def _is_within_day(sheet: Sheet, place: int) -> bool:
 
 
 def _with_parts(sheet: Sheet, day: int, within: int) -> list[int]:
-    """An hour may have its quarters numbered in another column."""
+    """An hour may have its quarters numbered, or its minutes, in another column."""
     counted = [
         place
         for place in _nearest(sheet, day)
@@ -145,22 +157,19 @@ def _with_parts(sheet: Sheet, day: int, within: int) -> list[int]:
     ]
     hours = [place for place in counted if HOUR_WORDS & set(words_of(sheet.header[place]))]
     for place in counted if hours and within in counted else ():
-        numbers = {
-            cell.removesuffix(".0")
-            for cell in set(sheet.cells(place))
-            if cell.isascii() and cell[:1].isdigit()
-        }
-        for count in (2, 4, 6, 12) if place != hours[0] else ():
-            # A row of totals may add one more.
-            if len(numbers) <= count + 1 and _counted_to(numbers) == count:
-                return [day, hours[0], place]
+        if place != hours[0] and _are_parts_of_an_hour(set(sheet.cells(place))):
+            return [day, hours[0], place]
     return [day, within]
 
 
-def _counted_to(numbers: set[str]) -> int:
-    """How many of them run on from 0, or from 1."""
-    first = 0 if "0" in numbers else 1
-    return next(n for n in range(len(numbers) + 1) if str(first + n) not in numbers)
+def _are_parts_of_an_hour(cells: set[str]) -> bool:
+    numbers = {int(found[1]) for cell in cells if (found := re.fullmatch(r"([0-9]{1,9})(\.0)?", cell))}
+    for count in (12, 6, 4, 2):
+        for parts in (range(count), range(1, count + 1), range(0, 60, 60 // count)):
+            # A row of totals may add one more.
+            if numbers >= set(parts) and sum(each < 60 for each in numbers) == count:
+                return True
+    return False
 
 
 def end_columns(sheet: Sheet, columns: list[int]) -> list[int] | None:

@@ -71,6 +71,8 @@ def _plain(text: str) -> str:
 _BY_SPELLING = {
     _plain(each): unit for unit, others in _TABLE.items() for each in (unit.name, *others.split())
 }
+#: As in kwHUsage and USAGEKWH, which must not be parted into kW and the rest.
+_KWH_IN_A_WORD = re.compile(r"[kK][wW]H(?=[A-Z][a-z]|[\W_]*$)|[kK][wW]h(?=[A-Z])")
 #: Outside brackets these are more likely a room's letter, or a word.
 _WEAK = {*"cfkjshav", "min", "hr", "tr", "ton", "hours", "va", "pa", "01", "therm", "lx"}
 
@@ -88,7 +90,9 @@ def units_in(text: str, *, is_title: bool = False) -> Iterator[Unit]:
         yield whole
     bracketed = [each[1:-1] for each in BRACKETED.findall(text)]
     yield from filter(None, (unit_named(part) for each in bracketed for part in (each, *each.split(","))))
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z](?!h))", " ", text.replace("%", " % "))
+    spaced = re.sub(
+        r"(?<=[a-z]{2})(?=[A-Z](?!h))", " ", _KWH_IN_A_WORD.sub(" kWh ", text.replace("%", " % "))
+    )
     words = re.findall(r"[^\s_:;,()\[\]{}]+", spaced)
     for end in range(len(words), 0, -1):
         for start in range(max(end - 3, 0), end):

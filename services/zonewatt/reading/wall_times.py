@@ -53,7 +53,7 @@ class WallTimes:
 def read_wall_times(sheet: Sheet, columns: list[int], keys: Keys) -> WallTimes:
     """`columns` hold a whole time; or a day, and a time of day or the numbers of its periods."""
     day_first = None if keys.date_order is None else keys.date_order == "day-first"
-    if len(columns) == 1 or not all(map(_is_whole, sheet.sample(columns[1]))):
+    if len(columns) == 1 or not _is_numbered(sheet, columns[1]):
         return parsed(sheet, columns, lambda: texts_of(sheet, columns), keys, day_first)
     days = parsed(sheet, columns, lambda: map(cache(_day_of), sheet.cells(columns[0])), keys, day_first)
     return _numbered(sheet, columns, days)
@@ -80,18 +80,24 @@ def _is_whole(cell: str) -> bool:
     return bool(re.fullmatch(r"[0-9]{1,4}(\.0)?", cell))
 
 
+def _is_numbered(sheet: Sheet, place: int) -> bool:
+    """Hours that run to 25:00 are numbers too."""
+    return all(map(_is_whole, sheet.sample(place))) or bool((sheet.columns[place] == "25:00").any())
+
+
 def _whole_numbers(sheet: Sheet, place: int) -> Places:
-    for cell in dict.fromkeys(sheet.cells(place)):
+    cells = np.strings.replace(sheet.columns[place], ":00", "")
+    for cell in dict.fromkeys(cells.tolist()):
         if not _is_whole(cell):
-            line = sheet.lines[sheet.columns[place] == cell][0]
+            line = sheet.lines[cells == cell][0]
             raise sheet.refusal(
                 line, f"'{cell:.60}' is not a time like the others in '{sheet.header[place]}'"
             )
-    return sheet.columns[place].astype(float).astype(np.int64)
+    return cells.astype(float).astype(np.int64)
 
 
 def _numbered(sheet: Sheet, columns: list[int], days: WallTimes) -> WallTimes:
-    """Hours, perhaps with their quarters in a further column; a day's periods; or times such as 1430."""
+    """Hours, perhaps with their quarters or minutes in a further column; a day's periods; or times such as 1430."""
     heading = sheet.header[columns[1]]
     numbers = _whole_numbers(sheet, columns[1])
     least = int(numbers.min())
@@ -116,9 +122,9 @@ def _numbered(sheet: Sheet, columns: list[int], days: WallTimes) -> WallTimes:
     since_s = (numbers - (least > 0 and not are_ends)) * period_s
     if len(columns) > 2:
         parts = _whole_numbers(sheet, columns[2])
-        parts -= parts.min() > 0
-        period_s /= parts.max() + 1
-        since_s = since_s + parts * period_s
+        values = np.unique(parts)
+        period_s /= len(values)
+        since_s = since_s + values.searchsorted(parts) * period_s
     return replace(days, wall_s=days.wall_s + since_s, period_s=period_s, midnight_s=days.wall_s)
 
 

@@ -2,12 +2,12 @@
 
 from datetime import tzinfo
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, PrivateAttr, model_validator
 
 from zonewatt.reading.meters.export import MeterExport, read_meter_export
-from zonewatt.reading.meters.table import is_electric
+from zonewatt.reading.meters.register import is_electric
 from zonewatt.reading.units import unit_named
 from zonewatt.site.timed_file import TimedFile
 
@@ -20,11 +20,20 @@ def meter_unit(name: str) -> str:
 
 class MeterFile(TimedFile):
     unit: Annotated[str, AfterValidator(meter_unit)] | None = None
+    #: Where `file` is. That stays as it was written, since a doubt shows it in a line to paste.
+    _path: Path | None = PrivateAttr(None)
 
     @model_validator(mode="before")
     @classmethod
     def _may_be_a_name(cls, data: Any) -> Any:
         return {"file": data} if isinstance(data, str) else data
 
+    def at(self, path: Path) -> Self:
+        found = self.model_copy()
+        found._path = path
+        return found
+
     def read(self, clock: tzinfo) -> MeterExport:
-        return read_meter_export(Path(self.file), clock, self.for_reader("simulation", "other_loads"))
+        return read_meter_export(
+            self._path or Path(self.file), clock, self.for_reader("simulation", "other_loads")
+        )

@@ -1,5 +1,6 @@
 """One invented meter, as different utilities export it. Each must give the same power in each interval."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -19,6 +20,7 @@ DAY = Day()
 HALVES = Day("2026-01-13", minutes=30)
 SPRING = Day("2026-03-28")
 AUTUMN = Day("2026-10-24")
+LONG_DAY = Day("2026-10-24", minutes=60)
 BRISBANE = Day("2026-01-13", minutes=30, zone="Australia/Brisbane")
 TWO_ROWS = "From (date);From (time);Until (date);Until (time);EAN;Register;Volume;Unit\n"
 
@@ -53,6 +55,7 @@ def by_day_and_night(day):
 
 EXPORTS = {
     "energy": (DAY, "time,kWh\n" + DAY.rows("{a:%F %R},{kwh}")),
+    "a unit within a word": (DAY, "time,kwHUsage\n" + DAY.rows("{a:%F %R},{kwh}")),
     "mean power, at ends": (DAY, "Interval end,Demand (kW)\n" + DAY.rows("{b:%F %R},{x}")),
     "an account block, and ends at the last minute": (
         DAY,
@@ -110,6 +113,18 @@ EXPORTS = {
         + HALVES.rows("{a:%F %R},Controlled Load,0")
         + HALVES.rows("{a:%F %R},Solar,99"),
     ),
+    "a day that ends at its own 00:00": (AUTUMN, "Date,End Time,kW\n" + AUTUMN.rows("{a:%F},{b:%R},{x}")),
+    "ends at the last second": (DAY, "Interval End,kW\n" + DAY.rows("{last:%F %R}:59,{x}")),
+    "hours and minutes": (DAY, "Date,Hour,Minute,kW\n" + DAY.rows("{a:%F,%H,%M},{x}")),
+    "hours up to 25:00": (LONG_DAY, "Fecha,Hora,Consumo_kWh\n" + LONG_DAY.rows("{a:%F},{n:02}:00,{kwh}")),
+    "each date once": (
+        DAY,
+        "Date,Time,kW\n" + re.sub(r"(?m)^[\d-]+,(?!00:00)", ",", DAY.rows("{a:%F,%R},{x}")),
+    ),
+    "times such as 1430 across the page": (
+        HALVES,
+        f"Date,Unit,{clock_headings('{b}').replace(':', '')}\n" + HALVES.across("{day},kW,{cells}"),
+    ),
     "numbered periods": (AUTUMN, "Date,Period,Usage (kWh)\n" + AUTUMN.rows("{a:%Y%m%d},{n},{kwh}")),
     "times such as 1430": (DAY, "Date,Time,kW\n" + DAY.rows("{a:%F},{a:%H%M},{x}")),
     "Unix times": (DAY, "start,Energy (Wh)\n" + DAY.rows("{unix},{wh}")),
@@ -151,6 +166,15 @@ EXPORTS = {
 def test_however_a_meter_was_exported_its_import_is_the_same(read, caplog, day, text):
     assert_is_right(read(day, text), day)
     assert not caplog.text
+
+
+def test_each_days_export_may_be_a_section_of_its_own(read):
+    lines = DAY.rows("{a:%F %T} to {b:%F %T},{kwh}").splitlines(keepends=True)
+    text = ""
+    for day in (lines[:96], lines[96:]):
+        text += "Delivered time period,Usage Delivered (kilowatt-hours)\n" + "".join(day)
+        text += "Received time period,Usage Received (kilowatt-hours)\n" + "".join(day).replace(",", ",9")
+    assert_is_right(read(DAY, text), DAY)
 
 
 def test_nem12_keeps_market_time_in_summer(read):

@@ -130,6 +130,19 @@ def test_a_word_before_the_slash_may_name_the_price_or_the_tariffs_currency(load
     )
 
 
+def test_an_unknown_word_outside_brackets_is_only_a_warning_where_the_price_is_likely(load, caplog):
+    text = "time,Prix TTC/kWh\n" + HOURS.rows("{a:%F %R},{small}")
+    assert is_right(load(HOURS, text), HOURS)
+    assert "is in 'ttc', which is no money that is known" in caplog.text
+    assert is_right(load(HOURS, text, suggested(caplog.text)[0]), HOURS)
+
+
+def test_a_price_for_each_day_passes_a_change_of_the_clocks(load):
+    days = Day("2026-10-24", 3, 1440)
+    site = load(days, f"time,hour,{MWH}\n" + days.rows("{a:%F %R},{hour},{x}"))
+    assert list(site.tariff.prices.edges_s[:-1]) == days.starts_s
+
+
 @pytest.mark.parametrize("town", ["Kr.sand", "Kr sand", "Ore Valley"])
 def test_a_town_is_not_taken_for_money(load, town):
     text = f"Day-ahead prices in EUR/MWh\ntime,Oslo,{town}\n" + HOURS.rows("{a:%F %R},7,{x}")
@@ -285,6 +298,8 @@ def test_quarters_from_a_quarter_past_to_midnight_are_ends(load):
     ("text", "cause"),
     [
         ("time,price\n0,0.1\n3600,0.2\n", "'time' holds seconds from an unknown start"),
+        (HOURS.across("{day},{cells}"), "seem to run across the page"),
+        ("time,price\n00:00,0.1\n01:00,0.2\n", "no column holds their dates"),
         ("when,price\nsoon,0.1\nlater,0.2\n", "no column of dates and times"),
         (f"Day,Tunti,{MWH}\n" + HOURS.rows("{a:%F},{n},{x}"), "numbered by 'Tunti'"),
         (f";{by_number()}\n" + ONE_DAY.across("ES;{cells}", ";"), "the hours run across the page"),

@@ -47,9 +47,13 @@ class MeterExport:
         return [
             f"{self.path}: {len(readings):,} readings of {minutes} minutes, from {first} to {last}{missing}",
             self.understood,
-            f"{readings.power_w.min() / 1000:,.6g} to {readings.power_w[highest] / 1000:,.6g} kW; the highest is "
+            f"{_kw(readings.power_w.min())} to {_kw(readings.power_w[highest])} kW; the highest is "
             f"from {local_text(readings.starts_s[highest], self.clock)}, on line {readings.lines[highest]}",
         ]
+
+
+def _kw(power_w: float) -> str:
+    return f"{round(power_w) / 1000:,.12g}"
 
 
 def usual_lengths_s(readings: Readings) -> list[float]:
