@@ -38,7 +38,9 @@ _REGIONS = {
 }
 #: These mean different things in different places, so they can only confirm a clock.
 _LOCAL = re.compile(r"\b(?:[ECMPAH][SD]T|AK[SD]T|[BIJK]ST|A[ECW][SD]T|NZ[SD]T|SAST|SGT|HKT|MSK)\b")
-_OFFSET = re.compile(r"\b(?:UTC|GMT)(?: ?([-+\u2212]) ?(\d\d?)(?::?(\d\d))?)?\b|^([-+])(\d\d):?(\d\d)$", re.I)
+_OFFSET = re.compile(
+    r"\b(?:UTC|GMT)(?! offset)(?: ?([-+\u2212]) ?(\d\d?)(?::?(\d\d))?)?\b|^([-+])(\d\d):?(\d\d)$", re.I
+)
 #: The regions in which each such name is used, and the year whose rules give its offset.
 _REGIONS_OF = {
     **dict.fromkeys(("EST", "EDT"), "America/New_York"),

@@ -56,6 +56,28 @@ def day_in(cell: str) -> str | None:
 
 def stamp_of(text: str, day_first: bool) -> Stamp:
     """`text` is in lower case, with single spaces. Raises ValueError."""
+    # Years of readings have few dates and few times of day, so each is read once.
+    cut = text.find(":") - 3
+    cut += not text[cut + 1 : cut + 2].isdigit()
+    if cut > 5 and text[cut] in " t" and (midnight_s := _plain_midnight_s(text[:cut], day_first)) is not None:
+        since_s, offset_s, zone = _time_of_day(text[cut:])
+        return Stamp(midnight_s + since_s, offset_s, zone)
+    return _whole_stamp(text, day_first)
+
+
+@lru_cache(maxsize=4096)
+def _plain_midnight_s(text: str, day_first: bool) -> int | None:
+    """None if the text is more or less than a date."""
+    stamp = _STAMP.fullmatch(text[:100])
+    return _midnight_s(text, day_first) if stamp and stamp["date"] == text else None
+
+
+@lru_cache(maxsize=4096)
+def _time_of_day(text: str) -> Stamp:
+    return _whole_stamp(f"1970-01-01{text}", day_first=True)
+
+
+def _whole_stamp(text: str, day_first: bool) -> Stamp:
     if compact := COMPACT.fullmatch(text):
         text = "{}-{}-{} {}:{}:{}{}".format(*compact.groups("00"))
     if len(text) > 100 or not (stamp := _STAMP.fullmatch(text)):

@@ -97,6 +97,10 @@ LAYOUTS = {
         HOURS,
         "In EUR/MWh\ntime,Total demand,Oslo\n" + HOURS.rows("{a:%F %R},6100.5,{x}"),
     ),
+    "a title that only speaks of an offset": (
+        HOURS,
+        f"utc_offset_seconds,timezone\n7200,Europe/Berlin\n\ntime,{MWH}\n" + HOURS.rows("{a:%F %R},{x}"),
+    ),
     "a Markdown fence": (HOURS, f"```csv\ntime,{MWH}\n" + HOURS.rows("{a:%F %R},{x}") + "```\n"),
 }
 

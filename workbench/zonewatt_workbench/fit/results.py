@@ -14,8 +14,7 @@ from zonewatt.physics.rooms import WEATHER
 from zonewatt.site.fitted import FittedModel
 from zonewatt_workbench.fit.predictor import time_constants_h
 from zonewatt_workbench.fit.verdict import ADVICE, Verdict
-from zonewatt_workbench.report.figures import COLOURS
-from zonewatt_workbench.report.page import drawn, page, paragraph
+from zonewatt_workbench.report.layout import COLOURS, drawn, page, paragraph
 
 
 def _rounded(value: Any) -> Any:

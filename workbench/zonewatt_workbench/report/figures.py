@@ -6,26 +6,14 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from zonewatt_workbench.report.layout import COLOURS, styled
 from zonewatt_workbench.report.series import Series
 from zonewatt_workbench.runs.pareto import Point
 from zonewatt_workbench.runs.sweep import Sweep
 
-#: Okabe and Ito's colours, which stay distinct to the colour-blind.
-COLOURS = ("#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#D55E00")
 OTHER_LOADS_COLOUR = "#CDBFA8"
 SOLAR_COLOUR = "#F0E442"
 TARGET_COLOUR = "#6A3D9A"
-
-
-def styled(figure: go.Figure, height: int) -> go.Figure:
-    figure.update_annotations(font_size=13)
-    return figure.update_layout(
-        template="plotly_white",
-        height=height,
-        margin={"l": 60, "r": 20, "t": 50, "b": 45},
-        legend={"orientation": "h", "y": 1.0, "yref": "container", "yanchor": "top", "traceorder": "normal"},
-        font={"family": "system-ui, sans-serif"},
-    )
 
 
 def temperatures(series: Series) -> go.Figure:

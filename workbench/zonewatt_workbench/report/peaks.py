@@ -11,8 +11,7 @@ from zonewatt.reading.stamps import DAY_S
 from zonewatt_workbench.peaks.months import LOWER_BY, MonthPeak
 from zonewatt_workbench.peaks.story import CAVEAT, Story
 from zonewatt_workbench.peaks.windows import Windows
-from zonewatt_workbench.report.figures import COLOURS, styled
-from zonewatt_workbench.report.page import drawn, page, paragraph, table
+from zonewatt_workbench.report.layout import COLOURS, drawn, page, paragraph, styled, table
 
 #: Past this many windows, the plot over time has only each day's highest and its mean.
 MOST_WINDOWS_DRAWN = 6000

@@ -1,11 +1,15 @@
 """The KPI table, for the terminal and the report alike."""
 
+from typing import TYPE_CHECKING
+
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from zonewatt.kpis import Kpis
-from zonewatt_workbench.runs.sweep import Sweep
+
+if TYPE_CHECKING:  # it brings in the whole simulation
+    from zonewatt_workbench.runs.sweep import Sweep
 
 MOST_LEVELS_LISTED = 8
 
@@ -47,7 +51,7 @@ def kpi_rows(kpis: list[Kpis], currency: str) -> list[list[str]]:
     return rows[: len(levels)] + cells[:4] + rows[len(levels) :] + cells[4:]
 
 
-def sweep_rows(sweep: Sweep) -> list[list[str]]:
+def sweep_rows(sweep: "Sweep") -> list[list[str]]:
     """Headings, then a row for each cap."""
     levels = list(sweep.reference.comfort_index)[:MOST_LEVELS_LISTED]
     rows = [["Cap (W)", *(f"Ic{level} (K)" for level in levels), "Steps over", "Peak (W)", "kWh", "Bill"]]
