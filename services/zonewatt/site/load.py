@@ -83,6 +83,11 @@ class _Loader:
         self._problems += (problem for problem in found if problem.place not in self._unread)
         self._problems.sort(key=lambda problem: self._document.line_of(problem.place))
         refuse([*map(self._describe, self._problems), *self._faults_elsewhere])
+        if other_loads := site.simulation.other_loads:
+            path = self._beside(other_loads.file)
+            self.files[path] = other_loads
+            simulation = site.simulation.model_copy(update={"other_loads": other_loads.at(path)})
+            site = site.model_copy(update={"simulation": simulation})
         if site.weather and "weather" not in self._changes:
             return site.model_copy(update={"weather": self._file_or_name(str(site.weather))})
         return site

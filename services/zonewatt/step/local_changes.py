@@ -4,6 +4,7 @@ Such a change stands for a set time, and zonewatt writes nothing to that thermos
 sooner if its power is needed by a higher priority or for the cap, or if the room reaches its limits.
 """
 
+import logging
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 
@@ -16,6 +17,8 @@ from zonewatt.step.checkpoint import LocalChangeMemory
 from zonewatt.step.checks import NOISE_K
 from zonewatt.step.notices import Noticeboard, Trouble
 from zonewatt.step.timetable import Bands
+
+log = logging.getLogger(__name__)
 
 
 class LocalChanges:
@@ -69,7 +72,7 @@ class LocalChanges:
         if not self.stands.any():
             return
         priorities = np.array(priority)
-        may_draw = ~(sign * (temp_c - self.setpoint_c) > 2 * NOISE_K)
+        may_draw = sign * (temp_c - self.setpoint_c) <= 2 * NOISE_K
         is_in_the_way = may_draw & (priorities > priorities.min(where=goes_short, initial=priorities.max()))
         is_led_past_limits = limits.outside_k(self.setpoint_c) * limits.outside_k(temp_c) > 0
         causes = {
@@ -82,6 +85,7 @@ class LocalChanges:
         for cause, where in causes.items():
             for place in np.flatnonzero(where & self.stands).tolist():
                 ended = self._trouble(place, f"zonewatt has taken it back, since {cause}.")
+                log.warning("%s", ended.text)
                 self._notices.post(self._local(time_s), [ended])
                 self.forget(place)
 

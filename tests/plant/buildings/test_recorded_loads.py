@@ -9,7 +9,7 @@ from tests.gateway.shop import shop_data
 from tests.support.exports import Day, suggested
 from tests.support.processes import run_zonewatt
 from zonewatt.errors import InputError
-from zonewatt.site import load_site
+from zonewatt.site import files_of, load_site
 from zonewatt_plant.buildings.recorded_loads import RecordedLoads
 from zonewatt_workbench.simulation import simulate
 
@@ -23,7 +23,7 @@ def site_with(tmp_path):
     def site_with(text=EXPORT, start="2025-07-15", **simulation):
         (tmp_path / "meter.csv").write_text(text)
         keys = {"timezone": "Europe/Berlin", "start": start, "cap_covers": "building", "cap_w": 1e6}
-        data = shop_data(**keys, simulation={"other_loads": str(tmp_path / "meter.csv")} | simulation)
+        data = shop_data(**keys, simulation={"other_loads": "meter.csv"} | simulation)
         (tmp_path / "site.yaml").write_text(json.dumps(data))
         return load_site(tmp_path / "site.yaml")
 
@@ -65,6 +65,11 @@ def test_a_doubt_is_settled_by_a_line_of_the_site_file(site_with):
         RecordedLoads(site_with(text))
     pasted = YAML(typ="safe").load(suggested(str(refusal.value))[0])
     assert quarters_kw(site_with(text, **pasted)) == pytest.approx(WEEK.values[96:192])
+
+
+def test_it_is_among_the_sites_files(site_with, tmp_path):
+    site_with()
+    assert tmp_path / "meter.csv" in files_of(tmp_path / "site.yaml")
 
 
 def test_it_stands_in_the_place_of_the_drawn_loads(site_with):

@@ -138,7 +138,9 @@ class LimiterLoop:
         assert targets is not None
         time_s = readings.time_s
         if self._site.has_demand_window:
-            is_over_cap = self.last.is_exhausted
+            # Not for the last minutes of a window alone: they are too much even with all else turned back.
+            changed_w = float(self.limiter.breakdown.known_w @ self.conductor.local_changes.stands)
+            is_over_cap = self.last.is_exhausted and self.last.floor_w + changed_w > readings.cap_w
             self.review_local_changes(
                 time_s, readings.temp_c, self.last.withheld_w > 0, is_over_cap=is_over_cap
             )
