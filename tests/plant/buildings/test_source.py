@@ -132,8 +132,9 @@ def test_a_model_that_cannot_be_read_gets_its_cause(tmp_path, addition, cause):
     [
         lambda text: text.replace("Café bar", unicodedata.normalize("NFD", "Café bar"), 1),
         lambda text: text.replace("Café bar", "Café\N{NO-BREAK SPACE}bar", 1),
+        lambda text: f"```text\n{text}\n```\n",
     ],
-    ids=["decomposed", "no-break-space"],
+    ids=["decomposed", "no-break-space", "fence"],
 )
 def test_a_pasted_model_is_the_same_model(tmp_path, suffix, saved):
     text = model_text(heated_hut("Café bar"))
@@ -143,6 +144,13 @@ def test_a_pasted_model_is_the_same_model(tmp_path, suffix, saved):
         source_of(tmp_path, saved(text), f"m.{suffix}").text()
         == source_of(tmp_path, text, f"m.{suffix}").text()
     )
+
+
+def test_a_name_in_json_escapes_is_the_same_name(tmp_path):
+    text = json.dumps(json.loads(as_epjson(tmp_path, model_text(heated_hut("Café")))))
+    decomposed = text.replace(r"Caf\u00e9", r"Cafe\u0301", 1)
+    assert decomposed != text
+    assert source_of(tmp_path, decomposed, "m.epJSON").text() == source_of(tmp_path, text, "m.epJSON").text()
 
 
 def test_a_missing_file_is_read_once_it_is_put_where_the_refusal_says(tmp_path):

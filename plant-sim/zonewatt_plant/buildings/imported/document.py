@@ -115,7 +115,8 @@ def _is_kept(kind: str) -> bool:
 def _objects_in(text: str) -> dict[str, dict[str, dict[str, Any]]]:
     """The fields of an epJSON file's objects, by type and name."""
     try:
-        model: dict[str, Any] = json.loads(text)
+        unescaped = json.dumps(json.loads(text), ensure_ascii=False)
+        model: dict[str, Any] = json.loads(_as_typed(unescaped))
     except json.JSONDecodeError as error:
         raise ValueError(f"it is not valid JSON: {error}") from error
     except RecursionError as error:
