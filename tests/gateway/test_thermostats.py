@@ -43,7 +43,7 @@ def test_under_late_thermostats_priority_1_stays_within_1_k_of_its_band(delay_mi
 
 def test_a_delay_that_the_site_file_does_not_know_leaves_the_loop_stable():
     rooms = Rooms(rooms_site(cap_w=TWO_OF_THREE_W), delay_min=10)
-    assert rooms.run(240)[:, 0].min() > 20.5
+    assert rooms.run(240)[:, 0].min() > 20.7
     assert rooms.windows_w()[2:].mean() < TWO_OF_THREE_W
 
 
@@ -102,8 +102,9 @@ def test_an_unknown_load_does_not_turn_a_zone_back_and_forth():
     site = rooms_site(pair, count=1, meter=False, mode="both", limits=LIMITS)
     rooms = Rooms(site, outdoor_c=8, shows={"set": 25, "heat": 22.5})
     rooms.gains_w[:] = 1200
-    assert rooms.run(300).max() < 25
+    temp_c = rooms.run(300)
     assert np.abs(np.diff([len(record.heating) for record in rooms.records])).sum() <= 4
+    assert temp_c.max() < 25
 
 
 def test_the_gap_between_two_set_points_is_kept_on_the_way_too():
