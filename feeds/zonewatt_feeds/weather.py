@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, TypeAdapter
 
 from zonewatt.messages import ForecastFeed, ForecastPoint, ForecastSeries
 from zonewatt.site import Site
-from zonewatt.site.points import UNITS
+from zonewatt.site.point import UNITS
 from zonewatt_feeds.web import FeedError, PartlyFailed, Web, making_sense
 
 FREE, PAID = "https://api.open-meteo.com", "https://customer-api.open-meteo.com"

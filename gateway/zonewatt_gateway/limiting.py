@@ -9,7 +9,7 @@ import numpy as np
 from zonewatt.guard import Caps
 from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import Meter
-from zonewatt.site.points import Point
+from zonewatt.site.point import Point
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor
 from zonewatt.step.limiter.limiter import DemandLimiter

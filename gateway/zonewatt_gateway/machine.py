@@ -15,7 +15,7 @@ import numpy as np
 from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import ForecastFeed, Message, Meter
 from zonewatt.site import Site
-from zonewatt.site.points import Writable
+from zonewatt.site.outputs import Writable
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor, Rooms
 from zonewatt.step.limiter.energy import PROMPT_S
@@ -24,8 +24,9 @@ from zonewatt_gateway.field.driver import News, OfOutput, Written
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.forecast import Forecaster
 from zonewatt_gateway.limiting import Limiting
-from zonewatt_gateway.outputs.bank import Outputs, Writer
+from zonewatt_gateway.outputs.bank import Outputs
 from zonewatt_gateway.outputs.channel import Moment
+from zonewatt_gateway.outputs.links import Writer
 from zonewatt_gateway.outputs.wishes import Wishes
 from zonewatt_gateway.over_cap import held_at_limits, over_cap
 from zonewatt_gateway.senses import Senses
@@ -123,8 +124,8 @@ class GatewayMachine:
         for _ in range(len(self._news)):
             news = self._news.popleft()
             self._has_read |= not isinstance(news, Written)
-            if isinstance(news, OfOutput) or self.outputs.is_about(news.point):
-                self.outputs.take(news, now, time.timestamp())
+            if isinstance(news, OfOutput) or self.outputs.links.is_about(news.point):
+                self.outputs.links.take(news, now, time.timestamp())
             elif self.senses.sensors.take(news, time):
                 read.add(news.point)
         self._meter_unsaved |= self._limiting.read_meter(read, time)
@@ -136,7 +137,7 @@ class GatewayMachine:
         """Only the answers to writes. The gateway is stopping, perhaps because the rest of its work fails."""
         for _ in range(len(self._news)):
             if isinstance(news := self._news.popleft(), Written):
-                self.outputs.take(news, now, self._last_time.timestamp())
+                self.outputs.links.take(news, now, self._last_time.timestamp())
 
     def note_jump(self, seconds: float) -> None:
         """The clock has jumped forward by this much, or back. Readings keep their ages, and units their run times."""
@@ -303,7 +304,7 @@ class GatewayMachine:
                 self.checkpoint()
             self._written.update(writes)
             for output, value in writes:
-                self.outputs.send(output, value, self._write)
+                self.outputs.links.send(output, value, self._write)
         if not has_updated:
             return []
         self._window = [*filter(None, [self.loop.window()])]

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 
 from zonewatt_gateway.machine import GatewayMachine
-from zonewatt_gateway.outputs.bank import Writer
 from zonewatt_gateway.outputs.channel import Channel
+from zonewatt_gateway.outputs.links import Writer
 
 SETTLE_S = 2.0
 AGAIN_S = 1.0
@@ -32,7 +32,7 @@ def release_all(machine: GatewayMachine, write: Writer) -> list[str]:
                 link.note_write(None, 0.0, time.monotonic(), 0.0)
             else:
                 link.note_sent(None, time.monotonic(), 0.0)
-            outputs.send(link.output, None, write)
+            outputs.links.send(link.output, None, write)
         wait(AGAIN_S, lambda: not any(each.busy or each.failure for each in links))
         unreleased = [each for each in links if each.busy or each.failure]
     machine.outputs.abandoned_w = {}

@@ -9,7 +9,7 @@ from typing import Any
 from zonewatt.errors import InputError, ServiceError
 from zonewatt.home_assistant import HomeAssistantError, Json, RefusedError, TokenRefusedError, signed_in
 from zonewatt.site.home_assistant import domain_of
-from zonewatt.site.points import UNITS
+from zonewatt.site.point import UNITS
 from zonewatt_gateway.field.home_assistant.clouds import writes_per_day
 from zonewatt_gateway.field.home_assistant.entities import Entity, unit_named
 

@@ -7,7 +7,8 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Protocol
 
-from zonewatt.site.points import Point, Writable
+from zonewatt.site.outputs import Writable
+from zonewatt.site.point import Point
 
 #: The flaw of a point whose driver has met an unexpected error.
 UNREADABLE = "cannot be read, for an error in the gateway; its log has the cause"

@@ -15,7 +15,8 @@ from paho.mqtt.enums import MQTTProtocolVersion
 
 from zonewatt.bus.broker import Broker
 from zonewatt.bus.connection import KEEPALIVE_S, NO_ANSWER, cause_of_failure, new_client
-from zonewatt.site.points import Point, Writable
+from zonewatt.site.outputs import Writable
+from zonewatt.site.point import Point
 from zonewatt_gateway.field.driver import UNREADABLE, Flaw, News, Reading, Silence, Written
 from zonewatt_gateway.field.payloads import payload_for, value_in
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from math import nan
 from typing import Any
 
-from zonewatt.site.points import ModeOutput, Output, Writable
+from zonewatt.site.outputs import ModeOutput, Output, Writable
 from zonewatt_gateway.field.driver import OTHER_MODE, Echo, Flaw, Reading, Silence
 
 MAX_PAYLOAD_BYTES = 2**20

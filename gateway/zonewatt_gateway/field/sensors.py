@@ -11,7 +11,8 @@ import numpy as np
 from zonewatt.horizon import Floats
 from zonewatt.messages import LARGEST
 from zonewatt.site import Site
-from zonewatt.site.points import UNITS, CapSensor, MeterSensor, Point, RunningSensor, Sensor, WindowSensor
+from zonewatt.site.point import UNITS, Point
+from zonewatt.site.points import CapSensor, MeterSensor, RunningSensor, Sensor, WindowSensor
 from zonewatt.site.schema import MOST_STAGES
 from zonewatt.step.checks import ANY, OUTDOOR_C, POWER_W, ROOM_C, SUN_W_PER_M2, Checks
 from zonewatt.step.notices import Kind, Trouble

@@ -6,7 +6,9 @@ from datetime import UTC, datetime
 
 from zonewatt.bus.broker import Broker
 from zonewatt.site import Site
-from zonewatt.site.points import Output, Point, RunningSensor, Sensor, Writable, is_too_few_for_turns
+from zonewatt.site.outputs import Output, Writable, is_too_few_for_turns
+from zonewatt.site.point import Point
+from zonewatt.site.points import RunningSensor, Sensor
 from zonewatt_gateway.field.driver import Flaw, News, Quota, Reading, Silence
 from zonewatt_gateway.field.sensors import Sensors
 from zonewatt_gateway.field.wiring import Wiring, access_to, open_field

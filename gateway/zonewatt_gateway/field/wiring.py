@@ -10,7 +10,9 @@ from zonewatt.bus.broker import Broker
 from zonewatt.errors import InputError
 from zonewatt.home_assistant import needed
 from zonewatt.site import Site
-from zonewatt.site.points import Gateway, ModeOutput, Point, Points, Sensor, Writable
+from zonewatt.site.outputs import ModeOutput, Writable
+from zonewatt.site.point import Point
+from zonewatt.site.points import Gateway, Points, Sensor
 from zonewatt.step.notices import Trouble
 from zonewatt_gateway.field.driver import Driver, News
 from zonewatt_gateway.field.home_assistant.driver import Access, HomeAssistantDriver

@@ -4,7 +4,7 @@ A zone that the gateway cannot steer, because it is released, outranked or out o
 all the rest. A zone that both heats and cools has an output for each, and the one not in use rests.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 from math import exp, inf, isnan
@@ -14,20 +14,15 @@ import numpy as np
 from zonewatt.guard import Caps
 from zonewatt.horizon import Flags, Floats
 from zonewatt.site import Site, Zone
-from zonewatt.site.points import Point, Writable, is_too_few_for_turns
+from zonewatt.site.outputs import is_too_few_for_turns
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor
 from zonewatt.step.faults.detection import Driven
 from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Trouble
-from zonewatt_gateway.field.driver import Echo, Fitted, Flaw, Item, Quota, Reading, Written
-from zonewatt_gateway.field.payloads import echo_of
 from zonewatt_gateway.outputs.channel import Channel, Moment, Wish
-from zonewatt_gateway.outputs.devices import Devices
-from zonewatt_gateway.outputs.link import Link
+from zonewatt_gateway.outputs.links import Links
 from zonewatt_gateway.outputs.order import Write, due_writes
-from zonewatt_gateway.outputs.quota import WriteQuota
-from zonewatt_gateway.outputs.readback import Heard
 from zonewatt_gateway.outputs.states import State
 from zonewatt_gateway.outputs.thermostats import Thermostats
 
@@ -35,8 +30,6 @@ from zonewatt_gateway.outputs.thermostats import Thermostats
 FLOAT_W = 0.005
 #: A room feels a relay's runs as their mean over about this long.
 RECENT_S = 900.0
-
-Writer = Callable[[Writable, float | None], None]
 
 
 def _channels_of(site: Site, zone: Zone, inherited_w: Mapping[str, float]) -> list[Channel]:
@@ -54,16 +47,12 @@ class Outputs:
         self._sides = [_channels_of(site, zone, resume.held_w) for zone in site.zones]
         self._turn(conductor.modes)
         self.thermostats = Thermostats(conductor, self._sides)
-        #: All that is written. A mode comes before its set point.
-        self.links: list[Link] = [*self.thermostats.modes.values(), *dict.fromkeys(chain(*self._sides))]
-        self._by_output: dict[Point, Link] = {link.output: link for link in self.links}
-        self.devices = Devices([link.output for link in self.links])
+        self.links = Links(self.thermostats, list(dict.fromkeys(chain(*self._sides))))
         self.is_thermostat = np.array([channel.is_thermostat for channel in self.active])
         self.is_relay: Flags = np.array([channel.is_relay for channel in self.active])
         self._recently_on: Floats = self.relays_on.astype(float)
         self._steered_at_s = -inf
         self._wishes: list[Wish] = []
-        self._flaws: dict[Point, str] = {}
         keys = {channel.key for channel in self.channels}
         #: What an earlier run left written to outputs that the site file no longer has, until a clean stop.
         self.abandoned_w = {key: held_w for key, held_w in resume.held_w.items() if key not in keys}
@@ -144,55 +133,6 @@ class Outputs:
             if due and not (wish.release and channel.sent is None):
                 channel.ask_again()
 
-    def is_about(self, point: Point) -> bool:
-        return point in self.devices.output_of or point in self.devices.read_back_by
-
-    def take(self, news: Item, now: float, time_s: float) -> None:
-        if isinstance(news, Written):
-            self._take_answer(news, now)
-        elif isinstance(news, Echo):
-            self._take_echo(news, time_s)
-        elif isinstance(news, Fitted):
-            self._link_of(news.output).readbacks[news.output].note_fitted(news.value)
-        elif isinstance(news, Quota):
-            self._take_quota(news)
-        elif news.point in self.devices.read_back_by:
-            for device in self.devices.read_back_by[news.point]:
-                self._take_echo(echo_of(device, news), time_s)
-        elif isinstance(news, Flaw) and not news.is_shared:
-            self._flaws[news.point] = news.cause
-        elif isinstance(news, Reading):
-            self._flaws.pop(news.point, None)
-            link = self._link_of(news.point)
-            if isinstance(link, Channel) and not isinstance(news.value, str) and np.isfinite(news.value):
-                link.note_read(self.devices.read(news.point, news.value, link.sent))
-
-    def _link_of(self, device: Point) -> Link:
-        return self._by_output[self.devices.output_of[device]]
-
-    def _take_answer(self, written: Written, now: float) -> None:
-        link = self._link_of(written.output)
-        if written.output.topic:
-            self._flaws.pop(written.output, None)
-        if whole := self.devices.answer(written):
-            link.take(whole, now)
-
-    def _take_echo(self, echo: Echo, time_s: float) -> None:
-        link = self._link_of(echo.output)
-        heard = link.readbacks[echo.output].take(echo.value, time_s)
-        link.due |= heard in (Heard.ANOTHERS, Heard.RETURNED_OTHERWISE)
-        self.thermostats.note(link, heard, echo.value, time_s)
-
-    def _take_quota(self, quota: Quota) -> None:
-        """The site file's comes first."""
-        if isinstance(link := self._link_of(quota.output), Channel) and link.quota is None:
-            link.quota = WriteQuota(quota.writes_per_day)
-
-    def send(self, output: Writable, value: float | None, write: Writer) -> None:
-        self.devices.note_sent(output)
-        for device in output.devices:
-            write(device, value)
-
     def troubles(self) -> Iterator[Trouble]:
         for key, held_w in self.abandoned_w.items():
             text = (
@@ -200,23 +140,7 @@ class Outputs:
                 "cap does not count. Release it by hand, and then restart the gateway."
             )
             yield Trouble("output_fault", None, text, key)
-        said = set()
-        for link in self.links:
-            name = link.name
-            zone = link.zone_id
-            if link.failure:
-                yield Trouble(
-                    "output_failed", zone, f"The point '{name}' cannot be written: {link.failure}.", name
-                )
-            elif isinstance(link, Channel) and link.is_held_by_another:
-                text = f"The point '{name}' stays at {link.outranked:.4g}, whatever is written: an operator or the"
-                yield Trouble("output_outranked", zone, f"{text} device holds it. It is counted first.", name)
-            for cause in filter(None, map(self._flaws.get, link.output.devices)):
-                if link.output.entity and (link.failure or (zone, cause) in said):
-                    continue  # a thermostat's mode and set point, and each write to them, fail alike
-                said.add((zone, cause))
-                yield Trouble("output_fault", zone, f"The point '{name}' {cause}.", name)
-        yield from self.thermostats.troubles()
+        yield from self.links.troubles()
 
     @property
     def relays_on(self) -> Flags:

@@ -74,6 +74,8 @@ class Channel(Link):
         self._polls_amiss = 0
         #: Whether a change is to be written at once, though the last was recent.
         self.is_prompt = False
+        #: Whether its thermostat has turned to the other mode since it was last written.
+        self._has_turned = False
         #: Of a thermostat: whether nothing is to be written for now, and what its cloud allows.
         self.is_left_alone = False
         self.quota = WriteQuota(zone.writes_per_day) if zone.writes_per_day else None
@@ -93,6 +95,7 @@ class Channel(Link):
         if site.sign != self.sign:
             self._take_side(site)
             self.due = True
+            self._has_turned = True
 
     def ask_again(self) -> None:
         """In case its device has restarted. One that is read back would say so, and a quota must be spared."""
@@ -181,13 +184,14 @@ class Channel(Link):
     def note_write(self, value: float | None, power_w: float, now: float, time_s: float) -> None:
         self.note_sent(value, now, time_s)
         self.is_prompt = False
+        self._has_turned = False
         self._sent_w = power_w
         self._held_before_w = self.held_w
         self.held_w = max(self.held_w, power_w)
 
     def is_within_quota(self, value: float | None, time_s: float) -> bool:
-        """A release always is."""
-        if self.quota is None or value is None:
+        """A release always is. So is the first set point of a new mode, in which the last one means the opposite."""
+        if self.quota is None or value is None or self._has_turned:
             return True
         turns_back = self.sent is not None and self.sign * value < self.sign * self.sent
         return self.quota.allows(time_s, turns_back=turns_back)

@@ -5,7 +5,8 @@ A write goes to each device, and is answered once, when all have answered. It ha
 
 from dataclasses import replace
 
-from zonewatt.site.points import Point, Writable
+from zonewatt.site.outputs import Writable
+from zonewatt.site.point import Point
 from zonewatt_gateway.field.driver import Written
 
 

@@ -5,7 +5,7 @@ A zone's set point or power is a `Channel`, which adds what the device draws. A 
 
 from math import inf
 
-from zonewatt.site.points import Writable
+from zonewatt.site.outputs import Writable
 from zonewatt_gateway.field.driver import Written
 from zonewatt_gateway.outputs.readback import Readback
 from zonewatt_gateway.outputs.states import ANSWER_S, LOST_S, MOVES, RETRY_S, State

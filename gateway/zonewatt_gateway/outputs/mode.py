@@ -1,6 +1,7 @@
 """A thermostat's mode. Its set point waits until this stands, since in the other mode it means the opposite."""
 
-from zonewatt.site.points import ModeOutput, Points
+from zonewatt.site.outputs import ModeOutput
+from zonewatt.site.points import Points
 from zonewatt_gateway.outputs.link import THERMOSTAT_ECHO_S, Link
 from zonewatt_gateway.outputs.states import State
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from zonewatt.guard import Caps
 from zonewatt.horizon import Floats
-from zonewatt.site.points import Writable
+from zonewatt.site.outputs import Writable
 from zonewatt_gateway.outputs.channel import Channel, Moment, Wish
 from zonewatt_gateway.outputs.states import State
 

@@ -5,7 +5,8 @@ from math import floor
 import numpy as np
 
 from zonewatt.site import Site, Zone
-from zonewatt.site.points import UNITS, USUAL_STEP_K, Output
+from zonewatt.site.outputs import USUAL_STEP_K, Output
+from zonewatt.site.point import UNITS
 
 FINEST_STEP = 0.001
 #: A device may round what it is given by this part of its range, or to a whole degree.

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 from math import inf
 
-from zonewatt.site.points import UNITS, is_too_few_for_turns
+from zonewatt.site.outputs import is_too_few_for_turns
+from zonewatt.site.point import UNITS
 from zonewatt.site.schema import Site, Zone
 
 

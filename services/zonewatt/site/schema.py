@@ -37,8 +37,9 @@ from zonewatt.site.fields import (
 from zonewatt.site.fitted import FittedModel
 from zonewatt.site.home_assistant import Entity, climate_entities, with_thermostat_points
 from zonewatt.site.meter_file import MeterFile
+from zonewatt.site.outputs import Output
 from zonewatt.site.periods import Caps, Prices, Schedule
-from zonewatt.site.points import Gateway, Output, Points
+from zonewatt.site.points import Gateway, Points
 from zonewatt.site.prices import PriceSeries
 from zonewatt.site.problems import Problem, ProblemsError
 

@@ -3,7 +3,8 @@
 from tests.gateway.devices import free_udp_port
 from tests.support.processes import wait_for
 from zonewatt.site.bacnet import Bacnet
-from zonewatt.site.points import Output, Point
+from zonewatt.site.outputs import Output
+from zonewatt.site.point import Point
 from zonewatt_gateway.field.bacnet import BacnetDriver
 from zonewatt_gateway.field.driver import News, Reading, Written
 

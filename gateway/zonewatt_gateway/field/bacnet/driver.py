@@ -10,7 +10,8 @@ from concurrent.futures import Future
 from bacpypes3.pdu import IPv4Address
 
 from zonewatt.site.bacnet import Bacnet
-from zonewatt.site.points import Point, Writable
+from zonewatt.site.outputs import Writable
+from zonewatt.site.point import Point
 from zonewatt_gateway.field.bacnet.device import Device
 from zonewatt_gateway.field.bacnet.directory import Directory
 from zonewatt_gateway.field.bacnet.network import check_address, joined

@@ -4,7 +4,8 @@ from math import isfinite
 
 from bacpypes3.basetypes import EngineeringUnits
 
-from zonewatt.site.points import Output, Point, Writable
+from zonewatt.site.outputs import Output, Writable
+from zonewatt.site.point import Point
 from zonewatt_gateway.field.bacnet.failures import Failure, Unanswered, lacks
 from zonewatt_gateway.field.bacnet.services import FLAGS, PRIORITIES, UNITS, VALUE, Answers, Item, Property
 from zonewatt_gateway.field.driver import Flaw, Reading, Silence

@@ -10,7 +10,7 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
-from zonewatt.site.points import Writable
+from zonewatt.site.outputs import Writable
 from zonewatt_gateway.field.bacnet.device import Device
 from zonewatt_gateway.field.bacnet.failures import Failure, Refused, Unanswered, Unreachable, lacks
 from zonewatt_gateway.field.bacnet.objects import NEEDS_RELEASE, has_units, is_value, number_in, wrong_unit

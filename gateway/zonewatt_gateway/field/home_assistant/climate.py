@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from math import ceil, floor, nan
 
 from zonewatt.home_assistant import Json
-from zonewatt.site.points import UNITS
+from zonewatt.site.point import UNITS
 from zonewatt_gateway.field.driver import OTHER_MODE
 from zonewatt_gateway.field.home_assistant.entities import Entity
 

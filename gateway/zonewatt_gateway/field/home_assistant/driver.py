@@ -25,7 +25,9 @@ from zonewatt.home_assistant import (
     signed_in,
 )
 from zonewatt.site import Site
-from zonewatt.site.points import ModeOutput, Output, Point, RunningSensor, Sensor, WindowSensor, Writable
+from zonewatt.site.outputs import ModeOutput, Output, Writable
+from zonewatt.site.point import Point
+from zonewatt.site.points import RunningSensor, Sensor, WindowSensor
 from zonewatt_gateway.field.driver import (
     UNREADABLE,
     Echo,

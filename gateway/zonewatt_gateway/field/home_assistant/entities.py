@@ -6,7 +6,8 @@ from typing import Any
 
 from zonewatt.home_assistant import Json
 from zonewatt.site.home_assistant import domain_of
-from zonewatt.site.points import Point, RunningSensor
+from zonewatt.site.point import Point
+from zonewatt.site.points import RunningSensor
 from zonewatt_gateway.field.driver import Flaw, Reading, Silence
 
 _LONGEST_WORD = 40

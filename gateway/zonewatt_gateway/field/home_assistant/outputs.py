@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from zonewatt.site import Site
 from zonewatt.site.home_assistant import domain_of
-from zonewatt.site.points import UNITS, ModeOutput, Output, Writable
+from zonewatt.site.outputs import ModeOutput, Output, Writable
+from zonewatt.site.point import UNITS
 from zonewatt_gateway.field.driver import Echo, Flaw, Item, Reading
 from zonewatt_gateway.field.home_assistant.climate import Call, CannotWriteError, Climate, Use
 from zonewatt_gateway.field.home_assistant.entities import Entities, Entity, number_or_word

@@ -10,7 +10,7 @@ from typing import Literal
 from zonewatt.bus.topics import adapter
 from zonewatt.messages import Number
 from zonewatt.site.home_assistant import domain_of
-from zonewatt.site.points import UNITS
+from zonewatt.site.point import UNITS
 from zonewatt.step.storage import KeptFile
 from zonewatt_gateway.field.home_assistant.climate import HIGH, LOW, SINGLE, Call
 from zonewatt_gateway.field.home_assistant.entities import Entity

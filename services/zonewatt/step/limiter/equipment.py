@@ -9,7 +9,8 @@ import numpy as np
 
 from zonewatt.horizon import Flags, Floats, Places
 from zonewatt.site import Site, Zone
-from zonewatt.site.points import UNITS, USUAL_STEP_K
+from zonewatt.site.outputs import USUAL_STEP_K
+from zonewatt.site.point import UNITS
 from zonewatt.site.schema import OnOff
 from zonewatt.step.checks import NOISE_K, ROOM_C
 from zonewatt.step.modes import Modes

@@ -7,7 +7,7 @@ import numpy as np
 
 from zonewatt.horizon import Flags, Floats
 from zonewatt.site import Site
-from zonewatt.site.points import is_too_few_for_turns
+from zonewatt.site.outputs import is_too_few_for_turns
 from zonewatt.step.limiter.targets import Targets
 
 #: A plan is followed in moves of at least this, but for the return to comfort.
