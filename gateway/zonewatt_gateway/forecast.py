@@ -44,6 +44,8 @@ class Forecaster:
         self._outdoor = _Memory(site.steps_in(2))
         self._sun = _Memory(site.steps_in(2))
         self._last_outdoor_c = UNKNOWN_OUTDOOR_C
+        #: As of the last step, by a sensor or a forecast. NaN if neither gave it.
+        self.known_outdoor_c = np.nan
 
     def take(self, feed: ForecastFeed) -> None:
         times_s, values = np.array([(point.time.timestamp(), point.value) for point in feed.points]).T
@@ -82,6 +84,7 @@ class Forecaster:
         before_c = self._outdoor.day_before(starts_s)
         if isfinite(now_c):
             self._last_outdoor_c = now_c
+        self.known_outdoor_c = now_c
         # The day before gives the shape, and the present reading the level.
         guess_c = self._last_outdoor_c + np.nan_to_num(before_c - before_c[0])
         air_c = np.where(np.isnan(fed_c), guess_c, fed_c)

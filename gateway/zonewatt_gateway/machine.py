@@ -16,11 +16,12 @@ from zonewatt.horizon import Flags, Floats
 from zonewatt.messages import ForecastFeed, Message, Meter
 from zonewatt.site import Site
 from zonewatt.site.outputs import Writable
+from zonewatt.site.point import Point
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor, Rooms
 from zonewatt.step.limiter.energy import PROMPT_S
 from zonewatt.step.limiter.unmetered import Unmetered
-from zonewatt_gateway.field.driver import News, OfOutput, Written
+from zonewatt_gateway.field.driver import Item, News, OfOutput, Written
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.forecast import Forecaster
 from zonewatt_gateway.limiting import Limiting
@@ -34,6 +35,10 @@ from zonewatt_gateway.senses import Senses
 LOOK_S, LOOK_AGAIN_S = 0.05, 1.0
 #: While the meter is read, what the window has used is saved this often, so that a restart loses little of it.
 SAVE_METER_S = 30.0
+#: A room's own control is taken to run flat out at this difference from outdoors, and at this part of that if the
+#: weather is not known. Both are on the high side, since too much power moves a room into its band.
+FLAT_OUT_K = 15.0
+UNKNOWN_LOAD = 0.8
 
 
 class GatewayMachine:
@@ -77,6 +82,7 @@ class GatewayMachine:
         self._limiting.note_start(self._last_time.timestamp())
         self._saved_at_s = -inf
         self._meter_unsaved = False
+        self._tried_again: Item | None = None
         self._written: dict[Writable, float | None] = {}
         # It runs whether or not the broker is there.
         self.deadline: float | None = 0.0
@@ -120,18 +126,29 @@ class GatewayMachine:
         """Take in the drivers' news, and say whether there was any."""
         heard, time = bool(self._news), self._time()
         changes = self.conductor.local_changes.kept
-        read = set()
+        read: set[Point] = set()
         for _ in range(len(self._news)):
             news = self._news.popleft()
-            self._has_read |= not isinstance(news, Written)
-            if isinstance(news, OfOutput) or self.outputs.links.is_about(news.point):
-                self.outputs.links.take(news, now, time.timestamp())
-            elif self.senses.sensors.take(news, time):
-                read.add(news.point)
+            try:
+                read |= self._take(news, now, time)
+            except Exception:
+                # It may be a cap that is not said again. But one that always fails must not block the rest.
+                if news is not self._tried_again:
+                    self._tried_again = news
+                    self._news.appendleft(news)
+                raise
         self._meter_unsaved |= self._limiting.read_meter(read, time)
         if heard and self.conductor.local_changes.kept != changes:
             self.checkpoint()
         return heard
+
+    def _take(self, news: Item, now: float, time: datetime) -> set[Point]:
+        """Returns the sensor that has a new reading, if any."""
+        self._has_read |= not isinstance(news, Written)
+        if isinstance(news, OfOutput) or self.outputs.links.is_about(news.point):
+            self.outputs.links.take(news, now, time.timestamp())
+            return set()
+        return {news.point} if self.senses.sensors.take(news, time) else set()
 
     def drain_answers(self, now: float) -> None:
         """Only the answers to writes. The gateway is stopping, perhaps because the rest of its work fails."""
@@ -237,14 +254,16 @@ class GatewayMachine:
         # Nor does anything say in which mode one that does both has run by itself. At a start it is inferred,
         # or its model would begin with a room that needs no power.
         unsigned = by_itself & [self._site.is_two_way(zone) for zone in self._site.zones]
-        is_start = self.conductor.tick is None
+        own_w = (
+            np.where(unmeasured, drawn_w * self._own_load(), drawn_w) if self.conductor.tick is None else 0.0
+        )
         # With no meter, a thermostat that has not called is the only one whose power is known.
         is_unmetered = is_thermostat & unmeasured & ~by_itself & (not self._has_window)
         is_idle = is_unmetered & ~senses.has_called
         guessed &= ~is_idle
         return Rooms(
             temp_c=senses.swing.end_step(senses.faults.temp_c),
-            last_w=np.where(is_idle | (unsigned & (not is_start)), 0.0, drawn_w),
+            last_w=np.where(unsigned, own_w, drawn_w * ~is_idle),
             has_called=is_unmetered & senses.has_called,
             by_itself=by_itself,
             holds=self._wishes.holds,
@@ -254,6 +273,12 @@ class GatewayMachine:
             lead_s=self.loop.lead_s,
             sharing=on_the_meter & unmeasured & ~aired,
         )
+
+    def _own_load(self) -> Floats:
+        """The part of its own control's power that each room is likely to need, by the weather."""
+        across_k = np.abs(self.senses.faults.temp_c - self._forecaster.known_outdoor_c)
+        share: Floats = np.nan_to_num(np.minimum(across_k / FLAT_OUT_K, 1.0), nan=UNKNOWN_LOAD)
+        return share
 
     def _close(self, now: float) -> list[Message]:
         """If it fails, it is tried again as the gateway's own work, which cannot go on failing for long."""

@@ -59,3 +59,8 @@ def test_with_the_settings_ignored_they_find_a_cap_that_no_operator_raised(monke
 def test_with_nothing_stored_they_find_an_acknowledged_change_lost(monkeypatch):
     monkeypatch.setattr(Store, "save", lambda *_: None)
     assert is_found("acknowledged change is lost", violation_in, range(40))
+
+
+@pytest.mark.parametrize("seed", [125, 2726, 2864, 3034])
+def test_trials_that_once_found_a_fault_pass(seed):
+    assert gateway.violation_in(seed) is None

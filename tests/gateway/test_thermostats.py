@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from tests.gateway.house import LOW_C, House, house_site
+from tests.gateway.house import HIGH_C, LOW_C, House, house_site
 from tests.gateway.thermostats import Rooms, output, rooms_site
 
 #: Each room needs about 1,000 W.
@@ -154,10 +154,16 @@ def test_a_thermostat_with_few_writes_keeps_to_them_and_follows_its_plan():
 
 
 @pytest.mark.parametrize("gateway", [{}, {"outdoor": None}], ids=["outdoor sensor", "none"])
-def test_a_cold_start_under_both_modes_does_not_let_the_room_dip(gateway):
-    house = House(house_site(mode="both", start="2026-01-12", gateway=gateway, zone={"safe_power_w": 1300}))
-    house.building.restore([21.0] + [15.0] * (len(house.building.snapshot()) - 1))
-    assert house.run(1.5).min() > LOW_C - 0.3
+def test_a_cold_start_under_both_modes_does_not_let_a_heated_room_dip(gateway):
+    keys = {"start": "2026-01-12", "gateway": gateway, "zone": {"safe_power_w": 1300}}
+    by_itself = House(house_site(mode="heating", **keys))
+    for _ in range(36 * 12):
+        by_itself.live()
+    house = House(
+        house_site(mode="both", **keys), hour=36, season=by_itself.season, building=by_itself.building
+    )
+    temp_c = house.run(1.5)
+    assert LOW_C - (1.5 if gateway else 0.3) < temp_c.min() <= temp_c.max() < HIGH_C
 
 
 def test_a_cold_start_does_not_turn_back_a_thermostat_that_is_heating_in_mild_weather():

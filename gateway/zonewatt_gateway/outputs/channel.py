@@ -67,6 +67,7 @@ class Channel(Link):
         self.rests = False
         #: The most that our writes, in this run or an earlier one, may have left it drawing.
         self.held_w = self._held_before_w = inherited_w.get(self.key, 0.0)
+        #: Until its first write is answered.
         self._inherited = self.key in inherited_w
         self._sent_w = 0.0
         #: The last of ours that was acknowledged; what was last read back; and another's that stands over ours.
@@ -122,8 +123,8 @@ class Channel(Link):
     @property
     def in_effect(self) -> float:
         """In watts or °C. NaN unless it holds a value of ours, or another's over that."""
-        if self._inherited and self.sent_at_s == -inf and not self.is_thermostat:
-            return self.held_w
+        if self._inherited and not self.is_thermostat:
+            return self._held_before_w
         value = self._ours if isnan(self.outranked) else self.outranked
         return self.scale.ours(value) if self.is_ours and not isnan(value) else nan
 
@@ -163,12 +164,11 @@ class Channel(Link):
 
     def meant_w(self, wish: Wish, share_w: float) -> float:
         """To one that has failed, this finds out whether it is back, and asks for no more than it has."""
+        if self.is_relay and not isnan(self.outranked):
+            # One that another hand holds on is sent off, or it would stay on when that lets go.
+            return 0.0 if self.floor_w else wish.request_w
         if self.is_relay:
-            return (
-                share_w * (not self.failure or wish.request_w > 0)
-                if isnan(self.outranked)
-                else wish.request_w
-            )
+            return share_w * (not self.failure or wish.request_w > 0)
         return wish.request_w if wish.first else min(share_w, wish.request_w)
 
     def value_for(self, wish: Wish, power_w: float) -> tuple[float | None, float]:
@@ -232,6 +232,7 @@ class Channel(Link):
         if written.value != self.sent:
             return  # a late answer to an earlier write
         super().take(written, now)
+        self._inherited = False
         if self.quota and written.value is not None and not written.refused:
             self.quota.spend()
         if written.failure is None:

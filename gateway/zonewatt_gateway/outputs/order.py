@@ -32,7 +32,7 @@ def due_writes(
     falling = bool(((reckoned_w - shares_w > 1e-6) & steered).any())
     writes: list[Write] = []
     for place, (channel, wish) in enumerate(zip(channels, wishes, strict=True)):
-        if channel.is_left_alone or _awaits_its_gap(channel, wish):
+        if channel.is_left_alone or _awaits_the_other(channel, wish):
             continue
         inside = caps.inside[:, place]
         room_w = rooms_w.min(where=inside, initial=np.inf)
@@ -71,14 +71,13 @@ def due_writes(
     return writes
 
 
-def _awaits_its_gap(channel: Channel, wish: Wish) -> bool:
-    """A thermostat refuses set points that are too close, so the one that rests moves out of the way first."""
+def _awaits_the_other(channel: Channel, wish: Wish) -> bool:
+    """The output that rests goes first. A zone's own control could turn to it while only the other is taken over,
+    and a thermostat refuses set points that are too close."""
     other = channel.other
-    if (
-        other is None
-        or channel.rests
-        or wish.release
-        or not (channel.zone.points and channel.zone.points.least_gap_k)
-    ):
+    if other is None or channel.rests or wish.release:
         return False
-    return not (other.state is State.HELD and other.sent == other.scale.own(other.rest_c))
+    if not channel.is_thermostat:
+        return channel.state is State.OWN and other.state in (State.OWN, State.ASKED)
+    has_gap = bool(channel.zone.points and channel.zone.points.least_gap_k)
+    return has_gap and not (other.state is State.HELD and other.sent == other.scale.own(other.rest_c))

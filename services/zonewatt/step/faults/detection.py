@@ -105,12 +105,6 @@ class FaultDetection:
         """Signed: what each room is to be brought to, now or next."""
         return self._coming.signed_edge(self._modes.sign)
 
-    @property
-    def _changed_hands(self) -> Flags:
-        """Until a step has passed at a known power, a model can only guess at what its room had before."""
-        changed_hands: Flags = self._same_hands_s <= self._site.step_s
-        return changed_hands
-
     def look(self, time_s: float, temp_c: Floats, read_at_s: Floats, driven: Driven, is_open: Flags) -> None:
         """`driven` has stood since the last look. `is_open` is where a window is."""
         seconds = float(np.clip(time_s - self._looked_at_s, 0.0, self._site.step_s))
@@ -124,9 +118,10 @@ class FaultDetection:
         self._same_hands_s = np.where(is_ours == self._is_ours, self._same_hands_s + seconds, 0.0)
         self._is_ours = is_ours
 
+        just_released = ~is_ours & (self._same_hands_s <= self._site.step_s)
         was_suspected = self._flatline.is_suspected
         self._read_c = self._flatline.take(temp_c)
-        self._rate.take(self._read_c, read_at_s, self._reach(driven), self._changed_hands & ~is_ours)
+        self._rate.take(self._read_c, read_at_s, self._reach(driven), just_released)
         # A reading that has jumped and goes on moving may be a failed heater's.
         room = np.where(self._rate.is_dead | is_airing, np.nan, self._modes.sign * self._read_c)
         self._no_response.take(room, self._edge)
@@ -164,7 +159,8 @@ class FaultDetection:
         to_setpoint_k = np.where(np.isnan(driven.setpoint_c), to_band_k, driven.setpoint_c - room_c)
         toward_k = np.where(is_ours, self._expectation.end_c(drawn_w, modes) - room_c, to_setpoint_k)
 
-        is_taken_over = self._changed_hands & is_ours
+        # Its model can only guess at what a room had before, so its first move under a known power may be any.
+        is_taken_over = is_ours & (self._same_hands_s == 0)
         is_guessed = is_taken_over | ~is_ours
         gain_k = np.fmax(modes.sign * toward_k, np.where(is_taken_over, drawn_w / modes.w_per_k, 0.0))
         loss_k = np.fmax(-modes.sign * toward_k, is_taken_over * self._own_w / modes.w_per_k)
