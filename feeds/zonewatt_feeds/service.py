@@ -18,9 +18,9 @@ from zoneinfo import ZoneInfo
 from zonewatt.bus.base import Shell
 from zonewatt.bus.exchange import Carrier, shell_on
 from zonewatt.errors import InputError
-from zonewatt.home_assistant import needed
 from zonewatt.messages import FEEDS, Message
 from zonewatt.site import Site
+from zonewatt.site.home_assistant import needed
 from zonewatt_feeds.home_assistant import fetch_its_prices
 from zonewatt_feeds.machine import FeedsMachine
 from zonewatt_feeds.memory import MemoryFile

@@ -49,10 +49,7 @@ class Limiting:
         self._refreshed_s = -inf
 
     def note_start(self, time_s: float) -> None:
-        """If the clock is behind the last run's, what that run read says nothing of this demand window.
-        A thermostat of Home Assistant's may have switched just now, and a write would cut its minimum time short."""
-        run_times = self.loop.limiter.run_times
-        run_times.switched_at_s[[bool(zone.thermostat) for zone in self._site.zones]] = time_s
+        """If the clock is behind the last run's, what that run read says nothing of this demand window."""
         meter = self.loop.limiter.meter
         if meter.read_at_s > time_s:
             meter.gap_ended_s = time_s
@@ -107,6 +104,7 @@ class Limiting:
             ),
             fixed_w=fixed_w * ~self._equipment.has_thermostat,
             spare_w=loop.conductor.spare_w(self._senses.cap.steady_w),
+            is_settling=self._outputs.thermostats.is_settling(moment.time_s),
         )
         self._pass_on(loop.update(readings), readings)
         return True

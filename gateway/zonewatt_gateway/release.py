@@ -12,8 +12,8 @@ AGAIN_S = 1.0
 TRIES = 7  # with the wait before them, within the ten seconds that a service manager usually allows
 
 
-def release_all(machine: GatewayMachine, write: Writer) -> list[str]:
-    """Returns the zones that could not be released."""
+def release_all(machine: GatewayMachine, write: Writer) -> dict[str, str]:
+    """Returns the zones that could not be released, each with the cause."""
 
     def wait(seconds: float, done: Callable[[], bool]) -> None:
         deadline = time.monotonic() + seconds
@@ -36,5 +36,7 @@ def release_all(machine: GatewayMachine, write: Writer) -> list[str]:
         wait(AGAIN_S, lambda: not any(each.busy or each.failure for each in links))
         unreleased = [each for each in links if each.busy or each.failure]
     machine.outputs.abandoned_w = {}
+    for place in range(len(outputs.active)):
+        machine.conductor.local_changes.forget(place)
     machine.checkpoint()
-    return list(dict.fromkeys(each.zone_id for each in unreleased))
+    return {each.zone_id: each.failure or "no answer" for each in unreleased}

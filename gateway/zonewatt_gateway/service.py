@@ -48,13 +48,13 @@ def open_gateway(
     wiring, file = Wiring.of(site), CheckpointFile(state_dir / CHECKPOINT)
     with claimed(state_dir / CHECKPOINT), ExitStack() as stack:
         resume = file.resume(site, time.time())
-        access = access_to(site, operation.home_assistant_token, state_dir)
+        access = access_to(site, operation.home_assistant_token, state_dir, is_live=operation.live)
         points = stack.enter_context(open_field(wiring, points_broker, operation.speed, access))
         write = points.write if operation.live else None
         machine = GatewayMachine(
             site, wiring, points.news, write, clock, resume, file.save, operation.start_timeout_s
         )
-        of_files = [file.troubles, *points.file_troubles]
+        of_files = [file.troubles, *points.troubles]
         machine.conductor.notices.file_troubles = lambda: [
             each for troubles in of_files for each in troubles()
         ]
@@ -63,10 +63,11 @@ def open_gateway(
         try:
             yield machine
         finally:
-            stuck = release_all(machine, write) if write else []
+            stuck = release_all(machine, write) if write else {}
         if stuck:
             raise ServiceError(
-                f"could not release the output of zone {', '.join(stuck)}; its last value stands"
+                f"could not release the output of zone {', '.join(stuck)}: {next(iter(stuck.values()))}. Its last "
+                "value stands, and may be turned back; once that is mended, start with --live and stop again"
             )
 
 

@@ -13,9 +13,8 @@ from urllib.parse import urlsplit, urlunsplit
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, WebSocketException
 
-from zonewatt.errors import InputError
+from zonewatt.site.home_assistant import TOKEN_VARIABLE
 
-TOKEN_VARIABLE = "ZONEWATT_HOME_ASSISTANT_TOKEN"
 #: Under the gateway's ten seconds for a write, so that the cause is ours to give.
 ANSWER_S = 9.0
 #: The registries of a large house take several megabytes.
@@ -44,15 +43,6 @@ class RefusedError(HomeAssistantError):
         super().__init__(f"refuses it: {str(error.get('message')).rstrip('.')}")
         #: Whether it turned the command down before it tried any device.
         self.is_invalid = error.get("code") in ("service_validation_error", "invalid_format", "not_found")
-
-
-def needed(token: str | None) -> str:
-    if not token:
-        raise InputError(
-            f"Home Assistant needs a token: make a long-lived one under your profile's Security, and set "
-            f"{TOKEN_VARIABLE} or {TOKEN_VARIABLE}_FILE"
-        )
-    return token
 
 
 def socket_url(url: str) -> str:

@@ -78,7 +78,7 @@ def test_a_shed_room_that_goes_to_its_own_schedule_is_taken_back_when_priority_1
     rooms.run(20)
     assert rooms.thermostats["b"].shows["set"] < 22
     assert rooms.run(40)[:, 0].min() > 21
-    assert "zonewatt has taken it back" in texts(rooms, "b")
+    assert "That stands no longer" in texts(rooms, "b")
 
 
 def test_a_room_that_is_turned_down_by_hand_stays_so_until_it_reaches_its_limits():

@@ -36,9 +36,11 @@ def site_of(url, zone, **changes):
 
 
 @contextmanager
-def driving(home, site, state_dir):
+def driving(home, site, state_dir, is_live=True):
     """Gives a function that writes one of the zone's outputs, and returns why that failed."""
-    with open_field(Wiring.of(site), None, 60, access_to(site, home.token, state_dir)) as field:
+    with open_field(
+        Wiring.of(site), None, 60, access_to(site, home.token, state_dir, is_live=is_live)
+    ) as field:
         wait_for(lambda: field.news)
 
         def write(name, value):
@@ -49,6 +51,7 @@ def driving(home, site, state_dir):
             ].failure
 
         write.news = field.news
+        write.troubles = lambda: [each.text for each in field.troubles[0]()]
         yield write
 
 
@@ -87,13 +90,16 @@ def test_a_thermostat_that_is_renamed_meanwhile_is_named_and_no_write_to_it_succ
     with driving(home, site, tmp_path) as write:
         home.ask("config/entity_registry/update", entity_id="climate.store", new_entity_id="climate.cellar")
         assert wait_for(lambda: any(isinstance(n, Flaw) and "renamed" in n.cause for n in list(write.news)))
-        assert write("output", 24) == "it is not in Home Assistant; it may have been renamed"
+        assert (
+            write("output", 24)
+            == "it is climate.store, which is not in Home Assistant; it may have been renamed"
+        )
 
 
 def test_an_entity_that_is_unavailable_is_named(home):
     home.report("sensor.gone", "unavailable")
     site = site_of(home.url, {"thermostat": "climate.single"}, gateway={"outdoor": {"entity": "sensor.gone"}})
-    assert failures(site, home.token) == {"outdoor": "is unavailable in Home Assistant"}
+    assert failures(site, home.token) == {"outdoor": "is sensor.gone, which is unavailable in Home Assistant"}
 
 
 def test_a_steady_value_is_a_new_reading_only_when_it_is_reported_again(home, tmp_path):
@@ -155,6 +161,33 @@ def test_a_switch_or_a_number_is_written_and_given_back(home, tmp_path, output, 
             assert write("output", each) is None
             seen.append(home.states()[output["entity"]]["state"])
     assert seen == states
+
+
+def test_a_thermostat_that_was_left_turned_back_is_named_in_shadow_mode_and_given_back_under_its_new_name(
+    home, tmp_path
+):
+    home.call("climate.set_temperature", "climate.office", temperature=24, hvac_mode="cool")
+    before = site_of(home.url, {"thermostat": "climate.office"}, mode="cooling")
+    with driving(home, before, tmp_path) as write:
+        assert write("output", 30) is None
+    with driving(home, before, tmp_path, is_live=False) as shadow:
+        assert "climate.office (cool 24.0 °C)" in shadow.troubles()[0]
+    home.ask("config/entity_registry/update", entity_id="climate.office", new_entity_id="climate.study")
+    wait_for(lambda: "climate.study" in home.states())
+    with driving(home, site_of(home.url, {"thermostat": "climate.single"}), tmp_path) as without_it:
+        wait_for(lambda: not without_it.troubles())
+    assert home.attributes("climate.study")["temperature"] == 24
+
+
+def test_a_mode_that_someone_else_has_chosen_stays_at_a_stop(home, tmp_path):
+    with driving(home, site_of(home.url, {"thermostat": "climate.single"}), tmp_path) as write:
+        assert write("output", 15) is None
+        home.call("climate.set_hvac_mode", "climate.single", hvac_mode="cool")
+        wait_for(lambda: any(isinstance(each, Flaw) for each in list(write.news)))
+        assert write("output", None) is None
+    state = home.states()["climate.single"]
+    home.call("climate.set_hvac_mode", "climate.single", hvac_mode="heat")
+    assert (state["state"], state["attributes"]["temperature"]) == ("cool", 21)
 
 
 def prices_of(home, **feed):

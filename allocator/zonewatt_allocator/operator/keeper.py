@@ -28,9 +28,11 @@ class Keeper:
         self.time: datetime | None = None
         #: As in force. After the clock has jumped, they may hold what has ended.
         self.settings = store.settings
-        # Settings that were stored may have been made by another clock.
-        self.clock = ClockTrust(site.step_s, is_trusted=store.settings.revision == 0)
-        for time_s in store.last_steps_at_s(SETTLED_STEPS):
+        # Settings that were stored may have been made by another clock, unless a whole history shows that it was not.
+        steps_at_s = list(store.last_steps_at_s(SETTLED_STEPS))
+        has_history = bool(steps_at_s) and not store.loss
+        self.clock = ClockTrust(site.step_s, is_trusted=has_history or store.settings.revision == 0)
+        for time_s in steps_at_s:
             self.clock.note(time_s)
         self._plants_revision = 0
         #: The lines for changes that are in force, but not stored.

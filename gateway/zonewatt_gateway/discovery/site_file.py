@@ -63,7 +63,7 @@ def _head(building: Building, mode: str) -> Iterator[str]:
     yield f"name: {_id_from(str(config.get('location_name')), 'building')}"
     yield f"timezone: {_quoted(config['time_zone'])}"
     yield f"location: {{latitude: {config['latitude']:.2f}, longitude: {config['longitude']:.2f}}}"
-    yield f"mode: {mode}"
+    yield _line(f"mode: {mode}", "what the thermostats can do: heating, cooling or both")
     yield _line("cap_w: 1000000", "DECIDE: this is as good as no cap. Give your limit in watts,")
     yield _line("# peak_shaving: true", "or let zonewatt choose one from your demand charge")
     if building.meter:
@@ -88,8 +88,9 @@ def _tariff(building: Building) -> Iterator[str]:
     yield _line("  # demand_charge: 15", "DECIDE: for each kW of a month's highest quarter of an hour")
     yield "  periods:"
     yield _line('    - {from: "00:00", to: "24:00", price: 0.2}', "DECIDE: the price of a kWh")
+    yield _line("# feeds:", "DECIDE: plans are better with a forecast, which comes from the internet")
+    yield "#   weather: {source: open-meteo}"
     if building.priced:
-        yield _line("# feeds:", "DECIDE: take these two lines up, if this entity has your prices")
         yield f"#   prices: {{source: home-assistant, entity: {building.priced[0]}}}"
 
 
@@ -164,6 +165,7 @@ def _zone(room: Room, mode: str) -> Iterator[str]:
         f"    # max_power_w: {GUESSED_W}",
         "DECIDE: what it draws while it runs; until then, this guess from its area",
     )
+    yield _line("    # on_off: false", "take this up for radiator valves, or a unit that modulates")
     if room.writes_per_day:
         allowed = f"its cloud's unpaid accounts allow {room.writes_per_day}, too few to take turns"
         yield _line("    # writes_per_day: 1000", f"DECIDE: {allowed}")

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from zonewatt.bus.broker import Broker
 from zonewatt.errors import InputError
-from zonewatt.home_assistant import needed
 from zonewatt.site import Site
+from zonewatt.site.home_assistant import needed
 from zonewatt.site.outputs import ModeOutput, Writable
 from zonewatt.site.point import Point
 from zonewatt.site.points import Gateway, Points, Sensor
 from zonewatt.step.notices import Trouble
 from zonewatt_gateway.field.driver import Driver, News
-from zonewatt_gateway.field.home_assistant.driver import Access, HomeAssistantDriver
+from zonewatt_gateway.field.home_assistant.access import Access
 from zonewatt_gateway.field.mqtt import MqttDriver
 
 _OUTPUTS = ("output", "heating_output", "mode")
@@ -39,7 +39,12 @@ class Wiring:
         addresses = Counter((each.address, isinstance(each, ModeOutput)) for each in wiring.outputs.values())
         (address, _), count = addresses.most_common(1)[0]
         if count > 1:
-            raise InputError(f"{count} zones have the same output, {address}")
+            names = (
+                name.partition(" ")[0] for name, each in wiring.outputs.items() if each.address == address
+            )
+            raise InputError(
+                f"{count} zones have the same output, {address}: {', '.join(list(dict.fromkeys(names))[:20])}"
+            )
         if "bacnet" in wiring.protocols and not wiring.gateway.bacnet:
             raise InputError("BACnet points need `gateway.bacnet.address`, the gateway's own on that network")
         if "home_assistant" in wiring.protocols and not wiring.gateway.home_assistant:
@@ -97,18 +102,20 @@ class Wiring:
 class Field:
     news: News
     drivers: dict[str, Driver]
-    #: What is wrong with the files that drivers keep.
-    file_troubles: list[Callable[[], Iterator[Trouble]]]
+    #: What drivers have to say of what they keep.
+    troubles: list[Callable[[], Iterator[Trouble]]]
 
     def write(self, output: Writable, value: float | None) -> None:
         self.drivers[output.protocol].write(output, value)
 
 
-def access_to(site: Site, token: str | None, state_dir: Path | None = None) -> Access | None:
+def access_to(
+    site: Site, token: str | None, state_dir: Path | None = None, *, is_live: bool = False
+) -> Access | None:
     """To Home Assistant, if the site has any of its entities."""
     if "home_assistant" not in Wiring.of(site).protocols:
         return None
-    return Access(site, needed(token), state_dir)
+    return Access(site, needed(token), state_dir, is_live)
 
 
 @contextmanager
@@ -135,12 +142,13 @@ def open_field(
             heard = [point for point in read if point.topic]
             field.drivers["mqtt"] = stack.enter_context(closing(MqttDriver(broker, heard, field.news)))
         if wiring.gateway.home_assistant and "home_assistant" in wiring.protocols:
+            from zonewatt_gateway.field.home_assistant.driver import HomeAssistantDriver
+
             assert access is not None
             entities = [point for point in read if point.entity]
             driver = HomeAssistantDriver(
                 wiring.gateway.home_assistant.url, access, entities, field.news, speed
             )
             field.drivers["home_assistant"] = stack.enter_context(closing(driver))
-            if driver.own.file:
-                field.file_troubles.append(driver.own.file.troubles)
+            field.troubles.append(driver.troubles)
         yield field

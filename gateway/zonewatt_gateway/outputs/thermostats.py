@@ -1,11 +1,11 @@
 """What a thermostat has beside its set point: a mode, and people and a schedule of its own that change it."""
 
 from collections.abc import Iterator, Sequence
-from math import inf, isnan
+from math import inf, isnan, nan
 
 import numpy as np
 
-from zonewatt.horizon import Floats
+from zonewatt.horizon import Flags, Floats
 from zonewatt.step.conductor import Conductor
 from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Trouble
@@ -29,8 +29,18 @@ class Thermostats:
             for place, zone in enumerate(site.zones)
             if zone.points and zone.points.mode
         }
+        units = [zone.on_off if zone.thermostat else None for zone in site.zones]
+        self._settling_s = np.array([max(unit.min_on_s, unit.min_off_s) if unit else 0.0 for unit in units])
+        self._first_at_s = nan
         #: The places of those that stay in another mode than they were sent.
         self._in_another_mode: set[int] = set()
+
+    def is_settling(self, time_s: float) -> Flags:
+        """One of Home Assistant's may have switched just before the gateway started, and a write would cut its
+        minimum time short."""
+        self._first_at_s = time_s if isnan(self._first_at_s) else self._first_at_s
+        is_settling: Flags = abs(time_s - self._first_at_s) < self._settling_s
+        return is_settling
 
     def note(self, link: Link, heard: Heard, value: float, time_s: float) -> None:
         """One of a zone's devices has echoed this value."""
@@ -60,7 +70,7 @@ class Thermostats:
     def due_writes(self, modes: Modes, wishes: Sequence[Wish], moment: Moment) -> list[Write]:
         """Of modes. They are taken as sent, and each set point is told whether it may be written."""
         writes: list[Write] = []
-        is_changed = self._changes.stands.tolist()
+        is_changed = (self._changes.stands | self.is_settling(moment.time_s)).tolist()
         self._in_another_mode = set()
         for place, channels in self._channels.items():
             is_left_alone = is_changed[place]
@@ -69,7 +79,9 @@ class Thermostats:
                 writes += self._due_write(
                     place, None if wishes[place].release else mode.value_for(heats=heats), moment
                 )
-                is_left_alone = not (wishes[place].release or mode.stands_at(heats=heats))
+                # An entity's driver refuses a set point in the wrong mode, so the others of its zone can go on.
+                is_refused = bool(mode.output.entity and mode.failure)
+                is_left_alone = not (wishes[place].release or is_refused or mode.stands_at(heats=heats))
             for channel in channels:
                 channel.is_left_alone = is_left_alone
         return writes

@@ -7,6 +7,8 @@ from zonewatt.site.outputs import is_too_few_for_turns
 from zonewatt.site.point import UNITS
 from zonewatt.site.schema import Site, Zone
 
+LEAST_LIKELY_CAP_W = 100
+
 
 def doubts_of(site: Site) -> Iterator[str]:
     def never_fits(zone: Zone) -> bool:
@@ -61,6 +63,8 @@ def doubts_of(site: Site) -> Iterator[str]:
         "equipment that is served whole or not at all, and is larger than a cap that it is under. "
         "It will never run": never_fits,
     }
+    if site.gateway and 0 < (site.highest_cap_w or 0) < LEAST_LIKELY_CAP_W:
+        yield f"cap_w: {site.highest_cap_w:g} W would run nothing. It is in watts, not kW"
     if site.peak_shaving and not site.tariff.charges:
         yield "peak_shaving: the tariff has no `demand_charge` or `demand_charges`, so no lower peak pays"
     if site.tariff.demand_charge and site.tariff.demand_charges:

@@ -3,10 +3,12 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, model_validator
 
+from zonewatt.errors import InputError
 from zonewatt.site.fields import Section, Url
 
+TOKEN_VARIABLE = "ZONEWATT_HOME_ASSISTANT_TOKEN"
 #: The kinds of output that an entity of each domain can be.
 WRITABLE = {
     "climate": ("setpoint", "mode"),
@@ -35,6 +37,22 @@ Entity = Annotated[str, AfterValidator(_entity)]
 class HomeAssistant(Section):
     #: As a browser opens it. The token is never in a site file.
     url: Url
+
+    @model_validator(mode="before")
+    @classmethod
+    def _holds_no_secret(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "token" in data:
+            raise ValueError(f"keep the token out of the site file; set {TOKEN_VARIABLE}")
+        return data
+
+
+def needed(token: str | None) -> str:
+    if not token:
+        raise InputError(
+            f"Home Assistant needs a token: make a long-lived one under your profile's Security, and set "
+            f"{TOKEN_VARIABLE} or {TOKEN_VARIABLE}_FILE"
+        )
+    return token
 
 
 def domain_of(entity: str) -> str:

@@ -53,7 +53,7 @@ class LocalChanges:
         self._notices.post(self._local(time_s), [self._standing(place)])
 
     def forget(self, place: int) -> None:
-        """A write of ours that was on its way has arrived over it."""
+        """It has been written over."""
         self.setpoint_c[place] = np.nan
 
     def review(
@@ -84,7 +84,7 @@ class LocalChanges:
         }
         for cause, where in causes.items():
             for place in np.flatnonzero(where & self.stands).tolist():
-                ended = self._trouble(place, f"zonewatt has taken it back, since {cause}.")
+                ended = self._trouble(place, f"That stands no longer, since {cause}.")
                 log.warning("%s", ended.text)
                 self._notices.post(self._local(time_s), [ended])
                 self.forget(place)

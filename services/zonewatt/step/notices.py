@@ -51,7 +51,7 @@ class Noticeboard:
     def __init__(self) -> None:
         self._standing: dict[tuple[str, str | None, str], Notice] = {}
         self._posted: set[tuple[str, str | None, str]] = set()
-        #: What is wrong with the service's own files. Its process sets this.
+        #: What is wrong with the service's own files, or stands in them. Its process sets this.
         self.file_troubles: Callable[[], Iterable[Trouble]] = tuple
 
     def post(self, time: datetime, troubles: Iterable[Trouble]) -> None:

@@ -1,12 +1,16 @@
 """What needs no running Home Assistant: the site file, discovery's choices, and the makers' clouds."""
 
+from datetime import timedelta
+
 import pytest
 
+from tests.gateway.bench import Bench
 from tests.support.sites import write_site
 from zonewatt.errors import InputError
 from zonewatt.site import load_site
 from zonewatt_gateway.discovery.home_assistant import building_in
 from zonewatt_gateway.discovery.site_file import site_text
+from zonewatt_gateway.field.driver import Reading, Written
 from zonewatt_gateway.field.home_assistant.climate import Climate, Use
 from zonewatt_gateway.field.home_assistant.clouds import Pacing, writes_per_day
 from zonewatt_gateway.field.home_assistant.entities import Entity
@@ -90,7 +94,7 @@ def test_a_cloud_that_still_shows_our_set_point_does_not_make_that_its_own(tmp_p
     ours = thermostat(temperature=15)
     before = OwnSettings(tmp_path)
     before.borrow(thermostat())
-    before.note_given_back(ours.id, Setting.of(ours))
+    before.note_given_back(ours, Setting.of(ours))
     after = OwnSettings(tmp_path)
     after.borrow(ours)
     assert after.calls_to_give_back(ours, None) == [("climate.set_temperature", {"temperature": 21})]
@@ -177,3 +181,31 @@ def test_discovery_takes_an_older_energy_dashboards_registers_and_the_weathers_t
         ("sensor.t2", "kWh"),
     ]
     assert gateway.outdoor.address == "weather.home temperature"
+
+
+class OnEntities(Bench):
+    """Two valves of one room, of which the left is switched off."""
+
+    def write(self, output, value):
+        is_off = output.entity == "climate.left" and value is not None
+        self.written |= {} if is_off else {(output.entity, type(output).__name__): value}
+        self.news.append(Written(output, value, "it is set to off" if is_off else None, is_off))
+
+    def pass_minutes(self, count):
+        for _ in range(count):
+            self.news.append(Reading(self.site.zones[0].points.temp, 21.0))
+            self.settle()
+            self.time += timedelta(minutes=1)
+            self.now += 60
+
+
+def test_nothing_is_written_within_a_minimum_time_of_the_start_and_then_one_that_is_off_stops_no_other(
+    tmp_path,
+):
+    zone = {"thermostat": ["climate.left", "climate.right"], "max_power_w": 1000}
+    site = loaded(tmp_path, zone, mode="heating", strategy="decentralized")
+    valves = OnEntities(site, time=site.time_of(0))
+    valves.pass_minutes(5)
+    assert valves.written == {}
+    valves.pass_minutes(3)
+    assert valves.written["climate.right", "Output"] == 22.5

@@ -10,9 +10,8 @@ import typer
 from pydantic import ValidationError
 
 from zonewatt.errors import InputError, ServiceError
-from zonewatt.home_assistant import needed
 from zonewatt.site.bacnet import INSTANCES, Bacnet
-from zonewatt.site.home_assistant import HomeAssistant
+from zonewatt.site.home_assistant import HomeAssistant, needed
 from zonewatt_gateway.discovery.found import Found, write_csv
 from zonewatt_workbench.commands.gateway import home_assistant_token
 from zonewatt_workbench.commands.new_file import new_file, write_new

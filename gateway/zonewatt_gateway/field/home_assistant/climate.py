@@ -99,6 +99,8 @@ class Climate:
         """With the set point that the thermostat will then have."""
         if self.flaw:
             raise CannotWriteError(f"it {self.flaw}")
+        if self.mode != self.heats:
+            raise CannotWriteError("it is still in its other mode")
         value = self._fitted(setpoint_c, upward=self.heats)
         data = {self._key: value}
         if self._key != SINGLE:

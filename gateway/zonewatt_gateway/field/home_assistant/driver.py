@@ -9,12 +9,10 @@ import logging
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import dataclass
 from math import nan
-from pathlib import Path
 
 from zonewatt.home_assistant import (
     HomeAssistantError,
@@ -24,10 +22,10 @@ from zonewatt.home_assistant import (
     TokenRefusedError,
     signed_in,
 )
-from zonewatt.site import Site
 from zonewatt.site.outputs import ModeOutput, Output, Writable
 from zonewatt.site.point import Point
 from zonewatt.site.points import RunningSensor, Sensor, WindowSensor
+from zonewatt.step.notices import Trouble
 from zonewatt_gateway.field.driver import (
     UNREADABLE,
     Echo,
@@ -39,6 +37,7 @@ from zonewatt_gateway.field.driver import (
     Silence,
     Written,
 )
+from zonewatt_gateway.field.home_assistant.access import Access
 from zonewatt_gateway.field.home_assistant.climate import Call, CannotWriteError
 from zonewatt_gateway.field.home_assistant.clouds import Pacing, writes_per_day
 from zonewatt_gateway.field.home_assistant.entities import Entities, unit_named
@@ -61,23 +60,16 @@ _LAST_REPORTED = """
 """
 
 
-@dataclass(frozen=True)
-class Access:
-    site: Site
-    token: str
-    #: Where the entities' own settings are kept. None if nothing will be written.
-    state_dir: Path | None = None
-
-
 class HomeAssistantDriver:
     def __init__(self, url: str, access: Access, points: list[Point], news: News, speed: float = 1.0) -> None:
         self._url = url
         self._token = access.token
+        self._is_live = access.is_live
         self._news = news
         self._speed = speed
-        self._points: dict[str, list[Point]] = defaultdict(list)
+        self._points: dict[str, list[Point]] = {}
         for point in dict.fromkeys(points):
-            self._points[str(point.entity)].append(point)
+            self._points.setdefault(str(point.entity), []).append(point)
         self.own = OwnSettings(access.state_dir)
         self._outputs = EntityOutputs(uses_of(access.site), self.own)
         self._pacing = Pacing(speed)
@@ -135,21 +127,23 @@ class HomeAssistantDriver:
         """Until the connection is lost."""
         config = await session.ask("get_config")
         self._entities = Entities(unit_named(config["unit_system"]["temperature"]) or "C")
-        await self._learn_integrations(session)
+        await self._read_registry(session)
         self._reported_at = {}
-        await session.subscribe("subscribe_entities", self._take, entity_ids=list(self._points))
+        await session.subscribe("subscribe_entities", self._take, entity_ids=[*self._points, *self._left])
         while True:
             await self._poll(session)
             self._session = session
             self._cause = ""
+            await self._give_back_those_left()
             await asyncio.wait([session.listening], timeout=POLL_S / self._speed)
             if session.listening.done():
                 session.listening.result()
 
-    async def _learn_integrations(self, session: Session) -> None:
+    async def _read_registry(self, session: Session) -> None:
         outputs = [each for points in self._points.values() for each in points if isinstance(each, Output)]
-        written = {each.entity for each in outputs}
-        registry = await session.ask("config/entity_registry/list") if written else []
+        registry = await session.ask("config/entity_registry/list")
+        self.own.follow_renames({each["entity_id"]: each["id"] for each in registry})
+        written = {each.entity for each in outputs} | self.own.borrowed.keys()
         self._integrations = {
             each["entity_id"]: each["platform"] for each in registry if each["entity_id"] in written
         }
@@ -211,7 +205,7 @@ class HomeAssistantDriver:
         entity_id = str(output.entity)
         try:
             async with self._turns[entity_id]:
-                await (self._give_back(output) if value is None else self._put(output, value))
+                await (self._release(output) if value is None else self._put(output, value))
             written = Written(output, value)
         except CannotWriteError as error:
             written = Written(output, value, str(error), refused=True)
@@ -247,20 +241,53 @@ class HomeAssistantDriver:
             self._news.append(Fitted(output, planned.fitted))
         await self._call(session, entity_id, planned.calls)
 
-    async def _give_back(self, output: Writable) -> None:
+    async def _release(self, output: Writable) -> None:
         """A thermostat's mode goes back with its set point."""
         entity_id = str(output.entity)
         has_setpoint = any(isinstance(each, Output) for each in self._points[entity_id])
-        if not self.own.is_borrowed(entity_id) or (isinstance(output, ModeOutput) and has_setpoint):
-            return
+        if entity_id in self.own.borrowed and not (isinstance(output, ModeOutput) and has_setpoint):
+            await self._give_back(entity_id)
+
+    async def _give_back(self, entity_id: str) -> None:
         session = self._reach(entity_id)
         entity = self._entities.by_id[entity_id]
-        showing = Setting.of(entity)
+        showed = Setting.of(entity)
         await self._call(
             session, entity_id, self.own.calls_to_give_back(entity, self._integrations.get(entity_id))
         )
-        self.own.note_given_back(entity_id, showing)
+        await session.ask("get_config")  # its answer comes after the entity's new state
+        self.own.note_given_back(entity, showed)
         self._outputs.note_given_back(entity_id)
+
+    @property
+    def _left(self) -> dict[str, Setting]:
+        """What an earlier run has borrowed, and this one does not write."""
+        written = {
+            key for key, points in self._points.items() if any(isinstance(p, Writable) for p in points)
+        }
+        return {key: own for key, own in self.own.borrowed.items() if not (self._is_live and key in written)}
+
+    async def _give_back_those_left(self) -> None:
+        for entity_id in self._left if self._is_live else ():
+            if not self._pacing.reason_to_wait(
+                entity_id, self._integrations.get(entity_id), time.monotonic()
+            ):
+                try:
+                    await self._give_back(entity_id)
+                except (CannotWriteError, RefusedError) as error:  # its notice stands meanwhile
+                    self._pacing.note_failure(entity_id, str(error), time.monotonic())
+
+    def troubles(self) -> Iterator[Trouble]:
+        yield from self.own.file.troubles() if self.own.file else ()
+        if left := self._left:
+            listed = ", ".join(f"{entity_id} ({own})" for entity_id, own in left.items())
+            remedy = (
+                "They are given back once that can be done"
+                if self._is_live
+                else "--live and a stop give them back"
+            )
+            text = f"An earlier run may have left these turned back. Their own settings are: {listed}."
+            yield Trouble("output_fault", None, f"{text} {remedy}.", "left")
 
     async def _call(self, session: Session, entity_id: str, calls: list[Call]) -> None:
         for action, data in calls:

@@ -11,7 +11,6 @@ from zonewatt.site.points import RunningSensor
 from zonewatt_gateway.field.driver import Flaw, Reading, Silence
 
 _LONGEST_WORD = 40
-ABSENT = "is not in Home Assistant; it may have been renamed"
 
 
 def unit_named(text: object) -> str | None:
@@ -37,7 +36,11 @@ class Entity:
     @property
     def absence(self) -> str | None:
         """Why it has nothing to say, if so."""
-        return f"is {self.state} in Home Assistant" if self.state in ("unavailable", "unknown") else None
+        return (
+            f"is {self.id}, which is {self.state} in Home Assistant"
+            if self.state in ("unavailable", "unknown")
+            else None
+        )
 
     @property
     def temperature_unit(self) -> str:
@@ -72,7 +75,9 @@ class Entities:
         return {*event.get("a", ()), *event.get("c", ()), *event.get("r", ())}
 
     def absence_of(self, entity_id: str) -> str | None:
-        return self.by_id[entity_id].absence if entity_id in self.by_id else ABSENT
+        if entity_id not in self.by_id:
+            return f"is {entity_id}, which is not in Home Assistant; it may have been renamed"
+        return self.by_id[entity_id].absence
 
     def news_of(self, point: Point) -> Reading | Silence | Flaw:
         """Of a point that is only read."""

@@ -85,7 +85,7 @@ class EntityOutputs:
             self._heats[entity.id] = bool(value)
             planned = Planned(self._climate(entity).mode_calls())
         if planned.calls:
-            self._own.borrow(entity)
+            self._own.borrow(entity, turns=isinstance(output, ModeOutput))
         return planned
 
     def _setpoint(self, output: Output, value: float, entity: Entity) -> Planned:

@@ -3,6 +3,7 @@
 That is saved before the first write, so a run that follows a crash gives back the entity's own and not ours.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -29,6 +30,9 @@ class Setting:
     state: str
     setpoints_c: dict[str, Number] = field(default_factory=dict)
 
+    def __str__(self) -> str:
+        return " ".join([self.state, *(f"{temp_c:.1f} °C" for temp_c in self.setpoints_c.values())])
+
     @classmethod
     def of(cls, entity: Entity) -> "Setting":
         k_per_unit, zero_c = UNITS[entity.temperature_unit]
@@ -44,7 +48,11 @@ class Setting:
 @dataclass(frozen=True, kw_only=True)
 class Borrowed:
     own: Setting
-    #: Once it is given back: what it showed of ours then. A cloud may go on showing that for minutes.
+    #: In Home Assistant's registry, where it outlives a new name.
+    registry_id: str | None = None
+    #: Whether zonewatt has turned it between heating and cooling.
+    is_turned: bool = False
+    #: Once it is given back: what it still shows of ours. A cloud may go on showing that for minutes.
     left_showing: Setting | None = None
 
 
@@ -57,34 +65,55 @@ class Kept:
 class OwnSettings:
     def __init__(self, state_dir: Path | None) -> None:
         """With no folder nothing is kept, as when nothing will be written."""
-        self.file = KeptFile(state_dir / FILE, Kept, "the thermostats' own set points") if state_dir else None
+        holds = "the thermostats' own set points"
+        self.file = KeptFile(state_dir / FILE, Kept, holds) if state_dir else None
         kept = self.file.read() if self.file else None
         self._entities = dict(kept.entities) if kept else {}
+        self._registry_ids: dict[str, str] = {}
 
-    def is_borrowed(self, entity_id: str) -> bool:
-        return entity_id in self._entities and self._entities[entity_id].left_showing is None
+    @property
+    def borrowed(self) -> dict[str, Setting]:
+        """The own setting of each entity that has not been given back."""
+        return {key: each.own for key, each in self._entities.copy().items() if each.left_showing is None}
 
-    def borrow(self, entity: Entity) -> None:
-        if self.is_borrowed(entity.id):
-            return
-        shown = Setting.of(entity)
-        before = self._entities.get(entity.id)
-        self._keep(entity.id, Borrowed(own=before.own if before and before.left_showing == shown else shown))
+    def follow_renames(self, registry_ids: Mapping[str, str]) -> None:
+        """By the entities' ids as they are now."""
+        self._registry_ids = dict(registry_ids)
+        named = {registry_id: entity_id for entity_id, registry_id in registry_ids.items()}
+        self._entities = {
+            named.get(each.registry_id or "", key): each for key, each in self._entities.items()
+        }
 
-    def note_given_back(self, entity_id: str, showing: Setting) -> None:
-        self._keep(entity_id, replace(self._entities[entity_id], left_showing=showing))
+    def borrow(self, entity: Entity, *, turns: bool = False) -> None:
+        """Before a write, which `turns` it if that is of its mode."""
+        borrowed = self._entities.get(entity.id)
+        if borrowed is None or borrowed.left_showing:
+            shown = Setting.of(entity)
+            own = borrowed.own if borrowed and borrowed.left_showing == shown else shown
+            self._keep(
+                entity.id, Borrowed(own=own, registry_id=self._registry_ids.get(entity.id), is_turned=turns)
+            )
+        elif turns and not borrowed.is_turned:
+            self._keep(entity.id, replace(borrowed, is_turned=True))
 
-    def _keep(self, entity_id: str, borrowed: Borrowed) -> None:
-        self._entities[entity_id] = borrowed
+    def note_given_back(self, entity: Entity, showed: Setting) -> None:
+        """It `showed` this just before."""
+        is_late = Setting.of(entity) == showed
+        self._keep(entity.id, replace(self._entities[entity.id], left_showing=showed) if is_late else None)
+
+    def _keep(self, entity_id: str, borrowed: Borrowed | None) -> None:
+        others = {key: each for key, each in self._entities.items() if key != entity_id}
+        self._entities = others | ({entity_id: borrowed} if borrowed else {})
         if self.file:
             self.file.write(adapter(Kept).dump_json(Kept(entities=self._entities)), durable=True)
 
     def calls_to_give_back(self, entity: Entity, integration: str | None) -> list[Call]:
-        own = self._entities[entity.id].own
+        borrowed = self._entities[entity.id]
+        own = borrowed.own
         if domain_of(entity.id) != "climate":
             return [state_call(entity.id, own.state)]
-        # One that someone has switched off stays off.
-        is_turned = entity.state not in (own.state, "off")
+        # A mode that someone else has chosen stays. A written set point itself takes some out of `auto`.
+        is_turned = (borrowed.is_turned or own.state == "auto") and entity.state not in (own.state, "off")
         calls: list[Call] = [("climate.set_hvac_mode", {"hvac_mode": own.state})] if is_turned else []
         if integration in _RESUME:
             return [*calls, _RESUME[integration]]

@@ -20,7 +20,9 @@ PROOF_S = 900.0
 
 class LastResort:
     def __init__(self, equipment: ZoneEquipment, interval_s: float) -> None:
-        self._equipment = equipment
+        # What a unit that cycles draws is known from moment to moment, unless it is said to be late.
+        may_be_late = equipment.modulates | (equipment.cycles & (equipment.delay_s > 0))
+        self._can_be_spared = may_be_late & ~equipment.on_circuit
         self._proof_s = max(PROOF_S, float(equipment.delay_s.max()) + interval_s)
         #: When a thermostat of a lower priority was last free to draw, under the cap as it is now.
         self._served_at_s = -inf
@@ -34,7 +36,7 @@ class LastResort:
         if abs(time_s - self._served_at_s) >= self._proof_s:
             return targets
         is_first = np.array(targets.priority) == min(targets.priority)
-        is_spared = is_first & targets.occupied & self._equipment.has_thermostat & ~self._equipment.on_circuit
+        is_spared = is_first & targets.occupied & self._can_be_spared
         edge = targets.band.signed_edge(targets.modes.sign)
         floor = np.fmin(targets.range.rounded(edge - DEAD_BAND_K, Rounding.MORE_POWER), targets.comfort)
         idle = np.where(is_spared, floor, targets.range.idle)

@@ -144,7 +144,8 @@ class LimiterLoop:
             self.review_local_changes(
                 time_s, readings.temp_c, self.last.withheld_w > 0, is_over_cap=is_over_cap
             )
-        command = self.limiter.update(targets.fixed_at(self.conductor.local_changes.setpoint_c), readings)
+        fixed_c = np.where(readings.is_settling, readings.setpoint_c, self.conductor.local_changes.setpoint_c)
+        command = self.limiter.update(targets.fixed_at(fixed_c), readings)
         # Some thermostats forget their minimum times whenever they are written, even with the same value.
         is_locked = self.limiter.run_times.locked_s(time_s) > 0
         is_fresh = (abs(time_s - self._written_at_s) < REFRESH_S) | is_locked

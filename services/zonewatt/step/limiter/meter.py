@@ -69,7 +69,9 @@ class MainMeter:
 
     def note_power(self, time_s: float, power_w: float) -> None:
         """NaN, or a value that the building could not draw, is passed over."""
-        if not abs(power_w) <= self._most_w:
+        if isnan(power_w):
+            self._refusal = "gives no number"
+        elif abs(power_w) > self._most_w:
             self._refusal = "reads what this building could not draw; check its `unit`"
         elif power_w < POWER_W[0] and not self._may_export:
             self._refusal = "reads what this building could not draw; export needs `cap_covers: building`"

@@ -26,6 +26,8 @@ class Readings:
     fixed_w: Floats
     #: How far `cap_w` may give way to priority 1 and to the limits, where it is only a peak target.
     spare_w: float = 0.0
+    #: Where a thermostat must stay as it is for now.
+    is_settling: Flags | bool = False
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,15 @@
+"""What the driver needs beside its points."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from zonewatt.site import Site
+
+
+@dataclass(frozen=True)
+class Access:
+    site: Site
+    token: str = field(repr=False)
+    #: Where the entities' own settings are kept; and whether they may be written to.
+    state_dir: Path | None = None
+    is_live: bool = False
