@@ -12,8 +12,8 @@ AGAIN_S = 1.0
 TRIES = 7  # with the wait before them, within the ten seconds that a service manager usually allows
 
 
-def release_all(machine: GatewayMachine, write: Writer) -> dict[str, str]:
-    """Returns the zones that could not be released, each with the cause."""
+def release_all(machine: GatewayMachine, write: Writer) -> list[str]:
+    """Returns the zones that could not be released."""
 
     def wait(seconds: float, done: Callable[[], bool]) -> None:
         deadline = time.monotonic() + seconds
@@ -39,4 +39,4 @@ def release_all(machine: GatewayMachine, write: Writer) -> dict[str, str]:
     for place in range(len(outputs.active)):
         machine.conductor.local_changes.forget(place)
     machine.checkpoint()
-    return {each.zone_id: each.failure or "no answer" for each in unreleased}
+    return list(dict.fromkeys(each.zone_id for each in unreleased))

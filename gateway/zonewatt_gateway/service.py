@@ -63,10 +63,11 @@ def open_gateway(
         try:
             yield machine
         finally:
-            stuck = release_all(machine, write) if write else {}
+            stuck = release_all(machine, write) if write else []
         if stuck:
+            cause = next(filter(None, (each.failure for each in machine.outputs.channels)), "no answer")
             raise ServiceError(
-                f"could not release the output of zone {', '.join(stuck)}: {next(iter(stuck.values()))}. Its last "
+                f"could not release the output of zone {', '.join(stuck)}: {cause}. Its last "
                 "value stands, and may be turned back; once that is mended, start with --live and stop again"
             )
 
