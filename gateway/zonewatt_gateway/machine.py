@@ -21,7 +21,7 @@ from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.conductor import Conductor, Rooms
 from zonewatt.step.limiter.energy import PROMPT_S
 from zonewatt.step.limiter.unmetered import Unmetered
-from zonewatt_gateway.field.driver import Item, News, OfOutput, Written
+from zonewatt_gateway.field.driver import Flaw, Item, News, OfOutput, Written
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.forecast import Forecaster
 from zonewatt_gateway.limiting import Limiting
@@ -78,6 +78,8 @@ class GatewayMachine:
         self._close_by: float | None = None  # set while plans are awaited
         self._look_again_s = 0.0
         self._has_read = True
+        #: A source of points has failed since the last look. It may be back before the interval ends.
+        self._has_lost_a_source = False
         self._looked_at = self._last_time = clock()
         self._limiting.note_start(self._last_time.timestamp())
         self._saved_at_s = -inf
@@ -145,6 +147,7 @@ class GatewayMachine:
     def _take(self, news: Item, now: float, time: datetime) -> set[Point]:
         """Returns the sensor that has a new reading, if any."""
         self._has_read |= not isinstance(news, Written)
+        self._has_lost_a_source |= isinstance(news, Flaw) and news.is_shared
         if isinstance(news, OfOutput) or self.outputs.links.is_about(news.point):
             self.outputs.links.take(news, now, time.timestamp())
             return set()
@@ -180,11 +183,14 @@ class GatewayMachine:
             self.loop.hold(holds)
             self._wishes.hold(holds)
         began_s = self._site.start_of(time.timestamp(), self._site.setpoint_interval_s)
-        if began_s != self._interval_began_s:
+        is_new_interval = began_s != self._interval_began_s
+        if is_new_interval:
             self._interval_began_s = began_s
             self._unmetered.note(senses.faults.temp_c, senses.driven.setpoint_c)
             if not self._has_window:  # nothing else then says who lacks power
                 self.loop.review_local_changes(time.timestamp(), senses.faults.temp_c, senses.faults.is_short)
+        if is_new_interval or self._has_lost_a_source:
+            self._has_lost_a_source = False
             self.conductor.notices.post(self._site.local(time), senses.troubles(time))
 
     def _open(self, began_s: float, time: datetime, now: float) -> list[Message]:

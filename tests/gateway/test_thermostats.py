@@ -6,6 +6,7 @@ from pydantic import ValidationError
 
 from tests.gateway.house import HIGH_C, LOW_C, House, house_site
 from tests.gateway.thermostats import Rooms, output, rooms_site
+from zonewatt_gateway.field.driver import Flaw
 
 #: Each room needs about 1,000 W.
 TWO_OF_THREE_W = 2200
@@ -79,6 +80,30 @@ def test_a_shed_room_that_goes_to_its_own_schedule_is_taken_back_when_priority_1
     assert rooms.thermostats["b"].shows["set"] < 22
     assert rooms.run(40)[:, 0].min() > 21
     assert "That stands no longer" in texts(rooms, "b")
+
+
+@pytest.mark.parametrize(("minutes", "stands"), [(1, True), (5, False)])
+def test_a_change_by_hand_yields_to_the_cap_but_not_to_one_reading(minutes, stands):
+    site = rooms_site(read_back, count=1, zone={"on_off": {}}, cap_w=2500, cap_covers="building")
+    rooms = Rooms(site, cycles=True)
+    rooms.run(20)
+    rooms.thermostats["a"].shows["set"] = 28.0
+    rooms.run(15)
+    rooms.other_w = 4000
+    rooms.run(minutes)
+    rooms.other_w = 0
+    rooms.run(15)
+    assert (rooms.thermostats["a"].shows["set"] == 28) is stands
+    assert ("the cap could not be held otherwise" in texts(rooms, "a")) is not stands
+
+
+def test_a_hub_that_is_away_for_a_minute_is_named():
+    rooms = Rooms(rooms_site(count=1))
+    rooms.run(17)
+    rooms.news.append(Flaw(rooms.site.zones[0].points.temp, "The hub is restarting", is_shared=True))
+    rooms.settle()
+    rooms.run(15)
+    assert "The hub is restarting." in rooms.notices
 
 
 def test_a_room_that_is_turned_down_by_hand_stays_so_until_it_reaches_its_limits():

@@ -80,6 +80,8 @@ class Rooms(Bench):
         super().__init__(site, resume, time=site.time_of(0) + timedelta(hours=8))
         count = len(site.zones)
         self.outdoor_c, self.gains_w = outdoor_c, np.zeros(count)
+        #: What the meter shows beside the rooms.
+        self.other_w = 0.0
         self.temp_c, self._mass_c = np.full((2, count), 22.5)
         self.thermostats = {zone: Thermostat(**thermostats) for zone in site.index}
         self.allocator = AllocatorMachine(site, Settings())
@@ -88,6 +90,8 @@ class Rooms(Bench):
         self.minute, self._on_their_way = 0, []
         #: Each with its minute; and for each minute, a row.
         self.writes, self.named, self.records = [], [], []
+        #: Every notice, of a zone or not.
+        self.notices = []
         self.temps_c, self.powers_w = [], []
 
     def restart(self):
@@ -116,6 +120,7 @@ class Rooms(Bench):
                 self.records += [message] * isinstance(message, Meter)
                 if isinstance(message, Summary):
                     self.named += [each for each in message.notice_details if each.zone]
+                    self.notices += message.notices
 
     def run(self, minutes):
         """Returns the rooms' true temperatures."""
@@ -127,7 +132,7 @@ class Rooms(Bench):
                     self.thermostats[zone].take(key, payload)
             self._on_their_way = [each for each in self._on_their_way if each[0] > self.minute]
             self._live()
-            self.say(meter=np.abs(self.powers_w[-1]).sum() + self.minute % 2)
+            self.say(meter=np.abs(self.powers_w[-1]).sum() + self.other_w + self.minute % 2)
             self.gateway.drain(self.now)
             self.minute += 1
             self.now += 56

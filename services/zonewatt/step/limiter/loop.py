@@ -60,6 +60,7 @@ class LimiterLoop:
         self.last = Command.none(len(site.zones))
         self.updated_at_s = -inf
         self._cap_w = inf
+        self._changes_were_too_much = False
         self._written_at_s = np.full(len(site.zones), -inf)
 
     def kept(self, time_s: float) -> dict[str, Any]:
@@ -138,9 +139,10 @@ class LimiterLoop:
         assert targets is not None
         time_s = readings.time_s
         if self._site.has_demand_window:
-            # Not for the last minutes of a window alone: they are too much even with all else turned back.
-            changed_w = float(self.limiter.breakdown.known_w @ self.conductor.local_changes.stands)
-            is_over_cap = self.last.is_exhausted and self.last.floor_w + changed_w > readings.cap_w
+            are_too_much = self._changes_are_too_much(readings.cap_w)
+            # One reading is no proof: a meter may still show a unit that has said that it has stopped.
+            is_over_cap = are_too_much and self._changes_were_too_much
+            self._changes_were_too_much = are_too_much
             self.review_local_changes(
                 time_s, readings.temp_c, self.last.withheld_w > 0, is_over_cap=is_over_cap
             )
@@ -160,6 +162,12 @@ class LimiterLoop:
         self.updated_at_s = time_s
         self._cap_w = readings.cap_w
         return write
+
+    def _changes_are_too_much(self, cap_w: float) -> bool:
+        """Whether the zones with a local change exceed the cap with all else turned back. A window that has
+        only been used up in its last minutes does not count."""
+        changed_w = float(self.limiter.breakdown.known_w @ self.conductor.local_changes.stands)
+        return self.last.is_exhausted and self.last.floor_w + changed_w > cap_w
 
     def review_local_changes(
         self, time_s: float, temp_c: Floats, goes_short: Flags, *, is_over_cap: bool = False
