@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tests.gateway.house import HIGH_C, LOW_C, OFFICE, SETPOINT, House, house_site
+from zonewatt_plant.noise import Noise
 
 OTHERS = {"topic": "others", "site_limit_w": 4000, "safe_w": 500}
 
@@ -44,6 +45,14 @@ def test_a_sensor_that_jumps_and_stays_is_coasted_on_then_its_zone_is_released_e
     room.reads = honest
     house.run(1)
     assert (room.ours > 0, house.notices()) == (True, {})
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_relay_that_first_comes_on_within_the_first_step_is_no_jump(seed):
+    site = house_site([{"kind": "switch"}], zone={"safe_power_w": 800, "max_power_w": 900})
+    house = House(site, Noise(model=0.2, seed=seed).network())
+    assert house.run(1).max() > HIGH_C - 1
+    assert [each for summary in house.summaries for each in summary.notice_details if each.zone] == []
 
 
 def test_a_sensor_that_says_zero_from_the_start_is_not_believed():

@@ -38,7 +38,8 @@ function showFreshness() {
   const stale = lost ?? building?.stale;
   const age = tickAt === null ? 0 : performance.now() / 1000 - tickAt;
   const ago = age >= 5 ? ` · last step ${span(age)} ago` : "";
-  const [tone, word] = stale ? ["bad", "Stale"] : building?.time ? ["good", "Live"] : ["warn", "Waiting"];
+  const running = building?.shadow ? "Shadow mode" : "Live";
+  const [tone, word] = stale ? ["bad", "Stale"] : building?.time ? ["good", running] : ["warn", "Waiting"];
   byId("link").className = `pill ${tone}`;
   setText(byId("freshness"), word);
   setText(byId("age"), ago);

@@ -46,6 +46,10 @@ class Driven:
     #: What it draws at this moment, where that is known better: by its own meter, or by its switch.
     measured_w: Floats | float = np.nan
 
+    @property
+    def drawn_w(self) -> Floats:
+        return np.where(np.isnan(self.measured_w), self.power_w, self.measured_w)
+
 
 class FaultDetection:
     def __init__(self, conductor: Conductor, resume: Checkpoint) -> None:
@@ -79,6 +83,8 @@ class FaultDetection:
         #: Whether each zone's power is zonewatt's to set, and for how long that has been as it is.
         self._is_ours: Flags = np.array([zone_id in resume.held_w for zone_id in self._ids])
         self._same_hands_s: Floats = np.full(count, inf)
+        #: What each zone drew up to the last look.
+        self._drew_w: Floats = np.full(count, np.nan)
         #: The step whose bands were last looked up. Those now, and those now or next.
         self._bands_of: object = None
         self._band = self._coming = conductor.timetable.limits
@@ -122,6 +128,7 @@ class FaultDetection:
         was_suspected = self._flatline.is_suspected
         self._read_c = self._flatline.take(temp_c)
         self._rate.take(self._read_c, read_at_s, self._reach(driven), just_released)
+        self._drew_w = driven.drawn_w
         # A reading that has jumped and goes on moving may be a failed heater's.
         room = np.where(self._rate.is_dead | is_airing, np.nan, self._modes.sign * self._read_c)
         self._no_response.take(room, self._edge)
@@ -153,14 +160,16 @@ class FaultDetection:
         """A room goes where its plan expects it, or to its set point, or under its own control to its band."""
         modes = self._modes
         room_c = self._rate.room_c
-        drawn_w = np.where(np.isnan(driven.measured_w), driven.power_w, driven.measured_w)
+        drawn_w = driven.drawn_w
         is_ours = self._is_ours
         to_band_k = -self._coming.outside_k(room_c)
         to_setpoint_k = np.where(np.isnan(driven.setpoint_c), to_band_k, driven.setpoint_c - room_c)
         toward_k = np.where(is_ours, self._expectation.end_c(drawn_w, modes) - room_c, to_setpoint_k)
 
         # Its model can only guess at what a room had before, so its first move under a known power may be any.
-        is_taken_over = is_ours & (self._same_hands_s == 0)
+        # A relay may first come on later in that step.
+        has_come_on = (self._same_hands_s < self._site.step_s) & (drawn_w > 0) & (self._drew_w == 0)
+        is_taken_over = is_ours & ((self._same_hands_s == 0) | has_come_on)
         is_guessed = is_taken_over | ~is_ours
         gain_k = np.fmax(modes.sign * toward_k, np.where(is_taken_over, drawn_w / modes.w_per_k, 0.0))
         loss_k = np.fmax(-modes.sign * toward_k, is_taken_over * self._own_w / modes.w_per_k)
