@@ -149,7 +149,7 @@ def test_a_cap_below_what_can_be_shed_is_named_until_it_rises():
     ("reads", "notice"),
     [
         (lambda _: None, "The meter is silent"),
-        (lambda _: "unavailable", "The meter reads what this building could not draw"),
+        (lambda _: "unavailable", "The meter gives no number"),
         (lambda watts: watts, "The meter reads what this building could not draw"),
         (lambda watts: -watts, "The meter reads what this building could not draw"),
         (lambda watts: watts / 1e6, "The meter shows next to nothing"),

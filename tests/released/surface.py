@@ -101,4 +101,5 @@ def surface():
 
 
 if __name__ == "__main__":
-    print(*sorted(surface() - set(LISTED.read_text().splitlines())), sep="\n")
+    for line in sorted(surface() - set(LISTED.read_text().splitlines())):
+        print(line)
