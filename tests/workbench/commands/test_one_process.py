@@ -45,7 +45,7 @@ def test_with_a_broker_the_public_topics_work_and_without_it_control_goes_on(pro
     wait_for(lambda: bms.latest.get("zonewatt/test/zones/a/state"))
     bms.client.publish("zonewatt/test/cap/set", "900", qos=1)
     assert wait_for(lambda: bms.latest.get("zonewatt/test/cap/set/result"))["ok"]
-    wait_for(lambda: bms.latest["zonewatt/test/summary"]["cap_w"] == 900)
+    wait_for(lambda: bms.latest.get("zonewatt/test/summary", {}).get("cap_w") == 900)
     assert psutil.Process(up.pid).children() == []
 
     def building():
