@@ -17,7 +17,7 @@ test-swarm: .venv/installed
 	$(BIN)/pytest -s tests/swarm
 
 test-home-assistant: .venv/installed .venv/home-assistant/installed
-	$(BIN)/pytest -n 2 --dist loadgroup tests/home_assistant
+	$(BIN)/pytest -n 2 --dist loadgroup tests/home_assistant/$(ONLY)
 
 chaos: .venv/installed
 	$(BIN)/python -m tests.chaos 10000
