@@ -61,6 +61,6 @@ def test_with_nothing_stored_they_find_an_acknowledged_change_lost(monkeypatch):
     assert is_found("acknowledged change is lost", violation_in, range(40))
 
 
-@pytest.mark.parametrize("seed", [125, 2726, 2864, 3034])
+@pytest.mark.parametrize("seed", [125, 1429, 1441, 2289, 2726, 2864, 3034, 3589, 4090, 4405])
 def test_trials_that_once_found_a_fault_pass(seed):
     assert gateway.violation_in(seed) is None

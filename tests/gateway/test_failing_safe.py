@@ -61,6 +61,15 @@ def test_under_a_tight_cap_and_a_silent_meter_no_set_point_goes_beyond_a_limit()
     assert bench.written == {"a": 12.5, "b": 12.5}
 
 
+def test_a_room_that_is_taken_back_is_not_given_what_was_set_aside_for_its_own_control():
+    bench = Bench(heated(POWER, zone={"safe_power_w": 1300}, gateway=METER, coast_s=0))
+    for step in range(3):
+        bench.step(a="unavailable", b=23, a_window=0, b_window=0, meter=100 + step)
+    assert bench.written["a"] is None
+    bench.step(a=30, b=23, a_window=0, b_window=0, meter=99)
+    assert bench.written["a"] == 0
+
+
 def test_an_output_that_left_the_site_file_unreleased_is_named_until_a_clean_stop():
     site = heated(POWER, [1])
     killed = Bench(site, Checkpoint(held_w={"b": 1000.0})).saved[-1]

@@ -20,9 +20,9 @@ STRATEGIES: dict[str, type[Allocation]] = {"multi-to-one": MultiToOne, "negotiat
 
 
 class AllocatorMachine:
-    # It hears its own rows, to clear any that an earlier run left retained.
+    # It hears its own rows and settings, to put right what the broker retains of them.
     subscriptions: frozenset[Subscription] = frozenset(
-        (kind, None) for kind in (Tick, Plan, Bid, Meter, Status, Row)
+        (kind, None) for kind in (Tick, Plan, Bid, Meter, Status, Row, Settings)
     )
 
     def __init__(self, site: Site, settings: Settings) -> None:
@@ -55,6 +55,9 @@ class AllocatorMachine:
             heard.meter = message
         elif isinstance(message, Row):
             self._retained.add(message.priority)
+        elif isinstance(message, Settings) and message.revision < self.settings.revision:
+            # A gateway that has lost its checkpoint would start with these.
+            return self.change(self.settings)
         if heard.tick and self.strategy.awaited:
             return self._concluded(self.strategy.take(heard.tick, message))
         return []

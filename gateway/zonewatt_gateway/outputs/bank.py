@@ -123,10 +123,7 @@ class Outputs:
         if modes is not self.modes:
             self._turn(modes)
         resting = zip(self._resting, self.channels[len(wishes) :], strict=True)
-        self._wishes = [
-            *wishes,
-            *(Wish(wishes[p].priority, 0.0, c.rest_c, wishes[p].release) for p, c in resting),
-        ]
+        self._wishes = [*wishes, *(channel.resting_wish(wishes[place]) for place, channel in resting)]
         for channel, wish, due in zip(
             self.channels, self._wishes, [*again, *again[self._resting]], strict=True
         ):

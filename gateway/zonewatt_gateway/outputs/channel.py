@@ -27,6 +27,8 @@ class Wish:
     request_w: float
     #: For a thermostat: the set point that takes that power.
     setpoint_c: float = nan
+    #: For one that has a second set point: where that rests. NaN is as far back as it goes.
+    rest_c: float = nan
     release: bool = False
     #: Whether it is counted before all others, and not trimmed.
     first: bool = False
@@ -88,8 +90,6 @@ class Channel(Link):
         self.sign = site.sign
         self.counts = site.counts(zone)
         self._k_per_w = site.sign / w_per_k_of(site, zone)
-        #: A thermostat's set point while the zone is in its other mode: its limit, or else its bound.
-        self.rest_c = site.limits_of(zone)[site.sign < 0]
 
     def turn(self, site: Site) -> None:
         """A thermostat with one set point uses it for the other mode from now on."""
@@ -97,6 +97,11 @@ class Channel(Link):
             self._take_side(site)
             self.due = True
             self._has_turned = True
+
+    def resting_wish(self, in_use: Wish) -> Wish:
+        """What is wanted of it while its zone's other output has this wish."""
+        setpoint_c = -self.sign * inf if isnan(in_use.rest_c) else in_use.rest_c
+        return Wish(in_use.priority, 0.0, setpoint_c, release=in_use.release)
 
     def ask_again(self) -> None:
         """In case its device has restarted. One that is read back would say so, and a quota must be spared."""

@@ -80,4 +80,5 @@ def _awaits_the_other(channel: Channel, wish: Wish) -> bool:
     if not channel.is_thermostat:
         return channel.state is State.OWN and other.state in (State.OWN, State.ASKED)
     has_gap = bool(channel.zone.points and channel.zone.points.least_gap_k)
-    return has_gap and not (other.state is State.HELD and other.sent == other.scale.own(other.rest_c))
+    at_rest = other.scale.own(other.resting_wish(wish).setpoint_c)
+    return has_gap and not (other.state is State.HELD and other.sent == at_rest)

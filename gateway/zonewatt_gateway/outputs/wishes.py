@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from math import inf, isfinite, isnan
+from math import inf, isfinite, isnan, nan
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from zonewatt_gateway.outputs.scale import PowerScale
 PROBE = 3
 #: The holds under which a power is released.
 LEFT = ("no_response", "sensor")
+#: The set point that is not in use rests this far outside an occupied room's band. That is well past where the zone
+#: changes its mode, so the thermostat acts on it only if zonewatt's reading of the room is wrong.
+BACKSTOP_K = 3.0
 
 
 class Wishes:
@@ -30,10 +33,14 @@ class Wishes:
         self._owed_w = np.zeros(len(self._ids))
         self._runs = [False] * len(self._ids)
         self.holds: Mapping[str, Hold] = {}
+        self._band = conductor.timetable.limits
+        gaps_k = [zone.points.least_gap_k if zone.points else 0.0 for zone in conductor.site.zones]
+        self._backstop_k = np.maximum(gaps_k, BACKSTOP_K)
 
     def plan(self, meter: Meter) -> None:
         """The conductor has closed the step. Nothing changes until `follow`."""
         conductor, self._planned = self._conductor, []
+        self._band = conductor.timetable.bands_of(meter)
         columns = (
             conductor.planned_c(),
             conductor.modes.whole(meter.request_w, meter),
@@ -51,15 +58,24 @@ class Wishes:
     def follow(self, modes: Modes, setpoint_c: Floats, limited_w: Floats | None = None) -> None:
         """NaN releases a thermostat. `limited_w` is the demand limiter's, which has counted the thermostats."""
         self._wishes, self._modes = [], modes
+        rest_c = np.where(
+            modes.heating, self._band.high_c + self._backstop_k, self._band.low_c - self._backstop_k
+        )
         for place, (wish, channel) in enumerate(zip(self._planned, self._outputs.in_use(modes), strict=True)):
-            request_w, set_c = (
-                wish.request_w if limited_w is None else float(limited_w[place]),
-                float(setpoint_c[place]),
-            )
+            request_w = wish.request_w
+            if limited_w is not None:
+                # What was set aside for a zone that ran by itself is no command, once it is taken back.
+                most_w = inf if channel.is_relay else wish.request_w
+                request_w = min(float(limited_w[place]), most_w)
+            set_c = float(setpoint_c[place])
             if isinstance(channel.scale, PowerScale) and channel.scale.is_coarse and not channel.is_relay:
                 request_w = self._rounded_w(place, channel.scale, request_w)
             release = isnan(set_c) if channel.is_thermostat else wish.release
-            self._wishes.append(replace(wish, request_w=request_w, setpoint_c=set_c, release=release))
+            self._wishes.append(
+                replace(
+                    wish, request_w=request_w, setpoint_c=set_c, rest_c=float(rest_c[place]), release=release
+                )
+            )
 
     def _rounded_w(self, place: int, scale: PowerScale, request_w: float) -> float:
         """The nearest that a coarse output takes, so that the mean comes out as asked."""
@@ -93,7 +109,7 @@ class Wishes:
     def _held(self, wish: Wish, channel: Channel, hold: Hold) -> Wish:
         site = self._conductor.site
         if site.cycles(channel.zone):  # the demand limiter holds it, once its minimum run time is over
-            return wish
+            return replace(wish, rest_c=nan) if hold.cause == "window" else wish
         if hold.cause == "window":
             limits_w = 0.0 if channel.is_thermostat else wish.essential_w
             return Wish(wish.priority, limits_w, -channel.sign * inf, essential_w=limits_w)

@@ -125,9 +125,10 @@ class FaultDetection:
         self._is_ours = is_ours
 
         just_released = ~is_ours & (self._same_hands_s <= self._site.step_s)
+        to_band_k = np.where(is_ours, 0.0, -self._band.outside_k(self._rate.room_c))
         was_suspected = self._flatline.is_suspected
         self._read_c = self._flatline.take(temp_c)
-        self._rate.take(self._read_c, read_at_s, self._reach(driven), just_released)
+        self._rate.take(self._read_c, read_at_s, self._reach(driven), just_released, to_band_k)
         self._drew_w = driven.drawn_w
         # A reading that has jumped and goes on moving may be a failed heater's.
         room = np.where(self._rate.is_dead | is_airing, np.nan, self._modes.sign * self._read_c)

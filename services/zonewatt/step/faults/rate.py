@@ -61,9 +61,14 @@ class RateCheck:
         """The last reading without its jumps."""
         return self.last_c - self.shift_k
 
-    def take(self, temp_c: Floats, read_at_s: Floats, reach: Reach, just_released: Flags) -> None:
-        """NaN is no reading. One of unknown age was read at -inf, and so anything may follow it. A room that is
-        `just_released` may itself go back as far as it jumped, which shows that its output was at fault."""
+    def take(
+        self, temp_c: Floats, read_at_s: Floats, reach: Reach, just_released: Flags, to_band_k: Floats
+    ) -> None:
+        """NaN is no reading. One of unknown age was read at -inf, and so anything may follow it.
+
+        A room's own move must not pass for its sensor's return. A room that is `just_released` may move either
+        way. One that runs by itself may move by `to_band_k`, which is 0 for the others.
+        """
         self._reach = Reach(np.fmax(self._reach.down_k, reach.down_k), np.fmax(self._reach.up_k, reach.up_k))
         is_zero = np.isclose(temp_c[:, None], ZEROS_C).any(axis=1)
         self.reads_zero = is_zero & ~(np.abs(temp_c - self.last_c) <= JUMP_K)
@@ -76,7 +81,9 @@ class RateCheck:
         has_changed = move_k != 0
         # A dead sensor comes back to a room that has moved meanwhile, so half of the way will do.
         within_k = np.where(self.is_dead, np.abs(self.shift_k) / 2, JUMP_K / 2 * ~just_released)
-        is_back = has_changed & (np.abs(self.shift_k + move_k) < within_k)
+        is_heading_for_band = np.sign(move_k) * to_band_k > np.abs(move_k) / 2
+        is_own_move = (just_released | is_heading_for_band) & (unexplained_k <= 0)
+        is_back = has_changed & (np.abs(self.shift_k + move_k) < within_k) & ~is_own_move
 
         self.shift_k = np.where(is_back, 0.0, self.shift_k + move_k * has_jumped)
         self._has_moved = (self._has_moved | has_changed) & ~has_jumped

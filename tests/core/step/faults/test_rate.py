@@ -11,11 +11,19 @@ class Sensor:
         for temp_c in readings_c:
             self.reads(temp_c)
 
-    def reads(self, temp_c, after_s=60, down_k=0.0, up_k=0.0, kept_at_c=np.nan, just_released=False):
+    def reads(
+        self, temp_c, after_s=60, down_k=0.0, up_k=0.0, kept_at_c=np.nan, just_released=False, to_band_k=0.0
+    ):
         """Returns whether it is then suspected."""
         self.time_s += after_s
         reach = Reach(np.array([down_k]), np.array([up_k]))
-        self.check.take(np.array([temp_c]), np.array([self.time_s]), reach, np.array([just_released]))
+        self.check.take(
+            np.array([temp_c]),
+            np.array([self.time_s]),
+            reach,
+            np.array([just_released]),
+            np.array([to_band_k]),
+        )
         self.check.wait(after_s, np.array([kept_at_c]))
         return bool(self.check.is_suspected[0])
 
@@ -65,6 +73,15 @@ def test_a_dead_sensor_need_come_only_half_of_the_way_back():
 
 def test_a_room_that_goes_back_as_it_is_released_does_not_clear_its_jump():
     assert Sensor(20.0, 16.0, 15.5).reads(19.5, up_k=4, just_released=True)
+
+
+def test_a_room_that_cools_as_it_is_released_does_not_clear_a_jump_upward():
+    assert Sensor(20.5, 24.9).reads(22.4, down_k=3.5, just_released=True)
+
+
+@pytest.mark.parametrize(("to_band_k", "stays_suspected"), [(6.0, True), (0.0, False)])
+def test_a_room_that_its_own_control_warms_does_not_clear_a_jump_downward(to_band_k, stays_suspected):
+    assert Sensor(14.0, 8.2).reads(13.2, up_k=6, to_band_k=to_band_k) is stays_suspected
 
 
 def test_half_an_hour_near_where_its_room_is_kept_clears_it():
