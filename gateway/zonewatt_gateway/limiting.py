@@ -40,6 +40,8 @@ class Limiting:
         self._outputs = outputs
         self._wishes = wishes
         self._live = live
+        #: False after a crash, since the building was under the cap until then.
+        self._takes_over = not resume.held_w
         self._meter_points = site.gateway.meter_points if site.gateway else []
         self._equipment = self.loop.limiter.equipment
         self._has_window = site.has_demand_window
@@ -93,6 +95,7 @@ class Limiting:
         if not is_due and grounds == self._grounds:
             return False
         self._grounds = grounds
+        is_settling = self._outputs.thermostats.is_settling(moment.time_s)
         readings = Readings(
             time_s=moment.time_s,
             cap_w=cap_w,
@@ -103,11 +106,19 @@ class Limiting:
                 self._equipment.is_relay, relays_on, self._senses.stages_since(loop.updated_at_s, time)
             ),
             fixed_w=fixed_w * ~self._equipment.has_thermostat,
-            spare_w=loop.conductor.spare_w(self._senses.cap.steady_w),
-            is_settling=self._outputs.thermostats.is_settling(moment.time_s),
+            spare_w=self._spare_w(moment.time_s),
+            is_settling=is_settling,
         )
         self._pass_on(loop.update(readings), readings)
         return True
+
+    def _spare_w(self, time_s: float) -> float:
+        """On going live, priority 1 does not pay for what the others draw before they can be turned back."""
+        window_s = self._site.window_s
+        start_s = self._site.start_of(time_s, window_s)
+        if self._takes_over and self._outputs.thermostats.is_unsettled_in(start_s, window_s):
+            return inf
+        return self.loop.conductor.spare_w(self._senses.cap.steady_w)
 
     def _pass_on(self, written: Flags, readings: Readings) -> None:
         command = self.loop.last

@@ -9,7 +9,7 @@ import pytest
 
 from tests.home_assistant.server import HomeAssistant
 from tests.support.processes import Processes, free_port, wait_for
-from tests.support.sites import site_data
+from tests.support.sites import site_data, write_site
 from zonewatt.site import Site
 from zonewatt_feeds.home_assistant import fetch_its_prices
 from zonewatt_feeds.web import FeedError
@@ -221,3 +221,17 @@ def test_prices_come_from_an_action_though_tomorrows_are_not_out(home):
 def test_an_entity_of_prices_that_is_not_there_is_named(home):
     with pytest.raises(FeedError, match=r"has no sensor\.mistyped"):
         prices_of(home, entity="sensor.mistyped")
+
+
+def test_check_names_an_entity_of_prices_that_is_not_there(home, processes):
+    site = write_site(
+        processes.folder,
+        [1],
+        {"thermostat": "climate.single"},
+        mode="heating",
+        gateway={"home_assistant": {"url": home.url}},
+        feeds={"prices": {"source": "home-assistant", "entity": "sensor.mistyped"}},
+    )
+    check = processes.zonewatt("check", site, "--points", env={"ZONEWATT_HOME_ASSISTANT_TOKEN": home.token})
+    assert check.wait(120) == 1
+    assert "has no sensor.mistyped" in " ".join(check.log.read_text().split())

@@ -54,6 +54,9 @@ class Around:
     is_two_way: bool
     #: The cap or its circuit, if its unit has had to wait for either since the step began.
     waited_for: UnitReason | None
+    #: The notice that its output cannot be written, if one stands.
+    output_failure: str | None
+    is_shadow: bool
 
     @property
     def cap_noun(self) -> str:
@@ -69,6 +72,8 @@ def limit_of(zone: ZoneView, hold: HoldCause | None, around: Around) -> tuple[Li
     limit, why = _cause(zone, hold, around)
     if limit in ("cap", "higher_priorities") and around.other_w > _NEAR_W:
         why += f" Other loads take {around.other_w:,.0f} W of the {around.cap_noun}."
+    if around.is_shadow:
+        why += " That is only zonewatt's plan: in shadow mode the room runs by itself."
     return limit, why
 
 
@@ -77,6 +82,8 @@ def _cause(zone: ZoneView, hold: HoldCause | None, around: Around) -> tuple[Limi
     higher_w = around.higher_w
     if hold:
         return _HOLDS[hold]
+    if around.output_failure:
+        return "equipment", around.output_failure
     if zone.fallback and zone.setpoint_c is None:
         return _FALLBACKS[zone.fallback]
     power_w, outside_k = zone.power_w or 0.0, zone.outside_band_k or 0.0

@@ -302,6 +302,9 @@ class _Measurer:
         )
         wait = self._scene.waits.get(view.id)
         is_negotiated = self._scene.latest is not None and self._scene.latest.tick.strategy == "negotiated"
+        failures = (
+            each.text for each in self._scene.notices if (each.kind, each.zone) == ("output_failed", view.id)
+        )
         around = Around(
             cap_w=cap_or_none(meter.cap_w),
             is_target=meter.cap_w < meter.limit_w,
@@ -311,6 +314,8 @@ class _Measurer:
             circuit=binding,
             is_two_way=site.is_two_way(site.zones[place]),
             waited_for=wait.reason if wait and wait.time >= meter.time else None,
+            output_failure=next(failures, None),
+            is_shadow=bool(self._scene.summary and self._scene.summary.shadow),
         )
         view.limited_by, view.why = limit_of(view, meter.holds.get(view.id), around)
         view.starved = view.out_of_band and str(view.limited_by).startswith(

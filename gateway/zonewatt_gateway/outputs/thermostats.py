@@ -42,6 +42,12 @@ class Thermostats:
         is_settling: Flags = abs(time_s - self._first_at_s) < self._settling_s
         return is_settling
 
+    def is_unsettled_in(self, start_s: float, window_s: float) -> bool:
+        """Whether units may run in this demand window that zonewatt has had no say in. One that starts while it
+        is settling then has its minimum run time."""
+        unsettled_s = 2 * float(self._settling_s.max())
+        return unsettled_s > 0 and -window_s < start_s - self._first_at_s < unsettled_s
+
     def note(self, link: Link, heard: Heard, value: float, time_s: float) -> None:
         """One of a zone's devices has echoed this value."""
         place = self._index[link.zone_id]

@@ -6,6 +6,7 @@ import pytest
 from tests.support.allocator import serve
 from tests.support.cycling_shop import AFTERNOON, cycling_shop, finish_step, window
 from tests.support.sites import make_site
+from zonewatt.messages import Notice, Summary
 
 TOO_WARM_C = np.full(3, 25.0)
 ON_A_CIRCUIT = {"zone": {"circuit": "roof"}, "circuits": {"roof": {"cap_w": 11_000}}}
@@ -44,6 +45,29 @@ def test_a_cycling_unit_goes_by_its_reason_though_it_drew_less_than_it_asked(
     finish_step(shop, request_w=np.full(3, 3000.0))
     zone = zone_with(shop, "a", running, reason)
     assert (zone["limited_by"], zone["why"]) == (limit, f"In its band. Its unit {words}")
+
+
+def summary(shop, **changes):
+    figures = dict.fromkeys(("power_w", "request_w", "cap_w", "price", "outdoor_c"), 1.0)
+    counts = {"zones_out_of_band": 0, "zones_on_fallback": 0}
+    time = shop.site.time_of(AFTERNOON)
+    return Summary(run=1, step=AFTERNOON, time=time, strategy="multi-to-one", **figures | counts | changes)
+
+
+def test_a_thermostat_that_cannot_be_written_is_not_said_to_be_about_to_start(shop):
+    finish_step(shop)
+    text = "The point 'a output' cannot be written: it is set to off."
+    notice = Notice(kind="output_failed", zone="a", since=shop.site.time_of(AFTERNOON), text=text)
+    shop.deliver(summary(shop, notice_details=[notice]))
+    zone = zone_with(shop, "a", False, "comfort")
+    assert (zone["limited_by"], zone["why"]) == ("equipment", text)
+    assert zone_with(shop, "b", False, "comfort")["why"].endswith("is about to start, for comfort.")
+
+
+def test_in_shadow_mode_a_reason_is_said_to_be_only_a_plan(shop):
+    finish_step(shop)
+    shop.deliver(summary(shop, shadow=True))
+    assert zone_with(shop, "a", False, "cap")["why"].endswith("in shadow mode the room runs by itself.")
 
 
 def test_a_warm_room_stays_starved_during_its_turn_until_a_step_passes_with_no_wait(shop):

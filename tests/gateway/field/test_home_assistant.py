@@ -8,6 +8,7 @@ from tests.gateway.bench import Bench
 from tests.support.sites import write_site
 from zonewatt.errors import InputError
 from zonewatt.site import load_site
+from zonewatt.step.checkpoint import Checkpoint
 from zonewatt_gateway.discovery.home_assistant import building_in
 from zonewatt_gateway.discovery.site_file import site_text
 from zonewatt_gateway.field.driver import Reading, Written
@@ -209,3 +210,20 @@ def test_nothing_is_written_within_a_minimum_time_of_the_start_and_then_one_that
     assert valves.written == {}
     valves.pass_minutes(3)
     assert valves.written["climate.right", "Output"] == 22.5
+
+
+@pytest.mark.parametrize(
+    ("held_w", "is_served"), [({}, True), ({"a": 0.0}, False)], ids=["on going live", "after a crash"]
+)
+def test_priority_1_is_served_in_a_window_that_was_used_up_before_zonewatt_had_a_say(
+    tmp_path, held_w, is_served
+):
+    gateway = {"home_assistant": {"url": URL}, "meter": {"entity": "sensor.grid"}}
+    zone = {"thermostat": "climate.right", "max_power_w": 1000}
+    keys = {"mode": "heating", "strategy": "decentralized", "cap_w": 1500, "cap_covers": "building"}
+    site = loaded(tmp_path, zone, gateway=gateway, **keys)
+    room = OnEntities(site, Checkpoint(held_w=held_w), time=site.time_of(0))
+    for minute in range(12):
+        room.news.append(Reading(site.gateway.meter, 4000.0 + minute))
+        room.pass_minutes(1)
+    assert (room.written["climate.right", "Output"] > 22) == is_served

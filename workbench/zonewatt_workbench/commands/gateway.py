@@ -1,9 +1,12 @@
 """`gateway`, and the survey of points behind `check --points`."""
 
+import asyncio
 import os
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo
 
 import typer
 
@@ -18,6 +21,9 @@ from zonewatt_workbench.commands.options import (
     secret,
 )
 from zonewatt_workbench.local.lifetime import start_service
+
+if TYPE_CHECKING:
+    from zonewatt_gateway.field.survey import Finding
 
 LiveOption = Annotated[
     bool, option("live", "Let the gateway write to the building. Without it, it only watches.")
@@ -59,12 +65,30 @@ def gateway(
     serve_gateway(site, bus.address(), points_broker(site, bus), operation, state_dir, done)
 
 
+def _home_assistant_prices(site: Site) -> "Finding":
+    from zonewatt.site.home_assistant import needed
+    from zonewatt_feeds.home_assistant import fetch_its_prices
+    from zonewatt_feeds.web import FeedError
+    from zonewatt_gateway.field.survey import Finding
+
+    assert site.feeds and site.feeds.prices
+    address = site.feeds.prices.action or ", ".join(site.feeds.prices.entity)
+    today = datetime.now(ZoneInfo(site.timezone)).date()
+    try:
+        prices = asyncio.run(fetch_its_prices(site, needed(home_assistant_token()), today))
+    except FeedError as error:
+        return Finding("prices", address, ok=False, detail=f"the source {error}")
+    return Finding("prices", address, ok=True, detail=f"{len(prices)} prices")
+
+
 def print_survey(site: Site, bus: BrokerOptions, wait_s: float) -> None:
     """Exits with 1 if any point fails."""
     from zonewatt_gateway.field.survey import survey
     from zonewatt_workbench.report.tables import print_table
 
     findings = survey(site, points_broker(site, bus), wait_s, home_assistant_token())
+    if site.feeds and site.feeds.prices and site.feeds.prices.source == "home-assistant":
+        findings.append(_home_assistant_prices(site))
     rows = [[each.name, each.address, "ok" if each.ok else "FAILED", each.detail] for each in findings]
     print_table(["point", "address", "", ""], rows, range(4, 5))
     if failed := sum(not each.ok for each in findings):

@@ -89,6 +89,10 @@ class CyclingUnits:
         is_past_range = self._calls(targets.range.idle) & np.isfinite(self._room)
         unstoppable = is_out_of_hand | (cycles & is_past_range)
         claims.committed_w[unstoppable] = self.power_w[unstoppable]
+        # Nor can its start be put off. Others that start meanwhile would be locked on by then.
+        may_start = cycles & targets.is_out_of_hand & ~running & (self._room < targets.comfort + DEAD_BAND_K)
+        unlocked_share = np.maximum(1 - self._run_times.locked_s(time_s) / budget.left_s, 0.0)
+        claims.committed_w[may_start] = (stage * self._stage_w * unlocked_share)[may_start]
         claims.wanted_w[is_out_of_hand | (cycles & (need == Need.STANDBY))] = 0.0
 
         # On a circuit, one that is free to start counts as running, until it must surely have stopped.

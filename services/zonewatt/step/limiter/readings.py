@@ -24,7 +24,8 @@ class Readings:
     stage: Floats
     #: What an output draws that is not zonewatt's to change, such as one that an operator holds.
     fixed_w: Floats
-    #: How far `cap_w` may give way to priority 1 and to the limits, where it is only a peak target.
+    #: How far `cap_w` may give way to priority 1 and to the limits: a peak target may, and so may any cap
+    #: while the building is being taken over from its own control.
     spare_w: float = 0.0
     #: Where a thermostat must stay as it is for now.
     is_settling: Flags | bool = False

@@ -36,6 +36,15 @@ def test_a_satisfied_unit_takes_nothing_and_is_left_alone():
     assert limiter.reasons == ["satisfied", "comfort"]
 
 
+@pytest.mark.parametrize(("first_c", "second_c"), [(21.8, WAIT), (21.0, RUN)], ids=["near", "far"])
+def test_power_is_kept_for_a_unit_that_is_set_by_hand_while_its_room_is_near_that_set_point(
+    first_c, second_c
+):
+    limiter = units(1, 2, cap_w=1500)
+    limiter.targets = limiter.targets.fixed_at(np.array([22.0, np.nan]))
+    assert limiter.setpoints_c([first_c, 25], meter_w=0) == [22, second_c]
+
+
 def test_a_unit_that_waits_starts_once_the_window_has_saved_enough_for_it():
     limiter = units(1, 2, cap_w=1700)
     limiter.update(meter_w=0)
