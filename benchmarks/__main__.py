@@ -16,10 +16,10 @@ from benchmarks.faults import faults, sound
 from benchmarks.in_process import solve
 from benchmarks.limiter import limiter
 from benchmarks.months import months
-from benchmarks.on_the_bus import bus, soak
+from benchmarks.on_the_bus import soak
 from benchmarks.paper import paper
 from benchmarks.peaks import bills, peaks
-from benchmarks.released import compare, packed, scale
+from benchmarks.released import bus, compare, packed, scale
 from benchmarks.thermostats import small, thermostats
 
 BUILDINGS = (cycling, shops, thermostats, ample, buildings, imperfect, unseen, models, peaks, bills, months)

@@ -15,7 +15,7 @@ from zonewatt.messages import Summary
 from zonewatt.site import BUILT_IN
 
 
-class Watch:
+class Subscriber:
     """An outside subscriber that notes when each step ends."""
 
     def __init__(self, url: str) -> None:
@@ -39,12 +39,14 @@ class Watch:
 
 def _memory_mb(up: psutil.Process) -> dict[str, float]:
     """The largest resident size among each kind of service."""
-    sizes = sorted((child.memory_info().rss / 1e6, child.cmdline()[-1]) for child in up.children())
+    sizes = sorted(
+        (child.memory_info().rss / 1e6, child.cmdline()[-1]) for child in up.children(recursive=True)
+    )
     return {service: round(size, 1) for size, service in sizes}
 
 
 def run_up(folder: Path, site: object, steps: int, *options: object, looks=(0.5,), state: Path | None = None):
-    """Seconds for the whole command, the watch, and the memory and state's size at these shares of the run."""
+    """Seconds for the whole command, the subscriber, and the memory and state's size at these shares of the run."""
     flags = [
         "--pace",
         0,
@@ -55,36 +57,27 @@ def run_up(folder: Path, site: object, steps: int, *options: object, looks=(0.5,
         *options,
         *(["--state-dir", state] if state else []),
     ]
-    with mosquitto(folder) as url, closing(Watch(url)) as watch:
+    with mosquitto(folder) as url, closing(Subscriber(url)) as subscriber:
         began, seen = time.perf_counter(), []
         with running(*ZONEWATT, "up", site, "--broker", url, *flags) as up:
             for share in looks:
-                while len(watch.ends_s) < share * steps and up.poll() is None:
+                while len(subscriber.ends_s) < share * steps and up.poll() is None:
                     time.sleep(0.05)
                 stored_mb = (
                     sum(file.stat().st_size for file in state.glob("*.sqlite3*")) / 1e6 if state else 0
                 )
                 seen.append((_memory_mb(psutil.Process(up.pid)), stored_mb))
-            if up.wait() or len(watch.ends_s) != steps:
-                raise SystemExit(f"up {site} failed after {len(watch.ends_s)} steps")
-        return time.perf_counter() - began, watch, seen
-
-
-def bus(folder: Path) -> None:
-    for strategy in ("multi-to-one", "negotiated"):
-        seconds, watch, [(memory_mb, _)] = run_up(folder, "tower", 672, "--strategy", strategy)
-        print(
-            f"The tower's week on Mosquitto, {strategy}: {seconds:.1f} s in all, "
-            f"{watch.ends_s[-1] - watch.ends_s[0]:.1f} s of steps, {watch.fallbacks} fallbacks; MB: {memory_mb}"
-        )
+            if up.wait() or len(subscriber.ends_s) != steps:
+                raise SystemExit(f"up {site} failed after {len(subscriber.ends_s)} steps")
+        return time.perf_counter() - began, subscriber, seen
 
 
 def soak(folder: Path) -> None:
     site, looks = folder / "soak.yaml", (0.2, 0.6, 0.98)
     site.write_text(BUILT_IN["tower"].read_text() + "retention_days: 7\n")
-    _, watch, seen = run_up(
+    _, subscriber, seen = run_up(
         folder, site, 10_000, "--zones-per-process", 18, looks=looks, state=folder / "state"
     )
     for share, (memory_mb, stored_mb) in zip(looks, seen, strict=True):
         print(f"Step {share * 10_000:,.0f} of up: database {stored_mb:.1f} MB; MB: {memory_mb}")
-    print(f"{watch.fallbacks} fallbacks in 10,000 steps")
+    print(f"{subscriber.fallbacks} fallbacks in 10,000 steps")

@@ -1,5 +1,6 @@
 """This code beside the last release, on rooms that all differ. It needs the project's git history."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -7,13 +8,17 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 from benchmarks.harness import ZONEWATT, campus, timed
 from benchmarks.on_the_bus import run_up
 from tests.support.sites import ROOT
 
-RELEASE, STEPS = "842626d", 48
+RELEASE = "842626d"
+STEPS = 48
+WEEK_STEPS = 672
 #: Runs the command, and notes when each step is scored. Both trees have these names.
 _STEPS = """
 import sys, time
@@ -41,6 +46,7 @@ def _both(folder: Path, measure) -> list:
         release.mkdir()
         packed = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "xC", release], input=packed, check=True)
+        compileall.compile_dir(release, quiet=1)  # or its first run would pay for that
     figures = []
     for tree in (release, ROOT):
         with _path_of(tree):
@@ -79,6 +85,25 @@ def packed(folder: Path) -> None:
         f"1,000 zones in 4 processes on Mosquitto: {now_s:.3f} s a step, {now_s / then_s:.0%} of the release's "
         f"{then_s:.3f} s; {now.fallbacks} fallbacks"
     )
+
+
+def bus(folder: Path) -> None:
+    """The tower's week with a process for each room. Each figure is the median of runs that take turns."""
+
+    def run(strategy: str) -> tuple[float, float, int, dict]:
+        seconds, subscriber, [(memory_mb, _)] = run_up(folder, "tower", WEEK_STEPS, "--strategy", strategy)
+        return seconds, subscriber.ends_s[-1] - subscriber.ends_s[0], subscriber.fallbacks, memory_mb
+
+    for strategy, repeats in (("multi-to-one", 3), ("negotiated", 1)):
+        pairs = [_both(folder, partial(run, strategy)) for _ in range(repeats)]
+        whole = median(now[0] / then[0] for then, now in pairs)
+        steps = median(now[1] / then[1] for then, now in pairs)
+        seconds, _, fallbacks, memory_mb = pairs[-1][1]
+        print(
+            f"The tower's week on Mosquitto, {strategy}: {whole:.0%} of the release's time, and {steps:.0%} without "
+            f"start-up. The last run took {seconds:.1f} s, with {fallbacks} fallbacks; MB: {memory_mb}",
+            flush=True,
+        )
 
 
 def compare(folder: Path) -> None:

@@ -65,7 +65,7 @@ def _resident_mb(folder: Path, *options: object) -> tuple[int, float]:
                     value = 9000 + second if topic == "meter" else 23 + second % 10 / 10
                     subprocess.run(["mosquitto_pub", "-L", f"{url}/{topic}", "-m", str(value)], check=True)
                 time.sleep(1)
-                every = [psutil.Process(up.pid), *psutil.Process(up.pid).children()]
+                every = [psutil.Process(up.pid), *psutil.Process(up.pid).children(recursive=True)]
                 most_mb = max(most_mb, sum(each.memory_info().rss for each in every) / 1e6)
             if up.poll() is not None:
                 raise SystemExit(f"up {' '.join(map(str, options))} has ended")

@@ -261,7 +261,7 @@ class Row(Stamped):
 
 @dataclass(slots=True, kw_only=True)
 class Allowance(Stamped):
-    """negotiated: what a zone may draw if the talks end here, and what it is asked to bid on."""
+    """negotiated: what a zone may draw if the negotiation ends here, and what it is asked to bid on."""
 
     zone: Id
     round: Count

@@ -61,7 +61,7 @@ class Shell(ABC):
         try:
             while not done() and not self._failure:
                 with self._lock:
-                    if not self._turn(self._expire):
+                    if not self._call(self._expire):
                         self._note_own_failure()
                     self._wake.clear()
                     self._take_waiting()
@@ -81,7 +81,7 @@ class Shell(ABC):
     def _expire(self, now: float) -> Sequence[Message]:
         self._wake_at = now + _IDLE_S
         if self.ready.is_set() and not self.is_failing:
-            self._heartbeat.beat(now)
+            self._heartbeat.send(now)
         deadline = self._machine.deadline
         return self._machine.expire(now) if deadline is not None and deadline <= now else []
 
@@ -98,7 +98,7 @@ class Shell(ABC):
                 f"{self._status.service} keeps failing, and ends; its log has the cause"
             )
 
-    def _turn(self, act: Callable[[float], Sequence[Message]]) -> bool:
+    def _call(self, act: Callable[[float], Sequence[Message]]) -> bool:
         """Returns whether it went without an unexpected error."""
         with self._lock:
             try:

@@ -11,7 +11,6 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from zonewatt.bus.broker import Broker
-from zonewatt.bus.bursts import BurstClient
 from zonewatt.errors import InputError
 
 KEEPALIVE_S = 20
@@ -24,8 +23,8 @@ _UNKNOWN_CA = {2, 18, 19, 20, 21}
 
 def new_client(
     broker: Broker, client_id: str = "", *, protocol: MQTTProtocolVersion = MQTTProtocolVersion.MQTTv311
-) -> BurstClient:
-    client = BurstClient(CallbackAPIVersion.VERSION2, client_id, protocol=protocol)
+) -> Client:
+    client = Client(CallbackAPIVersion.VERSION2, client_id, protocol=protocol)
     client.username_pw_set(broker.username, broker.password)
     if broker.tls:
         try:
@@ -56,7 +55,8 @@ def cause_of_failure() -> str:
 
 def refusal_of(broker: Broker, clear: Sequence[str] = ()) -> str | None:
     """Try one connection, and say why it failed, if it did. It clears what is retained on `clear`."""
-    client, answers = new_client(broker), []
+    client = new_client(broker)
+    answers = []
     client.on_connect = lambda _client, _user, _flags, reason, _properties: answers.append(reason)
     try:
         client.connect(broker.host, broker.port)

@@ -76,14 +76,14 @@ class LocalShell(Shell):
 
     def _join(self) -> None:
         self.ready.set()
-        self._turn(lambda now: [self._status, *self._machine.connected(now)])
+        self._call(lambda now: [self._status, *self._machine.connected(now)])
 
     def _take_waiting(self) -> None:
         for _ in range(len(self._waiting)):
             message = self._waiting.popleft()
             if isinstance(message, Tick):
                 self._heartbeat.note(message)
-            self._turn(partial(self._machine.handle, message))
+            self._call(partial(self._machine.handle, message))
 
     def _send(self, messages: Sequence[Message]) -> None:
         if not self.ready.is_set():

@@ -1,7 +1,7 @@
 """A heartbeat that a container's health check can read without starting Python.
 
 While a service is connected and keeping up, the file that ZONEWATT_HEALTH_FILE names is touched every
-two seconds. Keeping up means that its loop turns, that it is not failing, and that the plant has not given up on
+two seconds. Keeping up means that its loop runs, that it is not failing, and that the plant has not given up on
 its zones.
 """
 
@@ -15,7 +15,7 @@ from zonewatt.messages import Tick
 
 log = logging.getLogger(__name__)
 
-BEAT_S = 2.0
+HEARTBEAT_S = 2.0
 #: A service whose own work has failed for this long ends, so that its outputs are released and it is started again.
 GIVES_UP_S = 60.0
 
@@ -23,7 +23,8 @@ GIVES_UP_S = 60.0
 class Heartbeat:
     def __init__(self, zones: Sequence[str]) -> None:
         name = os.environ.get("ZONEWATT_HEALTH_FILE")
-        self._file, self._zones = Path(name) if name else None, frozenset(zones)
+        self._file = Path(name) if name else None
+        self._zones = frozenset(zones)
         self._keeping_up = True
         self._due = 0.0
         self._has_complained = False
@@ -31,9 +32,9 @@ class Heartbeat:
     def note(self, tick: Tick) -> None:
         self._keeping_up = self._zones.isdisjoint(tick.offline)
 
-    def beat(self, now: float) -> None:
+    def send(self, now: float) -> None:
         if self._file and self._keeping_up and now >= self._due:
-            self._due = now + BEAT_S
+            self._due = now + HEARTBEAT_S
             try:
                 self._file.touch()
             except OSError as error:

@@ -14,7 +14,6 @@ from paho.mqtt.client import Client, MQTTMessage
 
 from zonewatt.bus.base import Shell
 from zonewatt.bus.broker import Broker
-from zonewatt.bus.bursts import BurstClient
 from zonewatt.bus.connection import KEEPALIVE_S, NO_ANSWER, cause_of_failure, new_client
 from zonewatt.bus.machine import Machine
 from zonewatt.bus.topics import (
@@ -33,8 +32,6 @@ from zonewatt.site import Site
 
 log = logging.getLogger(__name__)
 
-_BURST = 200
-
 
 class Bus(Shell):
     def __init__(
@@ -48,7 +45,7 @@ class Bus(Shell):
         self._answered = False
         self._client = self._new_client()
 
-    def _new_client(self) -> BurstClient:
+    def _new_client(self) -> Client:
         client = new_client(self.broker, f"{self._status.service}-{self._status.instance}")
         will = encode(replace(self._status, online=False))
         client.will_set(topic_of(self.site.name, Status, self._status.service), will, qos=1, retain=True)
@@ -69,21 +66,16 @@ class Bus(Shell):
         if not (messages or self._machine.subscriptions is not self._subscribed) or not self.ready.is_set():
             return  # `connected` says again whatever still matters
         self._resubscribe()
-        burst: list[tuple[str, bytes, bool]] = []
         for message in messages:
-            if isinstance(message, Cleared):
-                burst.append((topic_of(self.site.name, message.kind, message.key), b"", True))
-                continue
-            topic, name = TOPICS[type(message)], topic_of(self.site.name, type(message), key_of(message))
-            if not topic.qos:
-                burst.append((name, encode(message), topic.retain))
-            if topic.qos or len(burst) == _BURST:
-                self._client.publish_all(burst)
-                burst = []
-            if topic.qos:
-                self._client.publish(name, encode(message), topic.qos, topic.retain)
-        if burst:
-            self._client.publish_all(burst)
+            self._publish(message)
+
+    def _publish(self, message: Message) -> None:
+        if isinstance(message, Cleared):
+            self._client.publish(topic_of(self.site.name, message.kind, message.key), retain=True)
+            return
+        topic = TOPICS[type(message)]
+        name = topic_of(self.site.name, type(message), key_of(message))
+        self._client.publish(name, encode(message), topic.qos, topic.retain)
 
     def _resubscribe(self) -> None:
         wanted = self._machine.subscriptions
@@ -113,9 +105,10 @@ class Bus(Shell):
             log.error("%s refused a subscription; check its access rules", self.broker)
         if mid == self._first_subscribe:
             log.info("connected to %s", self.broker)
-            self._first_subscribe, self._complaint = None, ""
+            self._first_subscribe = None
+            self._complaint = ""
             self.ready.set()
-            self._turn(lambda now: [self._status, *self._machine.connected(now)])
+            self._call(lambda now: [self._status, *self._machine.connected(now)])
 
     def _on_disconnect(self, _client: Client, _user: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if self.ready.is_set() and reason.is_failure:
@@ -131,7 +124,7 @@ class Bus(Shell):
         self._complaint = complaint
 
     def _on_message(self, _client: Client, _user: Any, packet: MQTTMessage) -> None:
-        self._turn(partial(self._receive, packet))
+        self._call(partial(self._receive, packet))
 
     def _receive(self, packet: MQTTMessage, now: float) -> Sequence[Message]:
         if not packet.payload or (kind := kind_of(self.site.name, packet.topic)) is None:

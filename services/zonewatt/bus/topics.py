@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import cache, lru_cache
-from typing import Any
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json, to_json
 
 from zonewatt import messages as m
 from zonewatt.commands import UtilityCommand
+from zonewatt.horizon import Floats
 from zonewatt.site import Site
 
 MAX_PAYLOAD_BYTES = 4 * 2**20
@@ -108,7 +110,8 @@ def kind_of(site_name: str, topic: str) -> type | None:
 def _kind_of(site_name: str, topic: str) -> type | None:
     # paho has a matcher, but the machines import this module, and may not import paho.
     def fits(kind: type) -> bool:
-        pattern, levels = topic_of(site_name, kind).split("/"), topic.split("/")
+        pattern = topic_of(site_name, kind).split("/")
+        levels = topic.split("/")
         return len(pattern) == len(levels) and all(
             own in ("+", at) for own, at in zip(pattern, levels, strict=True)
         )
@@ -200,7 +203,14 @@ def _completed(site_name: str, kind: type, topic: str, payload: bytes | bytearra
 
 @cache
 def _arrays_in(kind: type) -> list[str]:
-    return [each.name for each in fields(kind) if "ndarray" in str(each.type) or "NDArray" in str(each.type)]
+    return [each.name for each in fields(kind) if _may_be_array(each.type)]
+
+
+def _may_be_array(annotation: Any) -> bool:
+    origin = get_origin(annotation)
+    if origin is Annotated:
+        return bool(get_args(annotation)[0] == Floats)
+    return origin in (Union, UnionType) and any(map(_may_be_array, get_args(annotation)))
 
 
 def _check_lengths(part: Any, length: int) -> None:

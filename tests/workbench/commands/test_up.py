@@ -54,10 +54,10 @@ def test_an_operator_changes_a_running_building_and_finds_it_so_after_a_restart(
             lambda: re.search(r"(http://\S+:\d+)/.*(mqtt://\S+)", up.log.read_text(), re.S)
         ).groups()
         wait_for(lambda: httpx.get(f"{url}/api/v1/building").json()["step"])
-        return up, url, processes.subscriber(broker), psutil.Process(up.pid).children()
+        return up, url, processes.subscriber(broker), psutil.Process(up.pid).children(recursive=True)
 
     up, url, bms, children = start()
-    assert len(children) == 6
+    assert len(children) == 7  # the broker, the allocator, the plant, and three zones with their parent
     row, summary = "zonewatt/three-zone/allocation/3", "zonewatt/three-zone/summary"
     wait_for(lambda: bms.latest.get(row))
     assert "has priority 1" in run_zonewatt("set-priority", 103, 1, "--url", url).stdout
@@ -81,6 +81,22 @@ def test_an_operator_changes_a_running_building_and_finds_it_so_after_a_restart(
     assert now["building"]["step"] > stopped_at
     up.kill()
     wait_for(lambda: not living(children), "the orphans to end")
+
+
+def test_each_zone_has_a_process_of_its_own_and_the_others_outlive_it(processes):
+    up = processes.zonewatt("up", "three-zone", "--pace", 0.1, *ANY_PORTS)
+    url = wait_for(lambda: re.search(r"(http://\S+:\d+)/", up.log.read_text()))[1]
+
+    def online():
+        return sum(zone["online"] for zone in httpx.get(f"{url}/api/v1/zones").json())
+
+    wait_for(lambda: online() == 3)
+    (parent,) = (child for child in psutil.Process(up.pid).children() if child.cmdline()[-1] == "zone")
+    first, *others = parent.children()
+    first.kill()
+    wait_for(lambda: online() == 2)
+    wait_for(lambda: "stopped with exit code -9; the building goes on" in up.log.read_text())
+    assert len(living(others)) == 2
 
 
 @pytest.mark.parametrize("flag", ["--http-port", "--mqtt-port"])

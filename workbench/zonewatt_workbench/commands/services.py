@@ -4,9 +4,11 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from zonewatt.bus.connection import new_client
 from zonewatt.bus.exchange import Carrier
 from zonewatt.errors import InputError
 from zonewatt.messages import Meter
@@ -28,6 +30,7 @@ from zonewatt_workbench.commands.options import (
 from zonewatt_workbench.commands.runs import present
 from zonewatt_workbench.local.lifetime import start_service
 from zonewatt_workbench.runs.recording import Recorder
+from zonewatt_zone.solvers import SolverName, solver_kind
 
 if TYPE_CHECKING:
     from zonewatt_allocator.service import Http
@@ -46,15 +49,40 @@ def zone(
         list[str] | None, option("zone", "The zone's id; repeat it, or use commas, for several.")
     ] = None,
     solver: SolverOption = "daqp",
+    zones_per_process: Annotated[
+        int | None,
+        option("zones-per-process", "In place of --zone: run all zones, in processes of so many.", min=1),
+    ] = None,
 ) -> None:
     """Run the controller of one zone, or of several."""
     ids = sorted({part for each in zone_ids or () for part in each.split(",") if part})
+    if zones_per_process and ids:
+        raise InputError("--zones-per-process runs all the zones, and takes no --zone")
+    if zones_per_process:
+        _run_all_zones(site, bus, solver, zones_per_process)
+        return
     if not ids:
         raise InputError("--zone: say which zone this process controls")
     done = start_service(f"zone-{ids[0]}")
     from zonewatt_zone.service import serve_zones
 
     serve_zones(load_site(site), ids, bus.address(), solver, done)
+
+
+def _run_all_zones(source: str, bus: BrokerOptions, solver: SolverName, zones_per_process: int) -> None:
+    done = start_service("zones")
+    from zonewatt_workbench.local.forks import run_apart
+    from zonewatt_zone.service import serve_zones, service_name
+
+    site = load_site(source)
+    broker = bus.address()
+    new_client(broker)  # these two raise now what each process would
+    solver_kind(solver)
+    services = {
+        service_name(group): partial(serve_zones, site, group, broker, solver)
+        for group in site.groups_of(zones_per_process)
+    }
+    run_apart(services, done)
 
 
 def http_of(options: HttpOptions) -> "Http":

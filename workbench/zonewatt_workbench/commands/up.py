@@ -40,7 +40,7 @@ from zonewatt_workbench.commands.options import (
 )
 from zonewatt_workbench.commands.services import MqttPortOption, http_of
 from zonewatt_workbench.local.lifetime import start_service, until_stopped
-from zonewatt_workbench.local.processes import Children
+from zonewatt_workbench.local.processes import LOOK_S, Children
 from zonewatt_workbench.local.together import run_together
 from zonewatt_workbench.runs.recording import check_out
 
@@ -129,10 +129,12 @@ def up(
         children.start("plant", plant, variables)
         if site.feeds:
             children.start("feeds", "feeds", variables)
-        for group in site.groups_of(zones_per_process or math.ceil(len(site.zones) / MOST_ZONE_PROCESSES)):
-            children.start(f"zone {group[0]}", "zone", variables | as_variables(zone=",".join(group)))
+        zones_per_process = zones_per_process or math.ceil(len(site.zones) / MOST_ZONE_PROCESSES)
+        children.start(
+            "zones", "zone", variables | as_variables(zone="", zones_per_process=zones_per_process)
+        )
         _announce(site, http, broker, state_dir)
-        _watch(children, stopped)
+        _supervise(children, stopped)
         if any(code > 0 or code == -signal.SIGKILL for code in children.stop(["plant"])):
             raise typer.Exit(1)  # what failed has been said, such as the release of a point
 
@@ -193,7 +195,7 @@ def _await_broker(broker: Broker, children: Children, stopped: Callable[[], bool
             time.sleep(0.05)
 
 
-def _watch(children: Children, stopped: Callable[[], bool]) -> None:
+def _supervise(children: Children, stopped: Callable[[], bool]) -> None:
     """Until the run ends. It outlasts the death of a zone or the allocator, as a real building would."""
     while not stopped():
         for name, code in children.ended().items():
@@ -204,7 +206,7 @@ def _watch(children: Children, stopped: Callable[[], bool]) -> None:
             if name in ("plant", "broker"):
                 raise ServiceError(f"the {name} stopped with exit code {code}")
             log.warning("%s stopped with exit code %d; the building goes on without it", name, code)
-        time.sleep(0.1)
+        time.sleep(LOOK_S)
 
 
 def _stop(children: Children) -> None:

@@ -10,18 +10,18 @@ from collections.abc import Callable
 PARENT_VARIABLE = "ZONEWATT_PARENT_PID"
 
 
-def until_stopped() -> Callable[[], bool]:
-    """Returns a test for whether Ctrl-C or SIGTERM has come, or the parent `up` has gone."""
+def until_stopped(parent_pid: int | None = None) -> Callable[[], bool]:
+    """Returns a test for whether Ctrl-C or SIGTERM has come, or the parent has gone: this one, or else `up`."""
     signals: list[int] = []
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):  # nohup
             signal.signal(number, lambda number, _frame: signals.append(number))
-    parent = os.environ.get(PARENT_VARIABLE)
+    parent = str(parent_pid) if parent_pid else os.environ.get(PARENT_VARIABLE)
     return lambda: bool(signals) or (parent is not None and str(os.getppid()) != parent)
 
 
-def start_service(name: str) -> Callable[[], bool]:
+def start_service(name: str, parent_pid: int | None = None) -> Callable[[], bool]:
     """Log under the service's name, and listen for the signal to stop."""
     logging.basicConfig(
         format=f"%(asctime)s {name} %(levelname)s %(message)s", datefmt="%H:%M:%S", force=True
@@ -34,4 +34,4 @@ def start_service(name: str) -> Callable[[], bool]:
         for name in ("zonewatt.reading", "zonewatt.site"):
             logging.getLogger(name).setLevel(logging.ERROR)
     logging.getLogger("zonewatt_workbench").setLevel(logging.INFO)
-    return until_stopped()
+    return until_stopped(parent_pid)

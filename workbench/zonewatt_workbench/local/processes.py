@@ -11,7 +11,10 @@ from zonewatt_workbench.local.lifetime import PARENT_VARIABLE
 
 log = logging.getLogger(__name__)
 
+#: How long a child has to stop, which for the gateway includes releasing its outputs.
 GRACE_S = 15.0
+#: How often the children are looked at.
+LOOK_S = 0.1
 
 
 class Children:
