@@ -63,7 +63,9 @@ class Simulation:
     """A building that is advanced by hand. Between calls, its settings can be changed."""
 
     def __init__(self, site: Site, plant: PlantMachine, zones: Machine, meters: list[Meter]) -> None:
-        self.plant, self.zones, self._meters = plant, zones, meters
+        self.plant = plant
+        self.zones = zones
+        self._meters = meters
         self.allocator = AllocatorMachine(site, Settings())
         self._bus = MemoryBus([plant, self.allocator, zones])
         self._bus.publish(

@@ -38,7 +38,10 @@ class MemoryBus:
             self.publish(due.expire(deadline))
 
     def _deliver(self) -> None:
-        queue, now, subscribed, known = self._queue, self._now, self._subscribed, self._hearers
+        queue = self._queue
+        now = self._now
+        subscribed = self._subscribed
+        known = self._hearers
         while queue:
             message = queue.popleft()
             if type(message) is Cleared:
@@ -58,7 +61,8 @@ class MemoryBus:
                     self._resubscribe(machine)
 
     def _resubscribe(self, machine: Machine) -> None:
-        before, self._subscribed[machine] = self._subscribed[machine], machine.subscriptions
+        before = self._subscribed[machine]
+        self._subscribed[machine] = machine.subscriptions
         self._hearers.clear()
         for new in (machine.subscriptions - before) & self._retained.keys():
             self._queue.extend(machine.handle(self._retained[new], self._now))

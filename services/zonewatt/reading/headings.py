@@ -181,7 +181,8 @@ def find_header(
     count: int, separators: str, cells_at: Callable[[int, str], list[str]], wanted: Sequence[str], timed: bool
 ) -> Found | None:
     """Among the first `count` lines, as each separator would part them."""
-    best, found = (0, 0), None
+    best = (0, 0)
+    found = None
     for start in range(count):
         for separator in separators:
             named = list(filter(None, cells := cells_at(start, separator)))
@@ -192,7 +193,8 @@ def find_header(
                 len(named) + (cells[:1] == [""] and timed),
             )
             if named and score > best and not (timed and any(map(DATE.match, named))):
-                best, found = score, Found(start, separator, True, score[0])
+                best = score
+                found = Found(start, separator, True, score[0])
         if found and best[0] == len(wanted) > 0 and best[1] > 1:
             return found
     return (timed and _above_readings(count, separators, cells_at)) or found
@@ -227,6 +229,7 @@ def _header_above(start: int, separator: str, cells_at: Callable[[int, str], lis
     if not labels:
         return Found(start, separator, has_header=False)
     # The row above may be the header, with this one its units.
-    last, before = above[labels[-1]], above.get(labels[-1] - 1, [])
+    last = above[labels[-1]]
+    before = above.get(labels[-1] - 1, [])
     is_short = len(before) == len(last) and all(before[1:]) and max(map(len, last[1:])) <= 12
     return Found(labels[-1] - (labels[-1] - 1 in labels and is_short), separator)

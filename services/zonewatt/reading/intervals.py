@@ -241,13 +241,17 @@ class _Reader:
             {named: np.flatnonzero(self._plain).tolist()} if isinstance(named, str) else {}
         )
         if isinstance(named, tzinfo):
-            clock, why = named, "as the file says"
+            clock = named
+            why = "as the file says"
         elif self._convention.clock and not names:
-            clock, why = self._convention.clock, "as is usual in such files"
+            clock = self._convention.clock
+            why = "as is usual in such files"
         elif not names and (beside := self._local_time_beside()):
-            clock, why = UTC, f"since '{beside}' has the local time"
+            clock = UTC
+            why = f"since '{beside}' has the local time"
         else:
-            clock, why = self._site_clock, "as the file says" if names else _ASSUMED
+            clock = self._site_clock
+            why = "as the file says" if names else _ASSUMED
         seconds = self._placed(clock)
         for row, name in misnamed(names, seconds, clock):
             shown = datetime.fromtimestamp(seconds[row], clock).tzname()

@@ -20,7 +20,8 @@ _CODES = (
     "AED ARS AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EUR GBP HKD HUF IDR ILS INR ISK JPY KRW MXN MYR NOK NZD PHP PLN "
     "RON RSD RUB SAR SEK SGD THB TWD UAH USD VND ZAR"
 )
-_DOLLARS, _CROWNS = "USD CAD AUD NZD SGD HKD MXN TWD ARS CLP COP BRL", "NOK SEK DKK ISK"
+_DOLLARS = "USD CAD AUD NZD SGD HKD MXN TWD ARS CLP COP BRL"
+_CROWNS = "NOK SEK DKK ISK"
 #: The currencies that each word may mean.
 _CURRENCIES = {code.lower(): code for code in _CODES.split()} | {
     **dict.fromkeys(("€", "euro", "euros"), "EUR"),

@@ -28,10 +28,14 @@ from zonewatt.reading.workbooks import is_workbook, open_workbook
 
 log = logging.getLogger(__name__)
 
-MAX_BYTES, MAX_ROWS, MAX_CELLS, MAX_COLUMNS = 128 * 2**20, 4_000_000, 24_000_000, 16_384
+MAX_BYTES = 128 * 2**20
+MAX_ROWS = 4_000_000
+MAX_CELLS = 24_000_000
+MAX_COLUMNS = 16_384
 #: The header is looked for in no more of the file than this; and a workbook may take this much for a row.
 _TOP_LETTERS, _ROW_BYTES = 300_000, 2048
-_SEPARATORS, _CHUNK_CELLS = ",;\t|", 200_000
+_SEPARATORS = ",;\t|"
+_CHUNK_CELLS = 200_000
 
 #: Semicolons part the cells where the decimal mark is a comma. So many numbers such as 1,234 bear that out.
 _ENOUGH_COMMAS = 20
@@ -268,7 +272,8 @@ def too_many_cells(path: Path) -> InputError:
 
 
 def _top(lines: Iterator[Any]) -> list[Any]:
-    top, size = [], 0
+    top = []
+    size = 0
     for line in lines:
         top.append(line)
         size += len(line)
@@ -279,10 +284,8 @@ def _top(lines: Iterator[Any]) -> list[Any]:
 
 def _records(path: Path, text: str, found: Found) -> _Rows:
     lines = islice(lines_of(path, text), found.start, None)
-    reader, line = (
-        csv.reader(lines, delimiter=found.separator, skipinitialspace=True, strict=True),
-        found.start + 1,
-    )
+    reader = csv.reader(lines, delimiter=found.separator, skipinitialspace=True, strict=True)
+    line = found.start + 1
     try:
         for cells in reader:
             yield line, cells
@@ -299,19 +302,21 @@ def _gather(
     if len(header) > MAX_COLUMNS:
         raise InputError(f"{path}:{header_line}: more than the limit of {MAX_COLUMNS:,} columns")
     if not found.has_header:
-        header, rows = (
-            [f"column {place + 1}" for place in range(len(first))],
-            chain([(header_line, first)], rows),
-        )
+        header = [f"column {place + 1}" for place in range(len(first))]
+        rows = chain([(header_line, first)], rows)
     width = max((place for place, heading in enumerate(header) if heading), default=0) + 1
-    header, notes, titles = header[:width], [list[str]() for _ in range(width)], []
+    header = header[:width]
+    notes = [list[str]() for _ in range(width)]
+    titles = []
     in_legend = {key_of(heading): place for place, heading in enumerate(header) if heading}
     for cells in filter(any, above):
         if (place := in_legend.get(key_of(cells[0]))) is not None and any(cells[1:]):
             notes[place] += filter(None, cells[1:])
         else:
             titles.append(" ".join(filter(None, cells)))
-    lines, parts, count = [np.zeros(0, dtype=np.int64)], [[np.zeros(0, StringDType())] for _ in header], 0
+    lines = [np.zeros(0, dtype=np.int64)]
+    parts = [[np.zeros(0, StringDType())] for _ in header]
+    count = 0
     repeats: list[int] = []
     filled = ((line, cells) for line, cells in rows if any(cells))
     for chunk in _chunks(filled, min(_CHUNK_CELLS // width, max_rows + 1)):

@@ -83,7 +83,9 @@ def _whole_stamp(text: str, day_first: bool) -> Stamp:
     if len(text) > 100 or not (stamp := _STAMP.fullmatch(text)):
         raise ValueError(text)
     day, hours, minutes, seconds, half, zone, sign, zone_h, zone_m = stamp.groups("")
-    hour, minute, offset_s = int(hours or 0), int(minutes or 0), nan
+    hour = int(hours or 0)
+    minute = int(minutes or 0)
+    offset_s = nan
     if hour > (12 if half else 24) or minute > 59 or int(zone_h or 0) > 23:
         raise ValueError(text)
     if half:
@@ -102,11 +104,17 @@ def _whole_stamp(text: str, day_first: bool) -> Stamp:
 def _midnight_s(text: str, day_first: bool) -> int:
     first, second, third = re.findall(r"\d+|[a-z]{3,}", text)
     if first.isdigit() and len(first) == 4:
-        year, month, day = first, second, third
+        year = first
+        month = second
+        day = third
     elif first.isdigit() and (day_first or "." in text or second.isalpha()):
-        day, month, year = first, second, third
+        day = first
+        month = second
+        year = third
     else:
-        month, day, year = first, second, third
+        month = first
+        day = second
+        year = third
     if month.isalpha():
         month = str([name.startswith(month) for name in _MONTHS.split()].index(True) + 1)
     full_year = int(year) + 2000 * (len(year) == 2)

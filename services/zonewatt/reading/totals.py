@@ -10,9 +10,11 @@ LONGEST_DIP = 500
 
 def strays(totals: Floats) -> Flags:
     """Readings below or above the total, which then comes back to where it was."""
-    wrong, rises = np.zeros(len(totals), dtype=bool), np.diff(totals, prepend=totals[0], append=totals[-1])
+    wrong = np.zeros(len(totals), dtype=bool)
+    rises = np.diff(totals, prepend=totals[0], append=totals[-1])
     for low in np.flatnonzero(rises < 0).tolist():
-        fall, later = -rises[low], np.flatnonzero(totals[low : low + LONGEST_DIP] >= totals[low - 1])
+        fall = -rises[low]
+        later = np.flatnonzero(totals[low : low + LONGEST_DIP] >= totals[low - 1])
         back = rises[low + later[0]] if len(later) else 0.0
         is_spike = low > 1 and totals[low] >= totals[low - 2] and rises[low - 1] > back
         if wrong[low]:

@@ -96,7 +96,8 @@ def units_in(text: str, *, is_title: bool = False) -> Iterator[Unit]:
     words = re.findall(r"[^\s_:;,()\[\]{}]+", spaced)
     for end in range(len(words), 0, -1):
         for start in range(max(end - 3, 0), end):
-            name, before = " ".join(words[start:end]), words[start - 1].lower() if start else ""
+            name = " ".join(words[start:end])
+            before = words[start - 1].lower() if start else ""
             is_suffix = (
                 end == len(words) and before in ("temp", "temperature", "in") and _plain(name) in "cfk"
             )

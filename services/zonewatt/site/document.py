@@ -105,7 +105,9 @@ class _Reader:
         self._document.lines.setdefault(place, event.start_mark.line + 1)
         if isinstance(event, events.AliasEvent):
             return self._alias(event, place)
-        before, deepest_before, self._deepest = self._values, self._deepest, 0
+        before = self._values
+        deepest_before = self._deepest
+        self._deepest = 0
         self._count(event, 1, len(place))
         value: Any
         if isinstance(event, events.ScalarEvent):
@@ -145,7 +147,8 @@ class _Reader:
         for event in self._members():
             if not isinstance(event, events.ScalarEvent):
                 raise self._refusal(event, "a key must be a plain word")
-            key, inner = event.value, (*place, _fold(event.value))
+            key = event.value
+            inner = (*place, _fold(event.value))
             if inner[-1] in seen:
                 cause = f"given twice, first on line {self._document.lines[inner]}"
                 self._document.problems.append(Problem((*place, key), cause))

@@ -8,7 +8,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from zonewatt.errors import did_you_mean
 
-MAX_POWER_W, MAX_ZONES = 1e12, 20_000
+MAX_POWER_W = 1e12
+MAX_ZONES = 20_000
 #: Stands where there is no cap, so that a payload's `cap_w` is always a number.
 NO_CAP_W = MAX_POWER_W
 ID_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"

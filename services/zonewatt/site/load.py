@@ -146,7 +146,8 @@ class _Loader:
         tariff = keys_of(data.get("tariff"))
         if not isinstance(named := tariff.get("prices"), str | dict):
             return
-        data["tariff"], place = tariff | {"prices": None}, ("tariff", "prices")
+        data["tariff"] = tariff | {"prices": None}
+        place = ("tariff", "prices")
         try:
             given = PriceFile.model_validate({"file": named} if isinstance(named, str) else named)
         except ValidationError as error:

@@ -45,7 +45,8 @@ def _days(value: Any) -> list[int]:
             days.add(HOLIDAY)
             continue
         first, _, last = _GROUPS.get(word, word).partition("-")
-        start, end = _day(first.strip()), _day((last or first).strip())
+        start = _day(first.strip())
+        end = _day((last or first).strip())
         days.update((start + offset) % 7 for offset in range((end - start) % 7 + 1))
     return sorted(days)
 
@@ -67,7 +68,8 @@ class Period(Section):
 
     def spans(self) -> list[tuple[int, int]]:
         """Where the period lies, in minutes since Monday 00:00."""
-        length, spans = self.length_min, []
+        length = self.length_min
+        spans = []
         for day in self.days:
             if day == HOLIDAY:
                 continue
@@ -111,7 +113,8 @@ def _clock(minute: int) -> str:
 
 def overlaps(periods: Sequence[Period]) -> Iterator[Problem]:
     first_at: dict[tuple[int, int], int] = {}
-    reach, holder = 0, 0
+    reach = 0
+    holder = 0
     for start, end, index in week_of(periods):
         if start < reach:
             first_at.setdefault((min(holder, index), max(holder, index)), start)
@@ -134,7 +137,9 @@ def overlaps_and_gaps(periods: Sequence[Period]) -> Iterator[Problem]:
         yield Problem((dated[0], "days"), "holidays are for schedules; tariffs and caps follow the week")
         return
     yield from overlaps(periods)
-    week, reach, found = week_of(periods), 0, set()
+    week = week_of(periods)
+    reach = 0
+    found = set()
     for start, end, index in [*week, (WEEK_MIN, WEEK_MIN, week[-1][2])]:
         # A gap that comes back every day is one fault.
         if start > reach and (index, start % DAY_MIN) not in found:

@@ -99,8 +99,10 @@ def _check_circuits(circuits: dict[str, Any]) -> Iterator[Problem]:
 def _misfits(data: dict[str, Any], zone: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """A zone's keys that do not go with its other keys, or with the site's."""
     zone = with_thermostat_points(zone)
-    mode, points = str(data.get("mode") or "cooling").strip().lower(), keys_of(zone.get("points"))
-    own, is_two_way = str(zone.get("mode") or mode).strip().lower(), mode == "both" and not zone.get("mode")
+    mode = str(data.get("mode") or "cooling").strip().lower()
+    points = keys_of(zone.get("points"))
+    own = str(zone.get("mode") or mode).strip().lower()
+    is_two_way = mode == "both" and not zone.get("mode")
     if mode != "both" and own != mode:
         yield "mode", f"a zone can differ from the site's {mode} only under `mode: both`"
     if points and is_two_way and not (points.get("heating_output") or points.get("mode")):

@@ -43,4 +43,4 @@ def test_a_service_starts_with_its_images_libraries(service):
     script = f"import sys; sys.modules |= dict.fromkeys({absent}); import zonewatt_workbench.cli, {MODULES[service]}"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "plotly" in absent or service == "plant"
+    assert ("plotly" in absent) == (service != "plant")

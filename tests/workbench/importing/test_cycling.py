@@ -93,7 +93,7 @@ def test_the_cap_is_90_percent_of_the_written_sites_own_peak_on_the_buildings_me
     assert [site.cycles(zone) for zone in site.zones] == [True, True]
     peak, _ = run_uncontrolled(site)
     assert site.cap_w[0].cap_w == pytest.approx(0.9 * peak.power_w, rel=5e-4)
-    assert sum(zone.max_power_w for zone in site.zones) == pytest.approx(peak.steerable_w, rel=0.25)
+    assert sum(zone.max_power_w for zone in site.zones) == pytest.approx(peak.controllable_w, rel=0.25)
 
 
 def test_a_model_with_no_single_zone_unit_says_so_on_the_terminal_and_in_the_file(tmp_path):

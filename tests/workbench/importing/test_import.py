@@ -54,10 +54,10 @@ def test_a_bundled_model_imports_and_compares_and_our_figures_are_energypluss_ow
     for row in csv.DictReader((out / "steps.csv").read_text().splitlines()):
         ours_w[datetime.fromisoformat(row["time"])] += float(row["power_w"])
         assert 21.2 <= float(row["setpoint_c"]) <= 29
-    beats = list(csv.reader((out / "energyplus/eplusmtr.csv").read_text().splitlines()))[1 + 3 * 288 :]
-    for count, (_, *joules) in enumerate(beats):
+    intervals = list(csv.reader((out / "energyplus/eplusmtr.csv").read_text().splitlines()))[1 + 3 * 288 :]
+    for count, (_, *joules) in enumerate(intervals):
         theirs_w[site.time_of(0) + timedelta(minutes=count // 3 * 15)] += sum(map(float, joules)) / 900
-    assert beats[0][0].split() == ["08/03", "00:05:00"]
+    assert intervals[0][0].split() == ["08/03", "00:05:00"]
     assert ours_w == pytest.approx(theirs_w, abs=0.01)
     assert "Phoenix" not in office_text()
     assert "Chicago Ann" not in (out / "energyplus/in.idf").read_text().title()

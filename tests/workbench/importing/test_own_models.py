@@ -114,7 +114,7 @@ def test_a_zone_on_a_unit_that_another_zones_thermostat_runs_is_left_out(tmp_pat
     assert lines[1].endswith("from a system that did not answer their heating set point in that week: Den.")
 
 
-def test_a_thermostat_with_a_cutout_difference_can_be_steered(tmp_path, plain, caplog):
+def test_a_thermostat_with_a_cutout_difference_can_be_controlled(tmp_path, plain, caplog):
     text = model_text(heated_hut()).replace("Study set point;", "Study set point,,,,,,,1.5;")
     site, _ = imported(tmp_path, text)
     assert site.cap_w == plain.cap_w

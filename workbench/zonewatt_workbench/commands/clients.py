@@ -133,7 +133,8 @@ def status(api: Api, as_json: JsonOption = False) -> None:
     """Show a running building, its zones, the month's peaks and its notices."""
     from zonewatt_workbench.report.tables import print_table
 
-    building, zones = api.call("GET", "/building"), api.call("GET", "/zones")
+    building = api.call("GET", "/building")
+    zones = api.call("GET", "/zones")
     if as_json:
         return print(json.dumps({"building": building, "zones": zones}, indent=2))
     online = f"{building['zones_online']} of {building['zones']} zones online"

@@ -95,10 +95,8 @@ def fit(
         raise InputError("--outdoor is required, unless all the weather comes from --site")
     if power_unit and ((known := unit_named(power_unit)) is None or known.kind not in POWERS):
         raise InputError(f"--power-unit: '{power_unit}' should be such as W, kW, Btu/h, kWh, J, % or min")
-    cops, clock = (
-        (_cop("--cop", cop), _cop("--heating-cop", heating_cop)),
-        _clock(timezone or (building.timezone if building else None)),
-    )
+    cops = (_cop("--cop", cop), _cop("--heating-cop", heating_cop))
+    clock = _clock(timezone or (building.timezone if building else None))
 
     from zonewatt_workbench.fit.fitting import Fitting
     from zonewatt_workbench.fit.sources import Layout
@@ -121,7 +119,8 @@ def fit(
     if building and not room:
         return _fit_all(fitting, sheet, model_file.parent, site_path(str(site)), as_json)
     figures = fitting.room(sheet, room, model_file)
-    sentences, files = figures.pop("sentences"), figures["plot_file"]
+    sentences = figures.pop("sentences")
+    files = figures["plot_file"]
     if as_json:
         print(json.dumps(figures, indent=2))
     elif figures["supported"]:

@@ -125,7 +125,8 @@ def compare(
     if not strategy and "centralized" in sites and len(site.zones) > MOST_CENTRALIZED_ZONES:
         log.warning("centralized is left out: it takes at most %d zones", MOST_CENTRALIZED_ZONES)
         del sites["centralized"]
-    rig, steps = options.rig(), steps_for(site, days)
+    rig = options.rig()
+    steps = steps_for(site, days)
     check_plant(site, rig.plant, rig.noise)
     check_out(out)
     jobs = [Job(each, rig, steps, out and out / name) for name, each in sites.items()]
@@ -157,7 +158,8 @@ def sweep(
 
     if source.cap_w is not None:
         raise InputError("--cap-w is what a sweep varies; name the caps to try with --caps-w")
-    site, rig = source.load(strategy), options.rig()
+    site = source.load(strategy)
+    rig = options.rig()
     check_strategy(site)
     check_plant(site, rig.plant, rig.noise)
     check_out(out)

@@ -143,7 +143,8 @@ def run_plant(
         nonlocal told_at
         recorder.add(meter)
         if time.monotonic() - told_at >= PROGRESS_EVERY_S:
-            told_at, when = time.monotonic(), f"{meter.time:%a %d %b %H:%M}"
+            told_at = time.monotonic()
+            when = f"{meter.time:%a %d %b %H:%M}"
             cap = f" of {meter.cap_w:.0f} W" if meter.cap_w < NO_CAP_W else ", with no cap"
             log.info("step %d, %s: %.0f W%s", meter.step, when, meter.demand_w, cap)
 

@@ -115,7 +115,8 @@ def up(
     if not embedded and (refusal := refusal_of(broker, leftovers)):
         raise InputError(f"--broker: {broker}: {refusal}")
 
-    stopped, children = until_stopped(), Children()
+    stopped = until_stopped()
+    children = Children()
     with ExitStack() as stack:
         if afresh:
             state_dir = Path(stack.enter_context(TemporaryDirectory(prefix="zonewatt-")))

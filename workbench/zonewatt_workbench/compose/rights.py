@@ -29,7 +29,8 @@ def device_rules(site: Site) -> list[str]:
     """What the gateway needs for a real building's MQTT points, if they are on the services' broker."""
     if site.gateway is None or site.gateway.broker:
         return []
-    wiring, rules = Wiring.of(site), []
+    wiring = Wiring.of(site)
+    rules = []
     for access, points in (("read", wiring.sensors), ("write", wiring.outputs)):
         for name, point in points.items():
             if point.topic and point.topic.startswith(root_of("")):

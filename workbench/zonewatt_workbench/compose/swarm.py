@@ -55,10 +55,12 @@ class Swarm:
 def stack_of(plan: Deployment, swarm: Swarm, private: Path) -> tuple[str, list[File]]:
     """Its text, and the files of its configs, which go in the folder `private`."""
     _check(plan)
-    compose, secrets = YAML(typ="safe").load(compose_text(plan)), {f.path.name: f for f in plan.secrets}
+    compose = YAML(typ="safe").load(compose_text(plan))
+    secrets = {f.path.name: f for f in plan.secrets}
     site_parts = _parts(private / "site", _archive(plan)) if plan.mounts else []
     acl_parts = _parts(private / ACL, secrets.pop(ACL).content) if ACL in secrets else []
-    services, zones = {}, 0
+    services = {}
+    zones = 0
     for name, service in compose["services"].items():
         is_zone = name.startswith("zone-")
         service = _for_swarm(service, swarm, is_zone=is_zone)
@@ -86,7 +88,8 @@ def stack_of(plan: Deployment, swarm: Swarm, private: Path) -> tuple[str, list[F
     }
     if any("networks" in each for each in services.values()):
         stack["networks"] = {"host": {"external": True}}
-    writer, text = YAML(typ="safe"), StringIO()
+    writer = YAML(typ="safe")
+    text = StringIO()
     writer.sort_base_mapping_type_on_output, writer.width = False, 2**20  # type: ignore[assignment]
     writer.representer.ignore_aliases = lambda _data: True
     text.write(
@@ -140,7 +143,8 @@ def _archive(plan: Deployment) -> bytes:
     packed = BytesIO()
     with tarfile.open(fileobj=packed, mode="w") as archive:
         for path in plan.mounts:
-            entry, content = tarfile.TarInfo(inside(path).lstrip("/")), path.read_bytes()
+            entry = tarfile.TarInfo(inside(path).lstrip("/"))
+            content = path.read_bytes()
             entry.size = len(content)
             archive.addfile(entry, BytesIO(content))
     return gzip.compress(packed.getvalue(), mtime=0)
@@ -148,7 +152,8 @@ def _archive(plan: Deployment) -> bytes:
 
 def _parts(path: Path, content: bytes) -> list[File]:
     """They are named for their content, so none is ever replaced."""
-    stem, starts = f"{path.name}-{digest_of([content])}", range(0, len(content), MOST_BYTES)
+    stem = f"{path.name}-{digest_of([content])}"
+    starts = range(0, len(content), MOST_BYTES)
     return [
         File(path.with_name(f"{stem}-{n:03}"), content[at : at + MOST_BYTES], once=True)
         for n, at in enumerate(starts)

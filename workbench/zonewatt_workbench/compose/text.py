@@ -108,7 +108,8 @@ def _volumes(plan: Deployment, service: str) -> str:
 
 
 def _shared(plan: Deployment) -> str:
-    mounted, broker = bool(plan.mounts), plan.broker
+    mounted = bool(plan.mounts)
+    broker = plan.broker
     has_its_own = not (broker or plan.is_one_process)
     labelled = mounted or bool(plan.secrets)
     return _lines(
@@ -167,7 +168,8 @@ def _shared_by_zones(plan: Deployment) -> str:
 
 
 def _broker(plan: Deployment) -> str:
-    secure, tls = _has(plan, ACL), _has(plan, CERT)
+    secure = _has(plan, ACL)
+    tls = _has(plan, CERT)
     listeners = f"{{source: {LISTENERS}, target: /mosquitto/config/access/listeners.conf}}"
     return _lines(
         "  broker:",
@@ -202,7 +204,9 @@ def _allocator(plan: Deployment) -> str:
 
 def _api(plan: Deployment) -> tuple[str | bool, ...]:
     """The end of an environment, and the port."""
-    secure, tls, on_host = _has(plan, TOKEN), _has(plan, CERT), _all_on_host(plan)
+    secure = _has(plan, TOKEN)
+    tls = _has(plan, CERT)
+    on_host = _all_on_host(plan)
     return (
         "      ZONEWATT_HOME_ASSISTANT: ${ZONEWATT_HOME_ASSISTANT:-false}",
         not (secure or on_host)

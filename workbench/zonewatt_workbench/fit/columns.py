@@ -20,7 +20,9 @@ log = logging.getLogger(__name__)
 #: Up to this share of a column may be implausible, or share a time, and is left out or averaged.
 TOLERATED = 0.05
 SPIKE_K = 5.0
-ROOM_C, OUTDOOR_C, _SUN_W_PER_M2 = (-10.0, 50.0), (-60.0, 60.0), (-50.0, 1600.0)
+ROOM_C = (-10.0, 50.0)
+OUTDOOR_C = (-60.0, 60.0)
+_SUN_W_PER_M2 = (-50.0, 1600.0)
 _SWITCHED = {"on": 1.0, "off": 0.0, "true": 1.0, "false": 0.0}
 
 
@@ -30,7 +32,8 @@ class Columns(Sources):
     ) -> Floats:
         """Leave out a few wrong readings, such as a missing-value code; refuse many."""
         if wrong.any():
-            sheet, row = self._sources[name].sheet, int(wrong.argmax())
+            sheet = self._sources[name].sheet
+            row = int(wrong.argmax())
             found = f"{name}: {wrong.sum()} reading(s) such as {sheet.columns[self._sources[name].place][row]} {why}"
             if advice and wrong.sum() > TOLERATED * np.isfinite(values).sum():
                 raise sheet.refusal(sheet.lines[row], f"{found}; {advice}")
@@ -39,8 +42,10 @@ class Columns(Sources):
 
     def _series(self, name: str, values: Floats) -> Series:
         """In order of time, with one value for each."""
-        sheet, known = self._sources[name].sheet, np.isfinite(values)
-        values, lines = values[known], sheet.lines[known]
+        sheet = self._sources[name].sheet
+        known = np.isfinite(values)
+        values = values[known]
+        lines = sheet.lines[known]
         seconds, first, index, counts = np.unique(self._sources[name].stamps.seconds[known], True, True, True)
         if len(seconds) < 2:
             raise sheet.refusal(sheet.header_line, f"{name}: the column has fewer than two readings")
@@ -77,10 +82,8 @@ class Columns(Sources):
         )
 
     def sun(self, name: str) -> Series:
-        unit, values = (
-            self._unit(name, ("sun", "sunshine"), "", None, "W/m²"),
-            self._values(name).clip(-1e18, 1e18),
-        )
+        unit = self._unit(name, ("sun", "sunshine"), "", None, "W/m²")
+        values = self._values(name).clip(-1e18, 1e18)
         each_s = np.median(np.diff(self._series(name, values).seconds)) if unit.kind == "sunshine" else 1.0
         values = values * unit.scale / each_s
         wrong = (values < _SUN_W_PER_M2[0]) | (values > _SUN_W_PER_M2[1])
@@ -92,7 +95,8 @@ class Columns(Sources):
         if sheet.find("mode") is None:
             cause = "a log of both needs --heating-power, or a column 'mode' that says heating or cooling"
             raise sheet.refusal(sheet.header_line, cause)
-        self._sources["mode"], words = self._source("mode"), {"heat": 1.0, "cool": 0.0}
+        self._sources["mode"] = self._source("mode")
+        words = {"heat": 1.0, "cool": 0.0}
         said = self._series(
             "mode",
             np.array([words.get(cell[:4].lower(), np.nan) for cell in sheet.cells(sheet.column("mode"))]),
@@ -103,9 +107,11 @@ class Columns(Sources):
     def power(self, name: str, rating_w: float | None, room: Series) -> Series:
         """In W, each holding from its time until the next."""
         source = self._sources[name]
-        sheet, cells = source.sheet, source.sheet.sample(source.place)
+        sheet = source.sheet
+        cells = source.sheet.sample(source.place)
         if 2 * sum(cell.lower() in _SWITCHED for cell in cells) > len(cells):
-            unit, self.units[name] = Unit("on or off", "share"), "on or off"
+            unit = Unit("on or off", "share")
+            self.units[name] = "on or off"
             values = np.array([_SWITCHED.get(cell.lower(), np.nan) for cell in sheet.cells(source.place)])
         else:
             unit = self._unit(name, POWERS, "--power-unit", self._layout.power_unit, "W")
@@ -117,7 +123,8 @@ class Columns(Sources):
                 raise sheet.refusal(
                     sheet.header_line, f"'{name}' is in {unit.name}, which is no power; {remedy}"
                 )
-            scale, self.units[name] = scale * rating_w, f"{unit.name}, at {rating_w:,.0f} W"
+            scale = scale * rating_w
+            self.units[name] = f"{unit.name}, at {rating_w:,.0f} W"
         if (values < 0).sum() > (values > 0).sum() * 20:
             log.warning("%s: %s: the readings are negative, and their size is used", sheet.path, name)
             values = -values

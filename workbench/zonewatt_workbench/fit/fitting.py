@@ -37,12 +37,18 @@ class Fitting:
         self, sheet: Sheet, zone: Zone | None, model_file: Path, script: str | None = None
     ) -> dict[str, Any]:
         """Returns the figures, with `sentences` among them."""
-        layout, mode, cop, heating_cop = self.layout, self.mode, self.cop, self.heating_cop or self.cop
+        layout = self.layout
+        mode = self.mode
+        cop = self.cop
+        heating_cop = self.heating_cop or self.cop
         if self.site and zone:
             cooling, heating = self.site.sides
-            mode, cop = mode or zone.mode or self.site.mode, cop or cooling.cop_of(zone)
-            heating_cop, layout = heating_cop or heating.cop_of(zone), _of_zone(layout, sheet, zone, mode)
-        cop, heating_cop = cop or 1.0, heating_cop or 1.0
+            mode = mode or zone.mode or self.site.mode
+            cop = cop or cooling.cop_of(zone)
+            heating_cop = heating_cop or heating.cop_of(zone)
+            layout = _of_zone(layout, sheet, zone, mode)
+        cop = cop or 1.0
+        heating_cop = heating_cop or 1.0
         if mode != "both":
             cop = heating_cop = heating_cop if mode == "heating" else cop
         trend = trend_of(
@@ -52,10 +58,8 @@ class Fitting:
             sheet.path, surrounded(trend, layout, self.site, zone) if self.site and zone else trend
         )
         figures = results.figures_of(verdict)
-        sentences, plot_file = (
-            results.sentences_of(figures, cop, heating_cop),
-            model_file.with_suffix(".html"),
-        )
+        sentences = results.sentences_of(figures, cop, heating_cop)
+        plot_file = model_file.with_suffix(".html")
         with writing_to(model_file.parent):
             plot = results.plot_page(verdict, sheet.path, sentences, layout.clock, script)
             plot_file.write_text(plot, encoding="utf-8")

@@ -23,7 +23,8 @@ def trend_of(sheet: Sheet, layout: Layout, heat_per_w: float, heating_cop: float
     usual_s = float(np.median(np.diff(room.seconds)))
     step_s = next((step_s for step_s in (900, 1800) if usual_s < 1.4 * step_s), 3600)
     edges = np.arange(room.seconds[0], room.seconds[-1] + step_s + 1, step_s)
-    seconds, gap_s = edges[:-1], layout.longest_gap_s
+    seconds = edges[:-1]
+    gap_s = layout.longest_gap_s
 
     def power_w(name: str, rating_w: float | None, *, heating_only: bool = False) -> Floats:
         power = columns.power(name, rating_w, room)
@@ -48,7 +49,8 @@ def trend_of(sheet: Sheet, layout: Layout, heat_per_w: float, heating_cop: float
             _means(_between(columns.sun(layout.solar), gap_s), edges, sun_gap_s), 0
         )
     after = room.seconds.searchsorted(seconds).clip(1, len(room.seconds) - 1)
-    before_s, after_s = seconds - room.seconds[after - 1], room.seconds[after] - seconds
+    before_s = seconds - room.seconds[after - 1]
+    after_s = room.seconds[after] - seconds
     measured = np.minimum(before_s, np.abs(after_s)) <= step_s / 2
     known = measured | (before_s + after_s <= gap_s)
     temp_c = np.where(known, np.interp(seconds, room.seconds, room.values), np.nan)

@@ -19,7 +19,8 @@ class Series(NamedTuple):
 def is_total(series: Series) -> bool:
     """One that is set back each day is a total too."""
     changes = np.diff(series.values)
-    rises, fell_s = (changes > 0).sum(), series.seconds[1:][changes < 0]
+    rises = (changes > 0).sum()
+    fell_s = series.seconds[1:][changes < 0]
     is_daily = (
         len(fell_s) > 1
         and rises > 3 * len(fell_s)
@@ -55,9 +56,11 @@ def intervals_of(seconds: Floats) -> Floats:
 def stamped_at_ends(series: Series, room: Series, *, per_s: bool) -> Series:
     """Values for the time before each reading, as ones that hold from each time to the next. Some programs stamp
     them at their starts after all, which shows where the room plainly answers a reading late."""
-    seconds, lengths = series.seconds, intervals_of(series.seconds)
+    seconds = series.seconds
+    lengths = intervals_of(series.seconds)
     values = series.values.clip(0) / (np.append(lengths[0], lengths) if per_s else 1.0)
-    bends, changes = np.diff(np.interp(seconds, *room), 2), np.diff(values)
+    bends = np.diff(np.interp(seconds, *room), 2)
+    changes = np.diff(values)
     on_time, late = (_likeness(bends, each) for each in (changes[1:], changes[:-1]))
     if late > max(0.5, 2 * on_time):
         return Series(seconds, values)

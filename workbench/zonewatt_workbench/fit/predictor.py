@@ -45,14 +45,18 @@ class Predictor:
 
         Each knows the temperatures up to its start, and the heat and weather throughout.
         """
-        a, gain, trend = self._a, self._gain, self._trend
-        temp_c, push = trend.temp_c[run], self._push[run]
+        a = self._a
+        gain = self._gain
+        trend = self._trend
+        temp_c = trend.temp_c[run]
+        push = self._push[run]
         first = np.append(np.full(len(a) - 1, temp_c[0]), 0.0)
         expected = _states(
             a - np.outer(a @ gain, np.eye(len(a))[0]), first, push + np.outer(temp_c, a @ gain)
         )
         starts = trend.starts(run) - run.start
-        states, air_c = (expected + np.outer(temp_c - expected[:, 0], gain))[starts], []
+        states = (expected + np.outer(temp_c - expected[:, 0], gain))[starts]
+        air_c = []
         for step in range(trend.ahead):
             states = states @ a.T + push[starts + step]
             air_c.append(states[:, 0])
@@ -65,7 +69,8 @@ class Predictor:
 
     def drift_k(self, run: slice, steady_gain_w: float) -> Floats:
         """The error of the model left to itself for a whole run, from the best first state of the mass."""
-        a, temp_c = self._a[:-1, :-1], self._trend.temp_c[run]
+        a = self._a[:-1, :-1]
+        temp_c = self._trend.temp_c[run]
         push = (self._push[run] + steady_gain_w * self._b_heat)[:, :-1]
         error_k = _states(a, np.full(len(a), temp_c[0]), push)[:, 0] - temp_c
         from_mass = _states(a, 1 - np.eye(len(a))[0], 0 * push)[:, 0]

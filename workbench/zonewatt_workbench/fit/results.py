@@ -24,7 +24,8 @@ def _rounded(value: Any) -> Any:
 
 
 def figures_of(verdict: Verdict) -> dict[str, Any]:
-    model, usable = verdict.found.model, verdict.trend.usable()
+    model = verdict.found.model
+    usable = verdict.trend.usable()
     fitted_days, scored_days = (
         float(part.sum()) * verdict.trend.step_s / 86_400 for part in np.split(usable, [verdict.cut])
     )

@@ -43,7 +43,10 @@ _PARAMETERS = np.array(
         *[[0.05, 0, 20]] * (2 * len(_FACINGS)),  # K for 100 W/m² of sun, on the air and on the mass
     ]
 )
-_FACE, _GAIN, _SKY, _SUN = 5, 7, 8, 9
+_FACE = 5
+_GAIN = 7
+_SKY = 8
+_SUN = 9
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,8 @@ def _model(values: Floats, rough_w_per_k: float, has_face: bool) -> FittedModel:
     scale, ratio, air_h, mass_h = np.exp(values[:4]).tolist()
     loss = rough_w_per_k * scale
     direct = loss * float(values[4])
-    inner, mass_j_per_k = (loss - direct) * (1 + ratio), (loss - direct) * mass_h * 3600
+    inner = (loss - direct) * (1 + ratio)
+    mass_j_per_k = (loss - direct) * mass_h * 3600
     depth, share = np.exp(values[_FACE:_GAIN]).tolist() if has_face else (0.0, 0.0)
     face = (
         Face.model_construct(
@@ -90,7 +94,8 @@ def _model(values: Floats, rough_w_per_k: float, has_face: bool) -> FittedModel:
 
 
 def search(trend: Trend) -> Found:
-    best, with_gain = _simplest(trend, steady_gain=False), _simplest(trend, steady_gain=True)
+    best = _simplest(trend, steady_gain=False)
+    with_gain = _simplest(trend, steady_gain=True)
     if with_gain.cost >= WORTH_A_GAIN * best.cost:
         return best
     # Any flow that follows the weather can be passed off as more heat loss, with a gain to pay for it.
@@ -104,7 +109,8 @@ def _simplest(trend: Trend, *, steady_gain: bool) -> Found:
 
 
 def _search(trend: Trend, steady_gain: bool, has_face: bool) -> Found:
-    runs, usable = trend.runs(), trend.usable()
+    runs = trend.runs()
+    usable = trend.usable()
     lift_k = np.abs(trend.temp_c - trend.weather[:, 0])[usable].mean()
     rough_w_per_k = float(np.abs(trend.heat_w[usable]).mean() / max(lift_k, 5.0))
     _, *sunlit, sky = np.count_nonzero(trend.weather[usable], axis=0) > 0

@@ -82,7 +82,8 @@ class _Source:
 
     def sayings(self) -> Iterator[str]:
         """What may name its unit, the surest first."""
-        sheet, place = self.sheet, self.place
+        sheet = self.sheet
+        place = self.place
         if suffix := self.suffix():
             yield f"({suffix})"
         own = set(words_of(sheet.header[place]))
@@ -147,7 +148,8 @@ class Sources:
 
     def _source(self, name: str) -> _Source:
         sheet = self._sheet
-        names, values = sheet.first_of(_NAMES), sheet.first_of(_VALUES)
+        names = sheet.first_of(_NAMES)
+        values = sheet.first_of(_VALUES)
         if sheet.find(name) is not None or names is None or values is None:
             place = sheet.column(name)
             self._stamps = self._stamps or self._stamps_of(sheet)
@@ -172,7 +174,8 @@ class Sources:
 
     def _unit(self, name: str, kinds: tuple[Kind, ...], flag: str, declared: str | None, usual: str) -> Unit:
         source = self._sources[name]
-        sheet, said = source.sheet, [unit for text in source.sayings() for unit in units_in(text)]
+        sheet = source.sheet
+        said = [unit for text in source.sayings() for unit in units_in(text)]
         fitting = [unit for unit in said if unit.kind in kinds]
         # As in `Power (kW, 15 min)`.
         fitting = [unit for unit in fitting if unit.kind != "time"] or fitting
@@ -206,7 +209,8 @@ class Sources:
     def _values(self, name: str) -> Floats:
         """NaN for a blank or a word, such as `unavailable`. A number that cannot be read is refused."""
         source = self._sources[name]
-        sheet, place = source.sheet, source.place
+        sheet = source.sheet
+        place = source.place
         values = (
             sheet.numbers({place: self._spellings(source)})[place]
             if source.is_listed

@@ -35,6 +35,7 @@ def surrounded(trend: Trend, layout: Layout, site: Site, zone: Zone) -> Trend:
     if not site.location and not site.weather:
         log.warning("the site has no `location`, so the fit cannot tell which way the room faces")
         return trend
-    weather, up = trend.weather.copy(), WEATHER.index("up")
+    weather = trend.weather.copy()
+    up = WEATHER.index("up")
     weather[:, 1:up] = Weather(site).at(middles, np.nan_to_num(weather[:, up]))[:, 1:up]
     return replace(trend, weather=weather)

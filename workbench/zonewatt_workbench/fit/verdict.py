@@ -15,7 +15,8 @@ from zonewatt_workbench.fit.trend import Trend
 log = logging.getLogger(__name__)
 
 FITTED_SHARE = 0.75
-LEAST_DAYS, MOST_DAYS = 2, 56
+LEAST_DAYS = 2
+MOST_DAYS = 56
 LEAST_PREDICTIONS = 6
 #: A factor of two, at two standard errors.
 MOST_DOUBT = 0.35
@@ -51,7 +52,8 @@ class Verdict:
     @property
     def balance_w_per_k(self) -> float | None:
         """The mean heat over the mean lift above the outdoors, where that says anything."""
-        trend, usable = self.trend, self.trend.usable()
+        trend = self.trend
+        usable = self.trend.usable()
         lift_k = float((trend.temp_c - trend.weather[:, 0])[usable].mean())
         heat_w = float((trend.heat_w + trend.gains_w)[usable].mean())
         return heat_w / lift_k if abs(lift_k) > LEAST_LIFT_K and heat_w * lift_k > 0 else None
@@ -61,10 +63,8 @@ class Verdict:
         """Sun and gains can only warm, so a cooled room may lose far less than its balance, but never more."""
         if (balance := self.balance_w_per_k) is None:
             return True
-        ratio, is_cooled = (
-            self.found.model.heat_loss_w_per_k / balance,
-            self.trend.heat_w[self.trend.usable()].mean() < 0,
-        )
+        ratio = self.found.model.heat_loss_w_per_k / balance
+        is_cooled = self.trend.heat_w[self.trend.usable()].mean() < 0
         return ratio <= 2 and (ratio >= 0.5 or bool(is_cooled))
 
     @property
@@ -97,7 +97,8 @@ def _clock_error_h(trend: Trend) -> int:
 
 
 def judge(path: Path, trend: Trend) -> Verdict:
-    steps, a_day = np.flatnonzero(trend.usable()), 86_400 // trend.step_s
+    steps = np.flatnonzero(trend.usable())
+    a_day = 86_400 // trend.step_s
     if len(steps) < LEAST_DAYS * a_day:
         raise InputError(
             f"{path}: the log spans {len(trend.seconds) / a_day:.1f} days, with {len(steps) / a_day:.1f} in "
@@ -116,7 +117,8 @@ def judge(path: Path, trend: Trend) -> Verdict:
     if min(len(scored), (starts < cut - trend.ahead).sum()) < LEAST_PREDICTIONS:
         raise InputError(f"{path}: too few readings lie four hours apart to fit and test a model. {ADVICE}")
     found = search(seen)
-    predictor, predicted_c = Predictor(found.model, trend), np.full(len(trend.seconds), np.nan)
+    predictor = Predictor(found.model, trend)
+    predicted_c = np.full(len(trend.seconds), np.nan)
     predicted_c[starts + trend.ahead] = np.concatenate([predictor.ahead(run)[:, -1] for run in trend.runs()])
     rmse_k, persistence_rmse_k = (
         float(np.sqrt(np.mean((guess_c - trend.temp_c[scored + trend.ahead]) ** 2)))

@@ -21,7 +21,7 @@ from zonewatt_workbench.importing.ratings import Ratings
 class Peak:
     #: The highest step's mean import, and the part of it that goes to heating or cooling itself.
     power_w: float
-    steerable_w: float
+    controllable_w: float
 
 
 def run_uncontrolled(site: Site) -> tuple[Peak, Ratings]:
@@ -45,13 +45,13 @@ def _peak_of(building: ImportedBuilding, site: Site, steps: int) -> Peak:
     own_setpoints_c = np.full(len(site.zones), np.nan)
     no_power_w = np.zeros(len(site.zones))
     import_w = []
-    steerable_w = []
+    controllable_w = []
     building.warm_up(0)
     for interval in range(steps * site.step_s // site.control_interval_s):
         building.run(interval, own_setpoints_c, no_power_w, modes, ())
         import_w.append(max(building.metered_w, 0.0))
-        steerable_w.append(building.heating_and_cooling_w)
+        controllable_w.append(building.heating_and_cooling_w)
     step_import_w = np.reshape(import_w, (steps, -1)).mean(axis=1)
-    step_steerable_w = np.reshape(steerable_w, (steps, -1)).mean(axis=1)
+    step_controllable_w = np.reshape(controllable_w, (steps, -1)).mean(axis=1)
     highest = step_import_w.argmax()
-    return Peak(float(step_import_w[highest]), float(step_steerable_w[highest]))
+    return Peak(float(step_import_w[highest]), float(step_controllable_w[highest]))

@@ -1,4 +1,4 @@
-"""Models that run, and still give nothing to steer or to cap. A flag is suggested only after it was tried."""
+"""Models that run, and still give nothing to control or to cap. A flag is suggested only after it was tried."""
 
 from datetime import date, timedelta
 
@@ -24,7 +24,7 @@ def check_thermostats(source: Source) -> None:
     if source.thermostats():
         return
     others = [f". A set point does not move its {kind}" for kind in OTHER_CONTROLS if source.objects(kind)]
-    cause = f"no zone has a ZoneControl:Thermostat, so there is nothing to steer{''.join(others)}"
+    cause = f"no zone has a ZoneControl:Thermostat, so there is nothing to control{''.join(others)}"
     raise InputError(f"{source.path}: {cause}")
 
 
@@ -40,10 +40,13 @@ def check_draws_power(source: Source, site: Site, week: Week) -> None:
     raise InputError(f"{source.path}: " + "\n".join(lines))
 
 
-def check_steers(source: Source, site: Site, week: Week, modes: list[Mode], zones: Zones) -> None:
+def check_controllable(source: Source, site: Site, week: Week, modes: list[Mode], zones: Zones) -> None:
     if zones.modes:
         return
-    lines = [f"no zone's {' or '.join(modes)} can be steered in the week from {site.start}.", *zones.remarks]
+    lines = [
+        f"no zone's {' or '.join(modes)} can be controlled in the week from {site.start}.",
+        *zones.remarks,
+    ]
     if week.mode not in modes and zones_of(source, site, week, [week.mode]).modes:
         lines.append(f"Its {week.mode} can: use --mode {week.mode}")
     else:
@@ -60,7 +63,7 @@ def _other_week(source: Source, site: Site) -> list[str]:
         try:
             week = run_week(source, then)
             if week.peak_w >= 1 and zones_of(source, then, week, [week.mode]).modes:
-                return [f"Another week has {week.mode} to steer: use --start {start} --mode {week.mode}"]
+                return [f"Another week has {week.mode} to control: use --start {start} --mode {week.mode}"]
         except InputError:
             continue  # the first cause is the one to report
     return []

@@ -21,7 +21,7 @@ from zonewatt_plant.bundled import weather_path
 from zonewatt_plant.weather.epw import read_epw
 from zonewatt_workbench.importing.hours import Hours
 from zonewatt_workbench.importing.peak import Peak, run_uncontrolled
-from zonewatt_workbench.importing.refusals import check_draws_power, check_steers, check_thermostats
+from zonewatt_workbench.importing.refusals import check_controllable, check_draws_power, check_thermostats
 from zonewatt_workbench.importing.unit_keys import on_off_of, unit_keys
 from zonewatt_workbench.importing.units import Unit, why_it_modulates
 from zonewatt_workbench.importing.unkept import unkept_schedules
@@ -65,7 +65,8 @@ def import_model(
     cap_covers: str = "hvac",
 ) -> tuple[str, list[str]]:
     """The file's text, and lines for the user. It will lie at `out`, and names the other two from there."""
-    source, epw = Source(model), read_epw(weather_path(weather))
+    source = Source(model)
+    epw = read_epw(weather_path(weather))
     from zonewatt_workbench.importing.layout import positions_of  # it needs the extra, which Source checks
 
     thermostats = source.thermostats()
@@ -85,7 +86,7 @@ def import_model(
     # The week's own comes first, since its hours are the better known.
     modes = sorted((each for each in COP if mode in (each, "both")), key=lambda each: each != week.mode)
     zones = zones_of(source, clock, week, modes)
-    check_steers(source, clock, week, modes, zones)
+    check_controllable(source, clock, week, modes, zones)
     zone_modes = zones.modes
     hours = dict(zones.hours)
     one_way = {zone_id: own[0] for zone_id, own in zone_modes.items() if len(own) < len(modes)}
@@ -100,7 +101,7 @@ def import_model(
             hours[zone_id] = hours[zone_id].for_cycled_heating()
     schedules = _named(list(hours.values()))
 
-    peak = Peak(week.peak_w, week.steerable_w)
+    peak = Peak(week.peak_w, week.controllable_w)
     keys_of_units = {}
     if units or cap_covers == "building":
         # That week modulated, behind the HVAC's meter, so its peak is not this site's.
@@ -117,9 +118,9 @@ def import_model(
         )
     if mode != week.mode:
         remarks.append(f"The cap is from a week of {week.mode}. The other season may need another.")
-    if peak.steerable_w < (1 - cap_share) * peak.power_w:
+    if peak.controllable_w < (1 - cap_share) * peak.power_w:
         remarks.append(
-            f"At the peak only {peak.steerable_w:,.0f} W goes to {week.mode} itself. Thermostats may not "
+            f"At the peak only {peak.controllable_w:,.0f} W goes to {week.mode} itself. Thermostats may not "
             "be able to shed enough of the rest, such as fans, to keep this cap."
         )
 
@@ -163,8 +164,10 @@ def import_model(
             lines.append(f"    - {{{when}, low_c: {each.low_c:g}, high_c: {each.high_c:g}}}")
     lines += ["", "zones:  # priorities are dealt out in turn: set your own. The ids are the model's"]
     for zone_id, priority in zip(hours, cycle(PRIORITIES)):
-        place, position = list(thermostats).index(zone_id), positions[zone_id]
-        name, copies = thermostats[zone_id].zone, week.copies[place]
+        place = list(thermostats).index(zone_id)
+        position = positions[zone_id]
+        name = thermostats[zone_id].zone
+        copies = week.copies[place]
         walls = ", ".join(f"{side}: {_text(other)}" for side, other in sorted(position.walls.items()))
         own = [
             f"id: {_text(zone_id)}",

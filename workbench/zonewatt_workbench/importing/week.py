@@ -49,7 +49,7 @@ class Week:
     unserved: dict[Mode, Flags]
     #: The highest step's HVAC electricity, and the part of it that goes to heating or cooling itself.
     peak_w: float
-    steerable_w: float
+    controllable_w: float
     mode: Mode
     #: For each mode: the steps in which its air was given next to no heat, or no cold.
     idle: dict[Mode, Flags] = field(default_factory=dict)
@@ -106,7 +106,7 @@ def run_week(source: Source, site: Site) -> Week:
         setpoint_c[:, place] = np.where(setpoint_c[:, place] == 0, 0, own_c)
     watts = dict(zip(meters, joules.mean(axis=1).T / interval_s, strict=True))
     hvac_w = np.sum([watts[name] for name in HVAC_METERS], axis=0)
-    # A mild week has both, and the one that makes its peaks is the one to steer.
+    # A mild week has both, and the one that makes its peaks is the one to control.
     peaks = hvac_w >= CAP_SHARE * hvac_w.max()
     heat_w, cold_w = (sum(watts[name][peaks].sum() for name in names) for names in (_HEATING, _COOLING))
     if not heat_w + cold_w:  # it has no coils, as with ideal loads

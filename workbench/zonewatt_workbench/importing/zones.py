@@ -1,4 +1,4 @@
-"""Which of a model's zones the site can steer, in which modes, and why it cannot steer the others."""
+"""Which of a model's zones the site can control, in which modes, and why it cannot control the others."""
 
 import re
 from collections import defaultdict
@@ -26,7 +26,7 @@ OTHER_CONTROLS = ("ZoneControl:Thermostat:ThermalComfort", "ZoneControl:Thermost
 
 @dataclass(frozen=True)
 class Zones:
-    #: Both by the id of each zone that can be steered. Its hours are those of the first of its modes.
+    #: Both by the id of each zone that can be controlled. Its hours are those of the first of its modes.
     modes: dict[str, list[Mode]]
     hours: dict[str, Hours]
     #: Lines for the user.
@@ -57,9 +57,9 @@ def zones_of(source: Source, site: Site, week: Week, modes: list[Mode]) -> Zones
     names_by_remark = _without_thermostat(source)
     for place, (zone_id, thermostat) in enumerate(thermostats.items()):
         answers = {mode: each[place] for mode, each in answers_by_mode.items()}
-        steered = [mode for mode in modes if answers[mode] in (Answer.FOLLOWS, Answer.UNPROVEN)]
-        if steered and (found := hours_of(week, place, site.start.weekday(), steered[0])):
-            zone_modes[zone_id] = steered
+        controlled = [mode for mode in modes if answers[mode] in (Answer.FOLLOWS, Answer.UNPROVEN)]
+        if controlled and (found := hours_of(week, place, site.start.weekday(), controlled[0])):
+            zone_modes[zone_id] = controlled
             hours[zone_id] = found
             remarks = [_limit_of(equipment[place], mode, answer) for mode, answer in answers.items()]
         elif set(answers.values()) == {Answer.UNASKED}:

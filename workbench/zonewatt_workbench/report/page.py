@@ -85,13 +85,15 @@ def run_report(runs: dict[str, Run], plant: str, month: Month | None = None) -> 
     """`runs` are of one site, by strategy."""
     series = {name: Series(run) for name, run in runs.items()}
     name, first = next(iter(series.items()))
-    site, steps = first.site, first.kpis.steps
+    site = first.site
+    steps = first.kpis.steps
     partial = (
         f" The text and figures cover the last {len(first.times):,}." if len(first.times) < steps else ""
     )
     setting = paragraph(_setting(site, plant, steps) + partial)
     note = "Over occupied steps. A box holds the middle half, the dashed line is the mean, whiskers are extremes."
-    spread, scores = drawn("Discomfort", note, figures.spread(series)), _scores(runs, site.tariff.currency)
+    spread = drawn("Discomfort", note, figures.spread(series))
+    scores = _scores(runs, site.tariff.currency)
     if len(runs) == 1:
         parts = [paragraph(story.tell(first), "lead"), setting, *_over_time(first, 2), spread, scores]
         return page(f"{site.name} under {name}", parts)

@@ -14,7 +14,8 @@ MOST_GROUPS = 6
 
 class Series:
     def __init__(self, run: Run) -> None:
-        self.site, self.kpis = run.site, run.kpis
+        self.site = run.site
+        self.kpis = run.kpis
         #: On the building's own clock.
         self.times = [meter.time.replace(tzinfo=None) for meter in run.meters]
         self.temp_c = np.array([meter.temp_c for meter in run.meters])
@@ -34,7 +35,8 @@ class Series:
         self.bands = Bands(
             *(np.array([getattr(b, name) for b in each]) for name in ("low_c", "high_c", "occupied"))
         )
-        self.limits, modes = timetable.limits, Modes.of(run.site)
+        self.limits = timetable.limits
+        modes = Modes.of(run.site)
         self.heating = np.array([modes.named(run.site, meter.heating).heating for meter in run.meters])
         self.outside_k: Floats = np.abs(self.bands.outside_k(self.temp_c))
         for step, meter in enumerate(run.meters):

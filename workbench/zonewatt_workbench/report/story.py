@@ -19,7 +19,8 @@ def tell(series: Series) -> str:
 def _who(series: Series) -> str:
     if not series.bands.occupied.any():
         return "No zone was occupied during this run."
-    kept, short = [], []
+    kept = []
+    short = []
     for label, places in series.groups.items():
         outside_k = series.outside_k[:, places][series.bands.occupied[:, places]]
         share = float((outside_k > OUT_OF_BAND_K).mean()) if len(outside_k) else 0.0
@@ -50,7 +51,8 @@ def _when(series: Series) -> str:
 
 
 def _cap(series: Series) -> str:
-    site, windows = series.site, series.windows
+    site = series.site
+    windows = series.windows
     if not windows.step_times:
         return "The run did not last a whole demand window."
     subject = "The building's meter" if site.cap_covers == "building" else "Power"

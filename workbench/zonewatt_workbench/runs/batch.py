@@ -78,7 +78,8 @@ def _count_step() -> None:
 
 def run_all(title: str, jobs: list[Job]) -> list[Run]:
     context = multiprocessing.get_context("spawn")
-    steps_done, cancelled = context.Value("q", 0), context.Event()
+    steps_done = context.Value("q", 0)
+    cancelled = context.Event()
     workers = min(len(jobs), os.cpu_count() or 1)
     with (
         progress_bar(title, sum(job.all_steps for job in jobs)) as advance,
@@ -91,7 +92,8 @@ def run_all(title: str, jobs: list[Job]) -> list[Run]:
         futures = {place: pool.submit(jobs[place].run, _count_step) for place in order}
         signal.signal(signal.SIGINT, handler)
         try:
-            shown, pending = 0, set(futures.values())
+            shown = 0
+            pending = set(futures.values())
             while pending:
                 finished, pending = wait(pending, 0.2, FIRST_EXCEPTION)
                 for future in finished:

@@ -57,7 +57,9 @@ class Recorder:
 
     def __init__(self, site: Site, out: Path | None) -> None:
         check_out(out)
-        self._site, self._out, self._timetable = site, out, Timetable(site)
+        self._site = site
+        self._out = out
+        self._timetable = Timetable(site)
         self._scorecard = Scorecard(site)
         self._meters: deque[Meter] = deque(maxlen=MOST_STEPS_DRAWN)
         self._files = ExitStack()

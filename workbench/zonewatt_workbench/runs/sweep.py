@@ -85,7 +85,8 @@ def _summary(tried: list[Tried], lowest: dict[int, float | None], reference: Kpi
 
     if not reference.peak_w:
         return "The building draws no power in these days, so any cap will do. Try another --start."
-    bills, sentences = {each.cap_w: each.bill for each in tried}, []
+    bills = {each.cap_w: each.bill for each in tried}
+    sentences = []
     for cap_w in dict.fromkeys(lowest.values()):
         *others, last = (str(level) for level, own_w in lowest.items() if own_w == cap_w)
         who = f"priorities {', '.join(others)} and {last}" if others else f"priority {last}"
