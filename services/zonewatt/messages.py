@@ -28,6 +28,8 @@ from zonewatt.horizon import Floats
 from zonewatt.site.fields import Id, Priority, Strategy, Watts
 
 LARGEST = 1e15
+#: Every JSON reader holds whole numbers up to this one exactly.
+LARGEST_COUNT = 2**53
 
 
 def _array(least: float = -LARGEST, *, gaps: bool = False) -> GetPydanticSchema:
@@ -49,7 +51,7 @@ PowerSeries = Annotated[Floats, _array(0.0)]
 Readings = Annotated[Floats, _array(gaps=True)]
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
 Temperature = Annotated[float, Field(allow_inf_nan=False, ge=-273.15, le=1000)]
-Count = Annotated[int, Field(ge=0, le=2**53)]
+Count = Annotated[int, Field(ge=0, le=LARGEST_COUNT)]
 
 Mode = Literal["cooling", "heating"]
 #: Why a zone's power did not come from a fresh allowance and a solved plan.
@@ -380,7 +382,7 @@ class Summary(Stamped):
     strategy: Strategy
     zones_out_of_band: Count
     zones_on_fallback: Count
-    #: Whether the gateway only watches, and writes nothing to the building.
+    #: Whether the gateway only reads and plans, and writes nothing to the building.
     shadow: bool = False
     #: Sentences for the operator.
     notices: list[str] = field(default_factory=list)

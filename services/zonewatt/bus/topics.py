@@ -151,6 +151,8 @@ def decode(site: Site, kind: type, topic: str, payload: bytes | bytearray) -> m.
         raise PayloadError("no such zone in the site")
     if isinstance(message, m.Tick | m.Meter) and message.time.year not in _YEARS:
         raise PayloadError("time: too near the calendar's end to plan from")
+    if isinstance(message, m.Tick) and message.step == m.LARGEST_COUNT:
+        raise PayloadError("step: no step could follow it")
     _check_lengths(message, len(site.zones) if kind is m.Meter else site.horizon_steps)
     if isinstance(message, m.Meter) and len(message.priority) != len(site.zones):
         raise PayloadError(f"priority has {len(message.priority)} values instead of {len(site.zones)}")

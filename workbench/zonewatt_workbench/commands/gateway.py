@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from zonewatt_gateway.field.survey import Finding
 
 LiveOption = Annotated[
-    bool, option("live", "Let the gateway write to the building. Without it, it only watches.")
+    bool, option("live", "Let the gateway write to the building. Without it, it only reads and plans.")
 ]
 SpeedOption = Annotated[
     float, option("speed", "Run the clock this many times too fast, for virtual devices.", min=1, max=1e5)
