@@ -1,7 +1,7 @@
 """The building's time, as its ticks give it, and how far that can be trusted.
 
 A clock that is wrong for a while must delete nothing. So what has ended by it is only ignored, and is purged once
-the building has kept to its time for long.
+the clock has settled: it has run on for `SETTLED_STEPS` with no jump.
 """
 
 from math import inf
@@ -18,7 +18,7 @@ class BuildingClock:
         self._heard_at = 0.0
         self._steady_steps = 0
         #: The earliest time that it has jumped away from since it was last settled.
-        self.left_s = inf
+        self.jumped_from_s = inf
 
     @property
     def is_settled(self) -> bool:
@@ -26,10 +26,10 @@ class BuildingClock:
 
     @property
     def has_jumped(self) -> bool:
-        """And has not settled since."""
-        return self.left_s < inf
+        """Whether it has jumped, and has not settled since."""
+        return self.jumped_from_s < inf
 
-    def note(self, time_s: float, now: float) -> bool:
+    def begin_step(self, time_s: float, now: float) -> bool:
         """A step begins. `now` is monotonic. Returns whether the step follows on from the last."""
         last_s = self._last_s
         if time_s == last_s:
@@ -43,10 +43,10 @@ class BuildingClock:
         if 0 < time_s - last_s <= 2 * self._step_s:
             self._steady_steps += 1
             if self.is_settled:
-                self.left_s = inf
+                self.jumped_from_s = inf
             return True
         self._steady_steps = 0
         was_only_silent = abs(time_s - last_s - waited_s) <= self._step_s and time_s > last_s
         if not was_only_silent:
-            self.left_s = min(self.left_s, last_s)
+            self.jumped_from_s = min(self.jumped_from_s, last_s)
         return False

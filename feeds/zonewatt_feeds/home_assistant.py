@@ -37,7 +37,9 @@ async def fetch_its_prices(site: Site, token: str, today: date) -> list[Span]:
 
 
 async def _attributes(session: Session, entity_ids: list[str]) -> list[Json]:
-    states = (await session.first_event("subscribe_entities", entity_ids=entity_ids)).get("a", {})
+    event = await session.first_event("subscribe_entities", entity_ids=entity_ids)
+    # Home Assistant shortens both "added" entities and their "attributes" to "a".
+    states = event.get("a", {})
     if missing := [each for each in entity_ids if each not in states]:
         raise FeedError(f"is Home Assistant, which has no {missing[0]}")
     return [states[each].get("a", {}) for each in entity_ids]
@@ -45,10 +47,12 @@ async def _attributes(session: Session, entity_ids: list[str]) -> list[Json]:
 
 async def _replies(session: Session, feed: PriceFeed, today: date, clock: ZoneInfo) -> list[Json]:
     """For today, and for tomorrow if the data names a day. Tomorrow's may not be out yet."""
-    todays, tomorrows = (
-        {key: filled(value, day, clock) for key, value in feed.data.items()}
-        for day in (today, today + timedelta(1))
-    )
+
+    def data_for(day: date) -> dict[str, str]:
+        return {key: filled(value, day, clock) for key, value in feed.data.items()}
+
+    todays = data_for(today)
+    tomorrows = data_for(today + timedelta(days=1))
     replies = [await session.call(str(feed.action), todays, return_response=True)]
     try:
         if tomorrows != todays:
@@ -79,17 +83,23 @@ def prices_among(replies: list[Json], site: Site) -> list[Span]:
 
 
 def _rows_in(value: Any, feed: PriceFeed) -> Iterator[Json]:
-    """At any depth. Each keeps its own fields too, for `where`."""
-    for item in value if isinstance(value, list) else ():
-        row = _row(item, feed) if isinstance(item, dict) else None
-        yield from [row] if row else _rows_in(item, feed)
-    for inner in value.values() if isinstance(value, dict) else ():
-        yield from _rows_in(inner, feed)
+    """The priced times in any list, however it is nested. Each keeps its own fields too, for `where`."""
+    if isinstance(value, dict):
+        for inner in value.values():
+            yield from _rows_in(inner, feed)
+    elif isinstance(value, list):
+        for item in value:
+            row = _row(item, feed) if isinstance(item, dict) else None
+            if row:
+                yield row
+            else:
+                yield from _rows_in(item, feed)
 
 
 def _row(item: Json, feed: PriceFeed) -> Json | None:
     def first(given: str | None, usual: tuple[str, ...]) -> str | None:
-        return next((name for name in ([given] if given else usual) if name in item), None)
+        names = [given] if given else usual
+        return next((name for name in names if name in item), None)
 
     time_field = first(feed.time_field, TIME_FIELDS)
     price_field = first(feed.price_field, PRICE_FIELDS)
@@ -98,6 +108,6 @@ def _row(item: Json, feed: PriceFeed) -> Json | None:
         return None
     return item | {
         "start": item[time_field],
-        "end": end_field and item[end_field],
+        "end": item[end_field] if end_field else None,
         "price": item[price_field],
     }

@@ -1,7 +1,8 @@
-"""The feeds as a machine. It is told what each service said, or why it failed, and tells the building.
+"""The feeds' machine. It is given each service's reply, or why there was none, and returns messages for the building.
 
-Only what a service has said soundly replaces what it said before, so a failure changes nothing. Times are the
-building's, and only `_purge` deletes by them.
+Only a valid reply replaces what a service said before, so a failure changes nothing. A time that ends in `_s` is the
+building's, in seconds since 1970, and `now` is on the monotonic clock. Nothing is deleted for its age until the
+building's clock has settled.
 """
 
 import logging
@@ -15,24 +16,23 @@ from zonewatt.messages import CapResult, FeedNotices, ForecastFeed, Message, Not
 from zonewatt.site import Site
 from zonewatt.step.notices import Noticeboard, Trouble
 from zonewatt.step.timetable import DAY_S, Timetable
-from zonewatt_feeds.asking import Asking
+from zonewatt_feeds.cap_sync import CapSync
 from zonewatt_feeds.clock import BuildingClock
 from zonewatt_feeds.memory import Memory
-from zonewatt_feeds.openadr.events import BEHIND_S, Event, Poll, Report, caps_of, prices_of, unmet_in
+from zonewatt_feeds.notices import allocator_troubles, event_troubles, failure_troubles
+from zonewatt_feeds.openadr.events import BEHIND_S, Event, Poll, Report, caps_of, prices_of
 from zonewatt_feeds.openadr.v2_link import Registration
 from zonewatt_feeds.price_series import price_feed
-from zonewatt_feeds.reporting import Due, Reporting
+from zonewatt_feeds.reporting import DueReport, Reporting
 from zonewatt_feeds.spans import Span
 
 log = logging.getLogger(__name__)
 
-LOOK_S = 2.0
-NAMES = {
-    "weather": "weather service",
-    "prices": "price service",
-    "openadr": "utility's server",
-    "reports": "utility's server",
-}
+#: How often the caps, prices and notices are brought up to date when no message comes.
+UPDATE_S = 2.0
+#: After a message the update waits only this long, so that a burst of messages leads to one.
+BURST_S = 0.1
+#: More would bury the building's other notices.
 MOST_EVENT_NOTICES = 20
 #: The gateway fills the hours that have no price yet from the two days before.
 PRICES_KEPT_S = 2 * DAY_S
@@ -55,21 +55,22 @@ class FeedsMachine:
         self._hosts_clock = clock
         self._clock = BuildingClock(site.step_s)
         self._timetable = Timetable(site)
-        self._asking = Asking(site)
+        self._cap_sync = CapSync(site)
         self._reporting = Reporting(site, memory)
         self.tick: Tick | None = None
         self._is_shadow = False
-        #: The monotonic clock as last told; and when on it each event came, if that was in this process.
         self._now = 0.0
+        #: When each event was first heard, on the monotonic clock, if that was in this process.
         self._heard_at: dict[str, float] = {}
         #: As last published, and whether to work them out again.
         self._prices: list[Span] = []
         self._price_feed: ForecastFeed | None = None
         self._are_prices_stale = True
+        #: Why each failed feed failed, by its name; and why each unreadable event is so, by its id.
         self._failures: dict[str, str] = {}
         self._unreadable: dict[str, str] = {}
         self.board = Noticeboard()
-        self._terms: list[Notice] = []
+        self._terms_notices: list[Notice] = []
         self._notices = FeedNotices()
         self.deadline: float | None = 0.0
 
@@ -83,15 +84,15 @@ class FeedsMachine:
 
     @property
     def has_heard_building(self) -> bool:
-        """Its time, and what its operators have opted out of."""
-        return self.tick is not None and self._asking.has_settings
+        """Whether its time is known, and what its operators have opted out of."""
+        return self.tick is not None and self._cap_sync.has_settings
 
-    def is_declined(self, event_id: str) -> bool:
-        return event_id in self._asking.declined
+    def is_opted_out(self, event_id: str) -> bool:
+        return event_id in self._cap_sync.opted_out
 
     def will_not_follow(self, event_id: str) -> bool:
-        """In shadow mode the building follows none."""
-        return self._is_shadow or self.is_declined(event_id)
+        """Whether to answer optOut. In shadow mode the building follows no event."""
+        return self._is_shadow or self.is_opted_out(event_id)
 
     def connected(self, now: float) -> Sequence[Message]:
         assert self._site.feeds
@@ -106,18 +107,19 @@ class FeedsMachine:
         elif isinstance(message, Summary):
             self._is_shadow = message.shadow
             if self._openadr:
-                self._reporting.note(message)
+                self._reporting.record_step(message)
                 self._save(self.memory)
         else:
-            self._asking.hear(message)
-            self._are_prices_stale |= isinstance(message, Settings)  # an opt-out may have changed
-        self.deadline = min(self.deadline or now, now + LOOK_S / 20)  # once a burst has passed
+            self._cap_sync.receive(message)
+            if isinstance(message, Settings):
+                self._are_prices_stale = True  # an opt-out may have changed
+        self.deadline = min(self.deadline or now, now + BURST_S)
         return []
 
     def _begin_step(self, tick: Tick) -> None:
         self.tick = tick
         self._are_prices_stale = True
-        if not self._clock.note(self.now_s, self._now):
+        if not self._clock.begin_step(self.now_s, self._now):
             self._price_feed = None  # its gaps were filled for another time
             self._keep_ages()
         elif self._clock.is_settled:
@@ -139,33 +141,39 @@ class FeedsMachine:
 
     def expire(self, now: float) -> Sequence[Message]:
         self._now = now
-        self.deadline = now + LOOK_S
-        out: list[Message] = [*self._cap_commands(now), *self._new_prices()]
-        self.board.post(self._site.local(datetime.fromtimestamp(self.now_s, UTC)), self._troubles())
-        if (notices := FeedNotices(notices=[*self.board.take(), *self._terms])) != self._notices:
-            self._notices = notices
-            out.append(notices)
-        return out
+        self.deadline = now + UPDATE_S
+        return [*self._cap_commands(now), *self._new_prices(), *self._new_notices()]
+
+    def _local_time(self) -> datetime:
+        return self._site.local(datetime.fromtimestamp(self.now_s, UTC))
+
+    def _new_notices(self) -> Sequence[Message]:
+        self.board.post(self._local_time(), self._troubles())
+        notices = FeedNotices(notices=[*self.board.take(), *self._terms_notices])
+        if notices == self._notices:
+            return []
+        self._notices = notices
+        return [notices]
 
     def _cap_commands(self, now: float) -> Sequence[Message]:
-        if not (self._openadr and self.memory.events is not None and self.tick):
+        if self._openadr is None or self.memory.events is None or self.tick is None:
             return []
         events = [event for event in self.events.values() if not event.is_over(self.now_s)]
-        caps = list(caps_of([event for event in events if not self.is_declined(event.id)], self._site))
+        caps = list(caps_of([event for event in events if not self.is_opted_out(event.id)], self._site))
         for event in events:
-            if self.is_declined(event.id):  # each on its own, so that it overrides no other
+            if self.is_opted_out(event.id):  # each on its own, so that it overrides no other
                 caps += caps_of([event], self._site)
-        return self._asking.commands(caps, self.now_s, now)
+        return self._cap_sync.commands(caps, self.now_s, now)
 
     def _new_prices(self) -> Sequence[Message]:
         if not self._are_prices_stale:
             return []
         self._are_prices_stale = False
-        oldest_s = min(self.now_s, self._clock.left_s) - PRICES_KEPT_S
+        oldest_s = min(self.now_s, self._clock.jumped_from_s) - PRICES_KEPT_S
         events = [
             event
             for event in self.events.values()
-            if not (self.is_declined(event.id) or event.is_over(oldest_s))
+            if not (self.is_opted_out(event.id) or event.is_over(oldest_s))
         ]
         prices = prices_of(events, self.memory.prices)
         if prices == self._prices and (self._price_feed or not prices):
@@ -176,40 +184,13 @@ class FeedsMachine:
 
     def _troubles(self) -> Iterator[Trouble]:
         yield from self.board.file_troubles()
-        for feed, cause in self._failures.items():
-            if feed == "reports" and "openadr" in self._failures:
-                continue  # it is the same server
-            yield Trouble(
-                "feed_failed", None, f"The {NAMES[feed]} {cause}. What it last said stands while valid.", feed
-            )
-        yield from islice(self._event_troubles(), MOST_EVENT_NOTICES)
-        if self._asking.is_unanswered:
-            text = "A utility's limit is not in force: the allocator does not answer. Check that it runs, and that"
-            yield Trouble(
-                "event_unmet", None, f"{text} the broker lets the feeds write feeds/cap/set.", "unanswered"
-            )
-        if refusal := self._asking.refusal:
-            yield Trouble("event_unmet", None, f"The allocator refuses a utility's limit: {refusal}.")
+        yield from failure_troubles(self._failures)
+        if self._openadr:
+            of_events = event_troubles(self.events.values(), self._unreadable, self._openadr, self.now_s)
+            yield from islice(of_events, MOST_EVENT_NOTICES)
+        yield from allocator_troubles(self._cap_sync)
 
-    def _event_troubles(self) -> Iterator[Trouble]:
-        if not self._openadr:
-            return
-        for event in self.events.values():
-            if event.id in self._unreadable or event.is_over(self.now_s):
-                continue
-            if unmet := unmet_in(event, self._openadr):
-                text = f"The event {event.name or event.id} asks for {'; and '.join(unmet)}."
-                if any(event.spans.values()):
-                    text += " The rest of it is followed."
-                if self._openadr.version == "2.0b":
-                    text += " Where it wants an answer, that is optOut."
-                yield Trouble("event_unmet", None, text, event.id)
-        # Servers list their oldest events first.
-        for event_id, cause in reversed(self._unreadable.items()):
-            text = f"For the event {event_id:.128}, the utility {cause}."
-            yield Trouble("event_unmet", None, text, event_id)
-
-    def note_sound(self, feed: str) -> list[Message]:
+    def note_success(self, feed: str) -> list[Message]:
         self._failures.pop(feed, None)
         self.deadline = 0.0
         return []
@@ -219,31 +200,31 @@ class FeedsMachine:
         self.deadline = 0.0
         return []
 
-    def _note_reach(self, feed: str, until_s: float) -> None:
+    def _check_coverage(self, feed: str, until_s: float) -> None:
         if until_s <= self._hosts_clock():
             self.fail(feed, "has nothing for the coming hours, by this computer's clock")
         else:
-            self.note_sound(feed)
+            self.note_success(feed)
 
     def take_weather(self, feeds: list[ForecastFeed]) -> Sequence[Message]:
-        """A series is left only if it is both past and older than the one that is held."""
-        self._note_reach("weather", min(_reach_s(feed) for feed in feeds))
+        """Each series replaces the one that is held, unless it ends both in the past and sooner than that one."""
+        self._check_coverage("weather", min(_last_point_s(feed) for feed in feeds))
         taken = []
         for feed in feeds:
             held = self.memory.weather.get(feed.series)
-            if held is None or _reach_s(feed) >= min(_reach_s(held), self._hosts_clock()):
+            if held is None or _last_point_s(feed) >= min(_last_point_s(held), self._hosts_clock()):
                 self.memory.weather[feed.series] = feed
                 taken.append(feed)
         self._save(self.memory)
         return taken
 
     def take_prices(self, spans: list[Span]) -> Sequence[Message]:
-        """Those that it no longer sends stand, as yesterday's do."""
+        """Prices outside the time that these cover are kept, as yesterday's are."""
         first_s = spans[0].start_s
         last_s = spans[-1].end_s
-        self._note_reach("prices", last_s)
+        self._check_coverage("prices", last_s)
         held = self.memory.prices
-        earlier = [each._replace(end_s=min(each.end_s, first_s)) for each in held if each.start_s < first_s]
+        earlier = [each.cut_at(first_s) for each in held if each.start_s < first_s]
         later = [each for each in held if each.start_s >= last_s]
         self.memory.prices = [*earlier, *spans, *later]
         self._are_prices_stale = True
@@ -251,25 +232,25 @@ class FeedsMachine:
         return []
 
     def show_terms(self, terms: str) -> Sequence[Message]:
-        """Of the prices, where they restrict their use. Empty if they do not."""
+        """`terms` are the price service's, where they restrict the use of its prices. Otherwise they are empty."""
         text = f"Check that this site may use its price service. The terms for its bidding zone are: {terms}"
         if not terms:
-            self._terms = []
-        elif [each.text for each in self._terms] != [text]:
+            self._terms_notices = []
+        elif [each.text for each in self._terms_notices] != [text]:
             log.warning("%s", text)
-            since = self._site.local(datetime.fromtimestamp(self.now_s, UTC))
-            self._terms = [Notice(kind="feed_terms", since=since, text=text)]
+            since = self._local_time()
+            self._terms_notices = [Notice(kind="feed_terms", since=since, text=text)]
         return []
 
     def take_events(self, poll: Poll) -> Sequence[Message]:
-        """One that can no longer be read stands as it last was."""
+        """The poll's events replace those that are held. One that can no longer be read stays as it last was."""
         before = self.events
-        events = {event.id: self._dated(event, before.get(event.id)) for event in poll.events}
+        events = {event.id: self._with_first_heard(event, before.get(event.id)) for event in poll.events}
         for event in before.values():
             if event.id in events:
                 continue
             is_purged = self._clock.is_settled and event.is_over(self.now_s - BEHIND_S)
-            # One that seems over was not asked after, so it is kept in case the clock is wrong.
+            # The VTN was not asked about one that seems over, so it is kept in case the clock is wrong.
             if event.id in poll.unreadable or (event.is_over(self.now_s) and not is_purged):
                 events[event.id] = event
             else:
@@ -281,9 +262,10 @@ class FeedsMachine:
         self._unreadable = poll.unreadable
         self._are_prices_stale = True
         self._save(self.memory)
-        return self.note_sound("openadr")
+        return self.note_success("openadr")
 
-    def _dated(self, event: Event, before: Event | None) -> Event:
+    def _with_first_heard(self, event: Event, before: Event | None) -> Event:
+        """The event, with the time at which this edition of it was first heard."""
         if before and before.edition == event.edition:
             return replace(event, heard_s=before.heard_s)  # the clock may have jumped during the poll
         self._heard_at[event.id] = self._now
@@ -294,7 +276,7 @@ class FeedsMachine:
         self._save(self.memory)
         return []
 
-    def reports_due(self) -> list[Due]:
+    def reports_due(self) -> list[DueReport]:
         """After a jump of the clock, the intervals that seem to have been missed may be yet to come."""
         return self._reporting.due(self.now_s, only_whole=self._clock.has_jumped)
 
@@ -307,5 +289,5 @@ class FeedsMachine:
         return self._reporting.power_w(self.now_s)
 
 
-def _reach_s(feed: ForecastFeed) -> float:
+def _last_point_s(feed: ForecastFeed) -> float:
     return feed.points[-1].time.timestamp()

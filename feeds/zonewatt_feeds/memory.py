@@ -1,4 +1,7 @@
-"""What the service keeps on disk, so that a restart neither forgets an event nor repeats a report."""
+"""`feeds.json`: what the service keeps on disk, so that a restart neither forgets an event nor repeats a report.
+
+The names of `Memory`'s fields, and of the fields of all that it holds, are the file's keys. They must not change.
+"""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,15 +20,16 @@ class Memory:
     version: Literal[1] = 1
     #: As of the last poll that was whole; None before the first.
     events: dict[str, Event] | None = None
-    #: Those that the server no longer has, and whose reports are owed.
+    #: Events that the VTN no longer has, and whose reports are still owed.
     ended: dict[str, Event] = field(default_factory=dict)
     #: The reports that have been sent, with when each was due.
     reported: dict[str, float] = field(default_factory=dict)
+    #: The building's mean power in each past step, for the reports.
     power_w: list[Span] = field(default_factory=list)
     prices: list[Span] = field(default_factory=list)
     #: After a power cut the broker has lost these, and the weather service may be out of reach.
     weather: dict[ForecastSeries, ForecastFeed] = field(default_factory=dict)
-    #: With an OpenADR 2.0b server.
+    #: With an OpenADR 2.0b VTN.
     registration: Registration | None = None
 
 

@@ -17,10 +17,13 @@ from zonewatt.site.feeds import PriceFeed
 from zonewatt.site.periods import LARGEST_PRICE
 from zonewatt_feeds.openadr.events import FOR_EVER_S
 from zonewatt_feeds.spans import Span
-from zonewatt_feeds.web import FeedError, making_sense
+from zonewatt_feeds.web import FeedError, parsing_reply
 
-#: Where rows have no field for their ends, a price lasts no longer than this many of its neighbours.
-LONGEST = 1.5
+#: Where rows have no field for their ends, a price lasts until the next, unless that is this many times further off
+#: than its neighbours are: then rows are missing.
+LONGEST_GAP = 1.5
+#: How long a price lasts if it has no neighbours to go by.
+USUAL_PERIOD_S = 3600.0
 _TIMES = TypeAdapter(list[datetime | None])
 _PRICES = TypeAdapter(list[Annotated[float, Field(ge=-LARGEST_PRICE, le=LARGEST_PRICE)] | None])
 #: As in HourUTC, startUtc and utc_start; but not in outcome.
@@ -34,14 +37,21 @@ class Row(NamedTuple):
     paid: float | None
 
 
-class _Given(NamedTuple):
+class _SentRow(NamedTuple):
     start: datetime
     end: datetime | None
     paid: float | None
 
 
+class _Instants(NamedTuple):
+    """The two moments that a local time may mean. They differ only in the hour in which the clocks change."""
+
+    first_s: float
+    second_s: float
+
+
 class NoPrices(FeedError):
-    """The reply is sound, and has none."""
+    """The reply is valid, and has no prices."""
 
 
 def prices_in(pages: Sequence[Any], site: Site) -> list[Span]:
@@ -50,47 +60,55 @@ def prices_in(pages: Sequence[Any], site: Site) -> list[Span]:
 
 
 def rows_in(pages: Sequence[Any], site: Site) -> dict[float, Row]:
-    """By their starts."""
+    """The rows of all pages, by when each starts."""
     assert site.feeds and site.feeds.prices
     feed = site.feeds.prices
     clock = _clock_of(feed.time_field, ZoneInfo(feed.timezone or site.timezone))
     ends_clock = _clock_of(feed.end_field, clock)
     rows: dict[float, Row] = {}
-    with making_sense():
-        given = [each for page in pages for each in _given_in(page, feed, site.tariff.currency)]
-        if given and _instants_s(given[0].start, clock)[0] > _instants_s(given[-1].start, clock)[0]:
-            given.reverse()
+    with parsing_reply():
+        given = [each for page in pages for each in _sent_rows(page, feed, site.tariff.currency)]
+        if given and _instants(given[0].start, clock).first_s > _instants(given[-1].start, clock).first_s:
+            given.reverse()  # it came with the newest first
         for start, end, paid in given:
             if start.tzinfo is None and _is_skipped(start, clock):
                 continue
             # When the clocks go back, the second row of a local time is an hour after the first.
-            first_s, second_s = _instants_s(start, clock)
+            first_s, second_s = _instants(start, clock)
             start_s = second_s if first_s in rows else first_s
-            ends_s = _instants_s(end, ends_clock) if end else []
-            end_s = min((each for each in ends_s if each > start_s), default=max(ends_s, default=None))
-            if rows.setdefault(start_s, Row(end_s, paid)).paid != paid:
+            end_s = _end_s(end, ends_clock, start_s) if end else None
+            kept = rows.setdefault(start_s, Row(end_s, paid))
+            if kept.paid != paid:
                 raise ValueError("two prices for one time; choose the rows with `where`")
     if all(row.paid is None or (row.end_s or inf) <= start_s for start_s, row in rows.items()):
-        raise NoPrices("sent no prices" + " in the rows that `where` chooses" * bool(feed.where))
+        raise NoPrices("sent no prices in the rows that `where` chooses" if feed.where else "sent no prices")
     return rows
 
 
 def _clock_of(path: str | None, otherwise: tzinfo) -> tzinfo:
-    return UTC if _NAMED_UTC.search((path or "").rpartition(".")[2]) else otherwise
+    """The time zone of a field's times: UTC if its name says so."""
+    field_name = (path or "").split(".")[-1]
+    return UTC if _NAMED_UTC.search(field_name) else otherwise
 
 
-def _instants_s(time: datetime, clock: tzinfo) -> list[float]:
-    """The two that it may mean. They differ only in the hour in which the clocks change."""
-    return [time.replace(tzinfo=time.tzinfo or clock, fold=fold).timestamp() for fold in (0, 1)]
+def _instants(time: datetime, clock: tzinfo) -> _Instants:
+    zoned = time.replace(tzinfo=time.tzinfo or clock)
+    return _Instants(zoned.replace(fold=0).timestamp(), zoned.replace(fold=1).timestamp())
+
+
+def _end_s(end: datetime, clock: tzinfo, start_s: float) -> float:
+    """Of the moments that it may mean, the first that is after the start."""
+    instants = _instants(end, clock)
+    return min((end_s for end_s in instants if end_s > start_s), default=max(instants))
 
 
 def _is_skipped(time: datetime, clock: tzinfo) -> bool:
     """Some services keep a row for the hour that the clocks leave out."""
-    first_s, second_s = _instants_s(time, clock)
-    return first_s > second_s
+    instants = _instants(time, clock)
+    return instants.first_s > instants.second_s
 
 
-def _given_in(page: Any, feed: PriceFeed, currency: str) -> list[_Given]:
+def _sent_rows(page: Any, feed: PriceFeed, currency: str) -> list[_SentRow]:
     starts = _TIMES.validate_python(_column(page, feed.time_field or "unix_seconds"))
     prices = _PRICES.validate_python(_column(page, feed.price_field or "price"))
     if not prices:
@@ -107,13 +125,15 @@ def _given_in(page: Any, feed: PriceFeed, currency: str) -> list[_Given]:
         if start is None:
             raise ValueError("a price has no time")
         paid = None if price is None else (price * scale + feed.fees) * (1 + feed.tax_percent / 100)
-        found.append(_Given(start, end, paid))
+        found.append(_SentRow(start, end, paid))
     return found
 
 
 def _is_same(value: Any, wanted: str | None) -> bool:
     """A site file's values are all text."""
-    return (value if value is None or isinstance(value, str) else json.dumps(value)) == wanted
+    if value is None or isinstance(value, str):
+        return value == wanted
+    return json.dumps(value) == wanted
 
 
 def _column(page: Any, path: str) -> list[Any]:
@@ -124,7 +144,7 @@ def _column(page: Any, path: str) -> list[Any]:
 
 
 def _at(value: Any, path: str) -> Any:
-    """Where the path meets a list, it goes on in each item."""
+    """The value at a dotted path. Where the path meets a list, it goes on in each item."""
     if isinstance(value, list):
         return [_at(each, path) for each in value] if path else value
     if not path or value is None:
@@ -136,6 +156,7 @@ def _at(value: Any, path: str) -> Any:
 
 
 def _scale(text: str, feed: PriceFeed, currency: str) -> float:
+    """What turns a price in this unit into one for a kWh, in the tariff's currency."""
     for spelled, short in _SPELLED_OUT.items():
         text = text.replace(spelled, short)
     unit = price_unit(text)
@@ -157,8 +178,10 @@ def spans_of(rows: Mapping[float, Row], feed: PriceFeed) -> list[Span]:
         if feed.end_field:
             lasts_s = min(FOR_EVER_S if end_s is None else end_s - start_s, FOR_EVER_S, next_s)
         else:
-            usual_s = max(gaps_s[max(place - 1, 0) : place] + gaps_s[place + 1 : place + 2], default=3600.0)
-            lasts_s = next_s if next_s <= LONGEST * usual_s else usual_s
+            gap_before_s = gaps_s[max(place - 1, 0) : place]
+            gap_after_s = gaps_s[place + 1 : place + 2]
+            usual_s = max(gap_before_s + gap_after_s, default=USUAL_PERIOD_S)
+            lasts_s = next_s if next_s <= LONGEST_GAP * usual_s else usual_s
         if paid is not None and lasts_s > 0:
             spans.append(Span(start_s, start_s + lasts_s, round(paid, 9)))
     return spans

@@ -1,4 +1,4 @@
-"""Open-Meteo's forecast, as the gateway's two series."""
+"""Open-Meteo's forecast, as two series: outdoor temperature and sun. A bad one does not lose the other."""
 
 from datetime import UTC, datetime, timedelta, timezone
 from typing import Any
@@ -9,9 +9,16 @@ from pydantic import BaseModel, ConfigDict, TypeAdapter
 from zonewatt.messages import ForecastFeed, ForecastPoint, ForecastSeries
 from zonewatt.site import Site
 from zonewatt.site.point import UNITS
-from zonewatt_feeds.web import FeedError, PartlyFailed, Web, making_sense
+from zonewatt.step.timetable import DAY_S
+from zonewatt_feeds.web import FeedError, PartlyFailed, Web, parsing_reply
 
-FREE, PAID = "https://api.open-meteo.com", "https://customer-api.open-meteo.com"
+FREE_URL = "https://api.open-meteo.com"
+PAID_URL = "https://customer-api.open-meteo.com"
+#: Days that are fetched beyond the horizon, so that an outage leaves a forecast; and the most that Open-Meteo has.
+SPARE_DAYS = 3
+MOST_DAYS = 16
+#: As many as a forecast on the bus may have.
+MOST_POINTS = 10_000
 PATH = "/v1/forecast"
 #: Radiation is the mean of the hour before its time.
 HALF_HOUR = timedelta(minutes=30)
@@ -35,19 +42,23 @@ class _Reply(BaseModel):
 
 async def fetch_weather(web: Web, site: Site, key: str | None) -> list[ForecastFeed]:
     assert site.feeds and site.feeds.weather and site.location
-    url = httpx.URL(site.feeds.weather.url or (PAID if key else FREE))
-    asked: dict[str, Any] = site.location.model_dump() | {
+    base = httpx.URL(site.feeds.weather.url or (PAID_URL if key else FREE_URL))
+    url = base.copy_with(path=base.path.rstrip("/").removesuffix(PATH) + PATH)
+    horizon_days = site.horizon_steps * site.step_s // DAY_S
+    query: dict[str, Any] = site.location.model_dump() | {
         "hourly": "temperature_2m,shortwave_radiation",
         "timeformat": "unixtime",
-        "forecast_days": min(3 + site.horizon_steps * site.step_s // 86_400, 16),
+        "forecast_days": min(SPARE_DAYS + horizon_days, MOST_DAYS),
     }
-    url = url.copy_with(path=url.path.rstrip("/").removesuffix(PATH) + PATH)
-    return weather_in(await web.json("GET", url.copy_merge_params(asked | ({"apikey": key} if key else {}))))
+    if key:
+        query["apikey"] = key
+    reply = await web.json("GET", url.copy_merge_params(query))
+    return weather_in(reply)
 
 
 def weather_in(reply: Any) -> list[ForecastFeed]:
-    """Each series stands alone."""
-    with making_sense():
+    """Raises `PartlyFailed`, with the other series, if one cannot be read."""
+    with parsing_reply():
         found = _Reply.model_validate(reply)
         clock = timezone(timedelta(seconds=found.utc_offset_seconds))
         times = [time.replace(tzinfo=time.tzinfo or clock).astimezone(UTC) for time in found.hourly.time]
@@ -55,7 +66,7 @@ def weather_in(reply: Any) -> list[ForecastFeed]:
     failure = None
     for read in (_outdoor, _sun):
         try:
-            with making_sense():
+            with parsing_reply():
                 feeds += read(found, times)
         except FeedError as error:
             failure = failure or error
@@ -68,7 +79,7 @@ def _outdoor(found: _Reply, times: list[datetime]) -> list[ForecastFeed]:
     unit = found.hourly_units.get("temperature_2m", "°C")
     if unit not in ("°C", "°F"):
         raise ValueError(f"temperatures in {unit!s:.20}")
-    scale, offset = UNITS[unit[1]]
+    scale, offset = UNITS[unit.removeprefix("°")]
     given = _VALUES.validate_python(found.hourly.temperature_2m)
     return [_feed("outdoor_c", times, [each if each is None else scale * each + offset for each in given])]
 
@@ -82,17 +93,17 @@ def _sun(found: _Reply, times: list[datetime]) -> list[ForecastFeed]:
     if unit != "W/m²":
         raise ValueError(f"the sun in {unit!s:.20}")
     middles = [time - HALF_HOUR for time in times]
-    return [_feed("sun_w_per_m2", middles, [each and max(each, 0.0) for each in given])]
+    return [_feed("sun_w_per_m2", middles, [None if each is None else max(each, 0.0) for each in given])]
 
 
 def _feed(series: ForecastSeries, times: list[datetime], values: list[float | None]) -> ForecastFeed:
     if len(values) != len(times):
         raise ValueError(f"{len(values)} values for {len(times)} times")
     points = [
-        ForecastPoint(time=t, value=value)
-        for t, value in zip(times, values, strict=True)
+        ForecastPoint(time=time, value=value)
+        for time, value in zip(times, values, strict=True)
         if value is not None
     ]
-    if not 0 < len(points) <= 10_000:
+    if not 0 < len(points) <= MOST_POINTS:
         raise ValueError(f"{len(points)} values of {series}")
     return ForecastFeed(series=series, points=points)

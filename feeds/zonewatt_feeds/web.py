@@ -17,14 +17,15 @@ from zonewatt.bus.topics import cause_of
 
 log = logging.getLogger(__name__)
 
-Sound = TypeVar("Sound")
+Fetched = TypeVar("Fetched")
 
+#: Limits for one request. Both are far above what a forecast or a page of events needs.
 MOST_BYTES = 4 * 2**20
 MOST_S = 30.0
 
 
 class FeedError(Exception):
-    """What went wrong, in words that go on from the service's name."""
+    """What went wrong, as the rest of a sentence that begins with the service's name: "cannot be reached"."""
 
     def __init__(self, cause: str, status: int | None = None, retry_after_s: float = 0.0) -> None:
         super().__init__(printable(cause))
@@ -32,12 +33,12 @@ class FeedError(Exception):
         self.retry_after_s = retry_after_s
 
 
-class PartlyFailed(FeedError, Generic[Sound]):
-    """One part of what was asked for failed, and the rest is `sound`."""
+class PartlyFailed(FeedError, Generic[Fetched]):
+    """One part of what was asked for failed, and the rest is `usable`."""
 
-    def __init__(self, cause: str, sound: Sound, retry_after_s: float = 0.0) -> None:
+    def __init__(self, cause: str, usable: Fetched, retry_after_s: float = 0.0) -> None:
         super().__init__(cause, None, retry_after_s)
-        self.sound = sound
+        self.usable = usable
 
 
 def printable(text: str) -> str:
@@ -46,8 +47,8 @@ def printable(text: str) -> str:
 
 
 @contextmanager
-def making_sense() -> Iterator[None]:
-    """Around the reading of a reply."""
+def parsing_reply() -> Iterator[None]:
+    """Put around the parsing of a reply. It turns whatever a malformed one raises into a `FeedError`."""
     try:
         yield
     except ValidationError as error:
@@ -56,7 +57,7 @@ def making_sense() -> Iterator[None]:
         raise FeedError(f"sent what makes no sense ({error!s:.200})") from error
 
 
-def with_profiles_ciphers(tls: ssl.SSLContext | None) -> ssl.SSLContext:
+def with_openadr2_ciphers(tls: ssl.SSLContext | None) -> ssl.SSLContext:
     """OpenADR 2.0b's two, after the usual ones. Its RSA cipher has no forward secrecy, so Python leaves it out."""
     context = tls or httpx.create_ssl_context()
     usual = [each["name"] for each in context.get_ciphers()]

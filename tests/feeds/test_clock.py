@@ -11,7 +11,7 @@ import pytest
 from tests.feeds.servers import interval
 from tests.feeds.test_forecasts import HOURS, NOON_S, hourly, site_with, weather
 from tests.feeds.ven import LIMIT, NOW, at, only_3_1, unconnected
-from zonewatt_feeds import service
+from zonewatt_feeds import tasks
 from zonewatt_feeds.machine import FeedsMachine
 from zonewatt_feeds.memory import Memory, MemoryFile
 from zonewatt_feeds.spans import Span
@@ -125,10 +125,10 @@ def test_a_step_of_the_hosts_clock_brings_the_next_poll_on(monkeypatch):
         polls.append(time.time())
         if len(polls) == 2:
             raise asyncio.CancelledError
-        monkeypatch.setattr(service.time, "time", lambda: polls[0] - YEAR_S)
+        monkeypatch.setattr(tasks.time, "time", lambda: polls[0] - YEAR_S)
 
     with suppress(asyncio.CancelledError):
-        asyncio.run(asyncio.wait_for(feeds._keep_up("prices", 3600, poll), 10))
+        asyncio.run(asyncio.wait_for(feeds.poll_for_ever(tasks.Feed("prices", 3600, poll)), 10))
     assert polls[1] == polls[0] - YEAR_S
 
 

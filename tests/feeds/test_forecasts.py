@@ -12,12 +12,12 @@ from tests.feeds.servers import Server
 from tests.support.sites import make_site, public_data
 from zonewatt.step.timetable import Timetable
 from zonewatt_feeds import web
+from zonewatt_feeds.backoff import wait_s
 from zonewatt_feeds.machine import FeedsMachine
 from zonewatt_feeds.memory import Memory
 from zonewatt_feeds.price_rows import prices_in
 from zonewatt_feeds.price_series import price_feed
 from zonewatt_feeds.prices import fetch_prices
-from zonewatt_feeds.service import wait_s
 from zonewatt_feeds.spans import Span
 from zonewatt_feeds.weather import fetch_weather, weather_in
 from zonewatt_feeds.web import FeedError, Web

@@ -47,7 +47,7 @@ def test_a_server_that_is_down_at_first_is_then_followed_answered_and_reported_t
         machine = beside.machine
         async with (
             aclosing(Web()) as web,
-            aclosing(Ven2(site, web, machine.power_w, machine.is_declined)) as ven,
+            aclosing(Ven2(site, web, machine.power_w, machine.is_opted_out)) as ven,
         ):
             with pytest.raises(FeedError, match="cannot be reached"):
                 await beside.poll(ven)

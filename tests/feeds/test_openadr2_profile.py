@@ -17,7 +17,7 @@ from tests.feeds.vtn2 import DAY, Vtn2, limit, money, power, report_request, sig
 from tests.support.allocator import serve
 from zonewatt.bus.broker import Broker
 from zonewatt.site.feeds import OpenAdr
-from zonewatt_feeds import service
+from zonewatt_feeds import service, tasks
 from zonewatt_feeds.openadr.v2 import Ven2
 from zonewatt_feeds.web import FeedError, Web
 
@@ -261,7 +261,7 @@ def test_telemetry_keeps_its_pace_through_steps_of_the_clock_until_it_is_cancell
         for _ in range(seconds // 5):
             clocks.now += 5
             clocks.wall_s += 5
-            utility.run(utility.ven.attend())
+            utility.run(utility.ven.exchange_messages())
 
     run_for(30, 365 * 86_400)
     run_for(30, -2 * 365 * 86_400)
@@ -287,7 +287,7 @@ def test_a_report_that_was_not_offered_is_refused_and_the_offer_is_repeated_on_r
 @pytest.fixture
 def run_service(tmp_path, monkeypatch):
     """The whole process, with no building to hear."""
-    monkeypatch.setattr(service, "TICK_WAIT_S", 0)
+    monkeypatch.setattr(tasks, "TICK_WAIT_S", 0)
 
     def run(site, done, **secrets):
         until = time.monotonic() + 30

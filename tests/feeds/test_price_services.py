@@ -14,6 +14,7 @@ from tests.support.sites import make_site
 from zonewatt_feeds.machine import FeedsMachine
 from zonewatt_feeds.memory import Memory
 from zonewatt_feeds.prices import fetch_prices
+from zonewatt_feeds.tasks import Feed
 from zonewatt_feeds.web import FeedError, Web
 
 ROWS = {"source": "json", "time_field": "rows.from", "price_field": "rows.price", "unit": "EUR/kWh"}
@@ -45,7 +46,7 @@ def after_a_poll(answer, name, keys, path=""):
 
     async def run():
         async with aclosing(Web()) as web:
-            polls = [getattr(feeds, f"_{name}")]
+            polls = [getattr(feeds, f"_poll_{name}")]
 
             async def poll():
                 if not polls:
@@ -53,7 +54,7 @@ def after_a_poll(answer, name, keys, path=""):
                 await polls.pop()(web)
 
             with suppress(asyncio.CancelledError):
-                await feeds._keep_up(name, 0.001, poll)
+                await feeds.poll_for_ever(Feed(name, 0.001, poll))
 
     with closing(Server(answer).start()) as server:
         site = site_at(server.url + path, name, keys, "UTC")
@@ -98,8 +99,8 @@ def test_todays_prices_stand_and_nothing_is_amiss_while_tomorrows_are_not_out(to
 
 @pytest.mark.parametrize("failed", ["today", "tomorrow"])
 def test_a_day_that_fails_is_named_and_the_other_is_taken(failed):
-    sound = (200, {"rows": day_of(TODAY + timedelta(1))})
-    answer = by_day((500, {}), sound) if failed == "today" else by_day(sound, (500, {}))
+    valid = (200, {"rows": day_of(TODAY + timedelta(1))})
+    answer = by_day((500, {}), valid) if failed == "today" else by_day(valid, (500, {}))
     series, ((kind, text),) = after_a_poll(answer, "prices", ROWS, "/{date}")
     assert (series, kind) == ({"price": list(range(24))}, "feed_failed")
     assert f"answered 500 Internal Server Error for {failed}" in text

@@ -10,6 +10,7 @@ from tests.feeds.ven import site_for, unconnected
 from zonewatt.bus.topics import encode
 from zonewatt_feeds.machine import FeedsMachine
 from zonewatt_feeds.memory import Memory
+from zonewatt_feeds.tasks import Feed
 from zonewatt_feeds.web import FeedError
 
 
@@ -22,7 +23,9 @@ def failing_with(*errors):
         raise errors.pop(0)
 
     with suppress(asyncio.CancelledError):
-        asyncio.run(unconnected(machine, site, weather_key="hush")._keep_up("weather", 0.001, poll))
+        asyncio.run(
+            unconnected(machine, site, weather_key="hush").poll_for_ever(Feed("weather", 0.001, poll))
+        )
     return machine
 
 

@@ -7,10 +7,11 @@ from tests.support.sites import make_site
 from zonewatt.bus.broker import Broker
 from zonewatt.bus.shell import Bus
 from zonewatt.messages import CapCommand
+from zonewatt_feeds.credentials import Secrets
 from zonewatt_feeds.machine import FeedsMachine
 from zonewatt_feeds.memory import MemoryFile
 from zonewatt_feeds.openadr.v3 import Ven3
-from zonewatt_feeds.service import Secrets, _Feeds
+from zonewatt_feeds.tasks import FeedTasks
 from zonewatt_feeds.web import Web
 
 LEVELS = {1: 1200, 2: 700}
@@ -30,7 +31,7 @@ def described(kind, **more):
 
 def unconnected(machine, site, **secrets):
     """The feeds' process, with no broker."""
-    return _Feeds(site, Secrets(**secrets), machine, Bus(site, Broker("127.0.0.1", 1), machine, "feeds"))
+    return FeedTasks(site, Secrets(**secrets), machine, Bus(site, Broker("127.0.0.1", 1), machine, "feeds"))
 
 
 def site_for(url, version, **more):

@@ -1,25 +1,34 @@
-"""A utility's events in one form, whichever version they came in, and the caps and prices that they come to."""
+"""A utility's events in one form, whichever version they came in, and the caps and prices that they come to.
+
+`Event` and `Report` are stored in `feeds.json` by the names of their fields.
+"""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from zonewatt.site import Site
 from zonewatt.site.feeds import OpenAdr
-from zonewatt_feeds.spans import Span, joined, prevailing
+from zonewatt_feeds.spans import Layer, Span, joined, prevailing
 from zonewatt_feeds.web import FeedError
 
+#: Stands for no end. It is under the ten years that a command to the allocator may last.
 FOR_EVER_S = 9 * 365 * 86_400.0
 #: The rank of an event that has no priority.
 NO_PRIORITY = 2**31
-#: What an event says is looked at this far ahead, and kept this long for its reports.
-AHEAD_S = BEHIND_S = 14 * 86_400.0
+#: What an event says is worked out this far ahead.
+AHEAD_S = 14 * 86_400.0
+#: What is past is kept this long, for the reports on it.
+BEHIND_S = 14 * 86_400.0
+#: Of an event's name, which is only shown.
+MOST_NAME_CHARACTERS = 200
 _DURATION = re.compile(
     r"P(?=\d|T\d)(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)W)?(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?)?"
 )
+#: The length of each part of a duration, from years to seconds.
 _PARTS_S = (365 * 86_400, 30 * 86_400, 7 * 86_400, 86_400, 3600, 60, 1)
 
 Kind = Literal["limit", "level", "price"]
@@ -46,8 +55,9 @@ class Event:
     program: str = ""
     #: 0 is the highest.
     priority: int = NO_PRIORITY
-    #: What tells this form of it from another, and when that was first heard of. "Now" means then.
+    #: It changes whenever the VTN modifies the event: 2.0b's modificationNumber, or in OpenADR 3 a hash.
     edition: str
+    #: When it was first heard of. A start of "now" means then.
     heard_s: float
     #: Limits are in W for the whole site, and prices for a kWh.
     spans: dict[Kind, list[Span]] = field(default_factory=dict)
@@ -73,9 +83,16 @@ class Event:
         )
 
 
+class EventCap(NamedTuple):
+    """A cap that an event calls for. The span's value is in W."""
+
+    event: Event
+    span: Span
+
+
 @dataclass(frozen=True)
 class Poll:
-    """All that the server has for this site."""
+    """All that the VTN has for this site."""
 
     events: list[Event]
     #: Why each of the rest cannot be read, by its id.
@@ -86,7 +103,8 @@ class Poll:
 
 def duration_s(text: object) -> float:
     """Of ISO 8601. pydantic's own reader has no room for P9999Y's end, and takes other forms too."""
-    if not (found := _DURATION.fullmatch(str(text))):
+    found = _DURATION.fullmatch(str(text))
+    if not found:
         raise ValueError(f"'{text!s:.40}' is not a duration")
     seconds = sum(float(part or 0) * each_s for part, each_s in zip(found.groups(), _PARTS_S, strict=True))
     return inf if seconds > FOR_EVER_S else seconds
@@ -94,16 +112,18 @@ def duration_s(text: object) -> float:
 
 def level_cap_w(level: float, settings: OpenAdr) -> float:
     """A level that the site file does not name counts as the next below it."""
-    return settings.levels.get(max((each for each in settings.levels if each <= level), default=-1), inf)
+    named = [each for each in settings.levels if each <= level]
+    return settings.levels[max(named)] if named else inf
 
 
 def unmet_in(event: Event, settings: OpenAdr) -> list[str]:
+    """All that the event asks for and the site cannot do, in words."""
     levels = {span.value for span in event.spans.get("level", ()) if span.value > 0}
     unnamed = sorted(level for level in levels if level_cap_w(level, settings) == inf)
     return [*event.unmet, *(f"level {level:g}, for which `levels` has no cap" for level in unnamed)]
 
 
-def caps_of(events: Sequence[Event], site: Site) -> Iterable[tuple[Event, Span]]:
+def caps_of(events: Sequence[Event], site: Site) -> Iterable[EventCap]:
     """Priorities count within one kind of payload. Where several caps still stand, the lowest wins."""
     assert site.feeds and site.feeds.openadr
     settings = site.feeds.openadr
@@ -114,21 +134,27 @@ def caps_of(events: Sequence[Event], site: Site) -> Iterable[tuple[Event, Span]]
     def cap_w(kind: Kind, value: float) -> float:
         return max(value - uncovered_w, 0.0) if kind == "limit" else level_cap_w(value, settings)
 
+    def layer(event: Event, kind: Kind) -> Layer:
+        spans = event.spans.get(kind, ())
+        return Layer(
+            event.priority, [Span(start_s, end_s, cap_w(kind, value)) for start_s, end_s, value in spans]
+        )
+
     kind: Kind
     for kind in ("limit", "level"):
-        layers = [
-            (e.priority, [s._replace(value=cap_w(kind, s.value)) for s in e.spans.get(kind, ())])
-            for e in events
-        ]
-        for place, span in prevailing(layers, lowest=True):
-            won[place] += [span] * (span.value < inf)
+        for place, span in prevailing([layer(event, kind) for event in events], lowest=True):
+            own = won[place]
+            if span.value < inf:  # a level with no cap overrides lower priorities, and limits nothing
+                own.append(span)
     for place, spans in won.items():
-        yield from (
-            (events[place], span) for span in joined([s for _, s in prevailing([(0, spans)], lowest=True)])
-        )
+        # One event may have both a limit and a level at the same time.
+        lowest = [piece.span for piece in prevailing([Layer(0, spans)], lowest=True)]
+        for span in joined(lowest):
+            yield EventCap(events[place], span)
 
 
 def prices_of(events: Sequence[Event], others: Sequence[Span]) -> list[Span]:
-    """The utility's stand in the place of any others."""
-    layers = [(event.priority, event.spans.get("price", [])) for event in events]
-    return [span for _, span in prevailing([*layers, (inf, others)], lowest=False)]
+    """The utility's prices where it has any, and the `others` elsewhere."""
+    layers = [Layer(event.priority, event.spans.get("price", [])) for event in events]
+    layers.append(Layer(inf, others))
+    return [piece.span for piece in prevailing(layers, lowest=False)]

@@ -13,8 +13,11 @@ from zonewatt_feeds.openadr.events import Event, Kind
 from zonewatt_feeds.spans import Span
 from zonewatt_feeds.web import printable
 
+#: Of one kind in one event. This bounds the memory that a VTN can take.
 MOST_SPANS = 20_000
+#: As many as a notice can name and still be read.
 MOST_UNMET = 5
+_SIMPLE_LEVELS = (0, 1, 2, 3)
 _W_PER_UNIT = {"W": 1.0, "J/S": 1.0, "KW": 1e3, "MW": 1e6}
 
 
@@ -23,8 +26,9 @@ class Payloads:
         """`currency` is the tariff's."""
         self._currency = currency
         self._spans: dict[Kind, list[Span]] = defaultdict(list)
+        #: A set that keeps its order.
         self._unmet: dict[str, None] = {}
-        self._doubted: set[Kind] = set()
+        self._not_understood: set[Kind] = set()
 
     @property
     def unmet(self) -> list[str]:
@@ -36,7 +40,7 @@ class Payloads:
         try:
             value = self._value(kind, given, unit, currency)
         except ValueError as error:
-            self.doubt(kind, str(error))
+            self.not_understood(kind, str(error))
             return
         if end_s > start_s:
             self._spans[kind].append(Span(start_s, end_s, value))
@@ -46,15 +50,17 @@ class Payloads:
     def leave_out(self, what: str) -> None:
         self._unmet[f"{printable(what)}, which zonewatt does not act on"] = None
 
-    def doubt(self, kind: Kind, what: str) -> None:
-        self._doubted.add(kind)
+    def not_understood(self, kind: Kind, what: str) -> None:
+        self._not_understood.add(kind)
         self._unmet[f"{printable(what)}, which is not understood, so any earlier {kind} of it stands"] = None
 
     def spans(self, before: Event | None) -> dict[Kind, list[Span]]:
-        """With those of the event's last form that still stand."""
+        """Those that were read. For a kind that was not understood, also those that the event had `before`."""
         found = {kind: spans for kind, spans in self._spans.items() if spans}
-        for kind, held in before.spans.items() if before else ():
-            if kind in self._doubted:
+        if before is None:
+            return found
+        for kind, held in before.spans.items():
+            if kind in self._not_understood:
                 found[kind] = sorted({*found.get(kind, ()), *held})
         return found
 
@@ -66,7 +72,7 @@ class Payloads:
             return _limit_w(given, unit)
         if kind == "price":
             return _price(given, unit, currency, self._currency)
-        if given not in (0, 1, 2, 3):
+        if given not in _SIMPLE_LEVELS:
             raise ValueError(f"a level of {given:g}")
         return float(given)
 

@@ -1,6 +1,6 @@
-"""The exchange of messages with an OpenADR 2.0b server, and the registration that it rests on.
+"""The exchange of messages with an OpenADR 2.0b VTN, and the registration that it rests on.
 
-A failure never ends the registration; only the server can.
+A failure never ends the registration; only the VTN can.
 """
 
 import logging
@@ -12,15 +12,15 @@ from xml.etree.ElementTree import Element
 from zonewatt.site.feeds import OpenAdr
 from zonewatt_feeds.openadr import v2_xml as xml
 from zonewatt_feeds.openadr.v2_xml import element, optional
-from zonewatt_feeds.web import FeedError, Web, making_sense
+from zonewatt_feeds.web import FeedError, Web, parsing_reply
 
 log = logging.getLogger(__name__)
 
-#: How often the server's messages are fetched if it does not say, and the longest wait that it may ask for.
-USUAL_FETCH_S = 10.0
-LONGEST_FETCH_S = 86_400.0
-#: These name no id but the VEN's own.
-_BARE = ("oadrRequestEvent", "oadrPoll")
+#: The time between oadrPolls if the VTN does not say, and the longest wait that it may ask for.
+USUAL_POLL_S = 10.0
+LONGEST_POLL_S = 86_400.0
+#: These requests name no id but the venID, so "invalid id" in reply means that the VTN does not know this VEN.
+_ONLY_VEN_ID = ("oadrRequestEvent", "oadrPoll")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +28,7 @@ class Registration:
     #: The site file's keys that it was made under.
     url: str
     client_id: str | None
-    #: As the server gave them.
+    #: As the VTN gave them.
     registration_id: str = ""
     ven_id: str = ""
     vtn_id: str = ""
@@ -44,20 +44,20 @@ class Link:
         settings: OpenAdr,
         ven_name: str,
         web: Web,
-        kept: Registration | None,
-        keep: Callable[[Registration | None], None],
+        saved: Registration | None,
+        save: Callable[[Registration | None], None],
     ) -> None:
         self._url = settings.url.rstrip("/")
         self._ven_name = ven_name
         self._web = web
-        self._keep = keep
+        self._save = save
         self._unregistered = Registration(url=settings.url, client_id=settings.client_id)
         self.registration = self._unregistered
-        if kept and kept.url == settings.url and kept.client_id == settings.client_id:
-            self.registration = kept
-        #: Whether the server has confirmed it to this process, and not doubted it since.
+        if saved and saved.url == settings.url and saved.client_id == settings.client_id:
+            self.registration = saved
+        #: Whether the VTN has confirmed the registration to this process, and has not denied it since.
         self.is_registered = False
-        self.fetch_s = USUAL_FETCH_S
+        self.poll_s = USUAL_POLL_S
 
     @property
     def ven_id(self) -> str | None:
@@ -76,12 +76,12 @@ class Link:
         )
         if not body.strip():
             return None
-        with making_sense():
+        with parsing_reply():
             reply = xml.message_in(body)
             code = int(xml.text(reply, "eiResponse/responseCode") or xml.OK)
         if code != xml.OK:
             asked = message.tag.removeprefix("oadr:")
-            if code == xml.NOT_REGISTERED or (code == xml.INVALID_ID and asked in _BARE):
+            if code == xml.NOT_REGISTERED or (code == xml.INVALID_ID and asked in _ONLY_VEN_ID):
                 self.is_registered = False
             raise FeedError(f"answered {code} to {asked}", code)
         return reply
@@ -98,8 +98,8 @@ class Link:
         await self.send(service, element(f"oadr:{tag}", response, *more, self.sender()))
 
     async def register(self) -> None:
-        """Under the last registration, unless the server has forgotten that."""
-        if not self.registration.registration_id:  # the server may know of one that we have lost
+        """Register under the last registrationID, unless the VTN has forgotten that."""
+        if not self.registration.registration_id:  # the VTN may know of one that we have lost
             query = element("oadr:oadrQueryRegistration", new_request_id())
             self.registration = self._registration_in(await self.ask("EiRegisterParty", query))
         try:
@@ -112,11 +112,11 @@ class Link:
             self.registration = self._unregistered
             reply = await self._create_registration()
         self.registration = self._registration_in(reply)
-        self._keep(self.registration)
+        self._save(self.registration)
         if reply.find("oadrRequestedOadrPollFreq") is not None:
-            with making_sense():
+            with parsing_reply():
                 asked_s = xml.seconds(reply, "oadrRequestedOadrPollFreq")
-            self.fetch_s = min(asked_s or USUAL_FETCH_S, LONGEST_FETCH_S)
+            self.poll_s = min(asked_s or USUAL_POLL_S, LONGEST_POLL_S)
         self.is_registered = True
 
     async def _create_registration(self) -> Element:
@@ -155,4 +155,4 @@ class Link:
             log.warning("the utility's server has cancelled this VEN's registration; the next poll asks anew")
             self.registration = self._unregistered
             self.is_registered = False
-            self._keep(None)
+            self._save(None)

@@ -1,4 +1,4 @@
-"""The reports that an OpenADR 2.0b server has asked for: offering, starting, sending and cancelling them."""
+"""The reports that an OpenADR 2.0b VTN has requested: registering, creating, updating and cancelling them."""
 
 import logging
 import time
@@ -12,8 +12,9 @@ from zonewatt_feeds.openadr.v2_xml import element, optional
 
 log = logging.getLogger(__name__)
 
-#: The specifier by which a server asks what is offered.
+#: The specifier by which a VTN asks which reports the VEN has.
 METADATA = "METADATA"
+#: Each holds up to an hour of samples, so their number is bounded.
 MOST_REQUESTS = 20
 
 
@@ -23,7 +24,7 @@ class Reports:
         self._resource = resource
         self._power_w = power_w
         self._requests: dict[str, Telemetry] = {}
-        #: Under the present registration.
+        #: Whether oadrRegisterReport has been sent under the present registration.
         self.is_offered = False
 
     async def offer(self, request_id: str | None = None) -> None:
@@ -36,17 +37,17 @@ class Reports:
         )
         reply = await self._link.send("EiReport", message)
         self.is_offered = True
-        self._requests.clear()  # by rule 306 the server now asks again for what it wants
+        self._requests.clear()  # by rule 306 the VTN now asks again for what it wants
         if reply is not None and reply.find("oadrReportRequest") is not None:
             await self.take_requests(reply)
 
     async def take_requests(self, message: Element) -> None:
         code = xml.OK
-        asks_for_offer = None
+        metadata_request_id = None
         for request in message.iterfind("oadrReportRequest"):
             request_id = xml.text(request, "reportRequestID")
             if xml.text(request, "reportSpecifier/reportSpecifierID") == METADATA:
-                asks_for_offer = request_id
+                metadata_request_id = request_id
                 continue
             try:
                 if len(self._requests.keys() - {request_id}) >= MOST_REQUESTS:
@@ -56,8 +57,8 @@ class Reports:
                 log.warning("the utility's server is refused the report %.80r: %s", request_id, error)
                 code = xml.REPORT_NOT_SUPPORTED
         await self._link.respond("EiReport", "oadrCreatedReport", message, code, self._pending())
-        if asks_for_offer and message.tag == "oadrCreateReport":  # or else it has only just had that
-            await self.offer(asks_for_offer)
+        if metadata_request_id and message.tag == "oadrCreateReport":  # or else it has only just had that
+            await self.offer(metadata_request_id)
 
     async def take_cancellation(self, message: Element) -> None:
         code = self._cancel(message)
@@ -88,5 +89,6 @@ class Reports:
             telemetry.note_sent()
             if telemetry.is_once:
                 self._requests.pop(telemetry.request_id, None)
-            if reply is not None and (cancellation := reply.find("oadrCancelReport")) is not None:
+            cancellation = None if reply is None else reply.find("oadrCancelReport")
+            if cancellation is not None:
                 self._cancel(cancellation)

@@ -2,6 +2,7 @@
 
 from collections import deque
 from math import inf
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from zonewatt_feeds.openadr import v2_xml as xml
@@ -58,8 +59,13 @@ def _start(wall_s: float) -> Element:
     return element("xcal:dtstart", element("xcal:date-time", xml.stamp(wall_s)))
 
 
+class _Sample(NamedTuple):
+    wall_s: float
+    power_w: float
+
+
 class Telemetry:
-    """One request for it. Its pace is kept on the monotonic clock, and only its dates go by the host's."""
+    """One report request. Its pace is kept on the monotonic clock, and only its dates go by the host's."""
 
     def __init__(self, request: Element) -> None:
         specifier = xml.child(request, "reportSpecifier")
@@ -67,44 +73,47 @@ class Telemetry:
         if xml.text(specifier, "reportSpecifierID") != SPECIFIER or POINT not in points:
             raise ValueError("it is not the report that was offered")
         self.request_id = xml.text(request, "reportRequestID")
-        has_pace = specifier.find("reportBackDuration") is not None
+        has_back_duration = specifier.find("reportBackDuration") is not None
         granularity_s = xml.seconds(specifier, "granularity")
-        back_s = xml.seconds(specifier, "reportBackDuration") if has_pace else granularity_s
+        back_s = xml.seconds(specifier, "reportBackDuration") if has_back_duration else granularity_s
         if inf in (granularity_s, back_s):
             raise ValueError("its period has no end")
-        #: Rule 324.
+        #: By rule 324, a reportBackDuration of zero asks for a single report.
         self.is_once = back_s == 0
-        self._sample_s = max(granularity_s or back_s, SHORTEST_S)
-        self._per_report = max(round(back_s / self._sample_s), 1)
+        self._sampling_period_s = max(granularity_s or back_s, SHORTEST_S)
+        self._periods_per_report = max(round(back_s / self._sampling_period_s), 1)
         self._from_s = -inf
         self._until_s = inf
         if (dates := specifier.find("reportInterval/properties")) is not None:
             self._from_s = xml.time_s(dates, "dtstart")
             self._until_s = self._from_s + (xml.seconds(dates, "duration") or inf)
-        #: The host's time and the power of each that is not yet sent.
-        self._samples: deque[tuple[float, float]] = deque(maxlen=HELD_S // SHORTEST_S)
-        self._turns = 0
+        #: Those that are not yet sent.
+        self._samples: deque[_Sample] = deque(maxlen=HELD_S // SHORTEST_S)
+        #: Sampling periods since the last report, whether or not the power was known in them.
+        self._periods = 0
         self._next_at = -inf
         self._is_ending = False
 
     @property
     def is_due(self) -> bool:
-        return bool(self._samples) and (self._turns >= self._per_report or self._is_ending)
+        return bool(self._samples) and (self._periods >= self._periods_per_report or self._is_ending)
 
     def sample(self, power_w: float | None, now: float, wall_s: float) -> None:
         self._is_ending = wall_s >= self._until_s
-        if now < self._next_at or wall_s < self._from_s or (self._is_ending and not self.is_once):
+        if now < self._next_at or wall_s < self._from_s:
             return
-        is_on_pace = now < self._next_at + self._sample_s
-        self._next_at = (self._next_at if is_on_pace else now) + self._sample_s
-        self._turns += 1
+        if self._is_ending and not self.is_once:
+            return
+        is_on_pace = now < self._next_at + self._sampling_period_s
+        self._next_at = (self._next_at if is_on_pace else now) + self._sampling_period_s
+        self._periods += 1
         if power_w is not None:
-            self._samples.append((wall_s, power_w))
+            self._samples.append(_Sample(wall_s, power_w))
 
     def make_last(self) -> None:
         """One more report goes at once, with what has been sampled."""
         self.is_once = True
-        self._per_report = 1
+        self._periods_per_report = 1
         self._next_at = -inf
 
     def report(self, wall_s: float) -> Element:
@@ -122,11 +131,11 @@ class Telemetry:
         ]
         return element(
             "oadr:oadrReport",
-            _start(self._samples[0][0]),
+            _start(self._samples[0].wall_s),
             element("strm:intervals", *intervals),
             *_names(self.request_id, "TELEMETRY_USAGE", wall_s),
         )
 
     def note_sent(self) -> None:
         self._samples.clear()
-        self._turns = 0
+        self._periods = 0

@@ -28,20 +28,20 @@ NOT_REGISTERED = 463
 
 
 class _LocalNames(ElementTree.TreeBuilder):
-    """No two elements that are read differ only in their namespace."""
+    """Builds a tree without namespaces. No two elements that are read differ only in theirs."""
 
     def start(self, tag: str, attrs: dict[str, str], /) -> Element:
-        return super().start(tag.rpartition("}")[2], attrs)
+        return super().start(tag.split("}")[-1], attrs)
 
     def end(self, tag: str, /) -> Element:
-        return super().end(tag.rpartition("}")[2])
+        return super().end(tag.split("}")[-1])
 
     def doctype(self, *_declared: Any) -> None:
         raise ValueError("it declares a document type")  # whose entities could fill the memory
 
 
 def message_in(body: bytes) -> Element:
-    """The one inside the envelope."""
+    """The message inside the oadrPayload."""
     try:
         root = ElementTree.fromstring(body, ElementTree.XMLParser(target=_LocalNames()))
     except (ElementTree.ParseError, LookupError) as error:
@@ -63,7 +63,9 @@ def text(parent: Element, path: str) -> str:
 
 def seconds(parent: Element, path: str) -> float:
     given = text(child(parent, path), "duration")
-    return 0.0 if given == "P" else duration_s(given.removeprefix("+"))  # as openleadr writes none
+    if given == "P":  # as openleadr writes zero
+        return 0.0
+    return duration_s(given.removeprefix("+"))
 
 
 def time_s(parent: Element, path: str) -> float:

@@ -1,4 +1,4 @@
-"""A VEN of OpenADR 3.0 or 3.1. An event counts as cancelled only once the server has denied it by its id."""
+"""A VEN of OpenADR 3.0 or 3.1. An event counts as cancelled only once the VTN has denied it by its id."""
 
 import re
 import time
@@ -13,16 +13,20 @@ from pydantic import BaseModel, Field, TypeAdapter
 from zonewatt.site import Site
 from zonewatt_feeds.openadr.events import Event, Poll, Report
 from zonewatt_feeds.openadr.v3_events import event_in, lacks_units
-from zonewatt_feeds.openadr.v3_objects import Descriptor, ListedEvent, Programme
+from zonewatt_feeds.openadr.v3_objects import ListedEvent, PayloadDescriptor, Program
 from zonewatt_feeds.openadr.v3_reports import UNITS
-from zonewatt_feeds.web import FeedError, Web, making_sense
+from zonewatt_feeds.spans import Span
+from zonewatt_feeds.web import FeedError, Web, parsing_reply
 
-PAGE = 50
+#: The largest page that the standard allows.
+PAGE_SIZE = 50
+#: A token is renewed after this share of its life, so that it does not expire during a poll.
+RENEW_AFTER = 0.9
 MOST_PAGES = 1000
-#: From this many events on, a 3.1 server is asked to leave out those that are over. It is not asked before, since
-#: servers may differ in what they take for over.
+#: From this many events on, a 3.1 VTN is asked to leave out those that are over. It is not asked before, since
+#: VTNs may differ in what they take for over.
 MANY_EVENTS = 500
-#: How a server says that it has no such thing for us.
+#: How a VTN says that it has no such thing for us.
 _DENIALS = (400, 403, 404, 405, 410, 501)
 _OBJECT_ID = re.compile(r"[a-zA-Z0-9_-]+")
 
@@ -39,6 +43,8 @@ class _Listed(BaseModel, extra="allow"):
 
 
 _PAGE = TypeAdapter(list[_Listed])
+#: By a program's id: its payload descriptors, or why they could not be had.
+_ProgramDefaults = dict[str, list[PayloadDescriptor] | FeedError]
 
 
 class Ven3:
@@ -54,7 +60,8 @@ class Ven3:
         self.token: str | None = None
         self._renew_at = inf
 
-    async def _sign_in(self) -> None:
+    async def _token_url(self) -> str:
+        """The site file's, or else the one that a 3.1 VTN names, or else the usual one."""
         url = self._settings.token_url
         if url is None and not self._is_3_0:
             try:
@@ -65,23 +72,31 @@ class Ven3:
                     raise
         if self._base.startswith("https:") and url and not url.startswith("https:"):
             raise FeedError("names a place to sign in that is not HTTPS")
+        return url or f"{self._base}/auth/token"
+
+    async def _sign_in(self) -> None:
+        url = await self._token_url()
         form = {
             "grant_type": "client_credentials",
             "client_id": self._settings.client_id,
             "client_secret": self._secret,
         }
-        form |= {"scope": self._settings.scope} if self._settings.scope else {}
+        if self._settings.scope:
+            form["scope"] = self._settings.scope
         try:
-            reply = await self._web.json("POST", url or f"{self._base}/auth/token", data=form)
+            reply = await self._web.json("POST", url, data=form)
         except FeedError as error:
-            hint = "; check `client_id` and ZONEWATT_OPENADR_SECRET" * (error.status in (400, 401, 403))
+            is_refused = error.status in (400, 401, 403)
+            hint = "; check `client_id` and ZONEWATT_OPENADR_SECRET" if is_refused else ""
             raise FeedError(f"{error} when asked for a token{hint}", None, error.retry_after_s) from error
-        with making_sense():
+        with parsing_reply():
             token = _Token.model_validate(reply)
         self.token = token.access_token
-        self._renew_at = time.monotonic() + 0.9 * (token.expires_in or inf)
+        self._renew_at = time.monotonic() + RENEW_AFTER * (token.expires_in or inf)
 
     async def _call(self, method: str, path: str, **options: Any) -> Any:
+        """One request. It signs in first if it has no fresh token, or if the VTN refuses the one that it has."""
+
         async def call() -> Any:
             headers = {"Authorization": f"Bearer {self.token}"} if self.token else {}
             return await self._web.json(method, self._base + path, headers=headers, **options)
@@ -100,18 +115,20 @@ class Ven3:
     async def _pages(self, path: str, query: dict[str, str]) -> dict[str, _Listed]:
         found: dict[str, _Listed] = {}
         for number in range(MOST_PAGES):
-            reply = await self._call("GET", path, params=query | {"skip": number * PAGE, "limit": PAGE})
-            with making_sense():
+            reply = await self._call(
+                "GET", path, params=query | {"skip": number * PAGE_SIZE, "limit": PAGE_SIZE}
+            )
+            with parsing_reply():
                 page = {each.id: each for each in _PAGE.validate_python(reply)}
-            if len(reply) != PAGE:
+            if len(reply) != PAGE_SIZE:
                 return found | page
             if page.keys() <= found.keys():
                 raise FeedError(f"sends the same page of {path} again and again")
             found |= page
-        raise FeedError(f"has over {MOST_PAGES * PAGE:,} of {path}")
+        raise FeedError(f"has over {MOST_PAGES * PAGE_SIZE:,} of {path}")
 
     async def _list(self, path: str, query: dict[str, str]) -> dict[str, _Listed]:
-        """Some servers show what has targets only to a query for one of them."""
+        """Some VTNs show what has targets only to a query for one of them."""
         found = await self._pages(path, query)
         for target in self._settings.targets:
             target_type, _, value = target.partition(":")
@@ -121,21 +138,22 @@ class Ven3:
             found |= await self._pages(path, query | named)
         return found
 
-    async def _one(self, path: str, object_id: str) -> _Listed | None:
-        """None if the server denies it."""
+    async def _get(self, path: str, object_id: str) -> _Listed | None:
+        """One object by its id. None if the VTN denies it."""
         try:
             reply = await self._call("GET", f"{path}/{quote(object_id, safe='')}")
         except FeedError as error:
             if error.status in _DENIALS:
                 return None
             raise
-        with making_sense():
+        with parsing_reply():
             return _Listed.model_validate(reply)
 
-    async def _programme_id(self, given: str) -> str:
+    async def _program_id(self, given: str) -> str:
         """`given` is its id or its name."""
         may_be_id = _OBJECT_ID.fullmatch(given)
-        if may_be_id and (found := await self._one("/programs", given)):
+        found = await self._get("/programs", given) if may_be_id else None
+        if found:
             return found.id
         try:
             listed = await self._list("/programs", {})
@@ -150,42 +168,37 @@ class Ven3:
             raise FeedError(f"has {len(meant) or 'no'} programmes called '{given}'; it has {known:.300}")
         return meant[0]
 
-    async def _defaults(self, programme_id: str) -> list[Descriptor]:
-        if (found := await self._one("/programs", programme_id)) is None:
+    async def _program_descriptors(self, program_id: str) -> list[PayloadDescriptor]:
+        found = await self._get("/programs", program_id)
+        if found is None:
             return []
-        with making_sense():
-            return Programme.model_validate(found.model_dump()).payload_descriptors or []
+        with parsing_reply():
+            return Program.model_validate(found.model_dump()).payload_descriptors or []
 
     def _is_ours(self, event: _Listed) -> bool:
-        named = {
-            f"{each.get('type')}:{value}" if isinstance(each, dict) else str(each)
-            for each in event.targets or ()
-            for value in (
-                each["values"] if isinstance(each, dict) and isinstance(each.get("values"), list) else [None]
-            )
-        }
-        return not (named and self._settings.targets) or not named.isdisjoint(self._settings.targets)
+        """If either the event or the site file names no targets, it is for this site."""
+        named = _targets_of(event)
+        if not named or not self._settings.targets:
+            return True
+        return not named.isdisjoint(self._settings.targets)
 
     async def poll(self, held: Mapping[str, Event], now_s: float) -> Poll:
-        programme_id = self._settings.program and await self._programme_id(self._settings.program)
-        query = {"programID": programme_id} if programme_id else {}
-        if self._has_many_events and not self._is_3_0:
-            query["active"] = "true"
-        listed = await self._list("/events", query)
-        self._has_many_events |= len(listed) >= MANY_EVENTS
+        """`held` are the events of the last poll."""
+        program_id = await self._program_id(self._settings.program) if self._settings.program else None
+        listed = await self._list_events(program_id)
         poll = Poll([])
-        # One may have slipped between two pages, and some servers list only those that begin today or later.
+        # One may have slipped between two pages, and some VTNs list only those that begin today or later.
         for event in held.values():
             if event.id in listed or event.is_over(now_s):
                 continue
             try:
-                if found := await self._one("/events", event.id):
+                if found := await self._get("/events", event.id):
                     listed[event.id] = found
             except FeedError as error:
                 poll.unreadable[event.id] = f"no longer lists it, and {error} when asked for it"
-        defaults: dict[str, list[Descriptor] | FeedError] = {}
+        defaults: _ProgramDefaults = {}
         for each in filter(self._is_ours, listed.values()):
-            if programme_id and each.program not in (programme_id, None):  # a server may ignore the query
+            if program_id and each.program not in (program_id, None):  # a VTN may ignore the query
                 continue
             try:
                 poll.events.append(await self._read(each, defaults, held.get(each.id), now_s))
@@ -193,56 +206,86 @@ class Ven3:
                 poll.unreadable[each.id] = str(error)
         return poll
 
+    async def _list_events(self, program_id: str | None) -> dict[str, _Listed]:
+        query = {"programID": program_id} if program_id else {}
+        if self._has_many_events and not self._is_3_0:
+            query["active"] = "true"
+        listed = await self._list("/events", query)
+        if len(listed) >= MANY_EVENTS:
+            self._has_many_events = True
+        return listed
+
     async def _read(
-        self,
-        listed: _Listed,
-        defaults: dict[str, list[Descriptor] | FeedError],
-        before: Event | None,
-        now_s: float,
+        self, listed: _Listed, defaults: _ProgramDefaults, before: Event | None, now_s: float
     ) -> Event:
-        """`defaults` has what came of asking for each programme in this poll."""
-        with making_sense():
+        with parsing_reply():
             event = ListedEvent.model_validate(listed.model_dump(by_alias=True))
-        inherited: list[Descriptor] | FeedError = []
-        if lacks_units(event):
-            if event.program not in defaults:
-                try:
-                    defaults[event.program] = await self._defaults(event.program)
-                except FeedError as error:
-                    defaults[event.program] = error
-            inherited = defaults[event.program]
-        if isinstance(inherited, FeedError):
-            raise FeedError(f"{inherited} when asked for its programme's units")
-        with making_sense():
+        inherited = await self._inherited(event.program, defaults) if lacks_units(event) else []
+        with parsing_reply():
             return event_in(event, inherited, before, now_s, self._site)
 
+    async def _inherited(self, program_id: str, defaults: _ProgramDefaults) -> list[PayloadDescriptor]:
+        """A program's descriptors. `defaults` keeps what came of each request, so a poll makes it only once."""
+        if program_id not in defaults:
+            try:
+                defaults[program_id] = await self._program_descriptors(program_id)
+            except FeedError as error:
+                defaults[program_id] = error
+        inherited = defaults[program_id]
+        if isinstance(inherited, FeedError):
+            raise FeedError(f"{inherited} when asked for its programme's units")
+        return inherited
+
     async def send(self, event: Event, report: Report, power_w: list[float | None]) -> None:
-        """`power_w` is each interval's mean. One that is not known is left out."""
-        kind, intervals = report.payload_type, []
-        for (start_s, end_s, number), watts in zip(report.intervals, power_w, strict=True):
-            if watts is not None:
-                start = datetime.fromtimestamp(start_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-                value = round(watts / 1000 * ((end_s - start_s) / 3600 if kind == "USAGE" else 1), 4)
-                period = {"start": start, "duration": f"PT{end_s - start_s:.0f}S"}
-                intervals.append(
-                    {
-                        "id": int(number),
-                        "intervalPeriod": period,
-                        "payloads": [{"type": kind, "values": [value]}],
-                    }
-                )
-        client = self._settings.ven_name or self._site.name
-        # A server may want a report's name to differ from those of all its other clients.
-        owner = dict.fromkeys(filter(None, (self._settings.client_id, client)))
+        """Send a report. `power_w` is each interval's mean; one that is not known is left out."""
+        payload_type = report.payload_type
+        intervals = [
+            _report_interval(interval, payload_type, mean_w)
+            for interval, mean_w in zip(report.intervals, power_w, strict=True)
+            if mean_w is not None
+        ]
+        client_name = self._settings.ven_name or self._site.name
+        # A VTN may want a report's name to differ from those of all its other clients.
+        name = f"{client_name}-{report.name}"
+        if self._settings.client_id and self._settings.client_id != client_name:
+            name = f"{self._settings.client_id}-{name}"
+        descriptor = {
+            "objectType": "REPORT_PAYLOAD_DESCRIPTOR",
+            "payloadType": payload_type,
+            "units": UNITS[payload_type],
+        }
         body = {
             "eventID": event.id,
-            "clientName": client,
-            "reportName": "-".join([*owner, report.name]),
-            "payloadDescriptors": [
-                {"objectType": "REPORT_PAYLOAD_DESCRIPTOR", "payloadType": kind, "units": UNITS[kind]}
-            ],
+            "clientName": client_name,
+            "reportName": name,
+            "payloadDescriptors": [descriptor],
             "resources": [{"resourceName": self._site.name, "intervals": intervals}],
         }
-        await self._call(
-            "POST", "/reports", json=body | ({"programID": event.program} if self._is_3_0 else {})
-        )
+        if self._is_3_0:
+            body["programID"] = event.program
+        await self._call("POST", "/reports", json=body)
+
+
+def _targets_of(event: _Listed) -> set[str]:
+    """As the site file writes them. 3.1 sends plain strings, and 3.0 a type with its values."""
+    named = set()
+    for target in event.targets or ():
+        if not isinstance(target, dict):
+            named.add(str(target))
+            continue
+        values = target["values"] if isinstance(target.get("values"), list) else [None]
+        named.update(f"{target.get('type')}:{value}" for value in values)
+    return named
+
+
+def _report_interval(interval: Span, payload_type: str, mean_w: float) -> dict[str, Any]:
+    """USAGE is in kWh, and DEMAND in kW."""
+    lasts_s = interval.end_s - interval.start_s
+    mean_kw = mean_w / 1000
+    value = mean_kw * (lasts_s / 3600) if payload_type == "USAGE" else mean_kw
+    start = datetime.fromtimestamp(interval.start_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return {
+        "id": int(interval.value),
+        "intervalPeriod": {"start": start, "duration": f"PT{lasts_s:.0f}S"},
+        "payloads": [{"type": payload_type, "values": [round(value, 4)]}],
+    }

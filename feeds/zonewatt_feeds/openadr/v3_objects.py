@@ -1,4 +1,4 @@
-"""As much of OpenADR 3's events and programmes as is read."""
+"""As much of OpenADR 3's events and programs as is read. The fields are the standard's, in snake case."""
 
 from datetime import datetime
 from hashlib import sha256
@@ -30,7 +30,7 @@ class Period(_Part):
 
     @property
     def is_cancellation(self) -> bool:
-        """User Guide 7.9."""
+        """A start in the year 1 with a duration of zero cancels (User Guide 7.9)."""
         return self.names_start and self.start is None and self.duration == 0
 
 
@@ -45,14 +45,14 @@ class Interval(_Part):
     payloads: list[Payload]
 
 
-class Descriptor(_Part):
+class PayloadDescriptor(_Part):
     payload_type: str
     units: str | None = None
     currency: str | None = None
     object_type: Annotated[str | None, Field(exclude=True)] = None
 
 
-class ReportRequest(_Part):
+class ReportDescriptor(_Part):
     payload_type: str
     start_interval: int = -1
     num_intervals: int = -1
@@ -61,10 +61,10 @@ class ReportRequest(_Part):
     repeat: int = 1
 
 
-class Programme(_Part):
+class Program(_Part):
     id: str
     program_name: str = ""
-    payload_descriptors: list[Descriptor] | None = None
+    payload_descriptors: list[PayloadDescriptor] | None = None
 
 
 class ListedEvent(_Part):
@@ -75,12 +75,12 @@ class ListedEvent(_Part):
     duration: Seconds | None = None
     interval_period: Period | None = None
     intervals: list[Interval] | None = None
-    payload_descriptors: list[Descriptor] | None = None
-    report_descriptors: list[ReportRequest] | None = None
+    payload_descriptors: list[PayloadDescriptor] | None = None
+    report_descriptors: list[ReportDescriptor] | None = None
 
     @property
     def edition(self) -> str:
-        """It is saved, so a field that is added to these models must be excluded from it."""
+        """A hash of the event. It is stored, so a field that is added to these models must be excluded from it."""
         return sha256(self.model_dump_json().encode()).hexdigest()[:16]
 
     @property
