@@ -1,6 +1,7 @@
-"""The allocator's deciding half, as a machine: the strategy in force, and the settings it stands for.
+"""The machine that divides the cap: it runs the strategy in force, and publishes the operators' settings.
 
-It acts on the tick alone, so its allowances always match the settings that the zones act on.
+It takes the cap, the priorities and the strategy from the tick alone, so its allowances always match the settings
+that the zones act on.
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,8 @@ from zonewatt_allocator.allocation.base import Allocation, Heard
 from zonewatt_allocator.allocation.multi_to_one import MultiToOne
 from zonewatt_allocator.allocation.negotiated import Negotiated
 
-WAIT_SHARE = 0.4  # of the plant's wait; less than the zones', so that they still hear the outcome
+#: The share of the plant's wait that the allocator may use. It is below the zones', so they still hear the outcome.
+WAIT_SHARE = 0.4
 STRATEGIES: dict[str, type[Allocation]] = {"multi-to-one": MultiToOne, "negotiated": Negotiated}
 
 
@@ -26,9 +28,12 @@ class AllocatorMachine:
     )
 
     def __init__(self, site: Site, settings: Settings) -> None:
-        self._site, self.settings, self.heard = site, settings, Heard()
+        self._site = site
+        self.settings = settings
+        self.heard = Heard()
         self.strategy = Allocation(site, self.heard)
         self.deadline: float | None = None
+        #: The priorities whose rows the broker retains.
         self._retained: set[int] = set()
         self._order = TickOrder()
 
@@ -37,7 +42,9 @@ class AllocatorMachine:
         return [*self.change(self.settings), *self.strategy.rows.values()]
 
     def change(self, settings: Settings) -> list[Message]:
-        self.settings, tick = settings, self.heard.tick
+        """Take new settings, and return them to be published with each zone's priority filled in."""
+        self.settings = settings
+        tick = self.heard.tick
         overrides = overrides_at(self._site, settings, tick.time if tick else None)
         priorities = dict(zip(self._site.index, priorities_of(self._site, overrides), strict=True))
         return [replace(settings, priorities=priorities)]
@@ -47,10 +54,11 @@ class AllocatorMachine:
         if isinstance(message, Bid):
             pass  # the commonest by far
         elif isinstance(message, Plan):
-            if message.stamp > heard.plans.setdefault(message.zone, message).stamp:
+            last = heard.plans.get(message.zone)
+            if last is None or message.stamp > last.stamp:
                 heard.plans[message.zone] = message
         elif isinstance(message, Tick) and self._order.begins_step(message):
-            return [*self._correct(message), *self._concluded(self._begin(message, now))]
+            return [*self._repeat_missed(message), *self._concluded(self._begin(message, now))]
         elif isinstance(message, Meter) and (heard.meter is None or message.stamp > heard.meter.stamp):
             heard.meter = message
         elif isinstance(message, Row):
@@ -64,25 +72,35 @@ class AllocatorMachine:
 
     def expire(self, now: float) -> Sequence[Message]:
         tick = self.heard.tick
-        return self._concluded(self.strategy.cut_short(tick) if tick and self.strategy.awaited else [])
+        if tick and self.strategy.awaited:
+            return self._concluded(self.strategy.cut_short(tick))
+        return self._concluded([])
 
-    def _correct(self, tick: Tick) -> list[Message]:
+    def _repeat_missed(self, tick: Tick) -> list[Message]:
         """Say again whatever the tick shows that the plant has missed."""
-        out = self.change(self.settings) if tick.revision < self.settings.revision else []
-        return out if tick.allocator_online else [*out, Status(service=ALLOCATOR, online=True)]
+        out: list[Message] = []
+        if tick.revision < self.settings.revision:
+            out += self.change(self.settings)
+        if not tick.allocator_online:
+            out.append(Status(service=ALLOCATOR, online=True))
+        return out
 
     def _begin(self, tick: Tick, now: float) -> Sequence[Message]:
-        before, self.heard.tick, self.heard.ticks = self.heard.tick, tick, self.heard.ticks + 1
+        before = self.heard.tick
+        self.heard.tick = tick
+        self.heard.ticks += 1
         self.heard.forget_after(tick)
-        if type(self.strategy) is not (kind := STRATEGIES.get(tick.strategy, Allocation)):
+        kind = STRATEGIES.get(tick.strategy, Allocation)
+        if type(self.strategy) is not kind:
             self.strategy = kind(self._site, self.heard)
         self.deadline = now + WAIT_SHARE * self._site.wait_s
         return self.strategy.begin(tick, before)
 
-    def _concluded(self, said: Sequence[Message]) -> Sequence[Message]:
-        """Once nobody is awaited, rows that are no longer in force are cleared."""
+    def _concluded(self, out: Sequence[Message]) -> Sequence[Message]:
+        """The strategy's messages. Once no zone is awaited, rows that are no longer in force are cleared too."""
         if self.strategy.awaited:
-            return said
+            return out
         emptied = sorted(self._retained - self.strategy.rows.keys())
-        self.deadline, self._retained = None, set(self.strategy.rows)
-        return [*said, *(Cleared(Row, str(priority)) for priority in emptied)]
+        self.deadline = None
+        self._retained = set(self.strategy.rows)
+        return [*out, *(Cleared(Row, str(priority)) for priority in emptied)]

@@ -10,10 +10,14 @@ from zonewatt.messages import Message, Plan, Row, Tick
 from zonewatt.step.settings import levels_of, priorities_of
 from zonewatt_allocator.allocation.base import Allocation
 
+#: A plan that is older than this many steps no longer says what its zone will draw.
+OLDEST_PLAN_STEPS = 2
+
 
 class MultiToOne(Allocation):
     def begin(self, tick: Tick, before: Tick | None) -> list[Row]:
-        last, self.awaited = (tick.run, tick.step - 1), set()
+        last = (tick.run, tick.step - 1)
+        self.awaited = set()
         # A plan that the plant already has may still be on its way here; but not just after connecting,
         # when the last tick was a retained one and its plans have gone by.
         if before and before.stamp == last and (before.first or self.heard.ticks > 2):
@@ -27,12 +31,14 @@ class MultiToOne(Allocation):
         return [] if self.awaited else self.cut_short(tick)
 
     def cut_short(self, tick: Tick) -> list[Row]:
-        self.awaited, self.rows = set(), {}
-        left_w, expected_w = tick.available_w, self._expected_w(tick)
+        self.awaited = set()
+        self.rows = {}
+        left_w = tick.available_w
+        expected_w = self._expected_w(tick)
         for priority, members in levels_of(priorities_of(self.site, tick.overrides)).items():
-            row_w = (
-                tick.available_w / len(expected_w) if tick.first else np.maximum(left_w, 0.0) / len(members)
-            )
+            row_w = np.maximum(left_w, 0.0) / len(members)
+            if tick.first:  # no zone has planned yet, so all get the same
+                row_w = tick.available_w / len(expected_w)
             self.rows[priority] = Row(run=tick.run, step=tick.step, priority=priority, allowance_w=row_w)
             left_w = left_w - expected_w[members].sum(axis=0)
         return list(self.rows.values())
@@ -41,6 +47,7 @@ class MultiToOne(Allocation):
         """Each zone's last plan, shifted. One without a recent plan is expected to ask the same again."""
         expected_w = np.repeat(self.asked_w(tick)[:, None], len(tick.available_w), axis=1)
         for zone_id, plan in self.heard.plans.items():
-            if plan.run == tick.run and 0 <= tick.step - plan.step <= 2:
-                expected_w[self.site.index[zone_id]] = shift(plan.power_w, tick.step - plan.step)
+            age_steps = tick.step - plan.step
+            if plan.run == tick.run and 0 <= age_steps <= OLDEST_PLAN_STEPS:
+                expected_w[self.site.index[zone_id]] = shift(plan.power_w, age_steps)
         return expected_w

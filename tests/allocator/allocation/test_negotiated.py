@@ -65,7 +65,7 @@ def test_every_rounds_allowances_fit_the_cap_through_random_changes():
             rounds.clear()
 
 
-def test_at_its_deadline_the_allocator_ends_the_talks_within_the_cap():
+def test_at_its_deadline_the_allocator_ends_the_negotiation_within_the_cap():
     site = negotiated()
     allocator = AllocatorMachine(site, Settings())
     assert all(each.offer_w is not None for each in allocator.handle(tick(site, 0), 0))
