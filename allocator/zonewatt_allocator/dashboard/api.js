@@ -2,13 +2,13 @@
 
 import { askForToken, authorization } from "./token.js";
 
-const PATIENCE_MS = 30_000;
+const TIMEOUT_MS = 30_000;
 
 export class Failure extends Error {}
 
 export async function request(route, options = {}) {
   for (;;) {
-    const signal = AbortSignal.timeout(PATIENCE_MS);
+    const signal = AbortSignal.timeout(TIMEOUT_MS);
     const answer = await fetch(`api/v1/${route}`, { signal, ...options, headers: authorization() }).catch(
       unreachable,
     );
@@ -41,8 +41,11 @@ export function follower(refresh) {
     if (running) return;
     running = true;
     while (waiting) {
-      [values, waiting] = [waiting, null];
-      await refresh(...values).catch((error) => error instanceof Failure || reportError(error));
+      const newest = waiting;
+      waiting = null;
+      await refresh(...newest).catch((error) => {
+        if (!(error instanceof Failure)) reportError(error);
+      });
     }
     running = false;
   };

@@ -12,13 +12,50 @@ export function describeOverride({ override, configured_priority }) {
   return `priority ${override.priority} (was ${configured_priority}) until ${until}`;
 }
 
-export const bookedOf = ({ id, start, end, reason }, lead) => [
-  `${lead} from ${when(start)} to ${when(end)}`,
+export const bookedOf = ({ id, start, end, reason }, lead) => ({
+  text: `${lead} from ${when(start)} to ${when(end)}`,
   reason,
-  `bookings/${id}`,
-];
+  route: `bookings/${id}`,
+});
 
-export function drawChange([text, reason, route, action = "Undo"]) {
+function capEventOf({ id, cap_w, start, end, reason, source, event }) {
+  const isEndless = Date.parse(end) - Date.parse(start) > YEAR_MS;
+  return {
+    text: `Cap ${power(cap_w)} from ${when(start)} ${isEndless ? "until further notice" : `to ${when(end)}`}`,
+    reason: [source && `Asked by ${source}`, reason].filter(Boolean).join(" · "),
+    route: `cap/events/${id}`,
+    action: event ? "Opt out" : "Undo",
+  };
+}
+
+const optOutOf = ({ id, source, event, reason }) => ({
+  text: `Opted out of ${reason || event}`,
+  reason: source && `Asked by ${source}`,
+  route: `cap/opt-outs/${id}`,
+});
+
+const circuitCapOf = ({ name, cap_w }) => ({
+  text: `Circuit ${name}: cap ${power(cap_w)} until undone`,
+  route: `circuits/${name}`,
+});
+
+const overrideOf = (zone) => ({
+  text: `${nameOf(zone)}: ${describeOverride(zone)}`,
+  reason: zone.override.reason,
+  route: `zones/${zone.id}/priority`,
+});
+
+const peakEntryOf = ({ id, time, peak_w, reason }) => ({
+  text:
+    peak_w === null
+      ? `Peak of ${withYear(time)} struck out`
+      : `Peak of ${power(peak_w)} entered for ${withYear(time)}`,
+  reason,
+  route: `peaks/entries/${id}`,
+});
+
+/** A DELETE of its `route` undoes the change. */
+export function drawChange({ text, reason = "", route, action = "Undo" }) {
   const words = element("div", {}, element("p", {}, text), element("p", { className: "soft" }, reason));
   const undo = element("button", { name: "route", value: route, ariaLabel: `${action} ${text}` }, action);
   return element("li", {}, words, undo);
@@ -27,34 +64,13 @@ export function drawChange([text, reason, route, action = "Undo"]) {
 export function showChanges({ cap, zones, circuits, bookings, peak_entries }) {
   const named = (id) => nameOf(zones.find((zone) => zone.id === id) ?? { id, name: id });
   const changes = [
-    ...(cap.override_w === null ? [] : [[`Cap ${power(cap.override_w)} until undone`, "", "cap"]]),
-    ...cap.events.map(({ id, cap_w, start, end, reason, source, event }) => [
-      `Cap ${power(cap_w)} from ${when(start)} ${Date.parse(end) - Date.parse(start) > YEAR_MS ? "until further notice" : `to ${when(end)}`}`,
-      [source && `Asked by ${source}`, reason].filter(Boolean).join(" · "),
-      `cap/events/${id}`,
-      event ? "Opt out" : "Undo",
-    ]),
-    ...cap.opt_outs.map(({ id, source, event, reason }) => [
-      `Opted out of ${reason || event}`,
-      source && `Asked by ${source}`,
-      `cap/opt-outs/${id}`,
-    ]),
-    ...circuits
-      .filter((circuit) => circuit.override_w !== null)
-      .map(({ name, cap_w }) => [`Circuit ${name}: cap ${power(cap_w)} until undone`, "", `circuits/${name}`]),
-    ...zones
-      .filter((zone) => zone.override)
-      .map((zone) => [
-        `${nameOf(zone)}: ${describeOverride(zone)}`,
-        zone.override.reason,
-        `zones/${zone.id}/priority`,
-      ]),
+    ...(cap.override_w === null ? [] : [{ text: `Cap ${power(cap.override_w)} until undone`, route: "cap" }]),
+    ...cap.events.map(capEventOf),
+    ...cap.opt_outs.map(optOutOf),
+    ...circuits.filter((circuit) => circuit.override_w !== null).map(circuitCapOf),
+    ...zones.filter((zone) => zone.override).map(overrideOf),
     ...bookings.map((booking) => bookedOf(booking, `${named(booking.zone)}: booked`)),
-    ...peak_entries.map(({ id, time, peak_w, reason }) => [
-      peak_w === null ? `Peak of ${withYear(time)} struck out` : `Peak of ${power(peak_w)} entered for ${withYear(time)}`,
-      reason,
-      `peaks/entries/${id}`,
-    ]),
+    ...peak_entries.map(peakEntryOf),
   ];
   fill(byId("change-list"), changes.length ? changes : [null], (change) =>
     change ? drawChange(change) : element("li", { className: "soft" }, "No overrides, and no cap reductions."),

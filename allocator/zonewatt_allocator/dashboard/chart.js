@@ -32,9 +32,11 @@ export function timeAxis(now, stepSeconds) {
 
   /** A trace in which each point's value holds for one step. Where steps are missing it drops to `gap`. */
   function held(points, valueOf, style, gap = null) {
-    const [x, y] = [[], []];
+    const x = [];
+    const y = [];
     points.forEach((point, place) => {
-      const [value, next] = [valueOf(point), points[place + 1]];
+      const value = valueOf(point);
+      const next = points[place + 1];
       x.push(at(point.ms));
       y.push(value);
       if (value === null || (next?.ms === point.ms + step && valueOf(next) !== null)) return;

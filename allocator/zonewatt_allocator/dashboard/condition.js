@@ -4,14 +4,21 @@ import { difference } from "./units.js";
 
 const BAD_K = 1;
 
+function troubleOf(zone) {
+  if (zone.limited_by === "sensor") return "no sensor";
+  if (!zone.online) return "offline";
+  return zone.fallback ? "fallback" : null;
+}
+
 export function conditionOf(zone) {
-  const trouble =
-    zone.limited_by === "sensor" ? "no sensor" : !zone.online ? "offline" : zone.fallback && "fallback";
+  const trouble = troubleOf(zone);
   if (zone.out_of_band) {
-    const distance = Math.abs(zone.outside_band_k);
-    const warm = zone.outside_band_k > 0;
-    const text = `${warm ? "▲" : "▼"} ${difference(distance)}${trouble ? `, ${trouble}` : warm ? " too warm" : " too cold"}`;
-    return { text, tone: !warm ? "cold" : distance >= BAD_K ? "bad" : "warn" };
+    const distance_k = Math.abs(zone.outside_band_k);
+    const isWarm = zone.outside_band_k > 0;
+    const figure = `${isWarm ? "▲" : "▼"} ${difference(distance_k)}`;
+    const text = trouble ? `${figure}, ${trouble}` : `${figure} too ${isWarm ? "warm" : "cold"}`;
+    if (!isWarm) return { text, tone: "cold" };
+    return { text, tone: distance_k >= BAD_K ? "bad" : "warn" };
   }
   if (trouble) return { text: `! ${trouble}`, tone: "warn" };
   return zone.occupied
@@ -19,7 +26,7 @@ export function conditionOf(zone) {
     : { text: zone.time ? "unoccupied" : "waiting", tone: "" };
 }
 
-/** A room that cannot be seen or steered, or has a notice, ranks with one that is a kelvin out. */
+/** A room that cannot be seen or controlled, or has a notice, ranks with one that is a kelvin out. */
 function badness(zone) {
   return Math.max(
     zone.out_of_band ? Math.abs(zone.outside_band_k) : 0,

@@ -14,7 +14,7 @@ export const powerBeside = (cap_w) => (cap_w >= 9999.5 ? kilowatts : power);
 export const count = (number, noun) => `${digits[0].format(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const span = (seconds) =>
   seconds < 120 ? `${Math.round(seconds)} s` : `${Math.round(seconds / 60)} min`;
-export const storing = (mode) => (mode === "both" ? "pre-cooling or pre-heating" : `pre-${mode}`);
+export const preconditioning = (mode) => (mode === "both" ? "pre-cooling or pre-heating" : `pre-${mode}`);
 export const nameOf = (zone) => (zone.name === zone.id ? `Room ${zone.id}` : zone.name);
 
 export function some(names) {

@@ -19,7 +19,10 @@ export class PastDay {
   /** Each record gains `ms`, its time as a number. */
   async upTo({ time, run, step_s }) {
     const now = Date.parse(time);
-    if (run !== this.#run) [this.#records, this.#run] = [[], run];
+    if (run !== this.#run) {
+      this.#records = [];
+      this.#run = run;
+    }
     const held = this.#records.at(-1)?.ms ?? -Infinity;
     if (held < now) {
       const step = step_s * 1000;

@@ -3,7 +3,7 @@
 import { call } from "./api.js";
 import { momentOf, wallOf } from "./clock.js";
 import { byId, onSubmit, setText } from "./dom.js";
-import { power, storing } from "./format.js";
+import { power, preconditioning } from "./format.js";
 
 const form = byId("reduction-form");
 let nextStep;
@@ -12,7 +12,7 @@ export function showReduction({ building, cap }) {
   nextStep = Date.parse(cap.time);
   const hours = (cap.horizon_w.length * building.step_s) / 3600;
   const present = cap.cap_w === null ? "There is no cap." : `The cap is ${power(cap.cap_w)}.`;
-  const note = `${present} Rooms plan ${+hours.toFixed(1)} hours ahead, and start ${storing(building.mode)} if they have notice.`;
+  const note = `${present} Rooms plan ${+hours.toFixed(1)} hours ahead, and start ${preconditioning(building.mode)} if they have notice.`;
   setText(byId("reduction-note"), note);
 }
 
@@ -23,7 +23,9 @@ byId("reduce").addEventListener("click", () => {
 });
 
 form.elements.delay.addEventListener("change", ({ target }) => {
-  byId("set-time").hidden = form.elements.start.disabled = target.value !== "";
+  const hasDelay = target.value !== "";
+  byId("set-time").hidden = hasDelay;
+  form.elements.start.disabled = hasDelay;
 });
 
 onSubmit(form, async ({ cap, delay, start, hours, reason }) => {

@@ -58,7 +58,8 @@ const chart = follower(async (wanted, pastDay, building) => {
 document.addEventListener("click", ({ target }) => {
   const opener = target.closest(".opens-room");
   if (!opener) return;
-  [id, past] = [opener.value, new PastDay(opener.value)];
+  id = opener.value;
+  past = new PastDay(id);
   byId("override").reset();
   byId("booking").reset();
   byId("booking").elements.start.value = wallOf(Date.parse(frame.cap.time));

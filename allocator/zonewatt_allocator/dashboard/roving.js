@@ -25,5 +25,7 @@ export function roveAmong(grid, selector) {
     event.preventDefault();
     find()?.focus();
   });
-  return (anew) => (grid.contains(stop) && !anew) || moveStop(grid.querySelector(selector));
+  return (anew) => {
+    if (anew || !grid.contains(stop)) moveStop(grid.querySelector(selector));
+  };
 }

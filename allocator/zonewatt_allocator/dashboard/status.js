@@ -12,7 +12,8 @@ let lost = null;
 export function showStatus(frame) {
   // The same frame comes again when the unit changes, and is no fresher for that.
   if (frame.building !== building) {
-    [building, lost] = [frame.building, null];
+    building = frame.building;
+    lost = null;
     tickAt = building.age_s === null ? null : performance.now() / 1000 - building.age_s;
   }
   document.title = `${building.name} · zonewatt`;
@@ -34,12 +35,17 @@ export function showLost(cause) {
   showFreshness();
 }
 
+function freshnessOf(stale) {
+  if (stale) return { tone: "bad", word: "Stale" };
+  if (!building?.time) return { tone: "warn", word: "Waiting" };
+  return { tone: "good", word: building.shadow ? "Shadow mode" : "Live" };
+}
+
 function showFreshness() {
   const stale = lost ?? building?.stale;
   const age = tickAt === null ? 0 : performance.now() / 1000 - tickAt;
   const ago = age >= 5 ? ` · last step ${span(age)} ago` : "";
-  const running = building?.shadow ? "Shadow mode" : "Live";
-  const [tone, word] = stale ? ["bad", "Stale"] : building?.time ? ["good", running] : ["warn", "Waiting"];
+  const { tone, word } = freshnessOf(stale);
   byId("link").className = `pill ${tone}`;
   setText(byId("freshness"), word);
   setText(byId("age"), ago);

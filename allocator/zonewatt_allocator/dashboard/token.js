@@ -5,7 +5,7 @@ import { byId } from "./dom.js";
 const KEY = "zonewatt-token";
 const dialog = byId("token");
 const input = dialog.querySelector("input");
-let asking = null;
+let openQuestion = null;
 
 export function authorization() {
   const token = sessionStorage.getItem(KEY);
@@ -15,7 +15,7 @@ export function authorization() {
 
 /** Whether the operator gave one. Requests that are refused together share one question. */
 export function askForToken() {
-  asking ??= new Promise((resolve) => {
+  openQuestion ??= new Promise((resolve) => {
     byId("token-note").textContent = sessionStorage.getItem(KEY)
       ? "The allocator refused that token. Try again."
       : "The allocator needs its token for this.";
@@ -24,10 +24,10 @@ export function askForToken() {
     dialog.onclose = () => {
       if (dialog.returnValue) sessionStorage.setItem(KEY, input.value.trim());
       input.value = "";
-      asking = null;
+      openQuestion = null;
       resolve(Boolean(dialog.returnValue));
     };
     dialog.showModal();
   });
-  return asking;
+  return openQuestion;
 }

@@ -3,7 +3,7 @@
 import { targetOf } from "./caps.js";
 import { timeOfDay } from "./clock.js";
 import { byId, element, fill, setText } from "./dom.js";
-import { count, nameOf, NONE, power, powerBeside, storing } from "./format.js";
+import { count, nameOf, NONE, power, powerBeside, preconditioning } from "./format.js";
 import { levelsOf, prioritiesIn } from "./levels.js";
 import { difference, reworded } from "./units.js";
 
@@ -101,7 +101,7 @@ function showComfort({ building, zones }) {
     const blind = occupied.filter((zone) => zone.temp_c === null).length;
     const ahead = zones.filter((zone) => !zone.occupied && zone.power_w > 1);
     const modes = new Set(ahead.map((zone) => zone.mode));
-    const doing = `${storing(modes.size > 1 ? "both" : [...modes][0])} ${count(ahead.length, "unoccupied room")}.`;
+    const doing = `${preconditioning(modes.size > 1 ? "both" : [...modes][0])} ${count(ahead.length, "unoccupied room")}.`;
     // A share of the one meter does not show that a room draws anything.
     const note = ahead.length && !building.metered ? doing.replace("p", "P") : "";
     if (blind) pronounce("comfort", "warn", `! No reading from ${count(blind, "occupied room")}`, note);
