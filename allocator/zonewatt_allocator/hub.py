@@ -1,11 +1,17 @@
-"""The allocator's process as one machine: the deciding half, the operator's desk, and what they have seen."""
+"""The allocator's process as one machine: it divides the cap, takes operators' changes, and keeps what the API shows.
+
+Each message goes to the `AllocatorMachine` first, so a database that fails never stops the allocation. The failure
+becomes a notice.
+"""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from math import inf
 from typing import get_args
 
+from zonewatt.bus.topics import Subscription
 from zonewatt.kpis import Scorecard
 from zonewatt.messages import (
     ALLOCATOR,
@@ -33,13 +39,13 @@ from zonewatt.step.modes import Modes
 from zonewatt.step.settings import Circuits, caps_from
 from zonewatt.step.timetable import DAY_S, Timetable
 from zonewatt_allocator.allocation.machine import AllocatorMachine
+from zonewatt_allocator.heartbeat import Heartbeat
 from zonewatt_allocator.notices import feeds_down, file_damaged, history_not_kept, notices_in
 from zonewatt_allocator.operator.commands import Commands
-from zonewatt_allocator.operator.desk import Desk
+from zonewatt_allocator.operator.editor import SettingsEditor
 from zonewatt_allocator.operator.home_assistant import Announcer
-from zonewatt_allocator.operator.keeper import Keeper
+from zonewatt_allocator.operator.in_force import SettingsInForce
 from zonewatt_allocator.operator.store import Store, StoreError
-from zonewatt_allocator.pulse import Pulse
 from zonewatt_allocator.waits import Wait, waits_after
 
 log = logging.getLogger(__name__)
@@ -57,53 +63,72 @@ class Step:
     took_s: float | None = None
 
 
+def _subscriptions(site: Site, home_assistant: bool) -> frozenset[Subscription]:
+    kinds = [Summary, ForecastFeed, FeedNotices, Learned, *get_args(AnyCommand)]
+    # On any other site, a window or peaks that the broker retains are left over from an earlier site file.
+    if site.has_demand_window or any(map(site.is_relay, site.zones)):
+        kinds.append(DemandWindow)
+    if site.tariff.charges:
+        kinds.append(MonthPeaks)
+    subscriptions = AllocatorMachine.subscriptions | {(kind, None) for kind in kinds}
+    if home_assistant:
+        subscriptions |= Announcer.subscriptions
+    return subscriptions
+
+
+def _stored_forecasts(store: Store) -> dict[str, ForecastFeed]:
+    """By series, those that had not run out by the last recorded step."""
+    last_step_s = max(store.last_steps_at_s(1), default=0)
+    return {
+        feed.series: feed for feed in store.forecasts() if feed.points[-1].time.timestamp() >= last_step_s
+    }
+
+
 class Hub:
     def __init__(self, site: Site, store: Store, home_assistant: bool = False) -> None:
-        self.site, self.store, self.timetable = site, store, Timetable(site)
-        kinds = [Summary, ForecastFeed, FeedNotices, Learned, *get_args(AnyCommand)]
-        # On any other site, a window or peaks that the broker retains are left over from an earlier site file.
-        if site.has_demand_window or any(map(site.is_relay, site.zones)):
-            kinds.append(DemandWindow)
-        if site.tariff.charges:
-            kinds.append(MonthPeaks)
-        self.subscriptions = AllocatorMachine.subscriptions | {(kind, None) for kind in kinds}
-        if home_assistant:
-            self.subscriptions |= Announcer.subscriptions
-        self.circuits, self.modes = Circuits(site), Modes.of(site)
+        self.site = site
+        self.store = store
+        self.timetable = Timetable(site)
+        self.subscriptions = _subscriptions(site, home_assistant)
+        self.circuits = Circuits(site)
+        self.modes = Modes.of(site)
         self.allocator = AllocatorMachine(site, store.settings)
-        self.keeper = Keeper(site, store, self._announce)
-        self.desk = Desk(site, self.keeper)
+        self.in_force = SettingsInForce(site, store, self._announce)
+        self.editor = SettingsEditor(site, self.in_force)
         self.scorecard = Scorecard(site)
         self.services: dict[str, Status] = {}
         self.latest: Step | None = None
         self.summary: Summary | None = None
         self.window: DemandWindow | None = None
         self.waits: dict[str, Wait] = {}
-        #: The summary's.
+        #: The plant's, from its last summary.
         self.notices: list[Notice] = []
         #: The feeds' own, or one that says that they are down.
         self.feed_notices: list[Notice] = []
         self._from_feeds: list[Notice] = []
-        self.pulse = Pulse()
-        #: How far the plant holds the hard cap below the settings, as a gateway with a cap point does.
+        self.heartbeat = Heartbeat()
+        #: The hard cap, if the plant holds it below the settings, as a gateway with a cap point does.
         self.limit_w = inf
         #: Stands while history is not being kept.
         self.store_trouble: Notice | None = None
         #: Stands while a damaged database lies beside this one.
         self.store_loss = file_damaged(store.loss, site.time_of(0))
-        self._commands = Commands(self.desk, self.keeper)
+        self._commands = Commands(self.editor, self.in_force)
         self._announcer = Announcer(site, store.departed) if home_assistant else None
-        # A broker that has restarted with the allocator has lost them, and nobody may send them again.
-        last_step_s = max(store.last_steps_at_s(1), default=0)
-        self._forecasts: dict[str, ForecastFeed] = {
-            feed.series: feed for feed in store.forecasts() if feed.points[-1].time.timestamp() >= last_step_s
-        }
+        # A broker that has restarted with the allocator has lost the forecasts, and nobody may send them again.
+        self._forecasts = _stored_forecasts(store)
+        #: The series that the broker has not sent since the connection was made.
         self._unheard: set[str] = set()
         self._outbox: list[Message] = []
 
     @property
     def deadline(self) -> float | None:
         return self.allocator.deadline
+
+    @property
+    def keeper(self) -> SettingsInForce:
+        """The name by which the fault trials read `in_force`."""
+        return self.in_force
 
     def connected(self, now: float) -> Sequence[Message]:
         self._unheard = set(self._forecasts)
@@ -119,29 +144,40 @@ class Hub:
 
     def handle(self, message: Message, now: float) -> Sequence[Message]:
         heard = self.allocator.heard
-        tick, meter = heard.tick, heard.meter
+        # The machine takes only a tick or a record that is new, so these show whether this message is one.
+        tick = heard.tick
+        meter = heard.meter
         self._outbox += self.allocator.handle(message, now)
         try:
             if isinstance(message, Tick) and heard.tick is not tick:
-                self._begin(message, now)
+                self._begin_step(message, now)
             elif isinstance(message, Meter) and heard.meter is not meter:
-                self._record(message, now)
+                self._end_step(message, now)
             else:
                 self._take(message)
         except StoreError as error:
-            if self.store_trouble is None:
-                log.error("%s; allocation goes on, but history is not being kept", error)
-            since = self.store_trouble.since if self.store_trouble else self.keeper.time
-            self.store_trouble = history_not_kept(str(error), since or self.site.time_of(0))
+            self._note_store_failure(error)
         return self.take_outbox()
 
+    def _note_store_failure(self, error: StoreError) -> None:
+        if self.store_trouble is None:
+            log.error("%s; allocation goes on, but history is not being kept", error)
+        since = self.store_trouble.since if self.store_trouble else self._building_time()
+        self.store_trouble = history_not_kept(str(error), since)
+
+    def _building_time(self) -> datetime:
+        """When the open step began. Before the first tick, the site's start stands in."""
+        return self.in_force.time or self.site.time_of(0)
+
     def relay(self, feed: ForecastFeed) -> None:
+        """Publish a forecast that came by REST."""
         self._forecasts[feed.series] = feed
         self._outbox.append(feed)
 
     def take_outbox(self) -> list[Message]:
         """What is waiting to be published."""
-        out, self._outbox = self._outbox, []
+        out = self._outbox
+        self._outbox = []
         return out
 
     def _announce(self, settings: Settings) -> None:
@@ -149,27 +185,22 @@ class Hub:
 
     def _take(self, message: Message) -> None:
         if isinstance(message, Status):
-            self.services[message.service] = message
-            if message.service == ALLOCATOR and message.online:
-                # Our own status comes back after all that the broker retains, so it has lost these.
-                self._outbox += [self._forecasts[series] for series in sorted(self._unheard)]
-                self._unheard = set()
-            if message.online and self.site.learn:
-                self._outbox += self.store.recall(message.zones)
-            if message.service == FEEDS:
-                self._note_feeds()
+            self._take_status(message)
         elif isinstance(message, FeedNotices):
             self._from_feeds = message.notices
             self._note_feeds()
         elif isinstance(message, Learned):
-            self._outbox += filter(None, [self.store.keep(message)])
+            better = self.store.keep(message)
+            if better:
+                self._outbox.append(better)
         elif isinstance(message, Summary) and self._is_news(message):
-            self.summary, self.notices = message, notices_in(message, self.notices)
+            self.summary = message
+            self.notices = notices_in(message, self.notices)
         elif isinstance(message, DemandWindow):
             self.window = message
             self.waits = waits_after(message, self.waits)
         elif isinstance(message, MonthPeaks):
-            self.desk.peaks = message
+            self.editor.peaks = message
         elif isinstance(message, ForecastFeed):
             self._forecasts[message.series] = message
             self._unheard.discard(message.series)
@@ -179,37 +210,56 @@ class Hub:
         elif self._announcer:
             self._outbox += self._announcer.handle(message)
 
+    def _take_status(self, status: Status) -> None:
+        self.services[status.service] = status
+        if status.service == ALLOCATOR and status.online:
+            # Our own status comes back after all that the broker retains, so it has lost these.
+            self._outbox += [self._forecasts[series] for series in sorted(self._unheard)]
+            self._unheard = set()
+        if status.online and self.site.learn:
+            self._outbox += self.store.recall(status.zones)
+        if status.service == FEEDS:
+            self._note_feeds()
+
     def _is_news(self, summary: Summary) -> bool:
-        """One that is ahead of the open step is of a run that is no longer followed."""
+        """Whether it should replace the last summary."""
         last = self.summary
+        if last is None or summary.stamp >= last.stamp:
+            return True
+        # One that is ahead of the open step is of a run that is no longer followed.
         tick = self.allocator.heard.tick
-        return last is None or summary.stamp >= last.stamp or (tick is not None and last.stamp > tick.stamp)
+        return tick is not None and last.stamp > tick.stamp
 
     def _note_feeds(self) -> None:
-        is_down = FEEDS in self.services and not self.services[FEEDS].online
-        down = [feeds_down(self.keeper.time or self.site.time_of(0))]
-        self.feed_notices = (down if is_down else self._from_feeds) if self.site.feeds else []
+        status = self.services.get(FEEDS)
+        if not self.site.feeds:
+            self.feed_notices = []
+        elif status is not None and not status.online:
+            self.feed_notices = [feeds_down(self._building_time())]
+        else:
+            self.feed_notices = self._from_feeds
 
-    def _begin(self, tick: Tick, now: float) -> None:
-        self.pulse = self.pulse.beat(now)
+    def _begin_step(self, tick: Tick, now: float) -> None:
+        self.heartbeat = self.heartbeat.after_tick(now)
         if self.latest is None and self.allocator.heard.meter:
             # Both were retained. A real building's next step may be a quarter of an hour away.
-            self.latest = Step(tick, self.allocator.heard.meter, {}, {})
-        if tick.revision == self.desk.settings.revision:
-            set_w = caps_from(self.site, self.timetable, self.desk.settings, tick.time)
+            self.latest = Step(tick, self.allocator.heard.meter, plans={}, rows={})
+        if tick.revision == self.editor.settings.revision:
+            set_w = caps_from(self.site, self.timetable, self.editor.settings, tick.time)
+            # With the same settings, a cap that is lower in the tick is the plant's own doing.
             self.limit_w = float(tick.limit_w.min(where=tick.limit_w < set_w, initial=inf))
         if self.store_loss:
-            since = self.store_loss.since if self.keeper.time else tick.time
+            since = self.store_loss.since if self.in_force.time else tick.time
             self.store_loss = file_damaged(self.store.loss, since)
-        self.keeper.begin_step(tick.time, tick.revision)
+        self.in_force.begin_step(tick.time, tick.revision)
 
-    def _record(self, meter: Meter, now: float) -> None:
+    def _end_step(self, meter: Meter, now: float) -> None:
         heard = self.allocator.heard
         if self.latest and self.latest.meter.run != meter.run:
             self.scorecard = Scorecard(self.site)
         if heard.tick:
             plans = {zone_id: plan for zone_id, plan in heard.plans.items() if plan.stamp == meter.stamp}
-            took_s = self.pulse.age_s(now) if heard.tick.stamp == meter.stamp else None
+            took_s = self.heartbeat.age_s(now) if heard.tick.stamp == meter.stamp else None
             self.latest = Step(heard.tick, meter, plans, self.allocator.strategy.rows, took_s)
         self.scorecard.add(meter)
         self._keep_history(meter)
@@ -217,7 +267,7 @@ class Hub:
 
     def _keep_history(self, meter: Meter) -> None:
         site = self.site
-        is_trusted = self.keeper.clock.is_trusted
+        is_trusted = self.in_force.clock.is_trusted
         # The purge comes first, so that a full disk gets room again. No new steps push out the old ones then.
         keep_steps = 0 if self.store_trouble and is_trusted else site.steps_in(site.retention_days)
         self.store.purge(meter.time.timestamp() - site.retention_days * DAY_S, keep_steps)

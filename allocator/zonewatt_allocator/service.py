@@ -36,29 +36,15 @@ class Http:
 def serve_allocator(
     site: Site, broker: Carrier, http: Http, state_dir: Path, home_assistant: bool, done: Callable[[], bool]
 ) -> None:
+    database = state_dir / (GATEWAY_DATABASE if site.gateway else DATABASE)
     with (
         listen(http.host, http.port, "--http-port") as listener,
-        closing(
-            Store(state_dir / (GATEWAY_DATABASE if site.gateway else DATABASE), site.name, list(site.index))
-        ) as store,
+        closing(Store(database, site.name, list(site.index))) as store,
     ):
         hub = Hub(site, store, home_assistant)
         bus = shell_on(broker, site, hub, ALLOCATOR)
         allocator = Allocator(hub, bus)
-        config = uvicorn.Config(
-            create_app(allocator, http.access),
-            log_config=None,
-            log_level="warning",
-            ws="none",
-            timeout_graceful_shutdown=1,
-            ssl_certfile=http.cert_file,
-            ssl_keyfile=http.key_file,
-        )
-        try:
-            config.load()
-        except OSError as error:
-            raise InputError(f"{http.cert_file}: not a usable certificate and key: {error}") from error
-        server = uvicorn.Server(config)
+        server = _web_server(allocator, http)
         thread = threading.Thread(target=server.run, args=([listener],), name="api")
         thread.start()
         try:
@@ -67,3 +53,20 @@ def serve_allocator(
             allocator.stopping.set()
             server.should_exit = True
             thread.join()
+
+
+def _web_server(allocator: Allocator, http: Http) -> uvicorn.Server:
+    config = uvicorn.Config(
+        create_app(allocator, http.access),
+        log_config=None,
+        log_level="warning",
+        ws="none",
+        timeout_graceful_shutdown=1,
+        ssl_certfile=http.cert_file,
+        ssl_keyfile=http.key_file,
+    )
+    try:
+        config.load()  # here, so that a bad certificate is refused before the thread starts
+    except OSError as error:
+        raise InputError(f"{http.cert_file}: not a usable certificate and key: {error}") from error
+    return uvicorn.Server(config)

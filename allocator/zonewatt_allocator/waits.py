@@ -1,6 +1,6 @@
 """When each unit last had to wait for the cap or for its circuit.
 
-Units take turns, so one that runs at this minute may still be short of power. The demand window alone
+Units are run in rotation, so one that runs at this minute may still be short of power. The demand window alone
 does not show that.
 """
 

@@ -70,7 +70,7 @@ class Beside:
         hub = self.served.hub
         for _ in range(3):
             self.now += 1
-            for message in (hub.allocator.heard.tick, hub.summary, hub.desk.settings):
+            for message in (hub.allocator.heard.tick, hub.summary, hub.editor.settings):
                 self.machine.handle(message, self.now)
             out = self.machine.expire(self.now)
             self.commands += [each for each in out if isinstance(each, CapCommand)]
@@ -89,7 +89,7 @@ class Beside:
 
     @property
     def caps(self):
-        events = sorted(self.served.hub.desk.settings.cap_events, key=lambda each: each.start)
+        events = sorted(self.served.hub.editor.settings.cap_events, key=lambda each: each.start)
         return [(f"{each.start:%H:%M}-{each.end:%H:%M}", each.cap_w) for each in events]
 
     @property

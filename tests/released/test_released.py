@@ -88,7 +88,7 @@ def test_an_all_year_site_opens_and_runs_with_its_database(tmp_path):
     with serve(site := load_site(ALL_YEAR / "site.yaml"), tmp_path) as served:
         assert (site.tariff.prices.prices, site.zone("lab").model.face.j_per_k) == ((0.08, -0.005), 4e5)
         assert (site.feeds.openadr.levels, site.circuits["east-2"].within) == ({1: 1500}, "east")
-        settings = served.hub.desk.settings
+        settings = served.hub.editor.settings
         assert (settings.circuit_w, settings.bookings[0].reason) == ({"east": 1800}, "exam")
         assert (settings.opt_outs[0].event, settings.cap_events[0].event) == ("a", "b")
         assert next(served.hub.store.recall(["lab"])).taught_s > 0

@@ -7,6 +7,7 @@ through a host name that an outsider's DNS could point here.
 import hmac
 from dataclasses import dataclass, field
 from ipaddress import ip_address
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
@@ -15,6 +16,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from zonewatt.errors import InputError
 
+#: The largest forecast fits.
 MAX_BODY_BYTES = 2**20
 _READS = ("GET", "HEAD", "OPTIONS")
 #: What holds the building's data. The pages themselves hold none, and must load to ask for the token.
@@ -25,7 +27,14 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
 }
-_TOO_LARGE = 413, f"the request is larger than the limit of {MAX_BODY_BYTES} bytes"
+
+
+class Refusal(NamedTuple):
+    status: int
+    detail: str
+
+
+_TOO_LARGE = Refusal(413, f"the request is larger than the limit of {MAX_BODY_BYTES} bytes")
 
 
 @dataclass(frozen=True)
@@ -45,28 +54,42 @@ class Access:
                 "set ZONEWATT_API_TOKEN, or say outright that it is safe with --trusted-network"
             )
 
-    def refusal(self, method: str, path: str, headers: Headers) -> tuple[int, str] | None:
+    def refusal(self, method: str, path: str, headers: Headers) -> Refusal | None:
         writes = method not in _READS
         if self.token:
-            needed = writes or (self.private_reads and path.startswith(_DATA_PATHS))
-            scheme, _, given = headers.get("authorization", "").partition(" ")
-            matches = hmac.compare_digest(given.encode("latin-1").strip(), self.token.encode())
-            if needed and not (matches and scheme.lower() == "bearer"):
-                return 401, "this needs the API token, as the header 'Authorization: Bearer TOKEN'"
+            needs_token = writes or (self.private_reads and path.startswith(_DATA_PATHS))
+            if needs_token and not _has_token(headers, self.token):
+                return Refusal(401, "this needs the API token, as the header 'Authorization: Bearer TOKEN'")
         elif writes:
             host = headers.get("host", "")
             if not self._is_own_name(host):
-                return 403, "writes under this host name need a token, or the name in --host-name"
-            if headers.get("origin", f"//{host}").partition("//")[2].lower() != host.lower():
-                return 403, "a web page from another origin cannot make changes"
+                return Refusal(403, "writes under this host name need a token, or the name in --host-name")
+            if not _is_same_origin(headers, host):
+                return Refusal(403, "a web page from another origin cannot make changes")
         return None
 
     def _is_own_name(self, host: str) -> bool:
         try:
             name = urlsplit(f"//{host}").hostname or ""
-            return name in ("localhost", *map(str.lower, self.host_names)) or bool(ip_address(name))
+            if name not in ("localhost", *map(str.lower, self.host_names)):
+                ip_address(name)  # any address will do, since no DNS stands behind it
         except ValueError:
             return False
+        return True
+
+
+def _has_token(headers: Headers, token: str) -> bool:
+    scheme, _, given = headers.get("authorization", "").partition(" ")
+    matches = hmac.compare_digest(given.encode("latin-1").strip(), token.encode())
+    return matches and scheme.lower() == "bearer"
+
+
+def _is_same_origin(headers: Headers, host: str) -> bool:
+    """Only browsers send an origin."""
+    if "origin" not in headers:
+        return True
+    _, _, origin_host = headers["origin"].partition("//")
+    return origin_host.lower() == host.lower()
 
 
 def _is_loopback(host: str) -> bool:
@@ -80,40 +103,61 @@ class Gate:
     """ASGI middleware that holds every request to an `Access`, and to the size limit."""
 
     def __init__(self, app: ASGIApp, access: Access) -> None:
-        self._app, self._access = app, access
+        self._app = app
+        self._access = access
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         headers = Headers(scope=scope)
         refusal = self._access.refusal(scope["method"], scope["path"], headers)
-        if not refusal and int(headers.get("content-length", 0)) > MAX_BODY_BYTES:
-            refusal = _TOO_LARGE
-        body, more = bytearray(), True
-        while more and not refusal:
-            part = await receive()
-            if part["type"] != "http.request":
-                return None
-            body += part.get("body", b"")
-            more = part.get("more_body", False)
-            if len(body) > MAX_BODY_BYTES:
-                refusal = _TOO_LARGE
         if refusal:
-            status, detail = refusal
-            challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else None
-            return await JSONResponse({"detail": detail}, status, challenge)(scope, receive, send)
-        unread: list[Message] = [{"type": "http.request", "body": bytes(body)}]
-
-        async def replay() -> Message:
-            return unread.pop() if unread else await receive()
-
-        async def send_with_headers(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                for name, value in _HEADERS.items():
-                    MutableHeaders(scope=message).setdefault(name, value)
-            await send(message)
-
+            return await _response(refusal)(scope, receive, send)
+        if int(headers.get("content-length", 0)) > MAX_BODY_BYTES:
+            return await _response(_TOO_LARGE)(scope, receive, send)
+        body = await _read_body(receive)
+        if body is None:
+            return None
+        if len(body) > MAX_BODY_BYTES:
+            return await _response(_TOO_LARGE)(scope, receive, send)
         # `curl -d` labels any body as a form. The origin is checked above, so it can be read as JSON.
-        others = [header for header in scope["headers"] if header[0] != b"content-type"]
+        others = [(name, value) for name, value in scope["headers"] if name != b"content-type"]
         scope["headers"] = [*others, (b"content-type", b"application/json")]
-        return await self._app(scope, replay, send_with_headers)
+        return await self._app(scope, _replaying(body, receive), _adding_headers(send))
+
+
+def _response(refusal: Refusal) -> JSONResponse:
+    challenge = {"WWW-Authenticate": "Bearer"} if refusal.status == 401 else None
+    return JSONResponse({"detail": refusal.detail}, refusal.status, challenge)
+
+
+async def _read_body(receive: Receive) -> bytes | None:
+    """It stops once it is past the limit. None if the client has gone."""
+    body = bytearray()
+    while True:
+        part = await receive()
+        if part["type"] != "http.request":
+            return None
+        body += part.get("body", b"")
+        if len(body) > MAX_BODY_BYTES or not part.get("more_body", False):
+            return bytes(body)
+
+
+def _replaying(body: bytes, receive: Receive) -> Receive:
+    """Gives the application the body that has already been read."""
+    unread: list[Message] = [{"type": "http.request", "body": body}]
+
+    async def replay() -> Message:
+        return unread.pop() if unread else await receive()
+
+    return replay
+
+
+def _adding_headers(send: Send) -> Send:
+    async def send_with_headers(message: Message) -> None:
+        if message["type"] == "http.response.start":
+            for name, value in _HEADERS.items():
+                MutableHeaders(scope=message).setdefault(name, value)
+        await send(message)
+
+    return send_with_headers

@@ -18,6 +18,9 @@ from zonewatt_allocator.api.pages import add_dashboard, add_docs
 from zonewatt_allocator.operator.refusals import NotFound, NotNow, Refused
 from zonewatt_allocator.operator.store import StoreError
 
+#: A long list that is wrong in every item would otherwise be answered with as many causes.
+_MOST_CAUSES = 10
+#: The first that fits an error counts, so the more special come first.
 _STATUS = {NotFound: 404, NotNow: 409, Refused: 422, StoreError: 507}
 _PROBLEMS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Problem, "description": "Refused, with the reason. Nothing was changed"},
@@ -36,7 +39,8 @@ def create_app(allocator: Allocator, access: Access) -> FastAPI:
         # All is relative, so that a reverse proxy may serve it under any path.
         servers=[{"url": "."}],
     )
-    app.state.allocator, app.state.frames = allocator, stream.Frames(allocator)
+    app.state.allocator = allocator
+    app.state.frames = stream.Frames(allocator)
     app.add_middleware(Gate, access=access)
     # The gate checks the token. This only describes it, so that /docs offers a field for it.
     token = [Depends(HTTPBearer(auto_error=False))] if access.token else []
@@ -62,7 +66,8 @@ def create_app(allocator: Allocator, access: Access) -> FastAPI:
 
 def get_health(service: Service, response: Response) -> Health:
     """503 while the broker is out of reach or the database or the allocator itself is failing."""
-    connected, trouble = service.bus.ready.is_set(), service.hub.store_trouble
+    connected = service.bus.ready.is_set()
+    trouble = service.hub.store_trouble
     is_failing = service.bus.is_failing
     health = Health(
         ok=connected and not trouble and not is_failing,
@@ -80,13 +85,17 @@ def _problem(status: int, detail: str) -> Response:
 
 
 def _refused(_request: Request, error: Exception) -> Response:
-    return _problem(next(_STATUS[kind] for kind in type(error).__mro__ if kind in _STATUS), str(error))
+    status = next(status for kind, status in _STATUS.items() if isinstance(error, kind))
+    return _problem(status, str(error))
 
 
 def _invalid(_request: Request, error: Exception) -> Response:
     assert isinstance(error, RequestValidationError)
     causes = []
-    for each in error.errors()[:10]:
-        place = ["body"] if each["type"] == "json_invalid" else each["loc"][1:] or each["loc"]
+    for each in error.errors()[:_MOST_CAUSES]:
+        # A place begins with "body" or "query", which is worth saying only where no field follows it.
+        place = each["loc"][1:] or each["loc"]
+        if each["type"] == "json_invalid":
+            place = ["body"]
         causes.append(cause_of(each | {"loc": place}))
     return _problem(422, "; ".join(causes))

@@ -36,9 +36,10 @@ def get_asyncapi() -> dict[str, Any]:
 
 
 def _channel(kind: type, schema: dict[str, Any]) -> dict[str, Any]:
-    name, topic = kind.__name__, TOPICS[kind]
+    name = kind.__name__
+    topic = TOPICS[kind]
     address = topic_of("{site}", kind, f"{{{topic.key}}}")
-    if topic.sender == "bms":
+    if topic.sender == "bms":  # the topic names the zone or circuit, so the payload need not
         schema["required"] = [field for field in schema.get("required", ()) if field != topic.key]
     payload: dict[str, Any] = {"$ref": f"#/components/schemas/{name}"}
     if topic.bare:

@@ -1,4 +1,8 @@
-"""What a route is given: the hub, held still for it or as a scene, and who is asking."""
+"""What a route is given: the hub, and who is calling.
+
+Routes run in other threads than the bus. One that changes something holds the hub, and the bus waits. One that only
+reads takes a snapshot, and works on that while the bus goes on.
+"""
 
 import threading
 import time
@@ -16,13 +20,13 @@ from zonewatt.site import Site
 from zonewatt.step.modes import Modes
 from zonewatt.step.settings import Circuits
 from zonewatt.step.timetable import Timetable
+from zonewatt_allocator.heartbeat import Heartbeat
 from zonewatt_allocator.hub import Hub, Step
-from zonewatt_allocator.pulse import Pulse
 from zonewatt_allocator.waits import Wait
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scene:
+class Snapshot:
     """The hub at one moment. Nothing in it changes, so views are made from it while the bus goes on."""
 
     site: Site
@@ -33,8 +37,9 @@ class Scene:
     is_stored: bool
     store_loss: Notice | None
     limit_w: float
-    #: When the open step began, and the zones that it does not wait for.
+    #: When the open step began.
     time: datetime | None
+    #: The zones that the plant does not wait for in that step.
     not_awaited: list[str]
     latest: Step | None
     summary: Summary | None
@@ -44,10 +49,10 @@ class Scene:
     notices: list[Notice]
     feed_notices: list[Notice]
     services: dict[str, Status]
-    pulse: Pulse
+    heartbeat: Heartbeat
     connected: bool
     store_trouble: Notice | None
-    #: On the shell's clock. Scenes that differ only in this are equal.
+    #: On the shell's clock. Snapshots that differ only in this are equal.
     now: float = field(compare=False)
 
 
@@ -66,31 +71,31 @@ class Allocator:
             yield self.hub
             send(self.hub.take_outbox())
 
-    def scene(self, zone_id: str | None = None) -> Scene:
+    def snapshot(self, zone_id: str | None = None) -> Snapshot:
         """With a `zone_id`, it is refused unless the site has that zone."""
         if zone_id is not None:
-            self.hub.desk.check_zone(zone_id)
+            self.hub.editor.check_zone(zone_id)
         with self.held() as hub:
-            return Scene(
+            return Snapshot(
                 site=hub.site,
                 timetable=hub.timetable,
                 circuits=hub.circuits,
                 modes=hub.modes,
-                settings=hub.keeper.standing,
-                is_stored=hub.keeper.is_stored,
+                settings=hub.in_force.standing,
+                is_stored=hub.in_force.is_stored,
                 store_loss=hub.store_loss,
                 limit_w=hub.limit_w,
-                time=hub.keeper.time,
+                time=hub.in_force.time,
                 not_awaited=hub.allocator.heard.tick.offline if hub.allocator.heard.tick else [],
                 latest=hub.latest,
                 summary=hub.summary,
                 window=hub.window,
-                peaks=hub.desk.peaks,
+                peaks=hub.editor.peaks,
                 waits=hub.waits,
                 notices=hub.notices,
                 feed_notices=hub.feed_notices,
                 services=dict(hub.services),
-                pulse=hub.pulse,
+                heartbeat=hub.heartbeat,
                 connected=self.bus.ready.is_set(),
                 store_trouble=hub.store_trouble,
                 now=self.clock(),

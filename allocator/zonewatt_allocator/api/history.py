@@ -11,12 +11,12 @@ from fastapi.responses import FileResponse
 from starlette.background import BackgroundTask
 
 from zonewatt.horizon import known
-from zonewatt.messages import Meter
-from zonewatt_allocator.api import models, views
-from zonewatt_allocator.api.context import Allocator, Scene, Service
+from zonewatt_allocator.api import models
+from zonewatt_allocator.api.context import Allocator, Service, Snapshot
 from zonewatt_allocator.api.no_cap import cap_or_none
 from zonewatt_allocator.api.spreadsheet import CsvResponse
-from zonewatt_allocator.operator.store import Event
+from zonewatt_allocator.api.views.records import building_record, setpoints_of
+from zonewatt_allocator.operator.store import Event, StepRecord
 
 router = APIRouter(tags=["history"])
 
@@ -32,16 +32,16 @@ def get_history(
     service: Service, hours: Hours = 24, zone: OneZone = None
 ) -> list[models.BuildingRecord] | list[models.ZoneRecord]:
     """A record for each step, oldest first: the building's, or one zone's."""
-    scene = service.scene(zone)
+    snapshot = service.snapshot(zone)
     if zone is None:
-        return [views.building_record(meter) for _, meter in _steps(service, scene, hours)]
-    return [models.ZoneRecord(**row) for row in _zone_rows(service, scene, hours, zone)]
+        return [building_record(record.meter) for record in _steps(service, snapshot, hours)]
+    return [models.ZoneRecord(**row) for row in _zone_rows(service, snapshot, hours, zone)]
 
 
 @router.get("/history.csv", response_class=CsvResponse, status_code=200)
 def export_history(service: Service, hours: Hours = 24, zone: OneZone = None) -> CsvResponse:
     """A row for each step and zone, oldest first."""
-    rows = _zone_rows(service, service.scene(zone), hours, zone)
+    rows = _zone_rows(service, service.snapshot(zone), hours, zone)
     return CsvResponse("history.csv", list(models.ZoneRecord.model_fields), rows)
 
 
@@ -71,12 +71,12 @@ def back_up(service: Service) -> FileResponse:
     )
 
 
-def _steps(service: Allocator, scene: Scene, hours: float) -> Iterator[tuple[list[str], Meter]]:
+def _steps(service: Allocator, snapshot: Snapshot, hours: float) -> Iterator[StepRecord]:
     """Read a day at a time, since the bus waits during each read."""
-    end = scene.latest.meter.time if scene.latest else scene.time
+    end = snapshot.latest.meter.time if snapshot.latest else snapshot.time
     if end is None:
         return
-    after = end - timedelta(hours=min(hours, 24 * scene.site.retention_days))
+    after = end - timedelta(hours=min(hours, 24 * snapshot.site.retention_days))
     while after < end:
         until = min(after + timedelta(days=1), end)
         with service.held() as hub:
@@ -85,33 +85,51 @@ def _steps(service: Allocator, scene: Scene, hours: float) -> Iterator[tuple[lis
         after = until
 
 
-def _zone_rows(service: Allocator, scene: Scene, hours: float, only: str | None) -> Iterator[dict[str, Any]]:
-    """The fields of a `ZoneRecord`, for the zones that the site still has."""
-    site = scene.site
-    for ids, meter in _steps(service, scene, hours):
-        bands, time = scene.timetable.bands_of(meter), meter.time.isoformat()
-        low_c, high_c, temp_c = known(bands.low_c), known(bands.high_c), known(meter.temp_c)
-        setpoint_c, heating = views.setpoints_of(meter), scene.modes.named(site, meter.heating).heating
-        for place, zone_id in enumerate(ids):
-            if only in (None, zone_id) and (own := site.index.get(zone_id)) is not None:
-                yield {
-                    "time": time,
-                    "zone": zone_id,
-                    "name": site.zones[own].name or zone_id,
-                    "priority": meter.priority[place],
-                    "occupied": low_c[own] is not None,
-                    "low_c": low_c[own],
-                    "high_c": high_c[own],
-                    "temp_c": temp_c[place],
-                    "request_w": float(meter.request_w[place]),
-                    "power_w": float(meter.power_w[place]),
-                    "cap_w": cap_or_none(meter.cap_w),
-                    "price": meter.price,
-                    "setpoint_c": setpoint_c[place],
-                    "mode": "heating" if heating[own] else "cooling",
-                    "uncapped_w": None if meter.uncapped_w is None else float(meter.uncapped_w[place]),
-                    "meter_w": meter.meter_w,
-                    "estimated": meter.estimated,
-                    "other_w": meter.other_w,
-                    "hard_cap_w": cap_or_none(meter.limit_w),
-                }
+def _zone_rows(
+    service: Allocator, snapshot: Snapshot, hours: float, only: str | None
+) -> Iterator[dict[str, Any]]:
+    for record in _steps(service, snapshot, hours):
+        yield from _rows_of(record, snapshot, only)
+
+
+def _rows_of(record: StepRecord, snapshot: Snapshot, only: str | None) -> Iterator[dict[str, Any]]:
+    """The fields of a `ZoneRecord`, for the zones that the site still has.
+
+    The site file may have changed since. So a zone has one place in the record's arrays, and another in the site's.
+    """
+    site = snapshot.site
+    meter = record.meter
+    time = meter.time.isoformat()
+    bands = snapshot.timetable.bands_of(meter)
+    low_c = known(bands.low_c)
+    high_c = known(bands.high_c)
+    temp_c = known(meter.temp_c)
+    setpoint_c = setpoints_of(meter)
+    heating = snapshot.modes.named(site, meter.heating).heating
+    for in_record, zone_id in enumerate(record.zone_ids):
+        if only is not None and zone_id != only:
+            continue
+        in_site = site.index.get(zone_id)
+        if in_site is None:
+            continue
+        yield {
+            "time": time,
+            "zone": zone_id,
+            "name": site.zones[in_site].name or zone_id,
+            "priority": meter.priority[in_record],
+            "occupied": low_c[in_site] is not None,
+            "low_c": low_c[in_site],
+            "high_c": high_c[in_site],
+            "temp_c": temp_c[in_record],
+            "request_w": float(meter.request_w[in_record]),
+            "power_w": float(meter.power_w[in_record]),
+            "cap_w": cap_or_none(meter.cap_w),
+            "price": meter.price,
+            "setpoint_c": setpoint_c[in_record],
+            "mode": "heating" if heating[in_site] else "cooling",
+            "uncapped_w": None if meter.uncapped_w is None else float(meter.uncapped_w[in_record]),
+            "meter_w": meter.meter_w,
+            "estimated": meter.estimated,
+            "other_w": meter.other_w,
+            "hard_cap_w": cap_or_none(meter.limit_w),
+        }

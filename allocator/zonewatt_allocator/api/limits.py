@@ -1,28 +1,55 @@
-"""What limits a zone, as a name and as a sentence for the operator."""
+"""What limits a zone, as a name and as a sentence for the operator.
+
+The first cause that applies is given: a fault, the wrong mode, and then whatever fits the zone's kind of equipment,
+which is a unit that cycles, a modulating unit behind a thermostat, or an output that takes a power.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from zonewatt.messages import Fallback, HoldCause, UnitReason
 from zonewatt.step.conductor import OUT_OF_BAND_K
 from zonewatt_allocator.api.models import Limit, ZoneView
 from zonewatt_allocator.waits import FOR_LACK_OF_POWER
 
+
+class Explanation(NamedTuple):
+    #: None if nothing limits the zone.
+    limit: Limit | None
+    text: str
+
+
+class FullCircuit(NamedTuple):
+    name: str
+    cap_w: float
+
+
+#: Powers that differ by less are shown as the same.
 _NEAR_W = 1.0
 #: A unit that drew this share of its rating over a step hardly stopped. Its draw varies with the weather.
 _FLAT_OUT = 0.9
-_FALLBACKS: dict[Fallback, tuple[Limit, str]] = {
-    "no_plan": ("controller", "Its controller sent no plan, so a plain thermostat runs it."),
-    "solver_failed": ("controller", "Its solver failed, so a plain thermostat runs it."),
-    "no_allowance": ("controller", "No fresh allowance reached it, so it uses its last, or a share by size."),
-    "no_sensor": ("sensor", "Its sensor gives no reading to believe, so it runs on its model for now."),
-    "sensor_lost": ("sensor", "Its sensor is dead, so it is held at its safe power."),
+_SENSOR_FALLBACKS: tuple[Fallback, ...] = ("no_sensor", "sensor_lost")
+_FALLBACKS: dict[Fallback, Explanation] = {
+    "no_plan": Explanation("controller", "Its controller sent no plan, so a plain thermostat runs it."),
+    "solver_failed": Explanation("controller", "Its solver failed, so a plain thermostat runs it."),
+    "no_allowance": Explanation(
+        "controller", "No fresh allowance reached it, so it uses its last, or a share by size."
+    ),
+    "no_sensor": Explanation(
+        "sensor", "Its sensor gives no reading to believe, so it runs on its model for now."
+    ),
+    "sensor_lost": Explanation("sensor", "Its sensor is dead, so it is held at its safe power."),
 }
-_HOLDS: dict[HoldCause, tuple[Limit, str]] = {
-    "window": ("equipment", "Its window is open, so it is paused."),
-    "outranked": ("equipment", "An operator or the device holds its output, so it is counted first."),
-    "sensor": ("sensor", "Its sensor is not believed, so it is left to itself."),
-    "no_response": ("equipment", "It does not answer its output, so it is left to itself."),
-    "trial": ("equipment", "Its power is changed for up to half an hour, to see whether it answers."),
+_HOLDS: dict[HoldCause, Explanation] = {
+    "window": Explanation("equipment", "Its window is open, so it is paused."),
+    "outranked": Explanation(
+        "equipment", "An operator or the device holds its output, so it is counted first."
+    ),
+    "sensor": Explanation("sensor", "Its sensor is not believed, so it is left to itself."),
+    "no_response": Explanation("equipment", "It does not answer its output, so it is left to itself."),
+    "trial": Explanation(
+        "equipment", "Its power is changed for up to half an hour, to see whether it answers."
+    ),
 }
 _TO_RUN: dict[UnitReason, str] = {
     "minimum_run": "for its minimum run time",
@@ -37,20 +64,22 @@ _TO_WAIT: dict[UnitReason, str] = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Around:
-    """A zone's surroundings in a step."""
+class ZoneContext:
+    """What bore on a zone in a step, beside its own readings."""
 
-    #: None with no cap; and whether it is a peak target, below any hard cap.
+    #: None with no cap.
     cap_w: float | None
+    #: Whether that is a peak target, below any hard cap.
     is_target: bool
-    #: Whether the zones could have had more by asking: a negotiated allowance is only what was asked for.
+    #: Whether the zones could have had more: a negotiated allowance is only what was bid for.
     has_spare: bool
-    #: What the loads that zonewatt does not control took of it.
+    #: What the loads that zonewatt does not control took of the cap.
     other_w: float
     #: What all higher priorities drew.
     higher_w: float
-    #: The innermost of its circuits that was full, with its cap.
-    circuit: tuple[str, float] | None
+    #: The innermost of its circuits that was full.
+    circuit: FullCircuit | None
+    #: Whether it can both heat and cool.
     is_two_way: bool
     #: The cap or its circuit, if its unit has had to wait for either since the step began.
     waited_for: UnitReason | None
@@ -68,96 +97,128 @@ class Around:
         return "the cap" if self.cap_w is None else f"the {self.cap_w:,.0f} W {self.cap_noun}"
 
 
-def limit_of(zone: ZoneView, hold: HoldCause | None, around: Around) -> tuple[Limit | None, str]:
-    limit, why = _cause(zone, hold, around)
-    if limit in ("cap", "higher_priorities") and around.other_w > _NEAR_W:
-        why += f" Other loads take {around.other_w:,.0f} W of the {around.cap_noun}."
-    if around.is_shadow:
+def limit_of(zone: ZoneView, hold: HoldCause | None, context: ZoneContext) -> Explanation:
+    limit, why = _cause(zone, hold, context)
+    if limit in ("cap", "higher_priorities") and context.other_w > _NEAR_W:
+        why += f" Other loads take {context.other_w:,.0f} W of the {context.cap_noun}."
+    if context.is_shadow:
         why += " That is only zonewatt's plan: in shadow mode the room runs by itself."
-    return limit, why
+    return Explanation(limit, why)
 
 
-def _cause(zone: ZoneView, hold: HoldCause | None, around: Around) -> tuple[Limit | None, str]:
-    mode = zone.mode
-    higher_w = around.higher_w
+def is_lack_of_power(limit: Limit | None) -> bool:
+    return limit is not None and limit.startswith(("cap", "higher_priorities", "circuit:"))
+
+
+def _cause(zone: ZoneView, hold: HoldCause | None, context: ZoneContext) -> Explanation:
     if hold:
         return _HOLDS[hold]
-    if around.output_failure:
-        return "equipment", around.output_failure
+    if context.output_failure:
+        return Explanation("equipment", context.output_failure)
     if zone.fallback and zone.setpoint_c is None:
         return _FALLBACKS[zone.fallback]
-    power_w, outside_k = zone.power_w or 0.0, zone.outside_band_k or 0.0
-    is_out = zone.out_of_band
-    state = "In its band" if zone.occupied else "Unoccupied"
-    if zone.temp_c is None:
-        state = "Its sensor gives no reading"
-    elif is_out:
-        state = f"{abs(outside_k):.1f} K too {'warm' if outside_k > 0 else 'cold'}"
-    if is_out and (outside_k < 0) == (mode == "cooling"):
-        then = " It turns when that is likely to last." * around.is_two_way
-        return "mode", f"{state}, which {mode} cannot mend.{then}"
+    state = _comfort(zone)
+    if _needs_other_mode(zone):
+        why = f"{state}, which {zone.mode} cannot mend."
+        if context.is_two_way:
+            why += " It turns when that is likely to last."
+        return Explanation("mode", why)
     if zone.reason in FOR_LACK_OF_POWER:
-        limit, cause = _lack_of_power(zone, zone.reason, around)
-        return limit, f"{state}. Its unit {'is about to stop' if zone.running else 'waits'}, {cause}."
+        limit, cause = _lack_of_power(zone, zone.reason, context)
+        return Explanation(
+            limit, f"{state}. Its unit {'is about to stop' if zone.running else 'waits'}, {cause}."
+        )
     if zone.cycles:
-        return _cycling(zone, state, around)
+        return _cycling(zone, state, context)
     if zone.setpoint_c is not None:
-        return _modulating(zone, state, around)
-    if (own_w := zone.uncapped_w or power_w) >= zone.max_power_w - _NEAR_W:
-        return "equipment", f"{state}. Its own equipment is at its most, {own_w:,.0f} W."
+        return _modulating(zone, state, context)
+    return _power_output(zone, state, context)
+
+
+def _comfort(zone: ZoneView) -> str:
+    """How the room is, as the start of a sentence."""
+    if zone.temp_c is None:
+        return "Its sensor gives no reading"
+    if zone.out_of_band:
+        outside_k = zone.outside_band_k or 0.0
+        return f"{abs(outside_k):.1f} K too {'warm' if outside_k > 0 else 'cold'}"
+    return "In its band" if zone.occupied else "Unoccupied"
+
+
+def _needs_other_mode(zone: ZoneView) -> bool:
+    if not zone.out_of_band:
+        return False
+    is_too_cold = (zone.outside_band_k or 0.0) < 0
+    return is_too_cold if zone.mode == "cooling" else not is_too_cold
+
+
+def _power_output(zone: ZoneView, state: str, context: ZoneContext) -> Explanation:
+    """Of a zone whose power is set directly."""
+    power_w = zone.power_w or 0.0
+    own_w = zone.uncapped_w or power_w
+    if own_w >= zone.max_power_w - _NEAR_W:
+        return Explanation("equipment", f"{state}. Its own equipment is at its most, {own_w:,.0f} W.")
     if zone.uncapped_w is not None:
-        return None, f"{state}. Its heat does not count against the cap."
-    trimmed = power_w < (zone.request_w or 0.0) - _NEAR_W
-    at_allowance = zone.allowance_w is not None and power_w >= zone.allowance_w - _NEAR_W
-    at_allowance &= not around.has_spare
-    if (trimmed or at_allowance or (around.circuit and is_out)) and (
-        is_out or _expects_shortfall(zone, mode)
-    ):
-        held = f"{state}{'' if is_out else ', but it expects to fall short'}. It is held to {power_w:,.0f} W"
-        if around.circuit:
-            name, circuit_w = around.circuit
-            return f"circuit:{name}", f"{held}, its share of the {circuit_w:,.0f} W of the circuit {name}."
-        if higher_w > _NEAR_W:
-            return (
-                "higher_priorities",
-                f"{held}, its share after higher priorities take {higher_w:,.0f} W of {around.cap_named}.",
-            )
-        return "cap", f"{held}, its share of {around.cap_named}."
+        return Explanation(None, f"{state}. Its heat does not count against the cap.")
+    if _is_held_back(zone, context) and (zone.out_of_band or _expects_shortfall(zone)):
+        return _held_back(zone, state, context)
     if zone.plan is None:
-        return None, f"{state}. Its plan will show from the next step."
-    if is_out:
-        return None, f"{state}, and it has the power that it asked for."
+        return Explanation(None, f"{state}. Its plan will show from the next step.")
+    if zone.out_of_band:
+        return Explanation(None, f"{state}, and it has the power that it asked for.")
     if not zone.occupied and power_w > _NEAR_W:
-        return None, f"Unoccupied, and pre-{mode} for later. Nothing limits it."
-    return None, f"{state}. Nothing limits it."
+        return Explanation(None, f"Unoccupied, and pre-{zone.mode} for later. Nothing limits it.")
+    return Explanation(None, f"{state}. Nothing limits it.")
 
 
-def _lack_of_power(zone: ZoneView, reason: UnitReason | None, around: Around) -> tuple[Limit, str]:
-    """What a unit waits for, as a limit and as the end of a sentence."""
+def _is_held_back(zone: ZoneView, context: ZoneContext) -> bool:
+    power_w = zone.power_w or 0.0
+    was_trimmed = power_w < (zone.request_w or 0.0) - _NEAR_W
+    is_at_allowance = zone.allowance_w is not None and power_w >= zone.allowance_w - _NEAR_W
+    is_short_on_full_circuit = context.circuit is not None and zone.out_of_band
+    return was_trimmed or (is_at_allowance and not context.has_spare) or is_short_on_full_circuit
+
+
+def _held_back(zone: ZoneView, state: str, context: ZoneContext) -> Explanation:
+    if not zone.out_of_band:
+        state += ", but it expects to fall short"
+    held = f"{state}. It is held to {zone.power_w or 0.0:,.0f} W"
+    circuit = context.circuit
+    if circuit:
+        why = f"{held}, its share of the {circuit.cap_w:,.0f} W of the circuit {circuit.name}."
+        return Explanation(f"circuit:{circuit.name}", why)
+    if context.higher_w > _NEAR_W:
+        why = f"{held}, its share after higher priorities take {context.higher_w:,.0f} W of {context.cap_named}."
+        return Explanation("higher_priorities", why)
+    return Explanation("cap", f"{held}, its share of {context.cap_named}.")
+
+
+def _lack_of_power(zone: ZoneView, reason: UnitReason | None, context: ZoneContext) -> Explanation:
+    """What a unit waits for. The text is only the end of a sentence."""
     if reason == "circuit":
-        name = around.circuit[0] if around.circuit else zone.circuit
-        return f"circuit:{name}", f"for the circuit {name}"
-    cause = f"to keep {around.cap_named}"
-    if around.higher_w > _NEAR_W:
-        return "higher_priorities", f"{cause} for higher priorities"
-    return "cap", cause
+        name = context.circuit.name if context.circuit else zone.circuit
+        return Explanation(f"circuit:{name}", f"for the circuit {name}")
+    cause = f"to keep {context.cap_named}"
+    if context.higher_w > _NEAR_W:
+        return Explanation("higher_priorities", f"{cause} for higher priorities")
+    return Explanation("cap", cause)
 
 
-def _cycling(zone: ZoneView, state: str, around: Around) -> tuple[Limit | None, str]:
+def _cycling(zone: ZoneView, state: str, context: ZoneContext) -> Explanation:
     """Of a unit that is not waiting for power now. Its set point only makes it run or wait, so says little."""
     why = f"{state}. Its unit {_doing(zone)}."
-    if zone.fallback in ("no_sensor", "sensor_lost"):
-        return "sensor", why
-    if zone.out_of_band and around.waited_for:
-        limit, cause = _lack_of_power(zone, around.waited_for, around)
-        return limit, f"{why} It has had to wait, {cause}."
+    if zone.fallback in _SENSOR_FALLBACKS:
+        return Explanation("sensor", why)
+    if zone.out_of_band and context.waited_for:
+        limit, cause = _lack_of_power(zone, context.waited_for, context)
+        return Explanation(limit, f"{why} It has had to wait, {cause}.")
     if zone.out_of_band and (zone.power_w or 0.0) >= _FLAT_OUT * zone.max_power_w:
-        return "equipment", f"{why} It hardly stopped in the last step."
+        return Explanation("equipment", f"{why} It hardly stopped in the last step.")
     if zone.out_of_band and zone.reason == "minimum_off":
-        return "equipment", why
+        return Explanation("equipment", why)
     if zone.fallback:
-        return "controller", f"{why} It has no fresh plan."
-    return None, why
+        return Explanation("controller", f"{why} It has no fresh plan.")
+    return Explanation(None, why)
 
 
 def _doing(zone: ZoneView) -> str:
@@ -172,37 +233,37 @@ def _doing(zone: ZoneView) -> str:
     return f"{'runs' if zone.running else 'waits'}, as its own thermostat says"
 
 
-def _modulating(zone: ZoneView, state: str, around: Around) -> tuple[Limit | None, str]:
+def _modulating(zone: ZoneView, state: str, context: ZoneContext) -> Explanation:
     """Its power is only a share of the meter's, so this goes by its set point."""
     set_to = f"{zone.setpoint_c:.1f} °C"
-    higher_w = around.higher_w
     if (zone.request_w or 0.0) > (zone.power_w or 0.0) + _NEAR_W:
-        if around.circuit:
-            name = around.circuit[0]
-            return (
-                f"circuit:{name}",
-                f"{state}. Its thermostat is turned back to {set_to}, for the circuit {name}.",
+        set_back = f"{state}. Its thermostat is turned back to {set_to}"
+        if context.circuit:
+            name = context.circuit.name
+            return Explanation(f"circuit:{name}", f"{set_back}, for the circuit {name}.")
+        if context.higher_w:
+            return Explanation(
+                "higher_priorities", f"{set_back}, to keep {context.cap_named} for higher priorities."
             )
-        turned = f"{state}. Its thermostat is turned back to {set_to}, to keep {around.cap_named}"
-        return (
-            ("higher_priorities", f"{turned} for higher priorities.") if higher_w else ("cap", f"{turned}.")
-        )
-    if zone.fallback in ("no_sensor", "sensor_lost"):
-        return "sensor", f"Its sensor gives no reading. Its thermostat is set to {set_to}."
+        return Explanation("cap", f"{set_back}, to keep {context.cap_named}.")
+    if zone.fallback in _SENSOR_FALLBACKS:
+        return Explanation("sensor", f"Its sensor gives no reading. Its thermostat is set to {set_to}.")
     if zone.out_of_band:
-        return "equipment", f"{state}. Its thermostat is set to {set_to}, which the room has not reached."
+        why = f"{state}. Its thermostat is set to {set_to}, which the room has not reached."
+        return Explanation("equipment", why)
     if zone.fallback:
-        return (
-            "controller",
-            f"{state}. It has no fresh plan, so its thermostat just keeps the band: {set_to}.",
-        )
-    return None, f"{state}. Its thermostat is set to {set_to}, and nothing limits it."
+        why = f"{state}. It has no fresh plan, so its thermostat just keeps the band: {set_to}."
+        return Explanation("controller", why)
+    return Explanation(None, f"{state}. Its thermostat is set to {set_to}, and nothing limits it.")
 
 
-def _expects_shortfall(zone: ZoneView, mode: str | None) -> bool:
+def _expects_shortfall(zone: ZoneView) -> bool:
+    """Whether its plan leaves the band, on the side that more power would mend."""
     if zone.plan is None:
         return False
-    edges_c, sign = (zone.plan.high_c, 1) if mode == "cooling" else (zone.plan.low_c, -1)
+    is_cooling = zone.mode == "cooling"
+    edges_c = zone.plan.high_c if is_cooling else zone.plan.low_c
+    sign = 1 if is_cooling else -1
     return any(
         temp_c is not None and edge_c is not None and sign * (temp_c - edge_c) > OUT_OF_BAND_K
         for temp_c, edge_c in zip(zone.plan.temp_c, edges_c, strict=True)

@@ -10,8 +10,12 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from zonewatt.messages import Notice
-from zonewatt_allocator.api import models, views
+from zonewatt_allocator.api import models
 from zonewatt_allocator.api.context import Allocator, Service
+from zonewatt_allocator.api.views.building import building_view, window_view
+from zonewatt_allocator.api.views.records import power_by_priority
+from zonewatt_allocator.api.views.zones import zone_views
+from zonewatt_allocator.hub import Step
 
 router = APIRouter(tags=["service"])
 
@@ -76,36 +80,40 @@ class _Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         with self._service.held() as hub:
-            scene, kpis, dropped = (
-                self._service.scene(),
-                hub.scorecard.kpis(),
-                dict(self._service.bus.dropped),
-            )
-        zones = views.zones(scene, scene.site.index, plans=False)
-        building = views.building(scene, zones)
-        for table, source in ((_BUILDING, building), (_RUN, kpis)):
-            for name, (field, text) in table.items():
-                yield _family(name, text, getattr(source, field))
-        window = views.window(scene)
-        for name, (field, text) in _WINDOW.items():
-            yield _family(name, text, getattr(window, field) if window else None)
+            snapshot = self._service.snapshot()
+            kpis = hub.scorecard.kpis()
+            dropped = dict(self._service.bus.dropped)
+        zones = zone_views(snapshot, snapshot.site.index, plans=False)
+        building = building_view(snapshot, zones)
+        yield from _from_table(_BUILDING, building)
+        yield from _from_table(_RUN, kpis)
+        yield from _from_table(_WINDOW, window_view(snapshot))
         yield from _of_charges(building.peaks.charges if building.peaks else [])
         for name, (field, text) in _ZONE.items():
             yield _family(name, text, {zone.id: getattr(zone, field) for zone in zones}, "zone")
         yield _family("stale", "1 while these figures are out of date", building.stale is not None)
-        yield _family("broker_connected", "1 while the allocator has its broker", scene.connected)
+        yield _family("broker_connected", "1 while the allocator has its broker", snapshot.connected)
         yield _family("service_online", "1 while a process is online", building.services, "service")
         yield _family("zones_on_fallback", "Zones that ran on a fallback", len(building.fallbacks))
         yield _family("comfort_index_kelvin", "Mean K outside the band", kpis.comfort_index, "priority")
         yield _family("dropped_payloads_total", "Bad payloads that the allocator refused", dropped, "kind")
         yield _family("notices", "Notices that stand", len(building.notice_details))
         yield _beginnings(building.notice_details)
-        if step := scene.latest:
-            drawn_w = views.power_by_priority(step.meter)
-            slowest_s = max((plan.solve_s for plan in step.plans.values()), default=None)
-            yield _family("priority_power_watts", "Each level's power in the last step", drawn_w, "priority")
-            yield _family("slowest_solve_seconds", "The slowest zone's time in the last step", slowest_s)
-            yield _family("step_seconds", "From the last step's tick to its record", step.took_s)
+        if snapshot.latest:
+            yield from _of_step(snapshot.latest)
+
+
+def _from_table(table: Mapping[str, tuple[str, str]], source: object | None) -> Iterator[Metric]:
+    for name, (field, text) in table.items():
+        yield _family(name, text, None if source is None else getattr(source, field))
+
+
+def _of_step(step: Step) -> Iterator[Metric]:
+    drawn_w = power_by_priority(step.meter)
+    slowest_s = max((plan.solve_s for plan in step.plans.values()), default=None)
+    yield _family("priority_power_watts", "Each level's power in the last step", drawn_w, "priority")
+    yield _family("slowest_solve_seconds", "The slowest zone's time in the last step", slowest_s)
+    yield _family("step_seconds", "From the last step's tick to its record", step.took_s)
 
 
 def _of_charges(charges: list[models.ChargeView]) -> Iterator[Metric]:
@@ -130,7 +138,8 @@ def _beginnings(notices: list[Notice]) -> Metric:
         "zonewatt_notice_since_timestamp_seconds", "When a notice began", labels=["kind", "zone"]
     )
     newest_first = sorted(notices, key=lambda notice: notice.since, reverse=True)
-    for labels, since in {(each.kind, each.zone or ""): each.since for each in newest_first}.items():
+    oldest = {(each.kind, each.zone or ""): each.since for each in newest_first}
+    for labels, since in oldest.items():
         family.add_metric(labels, since.timestamp())
     return family
 
@@ -138,9 +147,11 @@ def _beginnings(notices: list[Notice]) -> Metric:
 def _family(
     name: str, text: str, value: float | Mapping[Any, float | None] | None, label: str = ""
 ) -> Metric:
+    """One metric. With a `label`, `value` has a figure for each of that label's values."""
     kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
     family = kind(f"zonewatt_{name}", text, labels=[label] if label else [])
-    for key, each in value.items() if isinstance(value, Mapping) else [("", value)]:
+    by_label = value if isinstance(value, Mapping) else {"": value}
+    for key, each in by_label.items():
         if each is not None:
             family.add_metric([str(key)], each)
     return family

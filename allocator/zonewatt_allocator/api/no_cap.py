@@ -8,6 +8,7 @@ from zonewatt.site.fields import NO_CAP_W
 
 #: A window's cap is the mean of its steps', of which it has at most this many.
 _MOST_STEPS_IN_WINDOW = 60
+_J_PER_KWH = 3.6e6
 
 
 def cap_or_none(cap_w: float) -> float | None:
@@ -26,5 +27,5 @@ def allowances_or_none(allowance_w: Floats, caps_w: Floats, equipment_w: float) 
 
 def allowed_kwh_or_none(window: DemandWindow) -> float | None:
     """None if any of its steps has no cap."""
-    mean_w = window.allowed_kwh * 3.6e6 / (window.end - window.start).total_seconds()
+    mean_w = window.allowed_kwh * _J_PER_KWH / (window.end - window.start).total_seconds()
     return window.allowed_kwh if mean_w < NO_CAP_W / _MOST_STEPS_IN_WINDOW else None

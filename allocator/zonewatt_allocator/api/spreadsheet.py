@@ -9,7 +9,9 @@ from starlette.responses import StreamingResponse
 
 Rows = Iterable[Mapping[str, object]]
 
-_CHUNK = 2**16
+#: The file is sent in pieces of about this size, so that a long history is never all in memory.
+_CHUNK_CHARACTERS = 2**16
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 class CsvResponse(StreamingResponse):
@@ -27,7 +29,7 @@ def _chunks(columns: list[str], rows: Rows) -> Iterator[str]:
     writer.writerow(columns)
     for row in rows:
         writer.writerow([_cell(row[column]) for column in columns])
-        if text.tell() > _CHUNK:
+        if text.tell() > _CHUNK_CHARACTERS:
             yield text.getvalue()
             text.seek(0)
             text.truncate()
@@ -36,7 +38,9 @@ def _chunks(columns: list[str], rows: Rows) -> Iterator[str]:
 
 def _cell(value: object) -> object:
     if isinstance(value, str):
-        return f"'{value}" if normalize("NFKC", value).lstrip().startswith(("=", "+", "-", "@")) else value
+        # Spreadsheets also take the full-width forms of these signs, and skip spaces before them.
+        is_formula = normalize("NFKC", value).lstrip().startswith(_FORMULA_STARTS)
+        return f"'{value}" if is_formula else value
     if isinstance(value, float):
         return round(value, 6)
     return int(value) if isinstance(value, bool) else value

@@ -13,14 +13,18 @@ from fastapi import APIRouter, Depends, HTTPException, Request
 from starlette.concurrency import run_in_threadpool
 from starlette.responses import StreamingResponse
 
-from zonewatt_allocator.api import views
 from zonewatt_allocator.api.context import Allocator
 from zonewatt_allocator.api.models import Frame
+from zonewatt_allocator.api.views.building import staleness, stream_frame
 
+#: Each stream is woken at every check, so their number is bounded.
 MOST_STREAMS = 100
-_LOOK_S = 0.1
+#: How often to check for a change. A person sees no delay at this.
+_CHECK_S = 0.1
+#: A quiet stream carries a comment this often, so that its listener can tell it from a dead one.
 _KEEPALIVE_S = 3.0
-_REST = 9  # times as long as the frame took, which leaves nine tenths of the interpreter to the bus
+#: The rest after a frame is this many times as long as it took, which leaves nine tenths of the time to the bus.
+_REST_FACTOR = 9
 
 router = APIRouter(tags=["building"])
 
@@ -31,30 +35,39 @@ class Frames:
     def __init__(self, service: Allocator) -> None:
         self._service = service
         self.listeners = 0
-        self._frame, self._due = b"", 0.0
+        self._frame = b""
+        #: What that frame was made from, and when to check again, on the monotonic clock.
         self._shown: object = None
+        self._check_at = 0.0
         self._making = asyncio.Lock()
 
     async def events(self) -> AsyncIterator[bytes]:
-        sent, sent_at = None, 0.0
+        sent = None
+        sent_at = 0.0
         self._shown = None  # the last frame may be minutes old, and its `age_s` with it
         while not self._service.stopping.is_set():
             async with self._making:
-                if time.monotonic() >= self._due:
+                if time.monotonic() >= self._check_at:
                     await run_in_threadpool(self._refresh)
-            if self._frame is not sent or time.monotonic() - sent_at > _KEEPALIVE_S:
-                event = b": alive\n\n" if self._frame is sent else self._frame
-                sent, sent_at = self._frame, time.monotonic()
-                yield event
-            await asyncio.sleep(_LOOK_S)
+            frame = self._frame
+            is_new = frame is not sent
+            if is_new or time.monotonic() - sent_at > _KEEPALIVE_S:
+                sent = frame
+                sent_at = time.monotonic()
+                yield frame if is_new else b": alive\n\n"
+            await asyncio.sleep(_CHECK_S)
 
     def _refresh(self) -> None:
-        scene, began = self._service.scene(), time.monotonic()
-        if (state := (scene, views.staleness(scene))) != self._shown:
-            frame = views.frame(scene).model_dump_json()
-            self._frame, self._shown = f"data: {frame}\n\n".encode(), state
+        snapshot = self._service.snapshot()
+        began = time.monotonic()
+        # The figures can go stale while nothing in the hub changes.
+        state = (snapshot, staleness(snapshot))
+        if state != self._shown:
+            json = stream_frame(snapshot).model_dump_json()
+            self._frame = f"data: {json}\n\n".encode()
+            self._shown = state
         now = time.monotonic()
-        self._due = now + max(_LOOK_S, _REST * (now - began))
+        self._check_at = now + max(_CHECK_S, _REST_FACTOR * (now - began))
 
 
 class EventStream(StreamingResponse):

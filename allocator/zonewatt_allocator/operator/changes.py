@@ -1,4 +1,4 @@
-"""The changes that an operator can ask for."""
+"""The changes that an operator can ask for. They are the bodies of REST requests, so their names are public."""
 
 from typing import Annotated
 

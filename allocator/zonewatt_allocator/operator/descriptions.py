@@ -4,9 +4,13 @@ from datetime import timedelta
 
 from zonewatt.messages import Booking, CapEvent, OptOut
 
+#: The end of an event that lasts longer is given with its year, since its month could be taken for this year's.
+_NEARLY_A_YEAR = timedelta(days=300)
 
-def describe_opt_out(out: OptOut) -> str:
-    return f"the event {out.reason or out.event}" + f" from {out.source}" * bool(out.source)
+
+def describe_opt_out(opt_out: OptOut) -> str:
+    text = f"the event {opt_out.reason or opt_out.event}"
+    return f"{text} from {opt_out.source}" if opt_out.source else text
 
 
 def describe_booking(booking: Booking) -> str:
@@ -14,5 +18,5 @@ def describe_booking(booking: Booking) -> str:
 
 
 def describe_event(event: CapEvent) -> str:
-    year = " %Y" * (event.end - event.start > timedelta(days=300))
+    year = " %Y" if event.end - event.start > _NEARLY_A_YEAR else ""
     return f"cap {event.cap_w:,.0f} W from {event.start:%a %d %b %H:%M} to {event.end:%a %d %b{year} %H:%M}"

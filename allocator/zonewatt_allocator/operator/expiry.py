@@ -22,7 +22,7 @@ SETTLED_STEPS = 96
 
 
 def standing_at(site: Site, settings: Settings, time: datetime | None) -> Settings:
-    """Without what has ended by then."""
+    """The settings without what has ended by then."""
     if time is None:
         return settings
     return replace(
@@ -59,6 +59,8 @@ def _gone(before: list[Listed], after: list[Listed]) -> list[Listed]:
 
 
 class ClockTrust:
+    """The building's clock is trusted until it jumps, and again after `SETTLED_STEPS` with no jump."""
+
     def __init__(self, step_s: int, *, is_trusted: bool) -> None:
         self._step_s = step_s
         self._last_s: float | None = None

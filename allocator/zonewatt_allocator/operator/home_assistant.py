@@ -5,7 +5,7 @@ from collections.abc import Set
 from importlib.metadata import version
 from typing import Any
 
-from zonewatt import messages as m
+from zonewatt import messages
 from zonewatt.bus.topics import topic_of
 from zonewatt.site import Site
 from zonewatt.site.fields import ID_PATTERN, MAX_POWER_W, NO_CAP_W
@@ -25,48 +25,62 @@ class Announcer:
     database can be new, and a broker can forget a device that Home Assistant still shows.
     """
 
-    subscriptions = frozenset({(m.HomeAssistantStatus, None), (m.Discovery, None)})
+    subscriptions = frozenset({(messages.HomeAssistantStatus, None), (messages.Discovery, None)})
 
     def __init__(self, site: Site, departed: Set[str]) -> None:
-        self._site, self._devices, self._departed = site, devices_of(site), set(departed)
+        self._site = site
+        self._devices = devices_of(site)
+        self._departed = set(departed)
 
-    def announce(self) -> list[m.Message]:
+    def announce(self) -> list[messages.Message]:
         return [
             *self._devices,
             *(each for zone_id in sorted(self._departed) for each in self._withdraw(zone_id)),
         ]
 
-    def handle(self, message: m.Message) -> list[m.Message]:
-        if isinstance(message, m.HomeAssistantStatus) and message.state == "online":
+    def handle(self, message: messages.Message) -> list[messages.Message]:
+        if isinstance(message, messages.HomeAssistantStatus) and message.state == "online":
             return self.announce()
-        if isinstance(message, m.Discovery) and message.origin.get("name") == "zonewatt":
+        if isinstance(message, messages.Discovery) and message.origin.get("name") == "zonewatt":
             zone_id = _zone_in(message.device_id, self._site)
             if zone_id and zone_id not in self._site.index:
                 self._departed.add(zone_id)
                 return self._withdraw(zone_id)
         return []
 
-    def _withdraw(self, zone_id: str) -> list[m.Message]:
-        return [m.Cleared(m.Discovery, _device_id(self._site.name, zone_id)), m.Cleared(m.State, zone_id)]
+    def _withdraw(self, zone_id: str) -> list[messages.Message]:
+        return [
+            messages.Cleared(messages.Discovery, _device_id(self._site.name, zone_id)),
+            messages.Cleared(messages.State, zone_id),
+        ]
 
 
-def devices_of(site: Site) -> list[m.Discovery]:
-    origin, building = {"name": "zonewatt", "sw_version": version("zonewatt")}, _device_id(site.name)
-    devices = [({"identifiers": building, "name": site.name, "model": "Building"}, _building(site))]
+def devices_of(site: Site) -> list[messages.Discovery]:
+    """The building's, and then each room's."""
+    origin = {"name": "zonewatt", "sw_version": version("zonewatt")}
+    building_id = _device_id(site.name)
+    building = {"identifiers": building_id, "name": site.name, "model": "Building"}
+    devices = [_discovery(building, origin, _building(site))]
     for zone in site.zones:
-        names = {"identifiers": _device_id(site.name, zone.id), "name": zone.name or f"Room {zone.id}"}
-        devices.append((names | {"model": "Room", "via_device": building}, _room(site, zone)))
-    return [
-        m.Discovery(
-            device=device | {"manufacturer": "zonewatt"},
-            origin=origin,
-            components={
-                key: each | {"unique_id": f"{device['identifiers']}__{key}"}
-                for key, each in components.items()
-            },
-        )
-        for device, components in devices
-    ]
+        room = {
+            "identifiers": _device_id(site.name, zone.id),
+            "name": zone.name or f"Room {zone.id}",
+            "model": "Room",
+            "via_device": building_id,
+        }
+        devices.append(_discovery(room, origin, _room(site, zone)))
+    return devices
+
+
+def _discovery(
+    device: dict[str, str], origin: dict[str, str], components: dict[str, Component]
+) -> messages.Discovery:
+    device_id = device["identifiers"]
+    return messages.Discovery(
+        device=device | {"manufacturer": "zonewatt"},
+        origin=origin,
+        components={key: each | {"unique_id": f"{device_id}__{key}"} for key, each in components.items()},
+    )
 
 
 def _device_id(*names: str) -> str:
@@ -78,14 +92,16 @@ def _device_id(*names: str) -> str:
 
 def _zone_in(device_id: str, site: Site) -> str | None:
     """The room that this site would announce under that id, if there could be one."""
-    zone_id = device_id.rpartition("__")[2].replace("_2e", ".").replace("_5f", "_")
-    return (
-        zone_id if re.fullmatch(ID_PATTERN, zone_id) and _device_id(site.name, zone_id) == device_id else None
-    )
+    _, _, escaped = device_id.rpartition("__")
+    zone_id = escaped.replace("_2e", ".").replace("_5f", "_")
+    if re.fullmatch(ID_PATTERN, zone_id) and _device_id(site.name, zone_id) == device_id:
+        return zone_id
+    return None
 
 
 def _building(site: Site) -> dict[str, Component]:
-    summary, command = topic_of(site.name, m.Summary), topic_of(site.name, m.CapCommand)
+    summary = topic_of(site.name, messages.Summary)
+    command = topic_of(site.name, messages.CapCommand)
     components = {
         "power": _power(site, "Power", summary, "power_w"),
         "out_of_band": _sensor(site, "Rooms out of band", summary, "zones_out_of_band"),
@@ -103,9 +119,9 @@ def _building(site: Site) -> dict[str, Component]:
 def _hard_cap(site: Site) -> Component:
     """Under peak shaving the summary has the target, which the control does not set. None shows as unknown."""
     if not site.peak_shaving:
-        return _reading(topic_of(site.name, m.Summary), "cap_w")
+        return _reading(topic_of(site.name, messages.Summary), "cap_w")
     cap_w = "(value_json.hard_cap_w or value_json.cap_w)[0]"
-    return _computed(topic_of(site.name, m.Tick), f"{cap_w} if {cap_w} < {NO_CAP_W:.0f} else None")
+    return _computed(topic_of(site.name, messages.Tick), f"{cap_w} if {cap_w} < {NO_CAP_W:.0f} else None")
 
 
 def _charge(site: Site, charge: str, name: str) -> dict[str, Component]:
@@ -116,11 +132,11 @@ def _charge(site: Site, charge: str, name: str) -> dict[str, Component]:
         return f"{own} | map(attribute='{field}') | first | default(None)"
 
     def sensor(what: str, expression: str) -> Component:
-        reading = _computed(topic_of(site.name, m.MonthPeaks), expression)
+        reading = _computed(topic_of(site.name, messages.MonthPeaks), expression)
         return (
             {"platform": "sensor", "name": f"{name}: {what}"}
             | reading
-            | _while_online(site, m.PLANT, m.GATEWAY)
+            | _while_online(site, messages.PLANT, messages.GATEWAY)
         )
 
     watts = _WATTS | {"state_class": "measurement", "suggested_display_precision": 0}
@@ -138,8 +154,9 @@ def _charge(site: Site, charge: str, name: str) -> dict[str, Component]:
 
 
 def _room(site: Site, zone: Zone) -> dict[str, Component]:
-    state, command = (topic_of(site.name, kind, zone.id) for kind in (m.State, m.PriorityCommand))
-    priority = _reading(topic_of(site.name, m.Settings), f"priorities['{zone.id}']")
+    state = topic_of(site.name, messages.State, zone.id)
+    command = topic_of(site.name, messages.PriorityCommand, zone.id)
+    priority = _reading(topic_of(site.name, messages.Settings), f"priorities['{zone.id}']")
     return {
         "temperature": _sensor(site, "Temperature", state, "temp_c") | _CELSIUS,
         "power": _power(site, "Power", state, "power_w"),
@@ -150,16 +167,16 @@ def _room(site: Site, zone: Zone) -> dict[str, Component]:
             "name": "Controller",
             "device_class": "connectivity",
             "entity_category": "diagnostic",
-            "state_topic": topic_of(site.name, m.Tick),
+            "state_topic": topic_of(site.name, messages.Tick),
             "value_template": f"{{{{ 'OFF' if '{zone.id}' in value_json.offline else 'ON' }}}}",
-            **_while_online(site, m.PLANT, m.GATEWAY),
+            **_while_online(site, messages.PLANT, messages.GATEWAY),
         },
     }
 
 
 def _sensor(site: Site, name: str, topic: str, field: str) -> Component:
     sensor = {"platform": "sensor", "name": name, "state_class": "measurement"}
-    return sensor | _reading(topic, field) | _while_online(site, m.PLANT, m.GATEWAY)
+    return sensor | _reading(topic, field) | _while_online(site, messages.PLANT, messages.GATEWAY)
 
 
 def _power(site: Site, name: str, topic: str, field: str) -> Component:
@@ -175,7 +192,9 @@ def _button(site: Site, name: str, command: str) -> Component:
 
 
 def _control(site: Site, platform: str, name: str, command: str) -> Component:
-    return {"platform": platform, "name": name, "command_topic": command} | _while_online(site, m.ALLOCATOR)
+    return {"platform": platform, "name": name, "command_topic": command} | _while_online(
+        site, messages.ALLOCATOR
+    )
 
 
 def _reading(topic: str, field: str) -> Component:
@@ -188,5 +207,7 @@ def _computed(topic: str, expression: str) -> Component:
 
 def _while_online(site: Site, *services: str) -> Component:
     template = "{{ 'online' if value_json.online else 'offline' }}"
-    topics = [{"topic": topic_of(site.name, m.Status, each), "value_template": template} for each in services]
+    topics = [
+        {"topic": topic_of(site.name, messages.Status, each), "value_template": template} for each in services
+    ]
     return {"availability": topics, "availability_mode": "any"}

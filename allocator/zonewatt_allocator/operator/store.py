@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 from zlib import compress, decompress
 
 from pydantic import BaseModel, Field, ValidationError
@@ -28,9 +28,13 @@ log = logging.getLogger(__name__)
 Row = TypeVar("Row")
 
 SCHEMA_VERSION = 1
+#: Lines in the log of changes. The oldest go first, so that a program that writes in a loop cannot fill the disk.
 MOST_EVENTS = 100_000
+#: The low byte of SQLite's extended error code is its primary code.
+_PRIMARY_CODE = 0xFF
 
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+#: A roster is a list of zones' ids. Each record in the history names the one that its arrays follow.
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE settings (id INTEGER PRIMARY KEY CHECK (id = 1), site TEXT NOT NULL, json TEXT NOT NULL);
@@ -47,7 +51,7 @@ class StoreError(Exception):
 
 
 class _Damaged(Exception):
-    """The database is unsound, though SQLite can open it."""
+    """The database is damaged, though SQLite can open it."""
 
 
 class Event(BaseModel):
@@ -61,6 +65,12 @@ class Event(BaseModel):
     zone: str | None = None
     detail: str
     reason: str = ""
+
+
+class StepRecord(NamedTuple):
+    #: The zones that the site had then, in the order of the record's arrays.
+    zone_ids: list[str]
+    meter: Meter
 
 
 class Store:
@@ -100,13 +110,13 @@ class Store:
         self._db = db
 
     def _open_anew(self, error: Exception) -> None:
-        """In place of one that is damaged, or else in memory."""
-        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+        """After a failure to open it: set a damaged database aside and start a new one, or else run in memory."""
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & _PRIMARY_CODE
         if code == sqlite3.SQLITE_BUSY:
             raise InputError(
                 f"{self._path}: in use by another allocator; choose another --state-dir"
             ) from error
-        # On a full disk they can be read, though nothing can be written.
+        # On a full disk the settings can be read, though nothing can be written.
         known = self.settings if self.settings.revision else self._spare.read()
         try:
             if isinstance(error, OSError) or code not in _DAMAGE:
@@ -122,14 +132,14 @@ class Store:
             self._start_from(known)
 
     def _start_from(self, known: Settings | None) -> None:
-        """The database is a new one."""
+        """Store the settings that are `known` in a new database, or log that they were lost."""
         self._lost_settings = known is None
-        detail = (
-            "the database was damaged and had no spare copy of its settings; the site file's are in force"
-        )
-        events = (
-            [] if known else [Event(time=None, who="zonewatt", action="settings_replaced", detail=detail)]
-        )
+        events = []
+        if known is None:
+            detail = (
+                "the database was damaged and had no spare copy of its settings; the site file's are in force"
+            )
+            events.append(Event(time=None, who="zonewatt", action="settings_replaced", detail=detail))
         try:
             self.save(self.settings, events)
         except StoreError as error:
@@ -163,31 +173,42 @@ class Store:
         return loss_of(self._path, f"the operators' settings, {what}" if self._lost_settings else what)
 
     def _prepare(self, db: sqlite3.Connection) -> None:
-        zones = self._zones
         db.text_factory = lambda text: text.decode(errors="replace")  # a damaged row must not fail its query
         # Held until it closes, so that a second allocator cannot overwrite this one's changes.
         db.execute("PRAGMA locking_mode = EXCLUSIVE")
-        (version,) = db.execute("PRAGMA user_version").fetchone()
-        if version == 0 and not db.execute("SELECT 1 FROM sqlite_master").fetchone():
-            db.executescript(_SCHEMA)
-        elif version != SCHEMA_VERSION:
-            raise self._refusal(f"it has schema version {version}, and this zonewatt reads {SCHEMA_VERSION}")
-        if (health := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise _Damaged(health)
-        site, json = db.execute("SELECT site, json FROM settings").fetchone() or (self._site_name, "{}")
-        if site != self._site_name:
-            raise self._refusal(f"it belongs to the site '{site}'")
-        self.settings = adapter(Settings).validate_json(json)
+        self._check_schema(db)
+        self.settings = self._read_settings(db)
         db.execute("PRAGMA journal_mode = WAL")
         with db:
             db.execute("CREATE TABLE IF NOT EXISTS learned (zone TEXT PRIMARY KEY, json BLOB NOT NULL)")
             db.execute("CREATE TABLE IF NOT EXISTS forecasts (series TEXT PRIMARY KEY, json BLOB NOT NULL)")
             # History keeps the zones that each record was made with, so it outlives edits to the site.
-            db.execute("INSERT OR IGNORE INTO rosters (zones) VALUES (?)", (zones,))
+            db.execute("INSERT OR IGNORE INTO rosters (zones) VALUES (?)", (self._zones,))
+        self._read_rosters(db)
+
+    def _check_schema(self, db: sqlite3.Connection) -> None:
+        """An empty database is given it."""
+        (version,) = db.execute("PRAGMA user_version").fetchone()
+        if version == 0 and not db.execute("SELECT 1 FROM sqlite_master").fetchone():
+            db.executescript(_SCHEMA)
+        elif version != SCHEMA_VERSION:
+            raise self._refusal(f"it has schema version {version}, and this zonewatt reads {SCHEMA_VERSION}")
+        (health,) = db.execute("PRAGMA quick_check(1)").fetchone()
+        if health != "ok":
+            raise _Damaged(health)
+
+    def _read_settings(self, db: sqlite3.Connection) -> Settings:
+        site_name, json = db.execute("SELECT site, json FROM settings").fetchone() or (self._site_name, "{}")
+        if site_name != self._site_name:
+            raise self._refusal(f"it belongs to the site '{site_name}'")
+        settings: Settings = adapter(Settings).validate_json(json)
+        return settings
+
+    def _read_rosters(self, db: sqlite3.Connection) -> None:
         self._rosters = {key: text.split() for key, text in db.execute("SELECT id, zones FROM rosters")}
         #: The zones that the site once had, and has no longer.
-        self.departed = set[str]().union(*self._rosters.values()) - set(zones.split())
-        (self._roster,) = db.execute("SELECT id FROM rosters WHERE zones = ?", (zones,)).fetchone()
+        self.departed = set[str]().union(*self._rosters.values()) - set(self._zones.split())
+        (self._roster,) = db.execute("SELECT id FROM rosters WHERE zones = ?", (self._zones,)).fetchone()
 
     def _refusal(self, cause: str) -> InputError:
         return InputError(
@@ -224,13 +245,13 @@ class Store:
         return [event.model_copy(update={"id": key}) for key, event in events if event]
 
     def purge(self, until_s: float, keep_steps: int) -> None:
-        """The steps up to that time. The latest `keep_steps` stay in any case, since the clock may be wrong."""
+        """Delete the steps up to that time. The latest `keep_steps` stay in any case, since the clock may be wrong."""
         with self._transaction() as db:
             beyond = "SELECT time_s FROM history ORDER BY time_s DESC LIMIT 1 OFFSET ?"
             db.execute(f"DELETE FROM history WHERE time_s <= min(({beyond}), ?)", (keep_steps, until_s))
 
     def record(self, meter: Meter, *, may_replace: bool = True) -> None:
-        """`may_replace` is about a record that has the same time."""
+        """Add a step to the history. Unless it `may_replace` one with the same time, that one stays."""
         self._check_usable()
         with self._transaction() as db:
             row = (int(meter.time.timestamp()), self._roster, compress(encode(meter), 1))
@@ -238,8 +259,8 @@ class Store:
                 f"INSERT OR {'REPLACE' if may_replace else 'IGNORE'} INTO history VALUES (?, ?, ?)", row
             )
 
-    def history(self, after: datetime, until: datetime) -> Iterator[tuple[list[str], Meter]]:
-        """The records of the steps that began in that span, each with the ids that its arrays follow.
+    def history(self, after: datetime, until: datetime) -> Iterator[StepRecord]:
+        """The records of the steps that began in that span, the oldest first.
 
         They are fetched at once, and unpacked as they are used, which needs the store no longer.
         """
@@ -249,10 +270,10 @@ class Store:
                 (after.timestamp(), until.timestamp()),
             ).fetchall()
         records = ((self._rosters.get(roster), _unpacked(Meter, blob, decompress)) for roster, blob in rows)
-        return ((zones, meter) for zones, meter in records if zones and meter)
+        return (StepRecord(zones, meter) for zones, meter in records if zones and meter)
 
     def last_steps_at_s(self, count: int) -> list[int]:
-        """The oldest first."""
+        """When the last recorded steps began, the oldest first."""
         with self._transaction() as db:
             rows = db.execute("SELECT time_s FROM history ORDER BY time_s DESC LIMIT ?", (count,)).fetchall()
         return [time_s for (time_s,) in reversed(rows)]
@@ -267,7 +288,7 @@ class Store:
         return list(filter(None, (_unpacked(ForecastFeed, json) for (json,) in rows)))
 
     def keep(self, learned: Learned) -> Recalled | None:
-        """Unless it rests on the same and has more of that zone already, which is then returned."""
+        """Store what a zone has learned. If more is stored already, on the same basis, return that instead."""
         kept = next(self.recall([learned.zone]), None)
         if kept and kept.basis == learned.basis and kept.taught_s > learned.taught_s:
             return kept

@@ -113,7 +113,7 @@ def test_an_override_for_a_zone_that_has_left_the_site_does_no_harm(tmp_path):
         assert second.step().priority == [1, 2]
         assert second.api.get("/zones/c").status_code == 404
         assert second.api.delete("/zones/c/priority").status_code == 200
-        assert second.hub.desk.settings.overrides == {}
+        assert second.hub.editor.settings.overrides == {}
 
 
 @pytest.mark.parametrize(
@@ -162,9 +162,9 @@ def test_an_override_for_a_zone_that_has_left_the_site_does_no_harm(tmp_path):
 )
 def test_a_bad_request_says_why_and_changes_nothing(served, method, route, body, status, cause):
     served.step()
-    before = served.hub.desk.settings
+    before = served.hub.editor.settings
     answer = served.api.request(method, route, content=body)
     assert answer.status_code == status
     assert cause in answer.json()["detail"]
-    assert served.hub.desk.settings is before
+    assert served.hub.editor.settings is before
     assert served.get("/events") == []

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import threading
 from dataclasses import replace
 
 import httpx
@@ -12,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.support.allocator import serve
 from tests.support.sites import make_site
 from zonewatt.messages import Status
-from zonewatt_allocator.api import views
+from zonewatt_allocator.api.limits import limit_of
 
 
 def rows_of(served, route):
@@ -38,8 +39,20 @@ def test_the_stream_starts_with_the_present_and_follows_steps_and_changes(served
 
 def test_the_bus_does_not_wait_while_zones_are_described(served, monkeypatch):
     served.step()
-    held, limit_of, lock = [], views.limit_of, served.service.bus._lock
-    monkeypatch.setattr(views, "limit_of", lambda *given: held.append(lock._is_owned()) or limit_of(*given))
+    held = []
+
+    def hold():
+        with served.service.held():
+            pass
+
+    def describe(*given):
+        other = threading.Thread(target=hold)
+        other.start()
+        other.join(5)
+        held.append(other.is_alive())
+        return limit_of(*given)
+
+    monkeypatch.setattr("zonewatt_allocator.api.views.zones.limit_of", describe)
     for path in ("/api/v1/building", "/api/v1/zones", "/metrics"):
         served.web.get(path)
     assert held == [False] * 9

@@ -41,10 +41,10 @@ def shown(served):
 
 @pytest.mark.parametrize("ahead", [timedelta(hours=1), timedelta(days=365)], ids=["an hour", "a year"])
 def test_what_a_wrong_clock_has_ended_is_ignored_and_is_back_with_the_right_one(served, ahead):
-    before = served.hub.desk.settings
+    before = served.hub.editor.settings
     step_at(served, SITE.time_of(2) + ahead)
     assert shown(served) == (0, 0, 3)
-    assert served.hub.desk.settings == before
+    assert served.hub.editor.settings == before
     step_at(served, SITE.time_of(3))
     assert shown(served) == (1, 1, 1)
     assert len(served.get("/history")) == 4
@@ -53,7 +53,7 @@ def test_what_a_wrong_clock_has_ended_is_ignored_and_is_back_with_the_right_one(
 def test_it_is_purged_once_the_building_has_kept_to_the_new_time(served):
     for step in range(100):
         step_at(served, SITE.time_of(1000 + step))
-    settings = served.hub.desk.settings
+    settings = served.hub.editor.settings
     assert (settings.cap_events, settings.bookings, settings.overrides) == ([], [], {})
     assert list(served.hub.store.history(SITE.time_of(-1), SITE.time_of(9))) == []
 
@@ -67,7 +67,7 @@ def test_a_restart_does_not_make_a_wrong_clock_trusted(tmp_path):
         step_at(served, SITE.time_of(3) + year)
     with serve(SITE, tmp_path) as again:
         again.hub.handle(tick(SITE, 5, time=SITE.time_of(4) + year), 0)
-        assert len(again.hub.desk.settings.cap_events) == 1
+        assert len(again.hub.editor.settings.cap_events) == 1
 
 
 def test_a_clock_that_is_a_year_ahead_for_two_days_costs_no_more_history_than_two_days_do(tmp_path):

@@ -65,4 +65,4 @@ def test_a_bad_command_is_answered_with_its_id_and_the_cause(served, zone, paylo
     result = send(served, payload, zone)
     assert (result.ok, result.id) == (False, 7 if '"id"' in payload else None)
     assert cause in result.detail
-    assert served.hub.desk.settings.revision == 0
+    assert served.hub.editor.settings.revision == 0

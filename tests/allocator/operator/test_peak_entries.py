@@ -11,7 +11,7 @@ from tests.support.sites import make_site
 from zonewatt.bus.topics import decode, topic_of
 from zonewatt.messages import PeakCommand
 from zonewatt_allocator.api.access import Access
-from zonewatt_allocator.operator import desk
+from zonewatt_allocator.operator import editor
 
 FRIDAY = "2026-07-03T14:00:00+08:00"
 PEAK = {"peak_w": 4200, "time": FRIDAY}
@@ -115,11 +115,11 @@ def test_a_bad_entry_is_refused_with_its_cause(served, body, status, cause):
     answer = post(served, **body)
     assert answer.status_code == status
     assert cause in answer.json()["detail"]
-    assert served.hub.desk.settings.revision == 0
+    assert served.hub.editor.settings.revision == 0
 
 
 def test_at_the_limit_an_entry_can_be_replaced_but_none_added(served, monkeypatch):
-    monkeypatch.setattr(desk, "MOST_PEAK_ENTRIES", 1)
+    monkeypatch.setattr(editor, "MOST_PEAK_ENTRIES", 1)
     post(served, **PEAK)
     assert post(served, peak_w=5000, time=FRIDAY).status_code == 201
     answer = post(served, peak_w=5000, time="2026-07-02T14:00+08:00")
@@ -131,9 +131,9 @@ def test_an_entry_is_kept_until_no_ratchet_looks_back_to_it(served):
     may = "2026-05-05T00:00:00+08:00"
     post(served, peak_w=4200, time=may)
     for steps_before in range(100, 0, -1):  # long enough for the clock to be trusted
-        served.hub.keeper.begin_step(at("2026-08-05T00:00") - steps_before * served.site.step, 1)
+        served.hub.in_force.begin_step(at("2026-08-05T00:00") - steps_before * served.site.step, 1)
     assert entries(served) == [(may, 4200)]
-    served.hub.keeper.begin_step(at("2026-08-05T00:00"), 1)
+    served.hub.in_force.begin_step(at("2026-08-05T00:00"), 1)
     assert entries(served) == []
     assert served.get("/events")[0]["action"] == "peak_entry_lapsed"
 

@@ -3,7 +3,7 @@ from functools import reduce
 import pytest
 
 from tests.support.sites import make_site
-from zonewatt_allocator.pulse import Pulse
+from zonewatt_allocator.heartbeat import Heartbeat
 
 
 @pytest.mark.parametrize(
@@ -18,6 +18,6 @@ from zonewatt_allocator.pulse import Pulse
     ],
 )
 def test_a_step_is_overdue_by_the_pace_seen(ticks_s, still_fresh_s, overdue_s):
-    pulse, site = reduce(Pulse.beat, ticks_s, Pulse()), make_site()
-    assert not pulse.overdue(site, still_fresh_s)
-    assert pulse.overdue(site, overdue_s)
+    heartbeat, site = reduce(Heartbeat.after_tick, ticks_s, Heartbeat()), make_site()
+    assert not heartbeat.overdue(site, still_fresh_s)
+    assert heartbeat.overdue(site, overdue_s)

@@ -19,7 +19,7 @@ from zonewatt_allocator.operator.store import Event, Store, StoreError
 log = logging.getLogger(__name__)
 
 
-class Keeper:
+class SettingsInForce:
     def __init__(self, site: Site, store: Store, announce: Callable[[Settings], None]) -> None:
         self._site = site
         self._store = store
@@ -47,40 +47,40 @@ class Keeper:
     def is_stored(self) -> bool:
         return not self._unlogged
 
-    def commit(self, events: list[Event], *, lowers: bool = False, **changes: Any) -> None:
-        """One that only `lowers` a cap is put in force even if it cannot be stored."""
-        self._put_in_force(replace(self.settings, **changes), events, even_unstored=lowers)
+    def commit(self, lines: list[Event], *, lowers: bool = False, **changes: Any) -> None:
+        """Change these fields of the settings. A change that only `lowers` a cap holds even if it cannot be stored."""
+        self._put_in_force(replace(self.settings, **changes), lines, even_unstored=lowers)
 
     def begin_step(self, time: datetime, plants_revision: int) -> None:
-        """Drop what has ended, outbid a revision that this database never had, and store what could not be
-        stored before."""
+        """Drop what has ended, replace settings that the plant has from elsewhere, and store what is not yet stored."""
         self.time = time
         self._plants_revision = plants_revision if plants_revision < OUTBID_BELOW else 0
         self.clock.note(time.timestamp())
         settings = self.settings
         kept = self.standing if self.clock.is_trusted else settings
-        events = list(endings(settings, kept, time))
-        is_outbid = self._plants_revision > settings.revision
-        if is_outbid:
+        lines = list(endings(settings, kept, time))
+        is_plant_ahead = self._plants_revision > settings.revision
+        if is_plant_ahead:
             detail = "the plant had newer settings than this database has; the database's replace them"
             log.warning("%s. If that is a surprise, check --state-dir", detail)
-            events.append(Event(time=time, who="zonewatt", action="settings_replaced", detail=detail))
-        if events or kept != settings:
+            lines.append(Event(time=time, who="zonewatt", action="settings_replaced", detail=detail))
+        if lines or kept != settings:
             # A lower cap that is not stored was answered as in force, so the plant must get it.
-            self._put_in_force(kept, events, even_unstored=is_outbid and not self.is_stored)
+            self._put_in_force(kept, lines, even_unstored=is_plant_ahead and not self.is_stored)
         elif not self.is_stored:
             self._store.save(settings, self._unlogged)
             self._unlogged = []
 
-    def _put_in_force(self, settings: Settings, events: list[Event], *, even_unstored: bool) -> None:
+    def _put_in_force(self, settings: Settings, lines: list[Event], *, even_unstored: bool) -> None:
+        # The plant takes only a revision above its own.
         settings = replace(settings, revision=max(settings.revision, self._plants_revision) + 1)
         try:
-            self._store.save(settings, [*self._unlogged, *events])
+            self._store.save(settings, [*self._unlogged, *lines])
             self._unlogged = []
         except StoreError as error:
             if not even_unstored:
                 raise
             log.error("%s; a lower cap is in force, but not stored", error)
-            self._unlogged += events
+            self._unlogged += lines
         self.settings = settings
         self._announce(settings)

@@ -7,19 +7,23 @@ from dataclasses import dataclass
 
 from zonewatt.site import Site
 
-_GAPS = 3
-_LATE = 1.5
+#: The pace is judged by this many gaps, so that a restart's short gap is outweighed and a stall is soon forgotten.
+_GAPS_KEPT = 3
+#: A tick is overdue after this many of its usual gaps, and the plant's wait for the zones.
+_OVERDUE_GAPS = 1.5
 
 
 @dataclass(frozen=True)
-class Pulse:
+class Heartbeat:
     #: When, on the shell's clock, the last tick came.
     heard_at: float | None = None
     gaps_s: tuple[float, ...] = ()
 
-    def beat(self, now: float) -> "Pulse":
-        gaps_s = () if self.heard_at is None else (*self.gaps_s, now - self.heard_at)
-        return Pulse(now, gaps_s[-_GAPS:])
+    def after_tick(self, now: float) -> "Heartbeat":
+        if self.heard_at is None:
+            return Heartbeat(now)
+        gaps_s = (*self.gaps_s, now - self.heard_at)
+        return Heartbeat(now, gaps_s[-_GAPS_KEPT:])
 
     @property
     def pace_s(self) -> float | None:
@@ -31,4 +35,5 @@ class Pulse:
 
     def overdue(self, site: Site, now: float) -> bool:
         pace_s = site.step_s if self.pace_s is None else self.pace_s
-        return (self.age_s(now) or 0.0) > _LATE * pace_s + site.wait_s
+        age_s = self.age_s(now) or 0.0
+        return age_s > _OVERDUE_GAPS * pace_s + site.wait_s
