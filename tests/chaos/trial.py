@@ -160,7 +160,7 @@ class Trial:
         if hub and self.random.random() < 0.8:
             self.command(self.operator.command([0, 600, 1500, 4000]))
         elif hub and not self.disk.is_full:
-            hub.desk.set_strategy(StrategyChange(strategy=self.random.choice(STRATEGIES)), "test")
+            hub.editor.set_strategy(StrategyChange(strategy=self.random.choice(STRATEGIES)), "test")
             self.network.send(self.allocator, hub.take_outbox())
 
     def command(self, command):

@@ -52,7 +52,7 @@ def finish_step_under(served, cap_w, hard_cap_w, step=AFTERNOON):
     site = served.site
     served.deliver(
         tick(
-            site, step, cap_w, hard_cap_w=flat(site, hard_cap_w), revision=served.hub.desk.settings.revision
+            site, step, cap_w, hard_cap_w=flat(site, hard_cap_w), revision=served.hub.editor.settings.revision
         ),
         meter(site, step, cap_w=cap_w, hard_cap_w=hard_cap_w),
     )
