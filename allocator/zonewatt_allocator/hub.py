@@ -125,11 +125,6 @@ class Hub:
     def deadline(self) -> float | None:
         return self.allocator.deadline
 
-    @property
-    def keeper(self) -> SettingsInForce:
-        """The name by which the fault trials read `in_force`."""
-        return self.in_force
-
     def connected(self, now: float) -> Sequence[Message]:
         self._unheard = set(self._forecasts)
         if self._announcer:

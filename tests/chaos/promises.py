@@ -75,12 +75,12 @@ class Operator:
         self.note_stored(hub)
         said = hub.handle(command, now)
         if said[-1].ok:
-            self.promised = Promise.of(hub.keeper.settings)
+            self.promised = Promise.of(hub.in_force.settings)
         self.note_stored(hub)
         return said
 
     def note_stored(self, hub):
-        if hub.keeper.is_stored:
+        if hub.in_force.is_stored:
             self._stored = self.promised
 
     def note_kill(self, hub):

@@ -133,7 +133,7 @@ class Trial:
         network.after(FAULTS_END_S, self.end_faults)
         with closing(self.disk):
             self.advance(lambda: network.now > FAULTS_END_S + LONGEST_DELAY_S)
-            strategy = self.allocator.machine.keeper.settings.strategy or self.site.strategy
+            strategy = self.allocator.machine.in_force.settings.strategy or self.site.strategy
             recovered = len(self.meters) + RECOVERY_STEPS + len(self.site.zones) * (strategy == "one-to-one")
             self.advance(lambda: len(self.meters) >= recovered)
             for steps in (1, 2):

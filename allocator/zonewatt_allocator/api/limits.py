@@ -101,7 +101,7 @@ def limit_of(zone: ZoneView, hold: HoldCause | None, context: ZoneContext) -> Ex
     limit, why = _cause(zone, hold, context)
     if limit in ("cap", "higher_priorities") and context.other_w > _NEAR_W:
         why += f" Other loads take {context.other_w:,.0f} W of the {context.cap_noun}."
-    if context.is_shadow:
+    if context.is_shadow and is_lack_of_power(limit):
         why += " That is only zonewatt's plan: in shadow mode the room runs by itself."
     return Explanation(limit, why)
 

@@ -1,12 +1,12 @@
 """The dashboard's files, and the page of the routes. Nothing comes from outside, and every address is relative."""
 
-from importlib.resources import files
 from pathlib import Path
 
 from fastapi import FastAPI
 from fastapi.openapi.docs import get_swagger_ui_html
-from fastapi.responses import FileResponse, HTMLResponse
+from fastapi.responses import FileResponse, HTMLResponse, Response
 from fastapi.staticfiles import StaticFiles
+from plotly.offline import get_plotlyjs
 
 _FOLDER = Path(__file__).parents[1] / "dashboard"
 # plotly writes styles into the page.
@@ -19,9 +19,10 @@ def add_dashboard(app: FastAPI) -> None:
         return FileResponse(_FOLDER / "index.html", headers={"Content-Security-Policy": _POLICY})
 
     @app.get("/plotly.min.js", include_in_schema=False)
-    def plotly() -> FileResponse:
-        script = files("plotly") / "package_data" / "plotly.min.js"
-        return FileResponse(str(script), headers={"Cache-Control": "max-age=86400"})
+    def plotly() -> Response:
+        return Response(
+            get_plotlyjs(), media_type="text/javascript", headers={"Cache-Control": "max-age=86400"}
+        )
 
     app.mount("/dashboard", StaticFiles(directory=_FOLDER))
 

@@ -18,6 +18,9 @@ from zonewatt_allocator.operator.store import Event, Store, StoreError
 
 log = logging.getLogger(__name__)
 
+#: The plant's revision is known after this many ticks. The first may be an old one that the broker has retained.
+TICKS_UNTIL_KNOWN = 2
+
 
 class SettingsInForce:
     def __init__(self, site: Site, store: Store, announce: Callable[[Settings], None]) -> None:
@@ -35,6 +38,10 @@ class SettingsInForce:
         for time_s in steps_at_s:
             self.clock.note(time_s)
         self._plants_revision = 0
+        self._ticks_heard = 0
+        #: Whether a change was numbered before the plant's revision was known. The plant may then hold other
+        #: settings under that number, which an earlier run could not store.
+        self._may_share_revision = False
         #: The lines for changes that are in force, but not stored.
         self._unlogged: list[Event] = []
 
@@ -50,11 +57,13 @@ class SettingsInForce:
     def commit(self, lines: list[Event], *, lowers: bool = False, **changes: Any) -> None:
         """Change these fields of the settings. A change that only `lowers` a cap holds even if it cannot be stored."""
         self._put_in_force(replace(self.settings, **changes), lines, even_unstored=lowers)
+        self._may_share_revision |= self._ticks_heard < TICKS_UNTIL_KNOWN
 
     def begin_step(self, time: datetime, plants_revision: int) -> None:
         """Drop what has ended, replace settings that the plant has from elsewhere, and store what is not yet stored."""
         self.time = time
         self._plants_revision = plants_revision if plants_revision < OUTBID_BELOW else 0
+        self._ticks_heard += 1
         self.clock.note(time.timestamp())
         settings = self.settings
         kept = self.standing if self.clock.is_trusted else settings
@@ -64,9 +73,12 @@ class SettingsInForce:
             detail = "the plant had newer settings than this database has; the database's replace them"
             log.warning("%s. If that is a surprise, check --state-dir", detail)
             lines.append(Event(time=time, who="zonewatt", action="settings_replaced", detail=detail))
-        if lines or kept != settings:
+        needs_own_revision = self._may_share_revision and self._ticks_heard >= TICKS_UNTIL_KNOWN
+        if lines or kept != settings or needs_own_revision:
             # A lower cap that is not stored was answered as in force, so the plant must get it.
-            self._put_in_force(kept, lines, even_unstored=is_plant_ahead and not self.is_stored)
+            must_reach_plant = (is_plant_ahead or needs_own_revision) and not self.is_stored
+            self._put_in_force(kept, lines, even_unstored=must_reach_plant)
+            self._may_share_revision &= not needs_own_revision
         elif not self.is_stored:
             self._store.save(settings, self._unlogged)
             self._unlogged = []

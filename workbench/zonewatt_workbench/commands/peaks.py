@@ -197,16 +197,16 @@ def _warnings() -> Iterator[list[str]]:
     """Those that are logged meanwhile. The report repeats them, since it is passed on without the terminal."""
     texts: list[str] = []
 
-    class Keeper(logging.Handler):
+    class WarningCollector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             texts.append(record.getMessage())
 
-    keeper = Keeper(logging.WARNING)
-    logging.getLogger().addHandler(keeper)
+    collector = WarningCollector(logging.WARNING)
+    logging.getLogger().addHandler(collector)
     try:
         yield texts
     finally:
-        logging.getLogger().removeHandler(keeper)
+        logging.getLogger().removeHandler(collector)
 
 
 def _write(folder: Path, texts: dict[str, str]) -> None:

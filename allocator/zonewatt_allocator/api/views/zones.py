@@ -91,6 +91,10 @@ class _Measurements:
         self._setpoint_c = setpoints_of(meter)
         self._modes = snapshot.modes.named(site, meter.heating)
         self._full_circuits_w = full_circuits(snapshot, meter)
+        self._output_failures = {
+            notice.zone: notice.text for notice in snapshot.notices if notice.kind == "output_failed"
+        }
+        self._has_spare = step.tick.strategy == "negotiated" and meter.demand_w < USED_UP * meter.cap_w
         drawn_w = power_by_priority(meter)
         #: By priority: what all higher priorities drew.
         self._higher_w = dict(zip(drawn_w, accumulate(drawn_w.values(), initial=0.0), strict=False))
@@ -155,17 +159,16 @@ class _Measurements:
         snapshot = self._snapshot
         meter = self._step.meter
         wait = snapshot.waits.get(view.id)
-        is_negotiated = self._step.tick.strategy == "negotiated"
         return ZoneContext(
             cap_w=cap_or_none(meter.cap_w),
             is_target=meter.cap_w < meter.limit_w,
-            has_spare=is_negotiated and meter.demand_w < USED_UP * meter.cap_w,
+            has_spare=self._has_spare,
             other_w=meter.other_w or 0.0,
             higher_w=self._higher_w[meter.priority[place]],
             circuit=self._innermost_full_circuit(view),
             is_two_way=snapshot.site.is_two_way(snapshot.site.zones[place]),
             waited_for=wait.reason if wait and wait.time >= meter.time else None,
-            output_failure=self._output_failure(view.id),
+            output_failure=self._output_failures.get(view.id),
             is_shadow=snapshot.summary is not None and snapshot.summary.shadow,
         )
 
@@ -173,10 +176,4 @@ class _Measurements:
         for name in self._snapshot.site.circuits_of(view.circuit):
             if name in self._full_circuits_w:
                 return FullCircuit(name, self._full_circuits_w[name])
-        return None
-
-    def _output_failure(self, zone_id: str) -> str | None:
-        for notice in self._snapshot.notices:
-            if notice.kind == "output_failed" and notice.zone == zone_id:
-                return notice.text
         return None
