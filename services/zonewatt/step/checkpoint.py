@@ -1,9 +1,13 @@
-"""What plant-sim and the gateway keep on disk, so that a lowered cap and the clock outlive them."""
+"""What plant-sim and the gateway keep on disk, so that a lowered cap and the clock outlive them.
+
+The fields' names are the file's keys, and so never change. Rows that are saved by position get their names here.
+"""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pydantic import AwareDatetime
 
@@ -13,6 +17,10 @@ from zonewatt.site import Site
 from zonewatt.step.storage import KeptFile
 
 log = logging.getLogger(__name__)
+
+#: The lengths of the lists that earlier releases kept: a room's sensor, and the sums of the response's fit.
+_SENSOR_ROW_LENGTH = 8
+RESPONSE_MOMENTS = 6
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -83,6 +91,39 @@ class SensorMemory:
         )
 
 
+class ChangeoverMemory(NamedTuple):
+    """A row of `Checkpoint.changeovers`."""
+
+    #: Of the mode in which the zone last used power.
+    sign: float
+    #: Its last changeovers, the oldest first.
+    changed_at_s: Sequence[float]
+
+    @classmethod
+    def of_list(cls, row: Sequence[float]) -> "ChangeoverMemory":
+        return cls(sign=row[0] if row else 0.0, changed_at_s=row[1:])
+
+    def as_list(self) -> list[float]:
+        return [self.sign, *self.changed_at_s]
+
+
+class SwitchMemory(NamedTuple):
+    """A row of `Checkpoint.switches`."""
+
+    is_running: bool
+    switched_at_s: float
+
+    @classmethod
+    def of_list(cls, row: Sequence[float]) -> "SwitchMemory | None":
+        match row:
+            case [running, switched_at_s]:
+                return cls(bool(running), switched_at_s)
+        return None
+
+    def as_list(self) -> list[float]:
+        return [float(self.is_running), self.switched_at_s]
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LocalChangeMemory:
     setpoint_c: Number
@@ -138,13 +179,15 @@ class Checkpoint:
     held_w: dict[str, Number] = field(default_factory=dict)
     #: As earlier releases kept `response`: its six moments, and then its misfits.
     steering: list[Number] = field(default_factory=list)
-    #: The gateway's, for each room; and that as earlier releases kept it.
+    #: The gateway's, for each room.
     sensors: dict[str, SensorMemory] = field(default_factory=dict)
+    #: As earlier releases kept `sensors`.
     watch: dict[str, list[Number]] = field(default_factory=dict)
     #: Set points that someone else has changed, and that still stand.
     local_changes: dict[str, LocalChangeMemory] = field(default_factory=dict)
-    #: Each two-way zone's last mode and its last changes; whether each switched unit is on, and since when.
+    #: A `ChangeoverMemory` for each zone that both heats and cools, as a list.
     changeovers: dict[str, list[Number]] = field(default_factory=dict)
+    #: A `SwitchMemory` for each unit that switches, as a list.
     switches: dict[str, list[Number]] = field(default_factory=dict)
     #: The demand limiter's. The meter has an entry for each register, or one for its power.
     response: ResponseMemory | None = None
@@ -154,11 +197,19 @@ class Checkpoint:
 
     @property
     def learned_response(self) -> ResponseMemory:
-        return self.response or ResponseMemory(moments=self.steering[:6], lag_misfits=self.steering[6:])
+        """Whichever release wrote it."""
+        return self.response or ResponseMemory(
+            moments=self.steering[:RESPONSE_MOMENTS], lag_misfits=self.steering[RESPONSE_MOMENTS:]
+        )
 
     @property
     def room_sensors(self) -> dict[str, SensorMemory]:
-        listed = {zone: SensorMemory.of_list(row) for zone, row in self.watch.items() if len(row) == 8}
+        """Whichever release wrote them."""
+        listed = {
+            zone: SensorMemory.of_list(row)
+            for zone, row in self.watch.items()
+            if len(row) == _SENSOR_ROW_LENGTH
+        }
         return listed | self.sensors
 
 
@@ -182,6 +233,7 @@ class CheckpointFile:
         return replace(saved, run=run)
 
     def save(self, checkpoint: Checkpoint) -> None:
+        """New settings and written powers must survive a power cut. The rest is not worth a flush of the disk."""
         durable = checkpoint.settings is not self._durable or bool(checkpoint.held_w)
         if self._file.write(adapter(Checkpoint).dump_json(checkpoint), durable=durable):
             self._durable = checkpoint.settings

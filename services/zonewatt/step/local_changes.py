@@ -48,6 +48,7 @@ class LocalChanges:
         }
 
     def note(self, place: int, setpoint_c: float, time_s: float) -> None:
+        """Someone has set this zone's thermostat."""
         self.setpoint_c[place] = setpoint_c
         self._made_at_s[place] = time_s
         self._notices.post(self._local(time_s), [self._standing(place)])
@@ -73,7 +74,10 @@ class LocalChanges:
             return
         priorities = np.array(priority)
         may_draw = sign * (temp_c - self.setpoint_c) <= 2 * NOISE_K
-        is_in_the_way = may_draw & (priorities > priorities.min(where=goes_short, initial=priorities.max()))
+        # Priority 1 is the highest. With no zone short this is the lowest, which none is below.
+        highest_short = priorities.min(where=goes_short, initial=priorities.max())
+        is_in_the_way = may_draw & (priorities > highest_short)
+        # The set point and the room are beyond the same limit.
         is_led_past_limits = limits.outside_k(self.setpoint_c) * limits.outside_k(temp_c) > 0
         causes = {
             "its time is over": np.abs(time_s - self._made_at_s) >= self._lasts_s,

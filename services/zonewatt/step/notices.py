@@ -12,6 +12,7 @@ from zonewatt.messages import Notice
 
 log = logging.getLogger(__name__)
 
+#: A summary spells out no more notices than this, since a fault of the network gives one for every zone.
 MOST_SENTENCES = 20
 
 Kind = Literal[
@@ -47,21 +48,25 @@ class Trouble(NamedTuple):
     about: str = ""
 
 
+#: A trouble's kind, zone and `about`.
+_Key = tuple[Kind, str | None, str]
+
+
 class Noticeboard:
     def __init__(self) -> None:
-        self._standing: dict[tuple[str, str | None, str], Notice] = {}
-        self._posted: set[tuple[str, str | None, str]] = set()
+        self._standing: dict[_Key, Notice] = {}
+        self._posted: set[_Key] = set()
         #: What is wrong with the service's own files, or stands in them. Its process sets this.
         self.file_troubles: Callable[[], Iterable[Trouble]] = tuple
 
     def post(self, time: datetime, troubles: Iterable[Trouble]) -> None:
-        for kind, zone, text, about in troubles:
-            key = kind, zone, about
-            if (before := self._standing.get(key)) is None:
-                log.warning("%s", text)
-            self._standing[key] = Notice(
-                kind=kind, zone=zone, since=before.since if before else time, text=text
-            )
+        for trouble in troubles:
+            key = (trouble.kind, trouble.zone, trouble.about)
+            before = self._standing.get(key)
+            if before is None:
+                log.warning("%s", trouble.text)
+            since = before.since if before else time
+            self._standing[key] = Notice(kind=trouble.kind, zone=trouble.zone, since=since, text=trouble.text)
             self._posted.add(key)
 
     def take(self) -> list[Notice]:
@@ -72,5 +77,7 @@ class Noticeboard:
 
 
 def sentences(notices: list[Notice]) -> list[str]:
-    more = len(notices) - MOST_SENTENCES
-    return [notice.text for notice in notices[:MOST_SENTENCES]] + [f"There are {more} more."] * (more > 0)
+    texts = [notice.text for notice in notices[:MOST_SENTENCES]]
+    if len(notices) > MOST_SENTENCES:
+        texts.append(f"There are {len(notices) - MOST_SENTENCES} more.")
+    return texts

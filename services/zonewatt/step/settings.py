@@ -46,6 +46,7 @@ def caps_from(site: Site, timetable: Timetable, settings: Settings, time: dateti
 def bookings_within(
     site: Site, bookings: Sequence[Booking], time: datetime, span: timedelta
 ) -> list[Booking]:
+    """Those of the site's own zones that touch the `span` from `time` on."""
     return [
         each for each in bookings if each.zone in site.index and each.start < time + span and each.end > time
     ]
@@ -55,11 +56,16 @@ class Circuits:
     """Which zones each cap holds. The first is the building's."""
 
     def __init__(self, site: Site) -> None:
-        self._site, self.names = site, sorted(site.circuits, key=lambda name: len(site.circuits_of(name)))
-        row = {name: place for place, name in enumerate(self.names, 1)}
-        self.inside = np.zeros((1 + len(row), len(site.zones)), dtype=bool)
+        self._site = site
+        #: Each comes after the one that it is within.
+        self.names = sorted(site.circuits, key=lambda name: len(site.circuits_of(name)))
+        row_of = {name: row for row, name in enumerate(self.names, 1)}
+        #: A row for each cap, and a column for each zone.
+        self.inside = np.zeros((1 + len(self.names), len(site.zones)), dtype=bool)
+        self.inside[0] = True
         for place, zone in enumerate(site.zones):
-            self.inside[[0, *map(row.__getitem__, site.circuits_of(zone.circuit))], place] = True
+            for name in site.circuits_of(zone.circuit):
+                self.inside[row_of[name], place] = True
 
     def caps_w(self, changed: Mapping[str, float]) -> list[float]:
         """The circuits' own. `changed` has those that differ from the site file's."""

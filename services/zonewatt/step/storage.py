@@ -54,7 +54,8 @@ def claimed(path: Path) -> Iterator[None]:
 
 def set_aside(path: Path, companions: tuple[str, ...] = ()) -> None:
     """`companions` are the endings of the files that belong with it."""
-    aside = next(each for n in count(1) if not (each := path.with_name(f"{path.name}.damaged-{n}")).exists())
+    names = (path.with_name(f"{path.name}.damaged-{number}") for number in count(1))
+    aside = next(name for name in names if not name.exists())
     for ending in (*companions, ""):
         with suppress(FileNotFoundError):
             path.with_name(path.name + ending).rename(aside.with_name(aside.name + ending))
@@ -132,7 +133,8 @@ class KeptFile(Generic[Content]):
         self._failure = cause
 
     def troubles(self) -> Iterator[Trouble]:
-        if self._was_damaged and (loss := loss_of(self.path, self._holds)):
+        loss = loss_of(self.path, self._holds) if self._was_damaged else None
+        if loss:
             yield Trouble("file_damaged", None, loss)
         if self._failure:
             text = f"{self.path.name} cannot be saved ({self._failure}). A restart would lose changes to {self._holds}."

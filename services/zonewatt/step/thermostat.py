@@ -2,13 +2,22 @@
 
 import numpy as np
 
-from zonewatt.horizon import Floats
+from zonewatt.horizon import Flags, Floats
+from zonewatt.site import Site
 from zonewatt.step.modes import Modes
 from zonewatt.step.timetable import Bands
 
+#: It aims this far inside the band, so that a sensor's noise does not show as discomfort.
 INSIDE_K = 0.3
 #: A room that is further than this inside its limits needs no power for them, whatever it has been drawing.
 NEAR_LIMIT_K = 1.0
+
+
+def is_limited_by_setpoint(site: Site) -> Flags:
+    """Where the demand limiter keeps the cap by moving a real thermostat's set point. Elsewhere, and everywhere
+    on a site with no demand window, a zone's planned power is taken as drawn."""
+    is_limited: Flags = np.array([site.has_thermostat(zone) for zone in site.zones]) & site.has_demand_window
+    return is_limited
 
 
 def thermostat_w(modes: Modes, temp_c: Floats, last_w: Floats, bands: Bands) -> Floats:

@@ -15,7 +15,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from zonewatt.horizon import Flags, Floats
+from zonewatt.horizon import Flags, Floats, Places
 from zonewatt.messages import Booking, Meter
 from zonewatt.site import Site
 from zonewatt.site.periods import DAY_MIN, HOLIDAY, WEEK_MIN, Period, week_of
@@ -39,59 +39,93 @@ class Bands:
         return temp_c - np.minimum(np.maximum(temp_c, self.low_c), self.high_c)
 
     def signed_edge(self, sign: Floats | float, inside_k: Floats | float = 0.0) -> Floats:
-        """`sign` times the edge that the equipment must hold, or a point this far inside it."""
+        """As a signed temperature: the edge that the equipment must hold, or a point this far inside it.
+        That is the low edge in heating and the high one in cooling. The point is never past the band's middle."""
         edge = np.where(sign > 0, self.low_c, -self.high_c)
         return edge + np.minimum(inside_k, (self.high_c - self.low_c) / 2)
 
+    def signed_far_edge(self, sign: Floats, inside_k: Floats | float = 0.0) -> Floats:
+        """The same for the other edge, which too much power would take the room past."""
+        return -self.signed_edge(-sign, inside_k)
+
     def within(self, limits: "Bands") -> "Bands":
         """The band that is to be kept: this one, and the limits where there is none or it is wider."""
-        low_c, high_c = (
-            np.minimum(np.maximum(c, limits.low_c), limits.high_c) for c in (self.low_c, self.high_c)
-        )
+        low_c = np.minimum(np.maximum(self.low_c, limits.low_c), limits.high_c)
+        high_c = np.minimum(np.maximum(self.high_c, limits.low_c), limits.high_c)
         return Bands(low_c, high_c, self.occupied)
+
+    def in_rows(self, rows: Places) -> "Bands":
+        """Of bands with a row for each step: each zone's, in the row that is given for it."""
+        return self[rows, np.arange(len(rows))]
+
+    def now_or_next(self) -> "Bands":
+        """Of bands with a row for each step: each zone's, when it is first occupied."""
+        return self.in_rows(self.occupied.argmax(axis=0))
 
     def __getitem__(self, part: Any) -> "Bands":
         return Bands(self.low_c[part], self.high_c[part], self.occupied[part])
 
 
-class _Weekly:
-    """A value for every minute of the week."""
+def zone_limits(site: Site) -> Bands:
+    """What each zone must stay within at all hours."""
+    low_c, high_c = np.array([site.limits_of(zone) for zone in site.zones]).T
+    return Bands(low_c, high_c, np.isfinite(low_c) | np.isfinite(high_c))
 
-    def __init__(self, periods: Sequence[Period], key: str, otherwise: float = np.nan) -> None:
-        edges, values = [0], [otherwise]
-        for start, end, index in week_of(periods):
+
+class _Stepwise:
+    """A value that holds through each of some spans of minutes, with another between them."""
+
+    def __init__(self, spans: Iterable[tuple[int, int, float]], otherwise: float) -> None:
+        """Each span is its start, its end and its value. They come in order."""
+        edges = [0]
+        values = [otherwise]
+        for start, end, value in spans:
             edges += [start, end]
-            values += [getattr(periods[index], key), otherwise]
-        self._edges, self._values = np.array(edges), np.array(values)
+            values += [value, otherwise]
+        self._edges = np.array(edges)
+        self._values = np.array(values)
 
     def at(self, minutes: NDArray[np.int64]) -> Floats:
         values: Floats = self._values[self._edges.searchsorted(minutes, side="right") - 1]
         return values
 
 
+class _Weekly(_Stepwise):
+    """A value for every minute of the week: the field `key` of the period that holds it."""
+
+    def __init__(self, periods: Sequence[Period], key: str, otherwise: float = np.nan) -> None:
+        spans = [(start, end, getattr(periods[index], key)) for start, end, index in week_of(periods)]
+        super().__init__(spans, otherwise)
+
+
 class _Daily:
-    """A schedule's bound on a site with holidays, where a day need not be like the others of its name."""
+    """A schedule's bound on a site with holidays, where a day need not be like the others of its name.
+
+    Each kind of day has two days of minutes to itself, so that a period can run on past its midnight.
+    """
 
     def __init__(self, periods: Sequence[Period], key: str, otherwise: float) -> None:
         # A room that is in use at all hours is so on holidays too, unless it has hours of its own for them.
         in_use_min = sum(end - start for start, end, _ in week_of(periods))
-        self._heeds = in_use_min < WEEK_MIN or any(HOLIDAY in period.days for period in periods)
-        edges, values = [0], [otherwise]
-        for start, index in sorted(
-            (2 * d * DAY_MIN + p.start_min, i) for i, p in enumerate(periods) for d in p.days
-        ):
-            edges += [start, start + periods[index].length_min]
-            values += [getattr(periods[index], key), otherwise]
-        self._edges, self._values = np.array(edges), np.array(values)
+        self._heeds_holidays = in_use_min < WEEK_MIN or any(HOLIDAY in period.days for period in periods)
+        starts = sorted(
+            (2 * day * DAY_MIN + period.start_min, index)
+            for index, period in enumerate(periods)
+            for day in period.days
+        )
+        spans = [
+            (start, start + periods[index].length_min, getattr(periods[index], key))
+            for start, index in starts
+        ]
+        self._bound = _Stepwise(spans, otherwise)
 
     def at(self, minutes: NDArray[np.int64], holidays: Flags) -> Floats:
-        """`holidays` says whether each one's day is one, and whether the day before was."""
-        day, minute = np.divmod(minutes, DAY_MIN)
-        days = np.where(holidays & self._heeds, HOLIDAY, (day, (day - 1) % 7))
-        since = 2 * days * DAY_MIN + (minute, minute + DAY_MIN)
-        today, overnight = self._values[self._edges.searchsorted(since, side="right") - 1]
-        bound: Floats = np.where(np.isfinite(today), today, overnight)
-        return bound
+        """`holidays` has two rows: whether each minute's day is one, and whether the day before was."""
+        weekday, minute = np.divmod(minutes, DAY_MIN)
+        today, yesterday = np.where(holidays & self._heeds_holidays, HOLIDAY, (weekday, (weekday - 1) % 7))
+        todays = self._bound.at(2 * today * DAY_MIN + minute)
+        overnight = self._bound.at(2 * yesterday * DAY_MIN + DAY_MIN + minute)
+        return np.where(np.isfinite(todays), todays, overnight)
 
 
 class _Dated:
@@ -99,27 +133,28 @@ class _Dated:
 
     def __init__(self, series: PriceSeries, timezone: str) -> None:
         self._clock = ZoneInfo(timezone)
-        self._path, self._edges_s, self._prices = (
-            series.path,
-            np.array(series.edges_s),
-            np.array(series.prices),
-        )
+        self._path = series.path
+        self._edges_s = np.array(series.edges_s)
+        self._prices = np.array(series.prices)
         self.level = float(np.average(np.abs(self._prices), weights=np.diff(self._edges_s)))
         self._warned = False
 
     def at(self, seconds: Floats, otherwise: Floats | None) -> Floats:
         """Outside the series `otherwise` holds, or with none, the same hour of the series' nearest day."""
-        first, last = self._edges_s[[0, -1]]
-        early, late = seconds < first, seconds >= last
-        if not self._warned and (early | late).any():
+        first_s = self._edges_s[0]
+        last_s = self._edges_s[-1]
+        is_early = seconds < first_s
+        is_late = seconds >= last_s
+        is_outside = is_early | is_late
+        if not self._warned and is_outside.any():
             self._warned = True
-            when = datetime.fromtimestamp(seconds[early | late][0], self._clock)
+            when = datetime.fromtimestamp(seconds[is_outside][0], self._clock)
             instead = "its nearest day is repeated" if otherwise is None else "the tariff's periods apply"
             log.warning("%s has no price for %s; where it has none, %s", self._path, f"{when:%F %R}", instead)
-        moved = np.where(early, first + (seconds - first) % DAY_S, seconds)
-        moved = np.where(late, last - DAY_S + (seconds - last) % DAY_S, moved)
-        prices: Floats = self._prices[self._edges_s[1:-1].searchsorted(moved, side="right")]
-        return prices if otherwise is None else np.where(early | late, otherwise, prices)
+        within_s = np.where(is_early, first_s + (seconds - first_s) % DAY_S, seconds)
+        within_s = np.where(is_late, last_s - DAY_S + (seconds - last_s) % DAY_S, within_s)
+        prices: Floats = self._prices[self._edges_s[1:-1].searchsorted(within_s, side="right")]
+        return prices if otherwise is None else np.where(is_outside, otherwise, prices)
 
 
 class Timetable:
@@ -130,16 +165,16 @@ class Timetable:
             name: (kind(periods, "low_c", -np.inf), kind(periods, "high_c", np.inf))
             for name, periods in site.schedules.items()
         }
-        low_c, high_c = np.array([site.limits_of(zone) for zone in site.zones]).T
         #: Each zone's, at all hours.
-        self.limits = Bands(low_c, high_c, np.isfinite(low_c) | np.isfinite(high_c))
+        self.limits = zone_limits(site)
         self._holidays = lru_cache(maxsize=8)(self._find_holidays)
         self._prices = _Weekly(site.tariff.periods, "price")
         self._dated = _Dated(site.tariff.prices, site.timezone) if site.tariff.prices else None
         self._caps = _Weekly(site.cap_w, "cap_w")
-        used = {name: place for place, name in enumerate({zone.schedule: 0 for zone in site.zones})}
-        self._used = list(used)
-        self._schedule_of_zone = np.array([used[zone.schedule] for zone in site.zones])
+        # Thousands of zones share a few schedules, so each is looked up once.
+        self._used = list(dict.fromkeys(zone.schedule for zone in site.zones))
+        row_of = {name: row for row, name in enumerate(self._used)}
+        self._schedule_of_zone = np.array([row_of[zone.schedule] for zone in site.zones])
         level = self._dated.level if self._dated else np.abs(self._prices.at(np.arange(WEEK_MIN))).mean()
         #: The tariff's mean size, by which the controllers scale prices.
         self.price_level = float(level) or 1.0
@@ -148,13 +183,16 @@ class Timetable:
         return _minutes_of_week(time.astimezone(UTC), self._site.step, steps, self._site.timezone)
 
     def _find_holidays(self, time: datetime, steps: int) -> Flags:
-        site, zone = self._site, ZoneInfo(self._site.timezone)
-        days = [(time + ahead * site.step).astimezone(zone).date() for ahead in range(steps)]
-        near = {day - timedelta(back) for day in set(days) for back in (0, 1)}
-        found = {day for day in near if any(day in each for each in site.holidays)}
-        return np.array([[day - timedelta(back) in found for day in days] for back in (0, 1)])
+        """As `_Daily.at` takes them."""
+        site = self._site
+        clock = ZoneInfo(site.timezone)
+        days = [(time + ahead * site.step).astimezone(clock).date() for ahead in range(steps)]
+        days_before = [day - timedelta(days=1) for day in days]
+        holidays = {day for day in {*days, *days_before} if any(day in each for each in site.holidays)}
+        return np.array([[day in holidays for day in days], [day in holidays for day in days_before]])
 
     def _bounds(self, schedule: str, time: datetime, steps: int) -> list[Floats]:
+        """The low bound, and the high one."""
         minutes = self._minutes(time, steps)
         return [
             bound.at(minutes, self._holidays(time.astimezone(UTC), steps))
@@ -166,14 +204,9 @@ class Timetable:
     def _book(self, booking: Booking, time: datetime, low_c: Floats, high_c: Floats) -> None:
         """It holds in every step that it touches. Where the room is occupied anyway, its band stays."""
         touched = touched_by(booking.start, booking.end, time, self._site.step_s, len(low_c))
-        usual = usual_band(self._site, booking.zone) or (booking.low_c, booking.high_c)
-        for bounds, own_c, usual_c in zip(
-            (low_c, high_c), (booking.low_c, booking.high_c), usual, strict=True
-        ):
-            if own_c is not None or usual_c is not None:
-                bounds[touched & (np.isinf(bounds) | (own_c is not None))] = (
-                    usual_c if own_c is None else own_c
-                )
+        usual_low_c, usual_high_c = usual_band(self._site, booking.zone) or (None, None)
+        _book_bound(low_c, touched, booking.low_c, usual_low_c)
+        _book_bound(high_c, touched, booking.high_c, usual_high_c)
 
     def bands(self, schedule: str, time: datetime, steps: int, bookings: Iterable[Booking] = ()) -> Bands:
         """One schedule's band at `time` and at the starts of the following steps, with one zone's bookings."""
@@ -187,7 +220,8 @@ class Timetable:
         bounds = np.array([self._bounds(name, time, steps) for name in self._used])
         low_c, high_c = bounds[self._schedule_of_zone].transpose(1, 2, 0)
         for booking in bookings:
-            if (place := self._site.index.get(booking.zone)) is not None:
+            place = self._site.index.get(booking.zone)
+            if place is not None:
                 self._book(booking, time, low_c[:, place], high_c[:, place])
         return Bands(low_c, high_c, np.isfinite(low_c))
 
@@ -199,9 +233,8 @@ class Timetable:
 
     def _each_minute(self, weekly: _Weekly, time: datetime, steps: int) -> Floats:
         """A row for each step."""
-        return weekly.at(
-            (self._minutes(time, steps)[:, None] + np.arange(self._site.step_s // 60)) % WEEK_MIN
-        )
+        minutes = self._minutes(time, steps)[:, None] + np.arange(self._site.step_s // 60)
+        return weekly.at(minutes % WEEK_MIN)
 
     def prices(self, time: datetime, steps: int) -> Floats:
         """The mean price over each step."""
@@ -217,6 +250,14 @@ class Timetable:
         return lowest
 
 
+def _book_bound(bound_c: Floats, touched: Flags, own_c: float | None, usual_c: float | None) -> None:
+    """A booking's own bound replaces the schedule's. The room's usual one only fills in where there is none."""
+    if own_c is not None:
+        bound_c[touched] = own_c
+    elif usual_c is not None:
+        bound_c[touched & np.isinf(bound_c)] = usual_c
+
+
 def touched_by(start: datetime, end: datetime, time: datetime, step_s: int, steps: int) -> Flags:
     """Which of the steps from `time` on share a moment with that span."""
     starts_s = np.arange(steps) * step_s
@@ -225,8 +266,9 @@ def touched_by(start: datetime, end: datetime, time: datetime, step_s: int, step
 
 def usual_band(site: Site, zone_id: str) -> tuple[float, float] | None:
     """That of the narrowest of a zone's periods, if it has any."""
-    bands = [(period.low_c, period.high_c) for period in site.schedules[site.zone(zone_id).schedule]]
-    return min(bands, key=lambda band: band[1] - band[0], default=None)
+    periods = site.schedules[site.zone(zone_id).schedule]
+    narrowest = min(periods, key=lambda period: period.high_c - period.low_c, default=None)
+    return None if narrowest is None else (narrowest.low_c, narrowest.high_c)
 
 
 def step_means(each_minute: Floats) -> Floats:

@@ -16,12 +16,14 @@ def recalled(zone_ids: Sequence[str], resume: Checkpoint) -> tuple[RateCheck, Fl
     def column(name: str, otherwise: float) -> Floats:
         return np.array([getattr(kept[zone], name) if zone in kept else otherwise for zone in zone_ids])
 
-    rate = RateCheck(column("last_c", np.nan), column("read_at_s", np.nan), column("shift_k", 0.0))
+    rate = RateCheck(
+        last_c=column("last_c", np.nan), read_at_s=column("read_at_s", np.nan), shift_k=column("shift_k", 0.0)
+    )
     flatline = FlatlineCheck(
-        column("still_c", np.nan),
-        column("unshown_k", 0.0),
-        column("patience_used", 0.0),
-        column("suspected_s", 0.0),
+        still_c=column("still_c", np.nan),
+        unshown_k=column("unshown_k", 0.0),
+        patience_used=column("patience_used", 0.0),
+        suspected_s=column("suspected_s", 0.0),
     )
     return rate, flatline
 

@@ -26,7 +26,7 @@ class Residual:
 
 class Expectation:
     def __init__(self, count: int) -> None:
-        #: Where each room ends the open step if it is given this power.
+        #: Where each room ends the open step if it is given this power, which is signed as `_last_w` is.
         self._end_c: Floats = np.full(count, np.nan)
         self._at_w: Floats = np.full(count, np.nan)
         self._is_planned: Flags = np.zeros(count, dtype=bool)
@@ -40,7 +40,7 @@ class Expectation:
         self._at_w = np.where(self._is_planned, modes.sign * request_w, self._last_w)
 
     def end_c(self, power_w: Floats, modes: Modes) -> Floats:
-        """Where each room ends the open step at this power, which the cap may have made another than its plan's."""
+        """Where each room ends the open step at this power, which the cap may have made less than its plan's."""
         end_c: Floats = self._end_c + (modes.sign * power_w - self._at_w) / modes.w_per_k
         return end_c
 

@@ -11,7 +11,9 @@ from zonewatt.peaks import BillingMonth
 #: is little to gain.
 COMFORTABLE = 2.0
 #: Demands are tried this finely, between what is free and the most that was wanted.
-_TRIED = np.linspace(0.0, 1.0, 401)
+_TRIED_SHARES = np.linspace(0.0, 1.0, 401)
+#: A demand this much higher than what is free is surely billed, whatever the rounding.
+_JUST_OVER_W = 2.0
 
 
 @dataclass(frozen=True)
@@ -32,10 +34,9 @@ class Discomfort:
 
 def best_demand_w(month: BillingMonth, days_left: int, discomfort: Discomfort) -> float:
     """The one whose bill and discomfort add up to the least, and with it all that is then free."""
-    most_w = max(
-        float(discomfort.wanted_w.max(initial=0.0)), month.sure_w, *month.peaks.get(month.month, {}).values()
-    )
-    tried_w = month.sure_w + _TRIED * (most_w - month.sure_w)
+    daily_peaks_w = month.peaks.get(month.month, {}).values()
+    most_w = max(float(discomfort.wanted_w.max(initial=0.0)), month.sure_w, *daily_peaks_w)
+    tried_w = month.sure_w + _TRIED_SHARES * (most_w - month.sure_w)
     free_w = month.free_up_to_w(tried_w)
     total = month.cost_in_all(tried_w) + discomfort.cost(month.daily_limit_w(free_w, days_left))
     return float(free_w[total.argmin()])
@@ -46,6 +47,8 @@ def cost_per_w(month: BillingMonth, power_w: float) -> float:
     free_w = float(month.free_up_to_w(np.array(power_w)))
     if free_w == np.inf:
         return 0.0
-    higher_w = free_w + 2.0
-    width_w = min(float(month.free_up_to_w(np.array(higher_w))), 2 * higher_w) - free_w
-    return float(np.diff(month.cost_in_all(np.array([free_w, higher_w])))[0]) / width_w
+    higher_w = free_w + _JUST_OVER_W
+    # The last step has no end, and is taken to reach twice as high.
+    step_end_w = min(float(month.free_up_to_w(np.array(higher_w))), 2 * higher_w)
+    cost_of_free, cost_of_higher = month.cost_in_all(np.array([free_w, higher_w]))
+    return float(cost_of_higher - cost_of_free) / (step_end_w - free_w)

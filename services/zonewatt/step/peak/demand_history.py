@@ -24,13 +24,15 @@ from zonewatt.step.timetable import DAY_S, Bands
 
 #: A whole week, so that each kind of day is in it once.
 MEMORY_DAYS = 7
-#: Of a demand that was enough. Taking turns commonly saves a tenth of a peak before anyone feels it.
+#: Of a demand that was enough. Staggering loads commonly saves a tenth of a peak before anyone feels it.
 NEEDED = 0.9
 #: About as long as a room's mass can bridge.
 SPREAD_H = 4
-#: A day that wants this much of the hardest day's is hard too. Until that is known, each working day is.
+#: A day that wants this much of the hardest day's is hard too.
 NEARLY = 0.8
+#: Until that is known, each working day is.
 WORKING_DAYS = 5 / 7
+WEEKEND_DAYS = 2
 #: An empty room is short if it would have to recover faster than this to be in its band when people come.
 RECOVERS_K_PER_H = 3.0
 
@@ -38,19 +40,19 @@ RECOVERS_K_PER_H = 3.0
 def short_k(temp_c: Floats, bands: Bands, modes: Modes, step_s: int) -> Floats:
     """How far each room is short of its band, or behind on its way there. `bands` has a row for each step."""
     hours_ahead = np.arange(len(bands.occupied))[:, None] * step_s / 3600
-    due = (bands.signed_edge(modes.sign) - RECOVERS_K_PER_H * hours_ahead).max(axis=0)
-    short_k: Floats = np.fmax(due - NOISE_K - modes.sign * temp_c, 0.0)
+    signed_due = (bands.signed_edge(modes.sign) - RECOVERS_K_PER_H * hours_ahead).max(axis=0)
+    short_k: Floats = np.fmax(signed_due - NOISE_K - modes.sign * temp_c, 0.0)
     return short_k
 
 
 class DemandHistory:
     def __init__(self, site: Site, kept: list[WantedStep]) -> None:
         self._site = site
-        most = site.steps_in(MEMORY_DAYS)
-        self.steps: deque[WantedStep] = deque(maxlen=most)
+        most_steps = site.steps_in(MEMORY_DAYS)
+        self.steps: deque[WantedStep] = deque(maxlen=most_steps)
         self._charges = list(site.tariff.charges.values())
         #: For each charge: what each step wanted, or 0 if it was outside the charge's hours.
-        self._wanted_w: list[deque[float]] = [deque(maxlen=most) for _ in self._charges]
+        self._wanted_w: list[deque[float]] = [deque(maxlen=most_steps) for _ in self._charges]
         self._spread_steps = max(site.steps_in(SPREAD_H / 24), 1)
         self._lately_w: deque[float] = deque(maxlen=self._spread_steps)
         #: Rooms that are short now can no longer begin earlier. For those steps, this is what the spreading took off.
@@ -59,11 +61,16 @@ class DemandHistory:
             self._append(step)
 
     def note(self, start_s: float, demand_w: float, lacking_w: float, *, is_movable: bool = True) -> None:
+        """A step drew `demand_w`, and its rooms lacked `lacking_w` more."""
         self._lately_w.append(demand_w)
         spread_w = min(sum(self._lately_w) / len(self._lately_w), demand_w)
-        wanted_w = spread_w + lacking_w if lacking_w > 0 else NEEDED * spread_w
+        if lacking_w > 0:
+            wanted_w = spread_w + lacking_w
+            self._unspread_w.append(demand_w - spread_w)
+        else:
+            wanted_w = NEEDED * spread_w
+            self._unspread_w.append(0.0)
         self._append(WantedStep(start_s=start_s, wanted_w=round(wanted_w), is_movable=is_movable))
-        self._unspread_w.append(demand_w - spread_w if lacking_w > 0 else 0.0)
 
     def strike_out(self, times: Iterable[datetime]) -> None:
         """The demand windows that hold these times were false."""
@@ -94,7 +101,7 @@ class DemandHistory:
     @property
     def is_young(self) -> bool:
         """Whether all that it holds may be a weekend."""
-        return self.days <= 2
+        return self.days <= WEEKEND_DAYS
 
     @property
     def peak_is_movable(self) -> bool:
@@ -110,8 +117,9 @@ class DemandHistory:
             return max(WORKING_DAYS * days_left, 1.0)
         wanted_w = self.wanted_w(charge)
         day_steps = self._site.steps_in(1)
-        highest_w = np.maximum.reduceat(wanted_w, np.arange(0, len(wanted_w), day_steps))
-        return max(float(np.mean(highest_w >= NEARLY * highest_w.max())) * days_left, 1.0)
+        daily_highest_w = np.maximum.reduceat(wanted_w, np.arange(0, len(wanted_w), day_steps))
+        hard_share = float(np.mean(daily_highest_w >= NEARLY * daily_highest_w.max()))
+        return max(hard_share * days_left, 1.0)
 
     def wanted_w(self, charge: DemandCharge) -> Floats:
         """In the charge's hours, whatever the season."""

@@ -10,7 +10,9 @@ from zonewatt.horizon import Floats
 
 #: The cap moves by this share in a step for each factor of e between worth and cost: fast enough to settle in a night.
 RATE = 0.02
-#: It falls by one such factor at most, and rises by this many, since rooms may go short meanwhile.
+#: It falls by this many such factors at most.
+FASTEST_FALL = 1.0
+#: It may rise faster, since rooms may go short meanwhile.
 FASTEST_RISE = 8.0
 
 
@@ -24,10 +26,9 @@ def moved_w(
         return cap_w
     worth = float(worth_per_w.sum()) * hard_days
     factors = inf if cost_per_w <= 0 else log(max(worth / cost_per_w, 1e-9))
-    # A cap above all that is planned holds nothing.
-    cap_w = (
-        min(cap_w, float(planned_w.max()))
-        if factors <= 0
-        else min(cap_w, 2 * float(planned_w.max()) + scale_w)
-    )
-    return max(cap_w + RATE * min(max(factors, -1.0), FASTEST_RISE) * max(cap_w, scale_w), 0.0)
+    # A cap above all that is planned holds nothing, so it moves from there. One that rises keeps some lead.
+    highest_w = float(planned_w.max())
+    useful_w = highest_w if factors <= 0 else 2 * highest_w + scale_w
+    cap_w = min(cap_w, useful_w)
+    factors = min(max(factors, -FASTEST_FALL), FASTEST_RISE)
+    return max(cap_w + RATE * factors * max(cap_w, scale_w), 0.0)

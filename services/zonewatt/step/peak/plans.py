@@ -21,7 +21,8 @@ class PlansOutlook:
 
 def is_learned(site: Site, plans: Mapping[str, Plan]) -> bool:
     """Whether most of the building is planned with learned models."""
-    return sum(site.area_shares[site.index[each.zone]] for each in plans.values() if each.learned) > 0.5
+    learned_share = sum(site.area_shares[site.index[plan.zone]] for plan in plans.values() if plan.learned)
+    return learned_share > 0.5
 
 
 def outlook_of(
@@ -29,14 +30,15 @@ def outlook_of(
 ) -> PlansOutlook | None:
     """None unless some zone has planned ahead. A watt is worth what it is to the priority that needs it most."""
     nothing = np.zeros(site.horizon_steps)
-    own = [plans.get(zone_id) for zone_id in site.index]
-    worths = [plan.worth_per_w if plan else None for plan in own]
+    in_order = [plans.get(zone_id) for zone_id in site.index]
+    worths = [plan.worth_per_w if plan else None for plan in in_order]
     if all(each is None for each in worths):
         return None
     worth_per_w = np.array([nothing if each is None else each for each in worths])
     shares = np.array(site.area_shares)
     by_level = [
-        np.average(worth_per_w[at], axis=0, weights=shares[at]) for at in levels_of(priorities).values()
+        np.average(worth_per_w[places], axis=0, weights=shares[places])
+        for places in levels_of(priorities).values()
     ]
     other_w = nothing if tick.other_w is None else tick.other_w
     return PlansOutlook(

@@ -59,27 +59,29 @@ class ChargeRecord:
 
     def _highest_of(self, windows_w: dict[float, float], new_s: Iterable[float]) -> dict[float, float]:
         """Of the latest months that have any, and of the new windows' months. So a wrong clock erases none."""
+        # For each month and day, the starts of its windows. Days and windows both come highest first.
         months: dict[int, dict[date, list[float]]] = defaultdict(dict)
         for start_s in sorted(windows_w, key=windows_w.__getitem__, reverse=True):
             day = self._local(start_s).date()
             months[self._month_of(day)].setdefault(day, []).append(start_s)
-        billed_on = 1 + (self._charge.ratchet.months if self._charge.ratchet else 0)
-        kept = set(sorted(months)[-(billed_on + SPARE_MONTHS) :])
-        kept.update(self._month_of(self._local(start_s).date()) for start_s in new_s)
-        return {
-            start_s: windows_w[start_s]
-            for month in sorted(kept)
-            for starts_s in list(months[month].values())[: self._charge.peaks + SPARE]
-            for start_s in starts_s[:SPARE]
-        }
+
+        months_billed_on = 1 + (self._charge.ratchet.months if self._charge.ratchet else 0)
+        kept_months = set(sorted(months)[-(months_billed_on + SPARE_MONTHS) :])
+        kept_months.update(self._month_of(self._local(start_s).date()) for start_s in new_s)
+        highest_w = {}
+        for month in sorted(kept_months):
+            highest_days = list(months[month].values())[: self._charge.peaks + SPARE]
+            for starts_s in highest_days:
+                highest_w.update({start_s: windows_w[start_s] for start_s in starts_s[:SPARE]})
+        return highest_w
 
     def _add_up(self) -> None:
         self._peaks = {}
         self._highest_at_s = {}
-        standing = (self.metered_w | self._entered_w).items()
-        for mean_w, start_s in sorted(
-            (mean_w, start_s) for start_s, mean_w in standing if mean_w is not None
-        ):
+        standing_w = self.metered_w | self._entered_w
+        # The lowest come first, so that the highest of each day and month is the one that stays.
+        rising = sorted((mean_w, start_s) for start_s, mean_w in standing_w.items() if mean_w is not None)
+        for mean_w, start_s in rising:
             start = self._local(start_s)
             if self._charge.counts(start):
                 month = self._month_of(start.date())

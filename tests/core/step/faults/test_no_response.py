@@ -20,7 +20,7 @@ def left():
 
 
 def test_a_room_that_shows_none_of_3_k_in_half_an_hour_is_left_to_itself():
-    assert left().state[0] == Response.LEFT
+    assert left().state[0] == Response.RELEASED
 
 
 def test_one_step_is_not_enough_however_much_was_expected():
@@ -40,16 +40,16 @@ def test_a_room_in_its_band_is_not_judged():
 
 
 def test_one_that_was_left_is_trusted_when_it_is_back_in_its_band():
-    assert after((19.0, np.nan), check=left()).state[0] == Response.LEFT
+    assert after((19.0, np.nan), check=left()).state[0] == Response.RELEASED
     assert after((19.8, np.nan), check=left()).state[0] == Response.TRUSTED
 
 
 def test_it_is_given_power_again_after_three_hours_and_trusted_if_it_then_gains():
-    assert after(*[(16.0, np.nan)] * 11, check=left()).state[0] == Response.LEFT
+    assert after(*[(16.0, np.nan)] * 11, check=left()).state[0] == Response.RELEASED
     retried = after(*[(16.0, np.nan)] * 12, check=left())
     assert retried.state[0] == Response.RETRIED
     assert after((16.5, 3.0), check=retried).state[0] == Response.TRUSTED
 
 
 def test_it_is_left_again_if_it_does_not():
-    assert after(*[(16.0, np.nan)] * 12, (16.0, 3.0), (16.1, 3.0), check=left()).state[0] == Response.LEFT
+    assert after(*[(16.0, np.nan)] * 12, (16.0, 3.0), (16.1, 3.0), check=left()).state[0] == Response.RELEASED
