@@ -31,6 +31,7 @@ class Breakdown:
 
     @property
     def other_w(self) -> float:
+        """What the other loads draw now, or 0 if that is not known."""
         now_w = self.other_loads.now_w
         return now_w if self.has_other_loads and not isnan(now_w) else 0.0
 

@@ -90,22 +90,39 @@ class WindowAccount:
         self.surprise_w *= exp(-abs(time_s - self._noted_at_s) / SURPRISE_MEMORY_S)
         self._allow(start_s, time_s, cap_w, used_j)
         allowed_j = self._allowed_j + cap_w * left_s
-        if self._meter.fault(time_s):
-            return Budget(start_s, left_s, used_j, allowed_j, cap_w, cap_w, carries_over=False)
+        is_believed = not self._meter.fault(time_s)
+        mean_w = cap_w
+        next_mean_w = cap_w
+        if is_believed:
+            margin_j = MARGIN * cap_w * site.window_s
+            reaction_s = self._reaction_s(time_s)
+            reserve_j = self.surprise_w * min(reaction_s, left_s) + self._unseen_j()
+            mean_w = (allowed_j - used_j - margin_j - reserve_j) / left_s
+            next_mean_w = cap_w - (margin_j + self.surprise_w * reaction_s) / site.window_s
+        return Budget(
+            start_s=start_s,
+            left_s=left_s,
+            used_j=used_j,
+            allowed_j=allowed_j,
+            mean_w=mean_w,
+            next_mean_w=next_mean_w,
+            carries_over=is_believed,
+        )
 
+    def _reaction_s(self, time_s: float) -> float:
+        """From a rise of the load until the equipment makes up for it."""
         reading_age_s = time_s - self._meter.read_at_s
-        reaction_s = self._interval_s + self._delay_s + min(reading_age_s, self._interval_s)
-        margin_j = MARGIN * cap_w * site.window_s
-        # Each rise in this window was read a little late, and each fall too, so only their sum is left to allow for.
-        unseen_j = float(np.fmax(self._meter.power_w - self._start_w, 0.0)) * self._meter.lag_s
-        reserve_j = self.surprise_w * min(reaction_s, left_s) + unseen_j
-        mean_w = (allowed_j - used_j - margin_j - reserve_j) / left_s
-        next_mean_w = cap_w - (margin_j + self.surprise_w * reaction_s) / site.window_s
-        return Budget(start_s, left_s, used_j, allowed_j, mean_w, next_mean_w, carries_over=True)
+        return self._interval_s + self._delay_s + min(reading_age_s, self._interval_s)
+
+    def _unseen_j(self) -> float:
+        """Each rise in this window was read a little late, and each fall too, so only their sum is unseen."""
+        net_rise_w = float(np.fmax(self._meter.power_w - self._start_w, 0.0))
+        return net_rise_w * self._meter.lag_s
 
     def _allow(self, start_s: float, time_s: float, cap_w: float, used_j: float) -> None:
         """What was drawn under an earlier cap is judged against that one."""
-        if start_s <= self._noted_at_s <= time_s:
+        is_same_window = start_s <= self._noted_at_s <= time_s
+        if is_same_window:
             since_s = self._noted_at_s
             self._allowed_j += self._cap_w * (time_s - since_s)
         else:

@@ -1,17 +1,20 @@
 """The actuator for units that cycle under their own thermostats: run, or wait.
 
 A unit that may run has the set point that its room needs, and its thermostat does the rest. One that must wait
-is turned back. Nothing is written that would end a minimum run time or a minimum off time, whatever the cap.
+is set back. Nothing is written that would end a minimum run time or a minimum off time, whatever the cap.
+
+Each update calls `observe`, `claim` and `setpoint`, in that order. Temperatures with no `_c` in their names are
+signed: sign times °C, so that a higher set point takes more power.
 """
 
 import numpy as np
 
-from zonewatt.horizon import Flags, Floats
+from zonewatt.horizon import Flags, Floats, Places
 from zonewatt.site import Site
 from zonewatt.step.checks import NOISE_K
 from zonewatt.step.limiter.budget import Budget
 from zonewatt.step.limiter.equipment import Rounding, ZoneEquipment
-from zonewatt.step.limiter.ranking import Claims, Need
+from zonewatt.step.limiter.ranking import Claims, Need, first_need
 from zonewatt.step.limiter.readings import Readings
 from zonewatt.step.limiter.run_state import RunState
 from zonewatt.step.limiter.run_times import RunTimes
@@ -29,12 +32,13 @@ class CyclingUnits:
         self._room: Floats = np.full(count, np.nan)
         self._is_gaining: Flags = np.zeros(count, dtype=bool)
         self._stage_w: Floats = np.zeros(count)
-        #: What is known to stand in each thermostat; the last command; and where that is the same.
-        self._read: Floats = np.full(count, np.nan)
+        #: The set point that is known to stand in each thermostat.
+        self._read_back: Floats = np.full(count, np.nan)
+        #: The last command, when that last changed, and whether the thermostat has it.
         self._commanded_c: Floats = np.full(count, np.nan)
-        self._obeys: Flags = np.ones(count, dtype=bool)
-        #: When that command last changed, and for how long a change is on its way.
         self._changed_at_s: Floats = np.zeros(count)
+        self._obeys: Flags = np.ones(count, dtype=bool)
+        #: For how long a changed command is on its way.
         self._in_transit_s = equipment.delay_s + site.control_interval_s / 2
         #: When each was last free to start.
         self._free_at_s: Floats = np.zeros(count)
@@ -49,58 +53,89 @@ class CyclingUnits:
         """`shown_w` is what the meter has for these units, or NaN if it has nothing new."""
         modes = targets.modes
         # What was set, and read, in the other mode says nothing of this one.
-        turned = modes.sign != self._sign
+        has_changed_mode = modes.sign != self._sign
         self._sign = modes.sign
-        self._commanded_c = np.where(turned, np.nan, self._commanded_c)
-        self._state.forget(turned)
+        self._commanded_c = np.where(has_changed_mode, np.nan, self._commanded_c)
+        self._read_back = np.where(has_changed_mode, np.nan, modes.sign * readings.setpoint_c)
+        self._state.forget(has_changed_mode)
+
         room = modes.sign * readings.temp_c
         self._is_gaining = self._run_times.running & (room >= self._room)
         self._room = room
-        self._stage_w = modes.most_w / self._equipment.stages * (modes.counts & self._equipment.cycles)
-        self._obeys = np.isnan(self._commanded_c) | (
-            np.abs(readings.setpoint_c - self._commanded_c) < DEAD_BAND_K
-        )
-        self._read = np.where(turned, np.nan, modes.sign * readings.setpoint_c)
+        is_on_meter = modes.counts & self._equipment.cycles
+        self._stage_w = np.where(is_on_meter, modes.most_w / self._equipment.stages, 0.0)
+        has_the_command = np.abs(readings.setpoint_c - self._commanded_c) < DEAD_BAND_K
+        self._obeys = np.isnan(self._commanded_c) | has_the_command
         self._state.observe(
-            since_s, readings.time_s, self._room, self._read, readings.stage, self._stage_w, shown_w
+            since_s, readings.time_s, self._room, self._read_back, readings.stage, self._stage_w, shown_w
         )
 
     def claim(self, claims: Claims, time_s: float, targets: Targets, budget: Budget) -> None:
+        """Put in what each unit needs power for, and what it would take of the budget and of its circuit."""
         cycles = self._equipment.cycles
-        running = self._run_times.running
-        needs = [self._calls(each) for each in (targets.limit, targets.comfort, targets.precool)]
-        needs[Need.LIMIT] &= np.isfinite(self._room) & (targets.limit > targets.range.idle)
-        need = np.select(needs, [Need.LIMIT, Need.COMFORT, Need.PRECOOLING], Need.STANDBY)
-        needed = np.where(need == Need.PRECOOLING, targets.precool, targets.comfort)
-        stage = np.where(running, self._state.stage, self._state.stage_called(needed, self._room))
-        self._run_times.claim(claims, cycles, time_s, stage * self._stage_w, budget)
-        # One that has been told to start will have its minimum run, whatever it is told next.
-        is_starting = self._is_switching(time_s, targets) & ~running
-        starting_w = claims.wanted_w * np.minimum(self._equipment.min_on_s / budget.left_s, 1.0)
-        claims.committed_w += starting_w * is_starting
-        claims.wanted_w -= starting_w * is_starting
-        claims.least_w -= starting_w * is_starting
+        need = self._need(targets)
+        running_w = self._running_w(need, targets)
         claims.need[cycles] = need[cycles]
         claims.short_k[cycles] = np.nan_to_num(targets.comfort - self._room)[cycles]
+        self._run_times.claim(claims, cycles, time_s, running_w, budget)
+        self._commit_starts_under_way(claims, time_s, targets, budget)
 
-        # No set point stops one that is released, or does not obey, or whose room is past its range. The last
-        # must still wait its turn for more than that.
-        is_out_of_hand = cycles & (targets.is_out_of_hand | ~self._obeys)
-        is_past_range = self._calls(targets.range.idle) & np.isfinite(self._room)
-        unstoppable = is_out_of_hand | (cycles & is_past_range)
-        claims.committed_w[unstoppable] = self.power_w[unstoppable]
-        # Nor can its start be put off. Others that start meanwhile would be locked on by then.
-        may_start = cycles & targets.is_out_of_hand & ~running & (self._room < targets.comfort + DEAD_BAND_K)
+        # No set point stops one that is released or fixed, or does not obey, or whose room is past its range.
+        is_uncontrolled = cycles & (targets.is_uncontrollable | ~self._obeys)
+        is_past_range = cycles & self._calls(targets.range.idle) & np.isfinite(self._room)
+        is_unstoppable = is_uncontrolled | is_past_range
+        claims.committed_w[is_unstoppable] = self.power_w[is_unstoppable]
+        self._commit_uncontrollable_starts(claims, time_s, targets, budget, running_w)
+        # One that is only past its range still has to be admitted for more than that.
+        claims.wanted_w[is_uncontrolled | (cycles & (need == Need.STANDBY))] = 0.0
+
+        self._claim_circuits(claims, time_s, targets, is_unstoppable)
+
+    def _need(self, targets: Targets) -> Places:
+        """The first of its three set points under which each would run."""
+        has_limit = np.isfinite(self._room) & (targets.limit > targets.range.idle)
+        calls_for = {
+            Need.LIMIT: self._calls(targets.limit) & has_limit,
+            Need.COMFORT: self._calls(targets.comfort),
+            Need.PRECOOLING: self._calls(targets.precool),
+        }
+        return first_need(calls_for, otherwise=Need.STANDBY)
+
+    def _running_w(self, need: Places, targets: Targets) -> Floats:
+        """What each draws, or would draw if it started for this need."""
+        setpoint = np.where(need == Need.PRECOOLING, targets.precool, targets.comfort)
+        starting_stage = self._state.stage_called(setpoint, self._room)
+        return np.where(self._run_times.running, self._state.stage, starting_stage) * self._stage_w
+
+    def _commit_starts_under_way(
+        self, claims: Claims, time_s: float, targets: Targets, budget: Budget
+    ) -> None:
+        """One that has been told to start will have its minimum run, whatever it is told next."""
+        is_starting = self._is_switching(time_s, targets) & ~self._run_times.running
+        minimum_run_share = np.minimum(self._equipment.min_on_s / budget.left_s, 1.0)
+        starting_w = np.where(is_starting, claims.wanted_w * minimum_run_share, 0.0)
+        claims.committed_w += starting_w
+        claims.wanted_w -= starting_w
+        claims.least_w -= starting_w
+
+    def _commit_uncontrollable_starts(
+        self, claims: Claims, time_s: float, targets: Targets, budget: Budget, running_w: Floats
+    ) -> None:
+        """Such a start cannot be put off, and units that are admitted meanwhile would be locked on by then."""
+        is_resting = self._equipment.cycles & targets.is_uncontrollable & ~self._run_times.running
+        may_start = is_resting & (self._room < targets.comfort + DEAD_BAND_K)
         unlocked_share = np.maximum(1 - self._run_times.locked_s(time_s) / budget.left_s, 0.0)
-        claims.committed_w[may_start] = (stage * self._stage_w * unlocked_share)[may_start]
-        claims.wanted_w[is_out_of_hand | (cycles & (need == Need.STANDBY))] = 0.0
+        claims.committed_w[may_start] = (running_w * unlocked_share)[may_start]
 
-        # On a circuit, one that is free to start counts as running, until it must surely have stopped.
+    def _claim_circuits(self, claims: Claims, time_s: float, targets: Targets, is_unstoppable: Flags) -> None:
+        """On a circuit, one that is free to start counts as running, until it must surely have stopped."""
+        equipment = self._equipment
         self._free_at_s = np.where(self._is_free, time_s, self._free_at_s)
-        is_stopping = np.abs(time_s - self._free_at_s) < self._equipment.delay_s + self._equipment.min_on_s
-        on_circuit = cycles & self._equipment.on_circuit
+        is_stopping = np.abs(time_s - self._free_at_s) < equipment.delay_s + equipment.min_on_s
+        may_run = self._is_free | is_stopping | self._run_times.running | is_unstoppable
+        on_circuit = equipment.cycles & equipment.on_circuit
         claims.rated_w[on_circuit] = targets.modes.most_w[on_circuit]
-        claims.holds_place[on_circuit] = (self._is_free | is_stopping | running | unstoppable)[on_circuit]
+        claims.holds_place[on_circuit] = may_run[on_circuit]
 
     def _is_switching(self, time_s: float, targets: Targets) -> Flags:
         """Where a command to start or to stop is still on its way."""
@@ -111,38 +146,48 @@ class CyclingUnits:
 
     def _calls(self, setpoint: Floats) -> Flags:
         """Whether each would run on, or is about to start, under this set point. With no reading it may."""
-        satisfied_at = setpoint + np.where(self._run_times.running, DEAD_BAND_K, 0.0)
-        calls: Flags = ~(self._room >= satisfied_at) & np.isfinite(setpoint)
+        is_satisfied = self._room >= setpoint + np.where(self._run_times.running, DEAD_BAND_K, 0.0)
+        calls: Flags = ~is_satisfied & np.isfinite(setpoint)
         return calls
 
     def setpoint(self, time_s: float, targets: Targets, claims: Claims, admitted: Flags) -> Floats:
-        """One that is admitted keeps a set point that is good enough, which saves a write."""
+        """The ranking has been served. NaN releases a thermostat."""
         standing = self._standing(targets)
-        kept = np.minimum(np.fmax(standing, targets.comfort), targets.precool)
-        served = np.where(claims.need == Need.PRECOOLING, targets.precool, kept)
-        denied = np.where(claims.need == Need.LIMIT, targets.range.idle, targets.limit)
-        keeps_comfort = (claims.need == Need.PRECOOLING) & ~self._equipment.on_circuit
-        denied = np.where(keeps_comfort, targets.comfort, denied)
-        setpoint = self._clear_of_aux_heat(np.where(admitted, served, denied), standing, targets)
+        highest = self._highest(targets)
+        if_denied = self._if_denied(targets, claims.need)
+        setpoint = np.where(admitted, _if_admitted(targets, claims.need, standing), if_denied)
+        setpoint = np.where(self._is_ramping(setpoint, standing, highest), standing, setpoint)
+        setpoint = np.where(self._must_stand(time_s, targets, setpoint), standing, setpoint)
+        setpoint = np.minimum(setpoint, highest)
+        setpoint = np.where(np.isnan(targets.comfort), np.nan, setpoint)
 
+        self._changed_at_s = np.where(setpoint == standing, self._changed_at_s, time_s)
+        self._commanded_c = targets.modes.sign * setpoint
+        is_set_back = setpoint <= if_denied
+        self._is_free = admitted | ~is_set_back
+        return setpoint
+
+    def _if_denied(self, targets: Targets, need: Places) -> Floats:
+        """The set point below the one that each asked for. On a circuit, even comfort could start it."""
+        denied = np.where(need == Need.LIMIT, targets.range.idle, targets.limit)
+        keeps_comfort = (need == Need.PRECOOLING) & ~self._equipment.on_circuit
+        return np.where(keeps_comfort, targets.comfort, denied)
+
+    def _must_stand(self, time_s: float, targets: Targets, setpoint: Floats) -> Flags:
+        """Where this set point could end a minimum time, or would overtake a command that is on its way."""
         is_locked = self._run_times.locked_s(time_s) > self._equipment.delay_s
         # A thermostat's dead band may be next to nothing, and its reading a whole degree.
         short_k = setpoint - self._room
-        keeps_it_so = np.where(self._run_times.running, short_k, -short_k) > DEAD_BAND_K
-        stands = (is_locked & ~keeps_it_so) | self._is_switching(time_s, targets)
-        setpoint = np.where(stands & self._obeys, standing, setpoint)
-        setpoint = np.minimum(setpoint, self._highest(targets))
-        setpoint = np.where(np.isnan(targets.comfort), np.nan, setpoint)
-        self._changed_at_s = np.where(setpoint == standing, self._changed_at_s, time_s)
-        self._commanded_c = targets.modes.sign * setpoint
-        self._is_free = admitted | ~(setpoint <= denied)
-        return setpoint
+        surely_does_not_switch = np.where(self._run_times.running, short_k, -short_k) > DEAD_BAND_K
+        may_switch_early = is_locked & ~surely_does_not_switch
+        must_stand: Flags = (may_switch_early | self._is_switching(time_s, targets)) & self._obeys
+        return must_stand
 
     def _standing(self, targets: Targets) -> Floats:
         """After a restart, one that is not read back is taken to have the set point that goes with what it is doing."""
         commanded = targets.modes.sign * self._commanded_c
         presumed = np.where(self._run_times.running, targets.comfort, targets.limit)
-        presumed = np.where(np.isnan(self._read), presumed, self._read)
+        presumed = np.where(np.isnan(self._read_back), presumed, self._read_back)
         return np.where(np.isnan(commanded), presumed, commanded)
 
     def _highest(self, targets: Targets) -> Floats:
@@ -150,10 +195,17 @@ class CyclingUnits:
         may cool some more before the next update."""
         aux_heat_k = np.where(targets.modes.heating, self._equipment.aux_heat_k, np.inf)
         margin_k = np.minimum(np.where(self._is_gaining, NOISE_K, DEAD_BAND_K), aux_heat_k / 2)
-        highest = self._room + aux_heat_k - margin_k
-        return np.fmin(targets.range.rounded(highest, Rounding.LESS_POWER), np.inf)
+        highest = targets.range.rounded(self._room + aux_heat_k - margin_k, Rounding.LESS_POWER)
+        return np.where(np.isnan(highest), np.inf, highest)
 
-    def _clear_of_aux_heat(self, setpoint: Floats, standing: Floats, targets: Targets) -> Floats:
-        """A heat pump climbs in stages. Its set point stands for as long as that keeps it running."""
-        is_climbing = (setpoint > self._highest(targets)) & self._run_times.running
-        return np.where(is_climbing & (standing > self._room + DEAD_BAND_K - NOISE_K), standing, setpoint)
+    def _is_ramping(self, setpoint: Floats, standing: Floats, highest: Floats) -> Flags:
+        """A heat pump's set point is raised a little at a time. Each stands while it keeps the unit running."""
+        keeps_it_running = standing > self._room + DEAD_BAND_K - NOISE_K
+        is_ramping: Flags = (setpoint > highest) & self._run_times.running & keeps_it_running
+        return is_ramping
+
+
+def _if_admitted(targets: Targets, need: Places, standing: Floats) -> Floats:
+    """A set point that stands between comfort and pre-cooling is good enough, and keeping it saves a write."""
+    good_enough = np.minimum(np.fmax(standing, targets.comfort), targets.precool)
+    return np.where(need == Need.PRECOOLING, targets.precool, good_enough)

@@ -2,7 +2,7 @@
 
 A proportional thermostat needs a gap to draw any power, and any thermostat may read its room differently from
 our sensor. A gap counts only while the room is steady. A room that is past its set point may only be idle, so
-nothing is learned in that direction.
+nothing is learned in that direction. Temperatures are signed: sign times °C, so that higher takes more power.
 """
 
 import numpy as np
@@ -14,6 +14,8 @@ from zonewatt.step.checks import NOISE_K
 LARGEST_K = 3.0
 #: A room is steady, and a gap is learned, over about this many intervals: the time that a room takes to settle.
 SETTLING_INTERVALS = 5
+#: A room that moves less than this is steady, and a gap of less is none.
+STEADY_K = NOISE_K / 2
 
 
 class Droop:
@@ -32,18 +34,25 @@ class Droop:
         self._smoothed = np.where(where, np.nan, self._smoothed)
 
     def note(self, room: Floats, in_effect: Floats, wanted: Floats, idle: Floats) -> None:
-        """`idle` is each thermostat's bound, at which its room says nothing of it."""
-        steady_k = NOISE_K / 2
-        gap_k = in_effect - room
-        news_k = gap_k - self.gap_k
+        """An interval has ended. `in_effect` is the set point that each thermostat acted on, and `wanted` is where
+        its room should be. `idle` is each thermostat's bound, at which its room says nothing of it."""
         moved_k = room - self._smoothed
-        is_steady = (np.abs(moved_k) if self._is_metered else moved_k) < steady_k
-        counts = is_steady & (in_effect > idle + steady_k) & (np.abs(news_k) < LARGEST_K)
-        change_k = np.where(counts, news_k / SETTLING_INTERVALS, 0.0)
+        is_steady = (np.abs(moved_k) if self._is_metered else moved_k) < STEADY_K
+        seen_gap_k = in_effect - room
+        error_k = seen_gap_k - self.gap_k
+        counts = is_steady & (in_effect > idle + STEADY_K) & (np.abs(error_k) < LARGEST_K)
+        change_k = np.where(counts, error_k / SETTLING_INTERVALS, 0.0)
         # A room at the limit of its equipment looks the same, until it gets where it is wanted and goes on.
-        overshot = (room > wanted) & (gap_k > -steady_k) & (news_k < 0)
-        self.gap_k = np.clip(self.gap_k + np.where(overshot, news_k / 2, change_k), 0.0, LARGEST_K)
-        is_due = (np.abs(self.gap_k - self.offset_k) > steady_k) | (self.gap_k < steady_k)
-        self.offset_k = np.where(is_due, self.gap_k * (self.gap_k >= steady_k), self.offset_k)
+        has_overshot = (room > wanted) & (seen_gap_k > -STEADY_K) & (error_k < 0)
+        change_k = np.where(has_overshot, error_k / 2, change_k)
+        self.gap_k = np.clip(self.gap_k + change_k, 0.0, LARGEST_K)
+
+        has_drifted = np.abs(self.gap_k - self.offset_k) > STEADY_K
+        self.offset_k = np.where(has_drifted, self.gap_k, self.offset_k)
+        self.offset_k = np.where(self.gap_k < STEADY_K, 0.0, self.offset_k)
         smoothed = self._smoothed + moved_k / SETTLING_INTERVALS
         self._smoothed = np.where(np.isnan(smoothed), room, smoothed)
+
+    def offset_for(self, setpoint: Floats, idle: Floats) -> Floats:
+        """What is added to these set points. One that is set right back stays there."""
+        return np.where(setpoint > idle, self.offset_k, 0.0)

@@ -1,7 +1,7 @@
 """The energy that has passed a meter, as a curve over time, from readings of power or of a register.
 
-A reading of power stands until the next, since many meters speak only on change. But a meter that speaks
-like clockwork, and minutes apart, tells of the time since its last reading. So does a register's rise.
+A reading of power stands until the next, since many meters report only on change. But a meter that reports
+at regular times, and minutes apart, tells of the time since its last reading. So does a register's rise.
 Only import is billed, so export is kept apart and never taken off it.
 """
 
@@ -14,7 +14,7 @@ from zonewatt.step.checkpoint import EnergyPoint, MeterMemory
 
 #: A power that is read at least this often is the power now, and no mean of the time before.
 PROMPT_S = 90.0
-#: The times between the readings of a meter that speaks like clockwork differ by less than this part of them.
+#: The times between the readings of a regular meter differ by less than this part of them.
 JITTER = 0.1
 
 
@@ -40,7 +40,7 @@ class EnergyCurve:
         has_moved = power_w != self.power_w
         if self._points:
             self._gaps_s.append(time_s - self.read_at_s)
-            if self._is_clockwork():
+            if self._is_slow_and_regular():
                 self.power_w = power_w
             self._points.append(self.at(max(time_s, self._points[-1].time_s)))
         else:
@@ -52,9 +52,11 @@ class EnergyCurve:
     @property
     def lag_s(self) -> float:
         """How late a change of power may show in the curve."""
-        return 0.0 if self._is_clockwork() else min(min(self._gaps_s, default=0.0), PROMPT_S)
+        if self._is_slow_and_regular():
+            return 0.0
+        return min(min(self._gaps_s, default=0.0), PROMPT_S)
 
-    def _is_clockwork(self) -> bool:
+    def _is_slow_and_regular(self) -> bool:
         gaps_s = self._gaps_s
         is_regular = len(gaps_s) == gaps_s.maxlen and max(gaps_s) - min(gaps_s) <= JITTER * min(gaps_s)
         return is_regular and min(gaps_s) > PROMPT_S
@@ -65,7 +67,8 @@ class EnergyCurve:
         point = self._points[after - 1]
         import_w = max(self.power_w, 0.0)
         export_w = max(-self.power_w, 0.0)
-        if after < len(self._points) and (span_s := self._points[after].time_s - point.time_s):
+        span_s = self._points[after].time_s - point.time_s if after < len(self._points) else 0.0
+        if span_s:
             import_w = (self._points[after].imported_j - point.imported_j) / span_s
             export_w = (self._points[after].exported_j - point.exported_j) / span_s
         seconds = time_s - point.time_s
@@ -120,20 +123,14 @@ class Register(EnergyCurve):
             self._register_j = register_j
             self.read_at_s = time_s
             return False
-        last = self._points[-1]
-        seconds = time_s - last.time_s
+        seconds = time_s - self._points[-1].time_s
         rise_j = register_j - self._register_j
         if seconds <= 0:
             return False
         if rise_j == 0:
             self.note_repeat(time_s)
         elif 0 < rise_j <= self._most_w * max(seconds, self._window_s):
-            self._points.append(EnergyPoint(time_s=time_s, imported_j=last.imported_j + rise_j))
-            self._count_j = min(self._count_j, rise_j)
-            self._quickest_s = min(self._quickest_s, seconds)
-            self.power_w = rise_j / seconds
-            span_s = min(max(seconds, self._interval_s), time_s - self._points[0].time_s)
-            self.power_w = self.imported_j(time_s - span_s, time_s) / span_s
+            self._note_rise(time_s, seconds, rise_j)
         elif isnan(self.power_w):
             self._points = [EnergyPoint(time_s=time_s)]
         else:  # it was reset or has rolled over, so the last power stands for the gap
@@ -142,6 +139,19 @@ class Register(EnergyCurve):
         self.read_at_s = time_s
         return rise_j != 0
 
+    def _note_rise(self, time_s: float, seconds: float, rise_j: float) -> None:
+        self._points.append(EnergyPoint(time_s=time_s, imported_j=self._points[-1].imported_j + rise_j))
+        self._count_j = min(self._count_j, rise_j)
+        self._quickest_s = min(self._quickest_s, seconds)
+        # The curve gives no energy until it has a power, so this one stands in while the mean is worked out.
+        self.power_w = rise_j / seconds
+        span_s = min(max(seconds, self._interval_s), time_s - self._points[0].time_s)
+        self.power_w = self.imported_j(time_s - span_s, time_s) / span_s
+
     def note_repeat(self, time_s: float) -> None:
-        if self._count_j < inf and not self.is_too_rare and (seconds := time_s - self._points[-1].time_s) > 0:
+        """It has not moved, so the power is at most a count over the time since it did."""
+        if self._count_j == inf or self.is_too_rare:
+            return
+        seconds = time_s - self._points[-1].time_s
+        if seconds > 0:
             self.power_w = min(self.power_w, self._count_j / seconds)

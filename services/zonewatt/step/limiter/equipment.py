@@ -14,8 +14,9 @@ from zonewatt.site.point import UNITS
 from zonewatt.site.schema import OnOff
 from zonewatt.step.checks import NOISE_K, ROOM_C
 from zonewatt.step.modes import Modes
+from zonewatt.step.thermostat import is_limited_by_setpoint
 
-#: A thermostat whose range the site does not give turns this far back from its band, as night settings do.
+#: A thermostat whose range the site does not give is set back this far from its band, as night settings are.
 COOLING_SETBACK_K = 4.5
 HEATING_SETBACK_K = 6.0
 #: The building is in use, or calling for power, while this part of its floor is. Less may be one store room.
@@ -42,7 +43,7 @@ class ZoneEquipment:
     def of(cls, site: Site) -> "ZoneEquipment":
         zones = site.zones
         units = [site.on_off_of(zone) or OnOff(min_on_s=0, min_off_s=0) for zone in zones]
-        has_thermostat = np.array([site.has_thermostat(zone) for zone in zones]) & site.has_demand_window
+        has_thermostat = is_limited_by_setpoint(site)
         cycles = np.array([site.cycles(zone) for zone in zones])
         is_relay = np.array([site.is_relay(zone) for zone in zones])
         return cls(
@@ -91,7 +92,7 @@ class _Scale(NamedTuple):
 
 @dataclass(frozen=True)
 class SetpointRange:
-    """Signed. The range of a zone that has no thermostat is 0."""
+    """In signed temperatures: sign times °C, so that higher takes more power. A zone with no thermostat has 0."""
 
     #: The set points that take the least power, and the most. Both are within the zone's limits.
     idle: Floats
@@ -115,30 +116,42 @@ class SetpointRanges:
 
     def __init__(self, site: Site, step_k: float | None = None, zones: Sequence[Zone] = ()) -> None:
         """`step_k` stands in for every output's own `step`."""
-        self.cooling, self.heating = (_range_of(side, zones or site.zones, step_k) for side in site.sides)
+        zones = zones or site.zones
+        cooling_side, heating_side = site.sides
+        self.cooling = _range_of(cooling_side, zones, step_k)
+        self.heating = _range_of(heating_side, zones, step_k)
 
     def under(self, modes: Modes) -> SetpointRange:
-        cooling = vars(self.cooling)
-        heating = vars(self.heating)
         return SetpointRange(
-            **{name: np.where(modes.heating, heating[name], cooling[name]) for name in heating}
+            idle=np.where(modes.heating, self.heating.idle, self.cooling.idle),
+            fullest=np.where(modes.heating, self.heating.fullest, self.cooling.fullest),
+            step_k=np.where(modes.heating, self.heating.step_k, self.cooling.step_k),
+            origin=np.where(modes.heating, self.heating.origin, self.cooling.origin),
         )
 
 
 def _range_of(side: Site, zones: Sequence[Zone], step_k: float | None) -> SetpointRange:
-    low_c, high_c, own_step_k, zero_c = np.array([_scale_of(side, zone) for zone in zones]).T
+    """`side` is the site as it is in one mode."""
+    scales = [_scale_of(side, zone) for zone in zones]
+    low_c = np.array([scale.low_c for scale in scales])
+    high_c = np.array([scale.high_c for scale in scales])
     low_limit_c, high_limit_c = np.array([side.setpoint_limits_of(zone) for zone in zones]).T
     lowest_c = np.clip(low_limit_c, low_c, high_c)
     highest_c = np.clip(high_limit_c, low_c, high_c)
-    idle, fullest = (lowest_c, highest_c) if side.mode == "heating" else (-highest_c, -lowest_c)
-    steps_k = np.full(len(idle), step_k) if step_k else own_step_k
-    return SetpointRange(idle, fullest, steps_k, side.sign * zero_c)
+    heats = side.mode == "heating"
+    return SetpointRange(
+        idle=lowest_c if heats else -highest_c,
+        fullest=highest_c if heats else -lowest_c,
+        step_k=np.array([step_k or scale.step_k for scale in scales], dtype=float),
+        origin=side.sign * np.array([scale.zero_c for scale in scales]),
+    )
 
 
 def _scale_of(side: Site, zone: Zone) -> _Scale:
     if not side.has_thermostat(zone):
         return _Scale(0.0, 0.0)
-    if output := side.output_of(zone):
+    output = side.output_of(zone)
+    if output:
         k_per_unit, zero_c = UNITS[output.own_unit]
         return _Scale(*output.bounds_c, step_k=k_per_unit * (output.step or USUAL_STEP_K), zero_c=zero_c)
     periods = side.schedules[zone.schedule]

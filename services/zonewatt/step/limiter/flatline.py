@@ -1,4 +1,4 @@
-"""A meter that goes on speaking, and shows nothing or never moves while thermostats call for power."""
+"""The meter's flatline check: it goes on reporting, and shows nothing or never moves while thermostats call."""
 
 from math import inf
 

@@ -1,7 +1,7 @@
-"""The highest priority leaves its band only once turning back all the others has had time to show on the meter.
+"""The highest priority leaves its band only once setting back all the others has had time to show on the meter.
 
 Thermostats may act minutes late. Meanwhile the meter stays high, and without this the rooms that matter most would
-be turned back too, for as long again. Until then they give up only the edge of their band.
+be set back too, for as long again. Until then they give up only the edge of their band.
 """
 
 from dataclasses import replace
@@ -37,9 +37,9 @@ class LastResort:
             return targets
         is_first = np.array(targets.priority) == min(targets.priority)
         is_spared = is_first & targets.occupied & self._can_be_spared
-        edge = targets.band.signed_edge(targets.modes.sign)
-        floor = np.fmin(targets.range.rounded(edge - DEAD_BAND_K, Rounding.MORE_POWER), targets.comfort)
-        idle = np.where(is_spared, floor, targets.range.idle)
+        signed_edge = targets.band.signed_edge(targets.modes.sign)
+        just_outside = targets.range.rounded(signed_edge - DEAD_BAND_K, Rounding.MORE_POWER)
+        idle = np.where(is_spared, np.fmin(just_outside, targets.comfort), targets.range.idle)
         return replace(
             targets, range=replace(targets.range, idle=idle), limit=np.maximum(targets.limit, idle)
         )

@@ -1,7 +1,7 @@
 """The demand limiter in a step: when it updates, what is written, and what the step came to.
 
-plant-sim and the gateway use it alike. They open each step, give it its plans and the meter's readings, and make
-each update that is due. There is one in each control interval, and one more at once if the cap falls.
+plant-sim and the gateway use it alike. They `open` each step, `aim` it once its plans have come, make each `update`
+that `is_due`, and call `end_step`. There is an update in each control interval, and one more at once if the cap falls.
 """
 
 from collections.abc import Callable, Mapping
@@ -25,6 +25,7 @@ from zonewatt.step.limiter.reasons import reasons_of
 from zonewatt.step.limiter.tally import StepTally, StepTotals, recorded
 from zonewatt.step.limiter.targets import Targets, TargetSetter
 from zonewatt.step.limiter.troubles import LimiterTroubles
+from zonewatt.step.modes import Modes
 from zonewatt.step.settings import priorities_of
 
 #: A set point that stands is written again this often, in case its device has restarted.
@@ -60,7 +61,7 @@ class LimiterLoop:
         self.last = Command.none(len(site.zones))
         self.updated_at_s = -inf
         self._cap_w = inf
-        self._changes_were_too_much = False
+        self._was_over_cap = False
         self._written_at_s = np.full(len(site.zones), -inf)
 
     def kept(self, time_s: float) -> dict[str, Any]:
@@ -106,7 +107,8 @@ class LimiterLoop:
         )
         targets = self._setter.targets(closed, standing_c, is_pressed=pressure.is_pressed)
         targets = self._precooling.allowed(targets, tick, pressure, is_learned=is_learned)
-        self._planned = self._targets = self.followers.fixed(targets, self.conductor.planned_c())
+        self._planned = self.followers.fixed(targets, self.conductor.planned_c())
+        self._targets = self._planned
         self.closed = closed
 
     def hold(self, holds: Mapping[str, Hold]) -> None:
@@ -139,21 +141,10 @@ class LimiterLoop:
         assert targets is not None
         time_s = readings.time_s
         if self._site.has_demand_window:
-            are_too_much = self._changes_are_too_much(readings.cap_w)
-            # One reading is no proof: a meter may still show a unit that has said that it has stopped.
-            is_over_cap = are_too_much and self._changes_were_too_much
-            self._changes_were_too_much = are_too_much
-            self.review_local_changes(
-                time_s, readings.temp_c, self.last.withheld_w > 0, is_over_cap=is_over_cap
-            )
+            self._review_before_update(readings)
         fixed_c = np.where(readings.is_settling, readings.setpoint_c, self.conductor.local_changes.setpoint_c)
         command = self.limiter.update(targets.fixed_at(fixed_c), readings)
-        # Some thermostats forget their minimum times whenever they are written, even with the same value.
-        is_locked = self.limiter.run_times.locked_s(time_s) > 0
-        is_fresh = (abs(time_s - self._written_at_s) < REFRESH_S) | is_locked
-        stands = (command.setpoint_c == self.last.setpoint_c) & is_fresh
-        stays_released = np.isnan(command.setpoint_c) & np.isnan(self.last.setpoint_c)
-        write: Flags = ~(stands | stays_released) | (targets.modes.sign != self.modes.sign)
+        write = self._to_write(time_s, command, targets.modes)
         self._written_at_s[write] = time_s
         self._tally.note(time_s, command, write, np.abs(targets.band.outside_k(readings.temp_c)))
         self.troubles.note(time_s, readings.cap_w + readings.spare_w, command)
@@ -163,11 +154,35 @@ class LimiterLoop:
         self._cap_w = readings.cap_w
         return write
 
-    def _changes_are_too_much(self, cap_w: float) -> bool:
-        """Whether the zones with a local change exceed the cap with all else turned back. A window that has
-        only been used up in its last minutes does not count."""
+    def _to_write(self, time_s: float, command: Command, modes: Modes) -> Flags:
+        """A set point that has changed or is due to be refreshed, and any whose zone has changed mode."""
+        # Some thermostats forget their minimum times whenever they are written, even with the same value.
+        is_locked = self.limiter.run_times.locked_s(time_s) > 0
+        is_fresh = abs(time_s - self._written_at_s) < REFRESH_S
+        stands = (command.setpoint_c == self.last.setpoint_c) & (is_fresh | is_locked)
+        stays_released = np.isnan(command.setpoint_c) & np.isnan(self.last.setpoint_c)
+        write: Flags = ~(stands | stays_released) | (modes.sign != self.modes.sign)
+        return write
+
+    def _review_before_update(self, readings: Readings) -> None:
+        """One reading over the cap is no proof: a meter may still show a unit that has said that it has stopped."""
+        was_over_cap = self._was_over_cap
+        self._was_over_cap = self._is_over_cap_when_set_back(readings.cap_w)
+        goes_short = self.last.withheld_w > 0
+        self.review_local_changes(
+            readings.time_s, readings.temp_c, goes_short, is_over_cap=was_over_cap and self._was_over_cap
+        )
+
+    def _is_over_cap_when_set_back(self, cap_w: float) -> bool:
+        """Whether the building exceeds the cap with all set back but the zones with a local change. A window that
+        has only been used up in its last minutes does not count.
+
+        It is asked with no change standing too, so that one which is made over the cap ends at the next update.
+        """
+        if not self.last.is_exhausted:
+            return False
         changed_w = float(self.limiter.breakdown.known_w @ self.conductor.local_changes.stands)
-        return self.last.is_exhausted and self.last.floor_w + changed_w > cap_w
+        return self.last.floor_w + changed_w > cap_w
 
     def review_local_changes(
         self, time_s: float, temp_c: Floats, goes_short: Flags, *, is_over_cap: bool = False
@@ -211,30 +226,34 @@ class LimiterLoop:
         site = self._site
         limiter = self.limiter
         time_s = self.updated_at_s
-        is_locked = limiter.run_times.locked_s(time_s) > 0
-        reasons = reasons_of(command.claims, command.verdicts, is_locked, command.is_released)
-        running = limiter.run_times.running.tolist()
-        setpoints_c = known(command.setpoint_c.round(2))
         meter_w = limiter.meter.power_w if budget.carries_over else command.expected_w
         other_w = limiter.breakdown.other_w if site.cap_covers == "building" else None
-
-        def local(moment_s: float) -> datetime:
-            return site.local(datetime.fromtimestamp(moment_s, UTC))
-
         return DemandWindow(
-            time=local(time_s),
-            start=local(budget.start_s),
-            end=local(budget.start_s + site.window_s),
+            time=self._local(time_s),
+            start=self._local(budget.start_s),
+            end=self._local(budget.start_s + site.window_s),
             used_kwh=budget.used_j / _J_PER_KWH,
             projected_kwh=(budget.used_j + max(command.expected_w, 0.0) * budget.left_s) / _J_PER_KWH,
             allowed_kwh=budget.allowed_j / _J_PER_KWH,
             power_w=max(meter_w - (other_w or 0.0), 0.0),
             other_w=other_w,
             estimated=site.has_demand_window and limiter.meter.is_estimated(budget.start_s, time_s),
-            units={
-                site.zones[place].id: UnitState(
-                    running=running[place], reason=reasons[place], setpoint_c=setpoints_c[place]
-                )
-                for place in np.flatnonzero(limiter.equipment.switches).tolist()
-            },
+            units=self._unit_states(),
         )
+
+    def _unit_states(self) -> dict[str, UnitState]:
+        command = self.last
+        run_times = self.limiter.run_times
+        is_locked = run_times.locked_s(self.updated_at_s) > 0
+        reasons = reasons_of(command.claims, command.verdicts, is_locked, command.is_released)
+        running = run_times.running.tolist()
+        setpoints_c = known(command.setpoint_c.round(2))
+        return {
+            self._site.zones[place].id: UnitState(
+                running=running[place], reason=reasons[place], setpoint_c=setpoints_c[place]
+            )
+            for place in np.flatnonzero(self.limiter.equipment.switches).tolist()
+        }
+
+    def _local(self, time_s: float) -> datetime:
+        return self._site.local(datetime.fromtimestamp(time_s, UTC))

@@ -27,22 +27,23 @@ class MainMeter:
         self._may_export = site.cap_covers == "building"
         self._stale_s = max(min((each.stale_s for each in points), default=inf), site.control_interval_s)
         self._site = site
-        self.reads_registers = any(each.is_register for each in points)
+        self.reads_registers = any(point.is_register for point in points)
         count = len(points) if self.reads_registers else 1
-        was_registers = any(each.register_j is not None for each in kept)
+        was_registers = any(memory.register_j is not None for memory in kept)
         if len(kept) != count or was_registers != self.reads_registers:
+            # The site's meter has changed since those were kept.
             kept = [MeterMemory()] * count
-        self._curves = [
-            Register(each, site.window_s, site.control_interval_s, self._most_w)
-            if self.reads_registers
-            else EnergyCurve(each)
-            for each in kept
-        ]
+        self._curves = [self._curve_of(memory) for memory in kept]
         #: Why the last reading was passed over, if it was.
         self._refusal: str | None = None
         #: When the last gap in its readings ended.
         self.gap_ended_s = max(each.gap_ended_s for each in kept)
         self.flatline = Flatline(site.setpoint_interval_s)
+
+    def _curve_of(self, memory: MeterMemory) -> EnergyCurve:
+        if self.reads_registers:
+            return Register(memory, self._site.window_s, self._site.control_interval_s, self._most_w)
+        return EnergyCurve(memory)
 
     def kept(self, time_s: float) -> list[MeterMemory]:
         starts_s = {
@@ -79,7 +80,7 @@ class MainMeter:
             self._note(self._curves[0], time_s, power_w)
 
     def note_register(self, place: int, time_s: float, register_j: float) -> None:
-        """`place` is the point's among the meter's. One that is quiet while another speaks has not moved."""
+        """`place` is the point's among the meter's. One that is silent while another reports has not moved."""
         if isnan(register_j):
             self._refusal = "gives no number"
             return

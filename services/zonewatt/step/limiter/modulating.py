@@ -1,11 +1,14 @@
 """The actuator for thermostats whose equipment modulates: an offset on the set point.
 
-The rooms of one priority are turned back by the same offset, until the power that this is expected to take fits
-the budget. Set points are decided once in each set point interval. Between those, they can only be turned back.
+The rooms of one priority are set back by the same offset, until the power that this is expected to take fits
+the budget. Set points are decided once in each set point interval. Between those, they can only be set back.
 Where thermostats act late, each decision waits until the meter has shown the last one for an interval.
 
 No meter shows a circuit, so a thermostat on one is also served whole or not at all, by its rating. So are all of
 them while the meter is not believed.
+
+Each update calls `observe`, `claim`, `serve` for each need and priority, and `setpoint`, in that order. Temperatures
+with no `_c` in their names are signed: sign times °C, so that a higher set point takes more power.
 """
 
 from collections.abc import Callable
@@ -22,7 +25,7 @@ from zonewatt.step.limiter.budget import Budget
 from zonewatt.step.limiter.droop import Droop
 from zonewatt.step.limiter.equipment import ZoneEquipment
 from zonewatt.step.limiter.meter import MainMeter
-from zonewatt.step.limiter.ranking import Claims, Headroom, Need
+from zonewatt.step.limiter.ranking import Claims, Headroom, Need, first_need
 from zonewatt.step.limiter.readings import Readings
 from zonewatt.step.limiter.response import Response
 from zonewatt.step.limiter.targets import Targets
@@ -40,11 +43,10 @@ class ModulatingUnits:
         self._site = site
         self._equipment = equipment
         self._live = live
-        #: How long the slowest takes to act, in whole set point intervals.
         interval_s = site.setpoint_interval_s
-        self._delay_s = interval_s * round(
-            equipment.delay_s.max(where=equipment.modulates, initial=0) / interval_s
-        )
+        slowest_s = equipment.delay_s.max(where=equipment.modulates, initial=0)
+        #: How long the slowest takes to act, in whole set point intervals.
+        self._delay_s = interval_s * round(slowest_s / interval_s)
         self._floor_m2 = np.array([zone.area_m2 for zone in site.zones])
         self._sign = Modes.of(site).sign
         self.response = Response(site, kept)
@@ -74,10 +76,7 @@ class ModulatingUnits:
     ) -> float:
         """Returns how far the meter was above what was foretold, or NaN."""
         time_s = readings.time_s
-        began_s = self._site.start_of(time_s, self._site.setpoint_interval_s)
-        self._decides = not began_s - self._delay_s <= self._decided_at_s <= time_s
-        self._decides |= readings.cap_w < self._cap_w
-        self._decides |= bool((targets.modes.sign != self._sign).any())
+        self._decides = self._is_decision_due(targets, readings)
         if not self._decides:
             return nan
 
@@ -99,18 +98,26 @@ class ModulatingUnits:
         self._cap_w = readings.cap_w
         return surprise_w
 
+    def _is_decision_due(self, targets: Targets, readings: Readings) -> bool:
+        """Once the last one has had an interval to show, and at once if the cap falls or a zone changes mode."""
+        interval_began_s = self._site.start_of(readings.time_s, self._site.setpoint_interval_s)
+        is_recent = interval_began_s - self._delay_s <= self._decided_at_s <= readings.time_s
+        has_changed_mode = bool((targets.modes.sign != self._sign).any())
+        return not is_recent or readings.cap_w < self._cap_w or has_changed_mode
+
     def _observe_rooms(self, targets: Targets, temp_c: Floats, power_w: float) -> None:
         modes = targets.modes
         response = self.response
         modulates = self._equipment.modulates
-        turned = modes.sign != self._sign
+        has_changed_mode = modes.sign != self._sign
         self._sign = modes.sign
+        on_meter_m2 = np.where(modulates & modes.counts, self._floor_m2, 0.0)
         # The one gain is for cooling, where a site does both.
-        response.area_m2 = self._floor_m2 * (modulates & modes.counts) * (modes.cooling_cop / modes.cop)
-        response.forget(turned)
+        response.area_m2 = on_meter_m2 * (modes.cooling_cop / modes.cop)
+        response.forget(has_changed_mode)
         room = modes.sign * temp_c
         self._droop.note(room, response.lag.after(response.written), targets.precool, targets.range.idle)
-        self._droop.forget(targets.held | turned)
+        self._droop.forget(targets.held | has_changed_mode)
         self._room = room + self._droop.gap_k
         response.observe(self._room, power_w, targets.occupied & modulates)
 
@@ -120,7 +127,7 @@ class ModulatingUnits:
             return targets
 
         def made_up(setpoint: Floats) -> Floats:
-            offset_k = self._droop.offset_k * (setpoint > targets.range.idle)
+            offset_k = self._droop.offset_for(setpoint, targets.range.idle)
             return np.where(offset_k > 0, targets.range.rounded(setpoint + offset_k), setpoint)
 
         return replace(
@@ -131,27 +138,31 @@ class ModulatingUnits:
         )
 
     def claim(self, claims: Claims, targets: Targets, *, by_ratings: bool) -> None:
-        """Begin with every thermostat turned back, and put in the claims of those that go by their ratings."""
+        """Begin with every thermostat set back, and put in the claims of those that go by their ratings."""
         counts = targets.modes.counts
         on_circuit = self._equipment.on_circuit
-        is_released = targets.is_out_of_hand
+        is_uncontrollable = targets.is_uncontrollable
         self._by_ratings = by_ratings
-        self._served = np.where(counts & ~is_released, targets.range.idle, targets.precool)
+        self._served = np.where(counts & ~is_uncontrollable, targets.range.idle, targets.precool)
 
+        is_clear_of_limit = self._room > targets.limit + REACH_K
+        needs = {
+            Need.NOTHING: is_uncontrollable,
+            Need.LIMIT: (targets.limit > targets.range.idle) & ~is_clear_of_limit,
+            Need.COMFORT: targets.comfort > targets.limit,
+            Need.PRECOOLING: targets.precool > targets.limit,
+        }
+        of_budget_w = np.where(by_ratings, targets.modes.most_w, 0.0)
         whole = self._equipment.modulates & counts & (on_circuit | by_ratings)
-        near_limit = (targets.limit > targets.range.idle) & ~(self._room > targets.limit + REACH_K)
-        needs = [is_released, near_limit, targets.comfort > targets.limit, targets.precool > targets.limit]
-        need = np.select(needs, [Need.NOTHING, Need.LIMIT, Need.COMFORT, Need.PRECOOLING], Need.NOTHING)
-        rated_w = targets.modes.most_w
-        claims.need[whole] = need[whole]
-        claims.rated_w[whole] = (rated_w * on_circuit)[whole]
-        claims.holds_place[whole] = is_released[whole]
-        claims.committed_w[whole] = (rated_w * (is_released & by_ratings))[whole]
-        claims.wanted_w[whole] = (rated_w * by_ratings)[whole]
-        claims.least_w[whole] = claims.wanted_w[whole]
+        claims.need[whole] = first_need(needs, otherwise=Need.NOTHING)[whole]
+        claims.rated_w[whole] = np.where(on_circuit, targets.modes.most_w, 0.0)[whole]
+        claims.holds_place[whole] = is_uncontrollable[whole]
+        claims.committed_w[whole] = np.where(is_uncontrollable, of_budget_w, 0.0)[whole]
+        claims.wanted_w[whole] = of_budget_w[whole]
+        claims.least_w[whole] = of_budget_w[whole]
 
-    def turned_back_w(self, breakdown: Breakdown) -> float:
-        """What the meter's remainder would be with all of these turned back."""
+    def set_back_w(self, breakdown: Breakdown) -> float:
+        """What the meter's remainder would be with all of these set back."""
         return self._last_remainder_w(breakdown) + self._change_w(self._served)
 
     def spendable_w(self, budget: Budget, breakdown: Breakdown) -> float:
@@ -162,12 +173,15 @@ class ModulatingUnits:
         mean_w = float(budget.sustained_w(self._site.window_s))
         held_w = self._last_remainder_w(breakdown) + self._change_w(self.response.lag.in_effect)
         held_w += float(breakdown.known_w.sum())
-        return min(mean_w, held_w + (mean_w - held_w) * HANDED_OUT * self._was_read)
+        handed_out = HANDED_OUT if self._was_read else 0.0
+        return min(mean_w, held_w + (mean_w - held_w) * handed_out)
 
     def _last_remainder_w(self, breakdown: Breakdown) -> float:
         """The response's changes count from the last set point interval's mean. Between decisions that is
         worked back from the meter now, so that a jump in the other loads is seen at once."""
-        return self._remainder_w if self._decides else breakdown.remainder_w - self._change_w(self._standing)
+        if self._decides:
+            return self._remainder_w
+        return breakdown.remainder_w - self._change_w(self._standing)
 
     def _change_w(self, setpoint: Floats, at: Places | slice = slice(None)) -> float:
         return float(self.response.change(setpoint[at], at).power_w.sum())
@@ -176,37 +190,42 @@ class ModulatingUnits:
         """Raise these zones' set points toward what they need, as far as the budget goes."""
         if need is Need.STANDBY or (headroom.is_spent and not self._by_ratings):
             return
-        wanted = {Need.LIMIT: targets.limit, Need.COMFORT: targets.comfort, Need.PRECOOLING: targets.precool}[
-            need
-        ][at]
+        wanted = _target_for(need, targets)[at]
         if not self._decides:
             wanted = np.minimum(wanted, np.where(np.isnan(self._standing[at]), np.inf, self._standing[at]))
         before = self._served[at]
         if self._by_ratings or not (wanted > before).any():
             self._served[at] = np.maximum(before, wanted)
-            return
+        else:
+            self._served[at] = self._within_budget(wanted, at, targets, headroom)
+
+    def _within_budget(self, wanted: Floats, at: Places, targets: Targets, headroom: Headroom) -> Floats:
+        """The first of these that the budget covers: all that is wanted; as much of that as is within each room's
+        reach; or that, set back by one offset. What it costs is taken from the headroom."""
+        before = self._served[at]
         before_w = self._change_w(self._served, at)
 
         def cost_w(setpoint: Floats) -> float:
             return float(self.response.change(setpoint, at).power_w.sum()) - before_w
 
-        setpoint = np.maximum(before, wanted)
-        if cost_w(setpoint) > headroom.budget_w:
-            setpoint = np.maximum(before, np.minimum(wanted, self._reach(targets, at)))
-        is_short = cost_w(setpoint) > headroom.budget_w
+        highest = np.maximum(before, wanted)
+        if cost_w(highest) > headroom.budget_w:
+            highest = np.maximum(before, np.minimum(wanted, self._reach(targets, at)))
+
+        def set_back(offset_k: float) -> Floats:
+            rounded = targets.range.rounded(wanted - offset_k, self._rounding[at], at)
+            return np.maximum(before, np.minimum(rounded, highest))
+
+        def fits(offset_k: float) -> bool:
+            return cost_w(set_back(offset_k)) <= headroom.budget_w
+
+        setpoint = highest
+        is_short = cost_w(highest) > headroom.budget_w
         if is_short:
-            highest = setpoint
-
-            def turned_back(offset_k: float) -> Floats:
-                rounded = targets.range.rounded(wanted - offset_k, self._rounding[at], at)
-                return np.maximum(before, np.minimum(rounded, highest))
-
             widest_k = float(np.nanmax(wanted - before + targets.range.step_k[at]))
-            setpoint = turned_back(
-                _least_offset_k(lambda k: cost_w(turned_back(k)) <= headroom.budget_w, widest_k)
-            )
+            setpoint = set_back(_least_offset_k(fits, widest_k))
         headroom.take(cost_w(setpoint), is_last=is_short)
-        self._served[at] = setpoint
+        return setpoint
 
     def _reach(self, targets: Targets, at: Places) -> Floats:
         """A sensor that reads far short must not drag its set point away with it."""
@@ -229,10 +248,15 @@ class ModulatingUnits:
     def comfort_change_w(self, targets: Targets) -> float:
         """How much more the occupied rooms would steadily take, if each were just comfortable."""
         in_effect = self.response.lag.in_effect
-        short_k = np.nan_to_num(targets.comfort - np.minimum(self._room, in_effect)) * targets.occupied
+        short_k = np.nan_to_num(targets.comfort - np.minimum(self._room, in_effect))
+        short_k = np.where(targets.occupied, short_k, 0.0)
         is_at_limit = (short_k > 0) & (in_effect >= targets.comfort)
         steady_gain = self.response.gain - self.response.rebound
         return steady_gain * float(self.response.area_m2 @ np.where(is_at_limit, 0.0, short_k))
+
+
+def _target_for(need: Need, targets: Targets) -> Floats:
+    return {Need.LIMIT: targets.limit, Need.COMFORT: targets.comfort, Need.PRECOOLING: targets.precool}[need]
 
 
 def _least_offset_k(fits: Callable[[float], bool], widest_k: float) -> float:

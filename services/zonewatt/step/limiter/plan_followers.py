@@ -1,6 +1,7 @@
-"""Thermostats whose cloud allows too few writes to take turns. Each follows its plan, in a few large moves.
+"""Thermostats whose cloud allows too few writes for demand limiting. Each follows its plan, in a few large moves.
 
-The demand limiter counts them first, and holds the cap with the other zones.
+The demand limiter counts them first, and holds the cap with the other zones. A set point with no `_c` in its name
+is signed: sign times °C, so that higher takes more power.
 """
 
 import numpy as np
@@ -30,5 +31,6 @@ class PlanFollowers:
         wanted = np.where(is_left_short, planned, targets.precool)
         last = sign * self._last_c
         stays = (np.abs(wanted - last) < MOVE_K) & (is_left_short | (last >= targets.comfort))
-        self._last_c = np.where(self.where, sign * np.where(stays, last, wanted), np.nan)
+        setpoint = np.where(stays, last, wanted)
+        self._last_c = np.where(self.where, sign * setpoint, np.nan)
         return targets.fixed_at(self._last_c)

@@ -21,14 +21,16 @@ from zonewatt.step.timetable import DAY_S
 
 #: Comfort presses on the cap when it alone takes this much of what the cap leaves for the zones.
 PRESSING = 0.85
-#: Half of a working day, by when most of what a room has stored is gone. It is the lead that a `comfort_kwh_per_m2`
+#: Half of a working day, by when most of a room's pre-cooling has worn off. It is the lead that a `comfort_kwh_per_m2`
 #: of 1 pays for, which grows as the root of that; and the lead for a building that is short of power for a quarter
 #: of its time in use.
 LEAD_H = 4.0
 #: Against a peak target it is the plans that weigh the cost, and they may use the whole night.
 NIGHT_H = DAY_S / 2 / 3600
-#: A rise of this much of the mean price outweighs what leaks away while it is stored.
+#: A rise of this much of the mean price outweighs what a pre-cooled room loses meanwhile.
 DEARER = 0.5
+#: The time in use that stands for a working day.
+WORKING_DAY_H = 2 * LEAD_H
 
 
 class Pressure(NamedTuple):
@@ -57,10 +59,10 @@ class Precooling:
 
     def pressure(self, tick: Tick, planned_w: Floats, *, is_learned: bool = False) -> Pressure:
         """The sum of the plans has a say too: until the meter has seen a working day, and once they are learned."""
-        has_seen_a_day = len(self._comfort_w) * self._step_s >= 2 * LEAD_H * 3600
+        has_seen_a_day = len(self._comfort_w) * self._step_s >= WORKING_DAY_H * 3600
         other_w = 0.0 if tick.other_w is None else tick.other_w
-        has_a_say = is_learned or not has_seen_a_day
-        if has_a_say and (planned_w > PRESSING * np.maximum(tick.limit_w - other_w, 0.0)).any():
+        plans_press = (planned_w > PRESSING * np.maximum(tick.limit_w - other_w, 0.0)).any()
+        if plans_press and (is_learned or not has_seen_a_day):
             return Pressure(is_pressed=True, short_share=1.0)
         comfort_w = np.array(self._comfort_w)
         available_w = tick.limit_w.min() - np.array(self._other_w)
@@ -77,12 +79,9 @@ class Precooling:
         dearer_in_h = float(hours_until(price - price[0] > DEARER * self._price_level, self._step_s))
         lower_cap_in_h = float(hours_until(tick.limit_w < tick.limit_w[0], self._step_s))
         weighs_a_target = is_learned and bool((tick.cap_w < tick.limit_w).any())
-        quarters_short = 4 * pressure.short_share
-        needed_lead_h = inf if dearer_in_h <= LEAD_H else LEAD_H * quarters_short
-        self.lead_h = min(needed_lead_h, self._longest_lead_h)
-        if weighs_a_target:
-            self.lead_h = max(self.lead_h, NIGHT_H)
-        if not (pressure.is_pressed or weighs_a_target or dearer_in_h < inf):
+        self.lead_h = self._lead_h(pressure, dearer_in_h, weighs_a_target=weighs_a_target)
+        has_a_reason = pressure.is_pressed or weighs_a_target or dearer_in_h < inf
+        if not has_a_reason:
             return replace(targets, precool=targets.comfort)
         is_due = targets.occupied_in_h <= self.lead_h
         # A room that is soon empty has little left to pre-cool for, unless its lead spans the night.
@@ -90,3 +89,9 @@ class Precooling:
         spans_the_night = self._longest_lead_h >= NIGHT_H
         is_closing &= not spans_the_night
         return replace(targets, precool=np.where(is_due & ~is_closing, targets.precool, targets.comfort))
+
+    def _lead_h(self, pressure: Pressure, dearer_in_h: float, *, weighs_a_target: bool) -> float:
+        quarters_short = 4 * pressure.short_share
+        needed_h = inf if dearer_in_h <= LEAD_H else LEAD_H * quarters_short
+        lead_h = min(needed_h, self._longest_lead_h)
+        return max(lead_h, NIGHT_H) if weighs_a_target else lead_h

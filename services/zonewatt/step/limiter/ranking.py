@@ -4,7 +4,7 @@ Equipment that runs whole or not at all puts in a claim, and is admitted while t
 kinds of headroom: the budget, which is a mean over the rest of the window, and the caps that hold at every moment.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import IntEnum
@@ -32,6 +32,11 @@ class Need(IntEnum):
 SERVED = (Need.LIMIT, Need.COMFORT, Need.PRECOOLING, Need.STANDBY)
 
 
+def first_need(applies: Mapping[Need, Flags], otherwise: Need) -> Places:
+    """For each zone, the first of these needs that applies to it."""
+    return np.select(list(applies.values()), list(applies), otherwise)
+
+
 class Verdict(IntEnum):
     ADMITTED = 0
     OVER_CAP = 1
@@ -46,13 +51,15 @@ class Claims:
     #: How far its room is from what it needs.
     short_k: Floats
     running: Flags
-    #: Of the budget: what it takes whatever the verdict; what more it takes if it is admitted; and the least
-    #: for which it is worth admitting.
+    #: Of the budget: what it takes whatever the verdict.
     committed_w: Floats
+    #: What more it takes if it is admitted.
     wanted_w: Floats
+    #: The least that must be left for it to be worth admitting.
     least_w: Floats
-    #: What counts against the caps that hold at every moment, and whether it takes that whatever the verdict.
+    #: What counts against the caps that hold at every moment.
     rated_w: Floats
+    #: Whether it takes that whatever the verdict.
     holds_place: Flags
 
     @classmethod
@@ -73,7 +80,8 @@ def ranked(claims: Claims, priority: list[int]) -> dict[tuple[int, int], list[in
     """The places of the zones for each need and priority, the neediest first."""
     groups: dict[tuple[int, int], list[int]] = {}
     need = claims.need.tolist()
-    for place in np.argsort(-(claims.short_k + STAYING_K * claims.running), kind="stable").tolist():
+    urgency_k = claims.short_k + np.where(claims.running, STAYING_K, 0.0)
+    for place in np.argsort(-urgency_k, kind="stable").tolist():
         groups.setdefault((need[place], priority[place]), []).append(place)
     return groups
 
@@ -98,7 +106,7 @@ class Headroom:
         self._cap_w = caps.cap_w
         #: Of each cap: what the ranking leaves, and what is free at this moment.
         self._unclaimed_w = caps.cap_w.copy()
-        self._free_w = caps.cap_w - caps.inside @ (claims.rated_w * claims.holds_place)
+        self._free_w = caps.cap_w - caps.inside @ np.where(claims.holds_place, claims.rated_w, 0.0)
 
     @contextmanager
     def giving_way(self, *, to_it: bool) -> Iterator[None]:
@@ -136,15 +144,16 @@ class Headroom:
 
     def _place_under_caps(self, place: int) -> Verdict:
         """One that is kept out only until others have stopped holds its place, so that no smaller one takes it."""
-        takes_w = self._claims.rated_w[place] * self._inside[:, place]
-        is_over = (takes_w > 0) & (takes_w > self._unclaimed_w + 1e-9)
-        if not is_over.any():
-            self._unclaimed_w -= takes_w
-            if self._claims.holds_place[place]:
-                return Verdict.ADMITTED
-            is_over = (takes_w > 0) & (takes_w > self._free_w + 1e-9)
-        if is_over.any():
-            return Verdict.OVER_CIRCUIT if is_over[1:].any() else Verdict.OVER_CAP
+        takes_w = np.where(self._inside[:, place], self._claims.rated_w[place], 0.0)
+        refusal = _refusal(takes_w, self._unclaimed_w)
+        if refusal is not None:
+            return refusal
+        self._unclaimed_w -= takes_w
+        if self._claims.holds_place[place]:
+            return Verdict.ADMITTED
+        refusal = _refusal(takes_w, self._free_w)
+        if refusal is not None:
+            return refusal
         self._free_w -= takes_w
         return Verdict.ADMITTED
 
@@ -152,7 +161,7 @@ class Headroom:
         """Power that can be divided: all get the same part of what they want."""
         # The margin keeps rounding from taking a step's mean over the cap.
         free = Caps(np.maximum(self._free_w - 1e-12 * self._cap_w, 0.0), self._inside[:, at])
-        power_w = free.trim(wanted_w, [0] * len(at))
+        power_w = free.trim(wanted_w, priorities=[0] * len(at))
         counted_w = float(power_w @ counts)
         given_w = 0.0 if self.is_spent else min(counted_w, max(self.budget_w, 0.0))
         if given_w < counted_w:
@@ -161,3 +170,11 @@ class Headroom:
         self._free_w -= free.inside @ power_w
         self._unclaimed_w -= free.inside @ power_w
         return power_w
+
+
+def _refusal(takes_w: Floats, left_w: Floats) -> Verdict | None:
+    """None if it fits. Each has a value for the building's cap, and then one for each circuit's."""
+    is_over = (takes_w > 0) & (takes_w > left_w + 1e-9)
+    if not is_over.any():
+        return None
+    return Verdict.OVER_CIRCUIT if is_over[1:].any() else Verdict.OVER_CAP

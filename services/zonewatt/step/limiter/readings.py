@@ -50,8 +50,9 @@ class Command:
     comfort_change_w: float = 0.0
     #: Whether the budget is overdrawn with nothing left to shed.
     is_exhausted: bool = False
-    #: Whether the peak target has given way; and what the meter would show with every zone turned back.
+    #: Whether the peak target has given way.
     gave_way: bool = False
+    #: What the meter would show with every zone set back.
     floor_w: float = 0.0
 
     @classmethod

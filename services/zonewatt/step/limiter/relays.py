@@ -20,7 +20,7 @@ from zonewatt.step.limiter.run_times import RunTimes
 from zonewatt.step.limiter.targets import Targets
 from zonewatt.step.notices import Trouble
 
-#: What a relay is owed fades over this long of running, so that relays which all want to run on take turns.
+#: What a relay is owed fades over this long of running, so that relays which all want to run on are rotated.
 FADING_S = 3600.0
 
 
@@ -37,12 +37,12 @@ class Relays:
         self._cut_short: set[int] = set()
 
     def observe(self, readings: Readings) -> None:
-        """A relay's times count from its answer. The rest of one that another hand holds on begins when that ends."""
+        """A relay's times count from its answer. If it is overridden on, its minimum off time begins when that ends."""
         has_answered = self._equipment.is_relay & np.isfinite(readings.stage)
         is_on = readings.stage > 0
-        is_held_on = has_answered & is_on & (readings.fixed_w > 0)
-        self._run_times.note(readings.time_s, is_on & ~is_held_on, has_answered)
-        self._run_times.switched_at_s[is_held_on] = readings.time_s
+        is_overridden_on = has_answered & is_on & (readings.fixed_w > 0)
+        self._run_times.note(readings.time_s, is_on & ~is_overridden_on, has_answered)
+        self._run_times.switched_at_s[is_overridden_on] = readings.time_s
 
     def claim(self, claims: Claims, time_s: float, targets: Targets, budget: Budget, caps: Caps) -> None:
         equipment = self._equipment
@@ -50,7 +50,8 @@ class Relays:
         rated_w = targets.modes.most_w
         running = self._run_times.running & is_relay
         self._count_owed(time_s, running)
-        self._duty = np.minimum(targets.request_w / np.maximum(rated_w, 1e-9), 1.0).round(6) * is_relay
+        duty = np.minimum(targets.request_w / np.maximum(rated_w, 1e-9), 1.0).round(6)
+        self._duty = np.where(is_relay, duty, 0.0)
 
         is_locked = self._run_times.locked_s(time_s) > 0
         starts = ~is_locked & (self._owed_s >= equipment.min_on_s * (1 - self._duty) / 2)
@@ -60,17 +61,18 @@ class Relays:
         # A step's power moves a room by a kelvin for each `w_per_k`.
         owed_k = self._owed_s * rated_w / (targets.modes.w_per_k * self._site.step_s)
 
-        self._run_times.claim(claims, is_relay, time_s, rated_w * targets.modes.counts, budget)
+        self._run_times.claim(claims, is_relay, time_s, targets.modes.counted_w(rated_w), budget)
         claims.need[is_relay] = np.where(calls, need, Need.NOTHING)[is_relay]
         claims.short_k[is_relay] = owed_k[is_relay]
         claims.rated_w[is_relay] = rated_w[is_relay]
         claims.holds_place[is_relay] = self._fitting(running & is_locked, targets, caps)[is_relay]
 
     def _count_owed(self, time_s: float, running: Flags) -> None:
-        seconds = (
-            0.0 if self._counted_at_s == -inf else min(abs(time_s - self._counted_at_s), self._site.step_s)
-        )
-        owed_s = self._owed_s + (self._duty - running) * seconds
+        seconds = 0.0
+        if self._counted_at_s != -inf:
+            seconds = min(abs(time_s - self._counted_at_s), self._site.step_s)
+        had_share = np.where(running, 1.0, 0.0)
+        owed_s = self._owed_s + (self._duty - had_share) * seconds
         fades = (running & (owed_s > 0)) | (self._duty == 0)
         owed_s = np.where(fades, owed_s * exp(-seconds / FADING_S), owed_s)
         cycle_s = np.maximum(self._equipment.min_on_s + self._equipment.min_off_s, self._site.step_s)
@@ -79,12 +81,14 @@ class Relays:
 
     def _fitting(self, locked_on: Flags, targets: Targets, caps: Caps) -> Flags:
         """Those within their minimum run time that the caps still have room for."""
-        fitting = caps.fitting(targets.modes.most_w * locked_on, targets.priority, targets.essential_w > 0)
+        locked_w = np.where(locked_on, targets.modes.most_w, 0.0)
+        fitting = caps.fitting(locked_w, targets.priority, first=targets.essential_w > 0)
         self._cut_short.update(np.flatnonzero(locked_on & ~fitting).tolist())
         return locked_on & fitting
 
     def power_w(self, claims: Claims, admitted: Flags) -> Floats:
-        return claims.rated_w * (self._equipment.is_relay & (admitted | claims.holds_place))
+        is_on = self._equipment.is_relay & (admitted | claims.holds_place)
+        return np.where(is_on, claims.rated_w, 0.0)
 
     def troubles(self) -> Iterator[Trouble]:
         """Since the last call."""

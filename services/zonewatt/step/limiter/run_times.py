@@ -6,6 +6,7 @@ import numpy as np
 
 from zonewatt.horizon import Flags, Floats
 from zonewatt.site import Site
+from zonewatt.step.checkpoint import SwitchMemory
 from zonewatt.step.limiter.budget import Budget
 from zonewatt.step.limiter.equipment import ZoneEquipment
 from zonewatt.step.limiter.ranking import Claims
@@ -20,20 +21,25 @@ class RunTimes:
         #: One that has never been seen to switch did so in 1970.
         self.switched_at_s: Floats = np.zeros(len(site.zones))
         for zone_id, place in site.index.items():
-            if equipment.switches[place] and len(row := kept.get(zone_id, ())) == 2:
-                self.running[place], self.switched_at_s[place] = row
+            memory = SwitchMemory.of_list(kept.get(zone_id, ()))
+            if memory and equipment.switches[place]:
+                self.running[place] = memory.is_running
+                self.switched_at_s[place] = memory.switched_at_s
 
     @property
     def kept(self) -> dict[str, list[float]]:
+        running = self.running.tolist()
+        switched_at_s = self.switched_at_s.tolist()
         return {
-            self._site.zones[place].id: [float(self.running[place]), float(self.switched_at_s[place])]
+            self._site.zones[place].id: SwitchMemory(running[place], switched_at_s[place]).as_list()
             for place in np.flatnonzero(self._equipment.switches).tolist()
         }
 
     def note(self, time_s: float, running: Flags, where: Flags) -> None:
+        """Whether each unit is `running`, `where` that is known."""
         switched = where & (running != self.running)
         self.switched_at_s = np.where(switched, time_s, self.switched_at_s)
-        self.running = self.running ^ switched
+        self.running = np.where(where, running, self.running)
 
     def locked_s(self, time_s: float) -> Floats:
         """What is left of each one's minimum run time, or of its minimum off time."""
@@ -48,16 +54,17 @@ class RunTimes:
         budget covers the rest of the window, and its minimum run time if that is longer.
         """
         equipment = self._equipment
+        # The part of the window that is left in which no command can change what it does.
         unchangeable_s = np.maximum(self.locked_s(time_s), equipment.delay_s) - budget.begins_in_s
-        unchangeable = np.clip(unchangeable_s / budget.left_s, 0.0, 1.0)
-        wanted_w = power_w * (1 - unchangeable)
-        to_go_on_w = np.minimum(power_w * self._interval_s / budget.left_s, wanted_w)
+        unchangeable_share = np.clip(unchangeable_s / budget.left_s, 0.0, 1.0)
+        changeable_w = power_w * (1 - unchangeable_share)
+        to_go_on_w = changeable_w
+        if budget.carries_over:
+            to_go_on_w = np.minimum(power_w * self._interval_s / budget.left_s, changeable_w)
         held_back_w = budget.mean_w - budget.sustained_w(equipment.min_on_s)
-        least_w = np.where(
-            self.running, to_go_on_w if budget.carries_over else wanted_w, power_w + held_back_w
-        )
+        to_start_w = power_w + held_back_w
 
         claims.running[where] = self.running[where]
-        claims.committed_w[where] = (power_w * unchangeable * self.running)[where]
-        claims.wanted_w[where] = np.where(self.running, wanted_w, power_w)[where]
-        claims.least_w[where] = least_w[where]
+        claims.committed_w[where] = np.where(self.running, power_w * unchangeable_share, 0.0)[where]
+        claims.wanted_w[where] = np.where(self.running, changeable_w, power_w)[where]
+        claims.least_w[where] = np.where(self.running, to_go_on_w, to_start_w)[where]

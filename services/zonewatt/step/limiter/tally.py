@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from math import isnan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Mean:
         seconds = max(time_s - self._noted_at_s, 0.0)
         is_known = np.isfinite(self._standing)
         self._sum += np.where(is_known, seconds * self._standing, 0.0)
-        self._seconds += seconds * is_known
+        self._seconds += np.where(is_known, seconds, 0.0)
         self._noted_at_s = time_s
         self._standing = values
 
@@ -62,6 +63,13 @@ class StepTotals:
     floor_w: float
 
 
+class _Shares(NamedTuple):
+    """Of the meter's mean over a step."""
+
+    zones_w: Floats
+    other_w: float
+
+
 class StepTally:
     def __init__(self, limiter: DemandLimiter) -> None:
         count = len(limiter.site.zones)
@@ -88,8 +96,9 @@ class StepTally:
         self._comfort_change_w.note(time_s, np.array([command.comfort_change_w]))
         self._floor_w.note(time_s, np.array([command.floor_w]))
         self._gave_way |= command.gave_way
-        self._writes = self._writes + written
-        self._starts = self._starts + (limiter.run_times.running & ~self._running)
+        has_started = limiter.run_times.running & ~self._running
+        self._writes[written] += 1
+        self._starts[has_started] += 1
         self._running = limiter.run_times.running
 
     def take(self, start_s: float, end_s: float, own_w: Floats, closed: Meter, modes: Modes) -> StepTotals:
@@ -98,28 +107,23 @@ class StepTally:
         limiter = self._limiter
         meter = limiter.meter
         planned_w = modes.whole(closed.power_w, closed)
-        uncapped_w = np.where(np.isnan(own_w), planned_w, own_w) * ~modes.counts
-        own_w = np.where(np.isnan(own_w), self._known_w.take(end_s), own_w)
-        own_w = np.where(modes.counts, own_w, 0.0)
-        other_w = float(np.nan_to_num(self._other_w.take(end_s)[0]))
+        uncapped_w = np.where(modes.counts, 0.0, np.where(np.isnan(own_w), planned_w, own_w))
+        own_w = modes.counted_w(np.where(np.isnan(own_w), self._known_w.take(end_s), own_w))
+        expected_other_w = float(np.nan_to_num(self._other_w.take(end_s)[0]))
         is_estimated = meter.is_estimated(start_s, end_s)
         if is_estimated:
-            zones_w = np.where(np.isnan(own_w), planned_w, own_w)
-            other_w = np.nan
-        elif limiter.breakdown.has_other_loads and not np.isnan(own_w).any():
-            zones_w = own_w
-            other_w = meter.mean_w(start_s, end_s) - float(own_w.sum())
+            shares = _Shares(zones_w=np.where(np.isnan(own_w), planned_w, own_w), other_w=np.nan)
         else:
-            zones_w = split(meter.mean_w(start_s, end_s) - other_w, own_w, limiter.equipment.area_shares)
+            shares = self._shares_of(meter.mean_w(start_s, end_s), own_w, expected_other_w)
 
         switches = bool(limiter.equipment.switches.any())
         outside_k = self._outside_k.take(end_s)
         totals = StepTotals(
             own_w=own_w,
-            zones_w=zones_w,
+            zones_w=shares.zones_w,
             uncapped_w=uncapped_w,
-            comfort_w=float(zones_w.sum() + self._comfort_change_w.take(end_s)[0]),
-            other_w=other_w,
+            comfort_w=float(shares.zones_w.sum() + self._comfort_change_w.take(end_s)[0]),
+            other_w=shares.other_w,
             meter_w=meter.imported_j(start_s, end_s) / (end_s - start_s),
             is_estimated=is_estimated,
             withheld_w=np.nan_to_num(self._withheld_w.take(end_s)),
@@ -135,14 +139,24 @@ class StepTally:
         self._starts = np.zeros(len(own_w))
         return totals
 
+    def _shares_of(self, meter_w: float, own_w: Floats, expected_other_w: float) -> _Shares:
+        """Where every zone's power is known, the other loads are the rest. Otherwise the zones are."""
+        limiter = self._limiter
+        if limiter.breakdown.has_other_loads and not np.isnan(own_w).any():
+            return _Shares(zones_w=own_w, other_w=meter_w - float(own_w.sum()))
+        zones_w = split(meter_w - expected_other_w, own_w, limiter.equipment.area_shares)
+        return _Shares(zones_w=zones_w, other_w=expected_other_w)
+
 
 def split(total_w: float, own_w: Floats, area_shares: Floats) -> Floats:
     """A total among the zones: what is known of each, and the rest by floor area to those where that is NaN."""
     total_w = max(total_w, 0.0)
     known_w = np.nan_to_num(own_w)
     known_w = known_w * min(1.0, total_w / max(float(known_w.sum()), 1e-9))
-    shares = area_shares * np.isnan(own_w) if np.isnan(own_w).any() else area_shares
-    split_w: Floats = known_w + max(total_w - float(known_w.sum()), 0.0) * shares / shares.sum()
+    is_unknown = np.isnan(own_w)
+    shares = np.where(is_unknown, area_shares, 0.0) if is_unknown.any() else area_shares
+    rest_w = max(total_w - float(known_w.sum()), 0.0)
+    split_w: Floats = known_w + rest_w * shares / shares.sum()
     return split_w
 
 

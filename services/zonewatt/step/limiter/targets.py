@@ -1,7 +1,8 @@
 """What a step asks of each zone, before any cap: three set points for a thermostat, and watts for the rest.
 
 Each set point takes at least as much power as the one before it: the limit, comfort, and pre-cooling. A plan
-can only add to comfort. Shedding is the limiter's.
+can only add to comfort. Shedding is the limiter's. Temperatures with no `_c` in their names are signed: sign times °C,
+so that a higher set point takes more power.
 """
 
 from collections.abc import Mapping
@@ -53,10 +54,10 @@ class Targets:
         return occupied
 
     @property
-    def is_out_of_hand(self) -> Flags:
-        """Of thermostats: where the demand limiter has no choice of set point, and can only count it."""
-        is_out_of_hand: Flags = np.isnan(self.comfort) | (self.range.idle >= self.range.fullest)
-        return is_out_of_hand
+    def is_uncontrollable(self) -> Flags:
+        """Where a thermostat is released or fixed. The demand limiter has no choice there, and can only count it."""
+        is_uncontrollable: Flags = np.isnan(self.comfort) | (self.range.idle >= self.range.fullest)
+        return is_uncontrollable
 
     def fixed_at(self, setpoint_c: Floats) -> "Targets":
         """These thermostats stay as they are set, whatever the cap. The others have NaN."""
@@ -127,22 +128,18 @@ class TargetSetter:
         room = modes.sign * record.temp_c
         standing = modes.sign * standing_c
         request_w = modes.whole(record.request_w, record)
-        is_released = np.array([record.fallbacks.get(zone_id) == "sensor_lost" for zone_id in site.index])
 
         limit = conductor.timetable.limits.signed_edge(modes.sign, self._inside_k)
         limit = setpoint_range.rounded(limit, Rounding.MORE_POWER)
-        inside_k = self._pressed_inside_k if is_pressed else self._inside_k
-        comfort = self.start.setpoint(modes.sign, room, bands, inside_k, is_helped=standing > self._comfort)
+        comfort = self._for_comfort(bands, room, standing, is_pressed=is_pressed)
         comfort = np.maximum(setpoint_range.rounded(comfort, Rounding.MORE_POWER), limit)
+        is_released = np.array([record.fallbacks.get(zone_id) == "sensor_lost" for zone_id in site.index])
         comfort = np.where(is_released, np.nan, comfort)
         self._comfort = comfort
-        planned = self._planned(bands, room, standing)
-        # A plan that coasts is followed back to comfort, or what was stored would be let go. It leads no further.
-        planned = np.where(conductor.coasts(), np.minimum(planned, standing), planned)
-        while_empty = self._empty_rooms.setpoint(planned, conductor.plans_w(), ~bands.occupied[0])
-        planned = np.where(bands.occupied[0], planned, while_empty)
-        precools = np.isfinite(planned) & modes.counts
-        planned = setpoint_range.rounded(planned)
+        planned = self._for_precooling(bands, room, standing)
+        follows_plan = np.isfinite(planned) & modes.counts
+        precool = np.where(follows_plan, np.maximum(comfort, setpoint_range.rounded(planned)), comfort)
+
         targets = Targets(
             time=record.time,
             priority=record.priority,
@@ -151,7 +148,7 @@ class TargetSetter:
             band=bands[0],
             limit=limit,
             comfort=comfort,
-            precool=np.where(precools, np.maximum(comfort, planned), comfort),
+            precool=precool,
             request_w=request_w,
             essential_w=np.minimum(conductor.essential_w, request_w),
             occupied_in_h=hours_until(bands.occupied, site.step_s),
@@ -160,11 +157,26 @@ class TargetSetter:
         )
         return targets.under({site.index[zone_id]: hold for zone_id, hold in conductor.holds.items()})
 
+    def _for_comfort(self, bands: Bands, room: Floats, standing: Floats, *, is_pressed: bool) -> Floats:
+        """Just inside each band, from its optimum start on."""
+        inside_k = self._pressed_inside_k if is_pressed else self._inside_k
+        was_precooled = standing > self._comfort
+        return self.start.setpoint(self._conductor.modes.sign, room, bands, inside_k, is_helped=was_precooled)
+
+    def _for_precooling(self, bands: Bands, room: Floats, standing: Floats) -> Floats:
+        """As far as each plan is followed. NaN where it is not."""
+        conductor = self._conductor
+        planned = self._planned(bands, room, standing)
+        # A plan that coasts is followed back to comfort, or the pre-cooling would be let go. It leads no further.
+        planned = np.where(conductor.coasts(), np.minimum(planned, standing), planned)
+        is_occupied = bands.occupied[0]
+        while_empty = self._empty_rooms.setpoint(planned, conductor.plans_w(), ~is_occupied)
+        return np.where(is_occupied, planned, while_empty)
+
     def _planned(self, bands: Bands, room: Floats, standing: Floats) -> Floats:
         """Where each plan takes its room in this step, short of the far edge of its coming band."""
         sign = self._conductor.modes.sign
-        coming = bands[bands.occupied.argmax(axis=0), np.arange(len(sign))]
-        far_edge = -coming.signed_edge(-sign, self._inside_k)
+        far_edge = bands.now_or_next().signed_far_edge(sign, self._inside_k)
         planned = np.minimum(sign * self._conductor.planned_c(), far_edge)
         # A thermostat that misreads its room holds it past its set point, which must not chase it there.
         is_chasing = (room > standing + DEAD_BAND_K) & (planned < room)

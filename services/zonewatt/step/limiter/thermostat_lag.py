@@ -1,6 +1,7 @@
 """How quickly thermostats that modulate follow their set points, and so which set points are in effect.
 
-Several speeds are followed side by side, and the one that best tells where the rooms are is believed.
+Several speeds are followed side by side, and the one that best tells where the rooms are is believed. Temperatures
+are signed: sign times °C, so that a higher set point takes more power.
 """
 
 from collections.abc import Sequence
@@ -35,14 +36,15 @@ class ThermostatLag:
         after: Floats = in_effect + SPEEDS[self._best] * (setpoint - in_effect)
         return after
 
-    def advance(self, setpoint: Floats, room: Floats, telling: Flags) -> None:
-        """An interval of `setpoint` has ended. Only the `telling` rooms are judged by."""
+    def advance(self, setpoint: Floats, room: Floats, is_judged: Flags) -> None:
+        """An interval of `setpoint` has ended. The speeds are scored only by the rooms that are judged."""
         in_effect = self._in_effect + SPEEDS[:, None] * (setpoint - self._in_effect)
         # A room that is idle or at its limit misses every speed alike, but an idle one does not gain.
-        outrun = (room - self._room > 2 * NOISE_K) & (room - in_effect > 2 * NOISE_K)
-        misses_k = np.minimum(np.abs(in_effect - room), NOISE_K) + outrun * NOISE_K
-        self.misfits = self.misfits + np.nansum(misses_k * telling, axis=1) / len(room)
-        self.misfits *= 1 - telling.mean() / MEMORY_INTERVALS
+        has_gained = room - self._room > 2 * NOISE_K
+        has_outrun_it = has_gained & (room - in_effect > 2 * NOISE_K)
+        misses_k = np.minimum(np.abs(in_effect - room), NOISE_K) + np.where(has_outrun_it, NOISE_K, 0.0)
+        self.misfits = self.misfits + np.nansum(np.where(is_judged, misses_k, 0.0), axis=1) / len(room)
+        self.misfits *= 1 - is_judged.mean() / MEMORY_INTERVALS
         self._best = self._choose()
         self._room = room
         # A thermostat that ran by itself is taken to have held its room.

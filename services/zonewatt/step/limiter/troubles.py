@@ -3,10 +3,15 @@
 from collections.abc import Iterator
 from math import inf, isnan
 
-from zonewatt.step.limiter.flatline import PATIENCE_S
 from zonewatt.step.limiter.limiter import DemandLimiter
 from zonewatt.step.limiter.readings import Command
 from zonewatt.step.notices import Trouble
+
+#: The cap is said to be below what can be shed once the meter has been over it for this long with all set back,
+#: which is longer than thermostats take to act.
+FLOOR_PROOF_S = 900.0
+#: That is said for this long after it was last seen, so that the notice does not come and go.
+FLOOR_MEMORY_S = 1800.0
 
 
 class LimiterTroubles:
@@ -28,10 +33,10 @@ class LimiterTroubles:
             self._meter_fault = fault
         is_over = command.is_exhausted and not fault and meter.power_w > cap_w
         self._exhausted_since_s = min(self._exhausted_since_s, time_s) if is_over else inf
-        if time_s - self._exhausted_since_s >= PATIENCE_S / 2:
+        if time_s - self._exhausted_since_s >= FLOOR_PROOF_S:
             self._floor_w = meter.power_w
             self._floor_seen_s = time_s
-        elif self._floor_w and (cap_w > self._floor_w or abs(time_s - self._floor_seen_s) > PATIENCE_S):
+        elif self._floor_w and (cap_w > self._floor_w or abs(time_s - self._floor_seen_s) > FLOOR_MEMORY_S):
             self._floor_w = None
 
     def take(self, time_s: float, *, obeyed: bool) -> Iterator[Trouble]:

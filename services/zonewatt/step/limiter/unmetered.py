@@ -1,7 +1,8 @@
 """Set points for equipment that modulates, where there is no demand window. Planned power is taken as drawn.
 
 A room is set to its band's edge, or further where its plan pre-cools. Only when the cap leaves it too little is it
-set outside its band, to where its plan expects it.
+set outside its band, to where its plan expects it. Temperatures with no `_c` in their names are signed: sign times
+°C, so that a higher set point takes more power.
 """
 
 import numpy as np
@@ -36,22 +37,27 @@ class Unmetered:
     def setpoints_c(self, closed: Meter) -> Floats:
         """For the step that the conductor has closed. NaN releases a thermostat."""
         modes = self._conductor.modes
-        turned = modes.sign != self._sign
-        targets = self._setter.targets(closed, np.where(turned, np.nan, self._standing_c), is_pressed=False)
-        planned = modes.sign * self._conductor.planned_c()
-        is_idle = targets.request_w < NO_POWER_W
-
-        served = np.where(targets.request_w > NEGLIGIBLE * modes.most_w, targets.precool, targets.comfort)
-        short = np.where(is_idle, targets.range.idle, planned)
-        wanted = np.where(self._is_withheld(closed, targets, planned), short, served)
-        wanted = np.where(is_idle, np.maximum(wanted, np.minimum(targets.limit, planned)), wanted)
-        wanted = np.where(np.isnan(planned), np.nan, wanted)
-        self._wanted = np.where(targets.held, targets.comfort, wanted)
+        has_changed_mode = modes.sign != self._sign
+        standing_c = np.where(has_changed_mode, np.nan, self._standing_c)
+        targets = self._setter.targets(closed, standing_c, is_pressed=False)
+        self._wanted = self._wanted_for(closed, targets)
         self._sign = modes.sign
         self._idle = targets.range.idle
-        self._droop.forget(targets.held | turned)
-        offset_k = self._droop.offset_k * (self._wanted > self._idle)
+        self._droop.forget(targets.held | has_changed_mode)
+        offset_k = self._droop.offset_for(self._wanted, self._idle)
         return modes.sign * targets.range.rounded(self._wanted + offset_k)
+
+    def _wanted_for(self, closed: Meter, targets: Targets) -> Floats:
+        """Where each room should be. NaN for one with no plan, unless it is held."""
+        modes = targets.modes
+        planned = modes.sign * self._conductor.planned_c()
+        is_idle = targets.request_w < NO_POWER_W
+        if_served = np.where(targets.request_w > NEGLIGIBLE * modes.most_w, targets.precool, targets.comfort)
+        if_withheld = np.where(is_idle, targets.range.idle, planned)
+        wanted = np.where(self._is_withheld(closed, targets, planned), if_withheld, if_served)
+        wanted = np.where(is_idle, np.maximum(wanted, np.minimum(targets.limit, planned)), wanted)
+        wanted = np.where(np.isnan(planned), np.nan, wanted)
+        return np.where(targets.held, targets.comfort, wanted)
 
     def _is_withheld(self, closed: Meter, targets: Targets, planned: Floats) -> Flags:
         """Where a plan leaves its room short, and a cap is the cause."""
@@ -64,5 +70,6 @@ class Unmetered:
         is_full |= conductor.tick.strategy != "negotiated"
         at_allowance = request_w >= conductor.allowance_w() - NO_POWER_W
         could_take_more = request_w < targets.modes.most_w - NO_POWER_W
-        is_withheld: Flags = (is_full @ caps.inside) & at_allowance & could_take_more
+        is_under_full_cap = is_full @ caps.inside
+        is_withheld: Flags = is_under_full_cap & at_allowance & could_take_more
         return is_withheld & (planned < targets.comfort - NOISE_K)
