@@ -23,7 +23,8 @@ KINDS = {
     "relay": {"on_off": {}, "output": {"kind": "switch"}},
     "watts": {"output": {"kind": "power"}},
 }
-COMFORT_C, WAIT_C = 23.5, 29.0
+COMFORT_C = 23.5
+WAIT_C = 29.0
 
 
 def zone(kind, priority=1, rated_w=1000, output=None, on_off=None, **more):
@@ -48,7 +49,8 @@ class Limiter:
     """Each `update` is one control interval after the last. The first is as a demand window begins."""
 
     def __init__(self, zones, resume=None, kind=DemandLimiter, **changes):
-        self.site = site = site_of(zones, **changes)
+        site = site_of(zones, **changes)
+        self.site = site
         self.limiter = kind(site, resume or Checkpoint())
         self.time_s = site.time_of(0).timestamp()
         self.cap_w = site.cap_w[0].cap_w
@@ -100,7 +102,8 @@ class Limiter:
             self._each(stage),
             self._each(fixed_w),
         )
-        self.command = command = self.limiter.update(self.targets, readings)
+        command = self.limiter.update(self.targets, readings)
+        self.command = command
         is_locked = self.limiter.run_times.locked_s(self.time_s) > 0
         self.reasons = reasons_of(command.claims, command.verdicts, is_locked, command.is_released)
         self.standing_c = command.setpoint_c

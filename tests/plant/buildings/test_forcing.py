@@ -71,7 +71,7 @@ def test_pre_cooling_pushes_the_heating_set_point_ahead_of_it():
     assert room.heating_c == pytest.approx(19.2)
 
 
-def test_a_unit_that_is_turned_to_heating_keeps_its_minimum_times_and_never_reverses_in_a_run():
+def test_a_unit_that_changes_over_to_heating_keeps_its_minimum_times_and_never_reverses_in_a_run():
     room = Room("both")
     room.hold(22, 1, given_c=20, heating=False)
     assert room.hold(22, 8, given_c=24, heating=True) == ["cool"] * 2 + ["rest"] * 5 + ["heat"]

@@ -55,10 +55,10 @@ def test_with_the_guard_off_the_limiter_sheds_nothing():
     assert simulate(metered(guard=False), 1).cap_overshoot > 0.1
 
 
-@pytest.mark.parametrize(("step_s", "beat_s"), [(300, 60), (600, 120), (3600, 300)])
-def test_any_step_has_a_beat_that_divides_it(step_s, beat_s):
+@pytest.mark.parametrize(("step_s", "interval_s"), [(300, 60), (600, 120), (3600, 300)])
+def test_any_step_has_a_setpoint_interval_that_divides_it(step_s, interval_s):
     site = metered(step_s=step_s)
-    assert site.beat_s == beat_s
+    assert site.beat_s == site.setpoint_interval_s == interval_s
     assert simulate(site, 0.75).cap_overshoot < 0.02
 
 

@@ -29,5 +29,5 @@ def test_a_unit_that_waits_for_half_of_the_time_and_gains_when_it_runs_is_not():
     assert minutes_until_named(lambda minute: 3 + abs(minute % 20 - 10) / 10, lambda m: m % 20 < 10) is None
 
 
-def test_a_dead_unit_is_named_after_75_minutes_of_its_own_turns():
+def test_a_dead_unit_is_named_after_75_minutes_of_its_own_runs():
     assert minutes_until_named(lambda minute: 3 + minute / 100, lambda minute: minute % 2 == 0) == 150

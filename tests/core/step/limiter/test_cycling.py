@@ -201,7 +201,7 @@ def test_minimum_times_outlive_a_restart():
     assert limiter.setpoints_c(meter_w=0) == [WAIT, RUN]
 
 
-def test_a_room_past_the_end_of_its_range_runs_there_and_gets_no_more_until_its_turn():
+def test_a_room_past_the_end_of_its_range_runs_there_and_gets_no_more_until_it_is_admitted():
     limiter = units(1, 3, cap_w=1500)
     assert limiter.setpoints_c([25, 29.6], meter_w=0) == [RUN, WAIT]
     assert limiter.reasons == ["comfort", "cap"]

@@ -26,7 +26,7 @@ def test_under_an_ample_cap_a_room_gets_its_set_point_in_one_move():
     assert limiter.setpoints_c(28, meter_w=0) == [COMFORT_C]
 
 
-def test_the_lowest_priority_is_turned_back_by_one_offset_until_the_budget_fits():
+def test_the_lowest_priority_is_set_back_by_one_offset_until_the_budget_fits():
     limiter = settled(1, 2, 2, meter_w=12_000)
     limiter.cap_w = (12_000 - 3600) / 0.99
     assert limiter.setpoints_c(COMFORT_C, 12_000) == pytest.approx([COMFORT_C, 24.0, 24.0], abs=0.11)

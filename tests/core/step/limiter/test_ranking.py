@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from zonewatt.guard import Caps
-from zonewatt.step.limiter.ranking import Claims, Headroom, Need, Verdict, ranked
+from zonewatt.step.limiter.ranking import Claims, Headroom, Need, Verdict, first_need, ranked
 
 ADMITTED, OVER_CAP, OVER_CIRCUIT = Verdict
 
@@ -74,3 +74,8 @@ def test_a_peak_target_gives_way_up_to_the_hard_cap_and_then_holds_for_the_rest(
         with headroom.giving_way(to_it=comes_first):
             found.append(headroom.admit(place))
     assert (found, headroom.gave_way) == ([ADMITTED, OVER_CAP, OVER_CAP], True)
+
+
+def test_each_zone_has_the_first_need_that_applies():
+    applies = {Need.LIMIT: np.array([True, False, False]), Need.COMFORT: np.array([True, True, False])}
+    assert first_need(applies, otherwise=Need.STANDBY).tolist() == [Need.LIMIT, Need.COMFORT, Need.STANDBY]

@@ -45,7 +45,7 @@ def test_runs_are_staggered_to_give_each_its_plan():
     assert power_w.mean(axis=0) == pytest.approx([450] * 4, rel=0.05)
 
 
-def test_a_large_unit_gets_its_turn_among_small_ones_that_never_leave_it_room_by_chance():
+def test_a_large_unit_is_served_among_small_ones_that_never_leave_it_room_by_chance():
     power_w = Units([1000] * 3 + [2500], [1, 1, 1, 2]).run(360, [300] * 3 + [1000], 3000)
     assert power_w[:, :3].mean(axis=0) == pytest.approx([300] * 3, rel=0.1)
     assert power_w[:, 3].mean() > 500

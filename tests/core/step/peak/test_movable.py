@@ -11,7 +11,7 @@ def movable(temp_c=(23, 23, 23), floor_w=4000, held_back=False):
     return is_movable(record, floor_w, np.full(3, held_back), np.full(3, -1.0), np.full(3, 1 / 3))
 
 
-def test_it_could_not_where_nearly_all_of_it_stays_with_every_room_turned_back():
+def test_it_could_not_where_nearly_all_of_it_stays_with_every_room_set_back():
     assert [movable(floor_w=each) for each in (7500, 7800)] == [True, False]
 
 
