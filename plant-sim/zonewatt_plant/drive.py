@@ -100,9 +100,9 @@ class Drive(ABC):
     def kept(self, step: int) -> dict[str, Any]:
         """Its part of a checkpoint, before this step."""
         own = {"building": self.building.snapshot(), "power_w": self.power_w.tolist()}
-        return own | (
-            self.loop.kept(self._time_s(step * self._intervals)) if self.site.has_demand_limiter else {}
-        )
+        if not self.site.has_demand_limiter:
+            return own
+        return own | self.loop.kept(self._time_s(step * self._intervals))
 
 
 class DirectDrive(Drive):
@@ -133,7 +133,7 @@ class DirectDrive(Drive):
         self.troubles = list(self.loop.limiter.relays.troubles())
         # A relay asks for whole runs, so only what the guard took from its plan counts as trimmed.
         booked = modes.booked(self.power_w)
-        rounded_w = (booked["power_w"] - meter.power_w) * self._kinds.is_relay
+        rounded_w = np.where(self._kinds.is_relay, booked["power_w"] - meter.power_w, 0.0)
         request_w = np.maximum(meter.request_w + rounded_w, booked["power_w"])
         return self._minutes.scored(replace(meter, request_w=request_w, **booked))
 
@@ -174,8 +174,9 @@ class ThermostatDrive(Drive):
     def _read_meter(self, *intervals: int) -> None:
         """The last interval's mean, at its start and its end, as a meter that is read every few seconds has it."""
         power_w = self.noise.metered(intervals[0], self.building.metered_w)
-        for interval in intervals if self._is_metered else ():
-            self.loop.limiter.meter.note_power(self._time_s(interval), power_w)
+        if self._is_metered:
+            for interval in intervals:
+                self.loop.limiter.meter.note_power(self._time_s(interval), power_w)
 
     def _read_rooms(self, interval: int) -> Floats:
         """What is believed of them as this interval begins."""
@@ -240,7 +241,7 @@ class ThermostatDrive(Drive):
         building = self.building
         modes = self.conductor.modes
         before_c = np.where(loop.modes.sign == modes.sign, building.setpoint_c, np.nan)
-        self._hands.turn(interval, self._time_s(interval), meter)
+        self._hands.make_changes(interval, self._time_s(interval), meter)
         stage = np.where(self._reports_stage, building.thermostats.stage, np.nan)
         written = self._update(interval, self._believed_c, stage)
         in_effect_c = self._hands.over(self._delay.in_effect_c(loop.last.setpoint_c, before_c), written)

@@ -28,7 +28,7 @@ class Hands:
         )
         self._set_c: Floats = np.full(len(site.zones), np.nan)
 
-    def turn(self, interval: int, time_s: float, meter: Meter) -> None:
+    def make_changes(self, interval: int, time_s: float, meter: Meter) -> None:
         """As an interval begins."""
         if not self._chance:
             return
@@ -36,9 +36,9 @@ class Hands:
         sign = conductor.modes.sign
         band = conductor.timetable.bands_of(meter)
         draws = np.random.default_rng([self._seed, 6, interval % 2**32]).random(len(sign))
-        is_turned = (draws < self._chance) & band.occupied & self._has_thermostat
-        self._set_c = np.where(is_turned, sign * band.signed_edge(sign) + sign * INSIDE_K, self._set_c)
-        for place in np.flatnonzero(is_turned & self._is_read_back).tolist():
+        is_changed = (draws < self._chance) & band.occupied & self._has_thermostat
+        self._set_c = np.where(is_changed, sign * band.signed_edge(sign) + sign * INSIDE_K, self._set_c)
+        for place in np.flatnonzero(is_changed & self._is_read_back).tolist():
             conductor.local_changes.note(place, float(self._set_c[place]), time_s)
 
     def over(self, setpoint_c: Floats, written: Flags) -> Floats:

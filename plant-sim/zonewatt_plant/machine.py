@@ -12,7 +12,8 @@ from zonewatt_plant.weather.series import Weather
 
 log = logging.getLogger(__name__)
 
-OCCUPIED_PACE_S, EMPTY_PACE_S = 1.0, 0.1
+OCCUPIED_PACE_S = 1.0
+EMPTY_PACE_S = 0.1
 LONELY_PACE_S = 1.0  # with no zone to wait for, a flat-out run would race through the weeks
 
 
@@ -37,9 +38,14 @@ class PlantMachine:
         on_step: Callable[[Meter], None],
         save: Callable[[Checkpoint], None] | None = None,
     ) -> None:
-        self._site, self._drive, self._weather = conductor.site, drive, weather
-        self._pacing, self._on_step, self._save = pacing, on_step, save
-        self.conductor, self._step = conductor, first_step
+        self._site = conductor.site
+        self._drive = drive
+        self._weather = weather
+        self._pacing = pacing
+        self._on_step = on_step
+        self._save = save
+        self.conductor = conductor
+        self._step = first_step
         self._end = None if pacing.steps is None else first_step + pacing.steps
         self._opened_at: float | None = None  # set while plans are awaited
         self.deadline: float | None = None
@@ -64,7 +70,8 @@ class PlantMachine:
         return self._open(now) if self._opened_at is None else self._apply(now)
 
     def _open(self, now: float) -> list[Message]:
-        site, step = self._site, self._step
+        site = self._site
+        step = self._step
         if self.conductor.tick is None:
             self._checkpoint()  # so that this run's id is never used again
             if not self.conductor.all_present:

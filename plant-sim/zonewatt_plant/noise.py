@@ -43,9 +43,9 @@ class Noise:
             0, self.sensor_k, len(temp_c)
         )
 
-    def metered(self, beat: int, power_w: float) -> float:
+    def metered(self, interval: int, power_w: float) -> float:
         """A live meter's last digit is never still, which is how a frozen one is told from it."""
-        return power_w * (1 + _METER_FLICKER * (beat % 2 - 0.5))
+        return power_w * (1 + _METER_FLICKER * (interval % 2 - 0.5))
 
     def forecast(self, step: int, weather: Floats) -> Floats:
         if not self.forecast_k:

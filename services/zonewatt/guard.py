@@ -12,7 +12,7 @@ from zonewatt.horizon import Flags, Floats
 
 
 def trim_to_cap(request_w: Floats, priorities: Sequence[int], cap_w: float) -> Floats:
-    """Serve the levels in turn. The first that does not fit is cut in proportion; the rest get nothing."""
+    """Serve the levels in order. The first that does not fit is cut in proportion; the rest get nothing."""
     if request_w.sum() <= cap_w:
         return request_w
     _, level = np.unique(priorities, return_inverse=True)
@@ -48,13 +48,14 @@ class Caps:
             return fitting
         left_w = self.cap_w
         for place in np.lexsort((np.array(priorities), ~first)).tolist():
-            takes_w = whole_w[place] * self.inside[:, place]
+            takes_w = np.where(self.inside[:, place], whole_w[place], 0.0)
             fitting[place] = (takes_w <= np.maximum(left_w, 0.0) + 1e-9).all()
-            left_w = left_w - takes_w * fitting[place]
+            if fitting[place]:
+                left_w = left_w - takes_w
         return fitting
 
     def trim(self, request_w: Floats, priorities: Sequence[int], first_w: Floats | None = None) -> Floats:
-        """Serve the levels in turn, under every cap. What one circuit cannot carry goes to zones outside it.
+        """Serve the levels in order, under every cap. What one circuit cannot carry goes to zones outside it.
         `first_w` is the part of each request that is served, by priority, before any other part."""
         if (self.inside @ request_w <= self.cap_w).all():
             return request_w
@@ -63,9 +64,11 @@ class Caps:
             return served_w + self.less(served_w).trim(request_w - served_w, priorities)
         if len(self.cap_w) == 1 and self.inside.all():
             return trim_to_cap(request_w, priorities, float(self.cap_w[0]))
-        power_w, left_w = request_w.copy(), self.cap_w * (1 - 1e-12)
+        power_w = request_w.copy()
+        left_w = self.cap_w * (1 - 1e-12)
         order = np.argsort(priorities, kind="stable")
-        for level in np.split(order, np.flatnonzero(np.diff(np.asarray(priorities)[order])) + 1):
+        level_starts = np.flatnonzero(np.diff(np.asarray(priorities)[order])) + 1
+        for level in np.split(order, level_starts):
             power_w[level] = _fill(request_w[level], self.inside[:, level], left_w)
             left_w = np.maximum(left_w - self.inside[:, level] @ power_w[level], 0.0)
         return power_w
@@ -73,11 +76,14 @@ class Caps:
 
 def _fill(request_w: Floats, inside: Flags, left_w: Floats) -> Floats:
     """All get the same part of their requests, but for those behind a cap that is full sooner."""
-    power_w, rising = np.zeros(len(request_w)), request_w > 0
+    power_w = np.zeros(len(request_w))
+    rising = request_w > 0
     while True:
-        asked_w, free_w = inside @ (request_w * rising), np.maximum(left_w - inside @ power_w, 0.0)
+        asked_w = inside @ np.where(rising, request_w, 0.0)
+        free_w = np.maximum(left_w - inside @ power_w, 0.0)
         parts = np.divide(free_w, asked_w, out=np.ones(len(asked_w)), where=asked_w > free_w)
-        if parts[tightest := parts.argmin()] >= 1:
+        tightest = parts.argmin()
+        if parts[tightest] >= 1:
             return np.where(rising, request_w, power_w)
         power_w = np.where(rising & inside[tightest], request_w * parts[tightest], power_w)
         rising &= ~inside[tightest]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
-from math import isfinite
+from math import ceil, isfinite
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,10 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Places = NDArray[np.int64]
 
-#: A plan has no more moves than this. Some are spread over the whole horizon, and the rest are its first steps.
-MOST_MOVES, COARSE_MOVES = 32, 24
+#: A plan has no more moves than this.
+MOST_MOVES = 32
+#: So many of them are spread over the whole horizon, and the rest are its first steps.
+COARSE_MOVES = 24
 
 
 def known(values: Floats) -> list[float | None]:
@@ -57,8 +59,9 @@ class Moves:
 
 def moves_from(time: datetime, step_s: int, steps: int) -> Moves:
     """Far moves begin on the local clock, so that they stay put, and fall in with hours, prices and caps."""
-    length = -(-steps // COARSE_MOVES)
-    return _moves(steps, length, (time.hour * 3600 + time.minute * 60) // step_s % length)
+    length = ceil(steps / COARSE_MOVES)
+    step_of_day = (time.hour * 3600 + time.minute * 60) // step_s
+    return _moves(steps, length, phase=step_of_day % length)
 
 
 @cache

@@ -54,26 +54,37 @@ def _mean(total: Floats, count: Floats) -> Floats:
 
 class Scorecard:
     def __init__(self, site: Site) -> None:
-        self._site, self._timetable = site, Timetable(site)
-        self._occupied_steps, self._outside_k, self._occupied_w, self.travel_w = np.zeros(
-            (4, len(site.zones))
-        )
+        count = len(site.zones)
+        self._site = site
+        self._timetable = Timetable(site)
+        self._steps = 0
         self._last_w: Floats | None = None
-        self._steps = self._trimmed = 0
-        self._energy_kwh, self._writes, self._starts = np.zeros((3, len(site.zones)))
-        self._cost = self._control_s = self._limit_k = self._uncapped_w = 0.0
+        # Sums over the steps, for each zone. The first three are of the steps in which it was occupied.
+        self._occupied_steps = np.zeros(count)
+        self._outside_k = np.zeros(count)
+        self._occupied_w = np.zeros(count)
+        self.travel_w = np.zeros(count)
+        self._energy_kwh = np.zeros(count)
+        self._writes = np.zeros(count)
+        self._starts = np.zeros(count)
+        # And for the whole building.
+        self._trimmed = 0
+        self._cost = 0.0
+        self._control_s = 0.0
+        self._limit_k = 0.0
+        self._uncapped_w = 0.0
         self._demand = DemandScores(site)
 
     def add(self, meter: Meter) -> None:
         bands = self._timetable.bands_of(meter)
         scored = bands.occupied & np.isfinite(meter.temp_c)
-        self._occupied_steps += scored
+        self._occupied_steps[scored] += 1
         outside_k = np.abs(bands.outside_k(meter.temp_c)) if meter.outside_k is None else meter.outside_k
         self._outside_k += np.where(scored, np.nan_to_num(outside_k), 0.0)
         self._limit_k += float(np.nansum(np.abs(self._timetable.limits.outside_k(meter.temp_c))))
         if meter.uncapped_w is not None and meter.setpoint_c is None:  # what a thermostat burns is not known
             self._uncapped_w += float(meter.uncapped_w.sum())
-        self._occupied_w += scored * meter.power_w
+        self._occupied_w += np.where(scored, meter.power_w, 0.0)
         if self._last_w is not None:
             self.travel_w += np.abs(meter.power_w - self._last_w)
         self._last_w = meter.power_w
@@ -86,7 +97,8 @@ class Scorecard:
             self._starts += meter.starts
         if meter.writes is not None:
             self._writes += meter.writes
-        self._trimmed += float(meter.request_w.sum()) > power_w + ROUNDING_W
+        if float(meter.request_w.sum()) > power_w + ROUNDING_W:
+            self._trimmed += 1
         self._control_s += meter.control_s
 
     def zone_comfort(self) -> Floats:
@@ -98,11 +110,12 @@ class Scorecard:
         _, level = np.unique([zone.priority for zone in self._site.zones], return_inverse=True)
 
         def by_level(total: Floats) -> dict[int, float]:
-            means = _mean(*(np.bincount(level, each).astype(float) for each in (total, self._occupied_steps)))
+            level_steps = np.bincount(level, self._occupied_steps).astype(float)
+            means = _mean(np.bincount(level, total).astype(float), level_steps)
             return dict(zip(theta, means.tolist(), strict=True))
 
         comfort = by_level(self._outside_k)
-        area_m2 = np.array([zone.area_m2 for zone in self._site.zones]) * (self._occupied_steps > 0)
+        area_m2 = np.where(self._occupied_steps > 0, [zone.area_m2 for zone in self._site.zones], 0.0)
         demand = self._demand.so_far()
         hours = self._site.step_s * max(self._steps, 1) / 3600
         return Kpis(

@@ -23,7 +23,8 @@ _BELOW_W = 1.0
 
 def billing_month(day: date, billing_day: int) -> int:
     """Counted from the year 0, by the calendar month in which it begins."""
-    return 12 * day.year + day.month - 1 - (day.day < billing_day)
+    calendar_month = 12 * day.year + day.month - 1
+    return calendar_month - 1 if day.day < billing_day else calendar_month
 
 
 def first_day_of(month: int, billing_day: int) -> date:
@@ -73,7 +74,8 @@ class BillingMonth:
     def cost_in_all(self, power_w: Floats) -> Floats:
         """With the later months that its ratchet reaches. Each is taken to be as it was a year before."""
         cost = self.cost(power_w)
-        if ratchet := self.charge.ratchet:
+        ratchet = self.charge.ratchet
+        if ratchet:
             for later in range(self.month + 1, self.month + 1 + ratchet.months):
                 if later % 12 + 1 in self.charge.months:
                     anyway_w = max(self._own_w(later - 12), self._least_billed_w(later))

@@ -76,14 +76,17 @@ class Equipment:
     """Turns the power that zones draw into heat in a building, which advances in parts of a step."""
 
     def __init__(self, site: Site, building: Building, part_s: int | None = None) -> None:
-        self._site, self._building, self._timetable = site, building, Timetable(site)
-        self._part, self._modes = timedelta(seconds=part_s or building_step_s(site)), Modes.of(site)
+        self._site = site
+        self._building = building
+        self._timetable = Timetable(site)
+        self._part = timedelta(seconds=part_s or building_step_s(site))
+        self._modes = Modes.of(site)
         self._gains_w = np.array([zone.gains_w_per_m2 * zone.area_m2 for zone in site.zones])
 
     def run_part(self, part: int, power_w: Floats, modes: Modes, bookings: Sequence[Booking] = ()) -> None:
         step, rest = divmod(part * self._part, self._site.step)
         occupied = self._timetable.zone_bands(self._site.time_of(step) + rest, bookings).occupied
-        self._building.advance(part, modes.sign * modes.cop * power_w, self._gains_w * occupied)
+        self._building.advance(part, modes.sign * modes.cop * power_w, np.where(occupied, self._gains_w, 0.0))
 
     def run(
         self, step: int, power_w: Floats, modes: Modes | None = None, bookings: Sequence[Booking] = ()
@@ -91,17 +94,24 @@ class Equipment:
         modes = modes or self._modes
         parts = self._site.step // self._part
         occupied = self._timetable.zone_bands(self._site.time_of(step), bookings).occupied
+        gains_w = np.where(occupied, self._gains_w, 0.0)
         for part in range(step * parts, (step + 1) * parts):
-            self._building.advance(part, modes.sign * modes.cop * power_w, self._gains_w * occupied)
+            self._building.advance(part, modes.sign * modes.cop * power_w, gains_w)
 
     def warm_up(self, first_step: int) -> tuple[Floats, Modes]:
         """Run the days before under plain thermostats, so the walls start as in a building in use."""
-        site, limits, modes = self._site, self._timetable.limits, self._modes
-        power_w, changeover = np.zeros(len(site.zones)), Changeover(site, {})
+        site = self._site
+        limits = self._timetable.limits
+        modes = self._modes
+        power_w = np.zeros(len(site.zones))
+        changeover = Changeover(site, {})
         for step in range(first_step - site.steps_in(WARM_UP_DAYS), first_step):
-            ahead, temp_c = self._timetable.zone_bands_ahead(site.time_of(step + 1), 1), self._building.temp_c
-            sign = changeover.choose(0.0, modes.sign, 0 * power_w, temp_c, ahead, limits)
-            power_w, modes = power_w * (sign == modes.sign), modes.turned(sign > 0)
+            ahead = self._timetable.zone_bands_ahead(site.time_of(step + 1), 1)
+            temp_c = self._building.temp_c
+            no_advice = np.zeros(len(site.zones))
+            sign = changeover.choose(0.0, modes.sign, no_advice, temp_c, ahead, limits)
+            power_w = np.where(sign == modes.sign, power_w, 0.0)
+            modes = modes.turned(sign > 0)
             power_w = thermostat_w(modes, temp_c, power_w, ahead[0].within(limits))
             self.run(step, power_w, modes)
         return power_w, modes

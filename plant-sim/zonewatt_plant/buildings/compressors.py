@@ -47,12 +47,12 @@ class Compressors:
         defrosting = frosting & (self._frosted_s < DEFROST_S)
 
         # The resistance heater is as large as the heat pump that it stands in for.
-        resistance_w = modes.most_w * modes.cop * (thermostats.aux_heat | defrosting)
+        resistance_w = np.where(thermostats.aux_heat | defrosting, modes.most_w * modes.cop, 0.0)
         compressor_w = rated_w * np.where(modes.heating, 1.0, 1 + POWER_PER_K * (outdoor_c - RATED_OUTDOOR_C))
-        fan_w = FAN_SHARE * modes.most_w * (thermostats.cycles & (occupied | running))
+        fan_w = np.where(thermostats.cycles & (occupied | running), FAN_SHARE * modes.most_w, 0.0)
         self.power_w = compressor_w + resistance_w + fan_w
 
-        moved_w = modes.sign * modes.cop * rated_w * ~defrosting
+        moved_w = np.where(defrosting, 0.0, modes.sign * modes.cop * rated_w)
         keeps = exp(-self._interval_s / COIL_LAG_S)
         mean_w = moved_w + (self._coil_w - moved_w) * (1 - keeps) * COIL_LAG_S / self._interval_s
         self._coil_w = moved_w + (self._coil_w - moved_w) * keeps

@@ -50,7 +50,9 @@ class SimulatedOtherLoads:
         if self._recorded:
             return float(self._recorded.power_w(interval) - solar_w)
         sockets_w = self._occupied_w @ np.where(occupied, 1.0, EMPTY_SHARE)
-        return float(sockets_w * wander + appliances_w * (occupied.any() and sockets_w > 0) - solar_w)
+        if not (occupied.any() and sockets_w > 0):
+            appliances_w = 0.0
+        return float(sockets_w * wander + appliances_w - solar_w)
 
     def _draw_day(self, day: int) -> tuple[Floats, Floats, Floats]:
         random = np.random.default_rng([self._seed, 4, day % 2**32])
@@ -66,7 +68,8 @@ class SimulatedOtherLoads:
         for power_w, run_s, between_s in APPLIANCES.values():
             starts = random.random(count) < self._interval_s / between_s
             run = np.ones(max(round(run_s / self._interval_s), 1))
-            appliances_w += power_w * (np.convolve(starts, run)[:count] > 0)
+            is_running = np.convolve(starts, run)[:count] > 0
+            appliances_w += np.where(is_running, power_w, 0.0)
         sky = wandering(CLOUD_S)
         sunlit = np.where(sky < np.quantile(sky, CLOUDY_SHARE), CLOUD_LEAVES, 1.0)
         return 1 + WANDER * wandering(WANDER_S), appliances_w, sunlit

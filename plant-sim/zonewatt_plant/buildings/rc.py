@@ -36,7 +36,8 @@ class ExactStepper:
 
     def __init__(self, a: csr_array, b: csr_array, step_s: float) -> None:
         rate = float(np.abs(a.diagonal()).max())
-        self._euler, self._b = (eye_array(a.shape[0]) + a / rate).tocsr(), b / rate
+        self._euler = (eye_array(a.shape[0]) + a / rate).tocsr()
+        self._b = b / rate
         mean = rate * step_s
         counts = np.arange(int(mean + 8 * mean**0.5 + 12))
         weights = np.exp(counts * np.log(mean) - mean - gammaln(counts + 1))
@@ -54,7 +55,8 @@ class ExactStepper:
 class RcBuilding(Building):
     def __init__(self, site: Site, weather: Weather, network: Network) -> None:
         build_network(site, network)
-        inputs, nodes = [*WEATHER, *map(heat, site.index)], len(network.nodes)
+        inputs = [*WEATHER, *map(heat, site.index)]
+        nodes = len(network.nodes)
         both = csr_array(network.entries(inputs), shape=(nodes, nodes + len(inputs)))
         self._stepper = ExactStepper(both[:, :nodes], both[:, nodes:], site.step_s)
         self._weather = weather
@@ -62,7 +64,8 @@ class RcBuilding(Building):
         self._take(np.full(nodes, START_C[site.mode]))
 
     def _take(self, state: Floats) -> None:
-        self._state, self.temp_c = state, state[self._air]
+        self._state = state
+        self.temp_c = state[self._air]
 
     def advance(self, step: int, hvac_w: Floats, gains_w: Floats) -> None:
         inputs = np.concatenate((self._weather.over(step, 1)[0], hvac_w + gains_w))
@@ -73,6 +76,7 @@ class RcBuilding(Building):
         return snapshot
 
     def restore(self, snapshot: list[float]) -> bool:
-        if fits := len(snapshot) == len(self._state):
+        fits = len(snapshot) == len(self._state)
+        if fits:
             self._take(np.array(snapshot))
         return fits

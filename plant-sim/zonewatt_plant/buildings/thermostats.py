@@ -60,7 +60,7 @@ class ThermostatBuilding(MeteredBuilding):
 
     def warm_up(self, step: int) -> None:
         power_w, modes = self._equipment.warm_up(step * self._site.step_s // self._site.setpoint_interval_s)
-        self._take(power_w * ~self.thermostats.cycles, modes)
+        self._take(np.where(self.thermostats.cycles, 0.0, power_w), modes)
 
     def run(
         self, interval: int, setpoint_c: Floats, power_w: Floats, modes: Modes, bookings: Sequence[Booking]
@@ -98,11 +98,11 @@ class ThermostatBuilding(MeteredBuilding):
         self._own_setpoint_c = modes.sign * self._ranges.under(modes).rounded(own)
 
     def _modulated_w(self, setpoint_c: Floats, modes: Modes) -> Floats:
-        last_w = self._power_w * (modes.sign == self._modes.sign)
+        last_w = np.where(modes.sign == self._modes.sign, self._power_w, 0.0)
         short_k = modes.sign * (setpoint_c - self.temp_c - DAMPING * self._change_k)
-        steered_w = (last_w + modes.w_per_k * short_k).clip(0.0, modes.most_w)
+        to_setpoint_w = (last_w + modes.w_per_k * short_k).clip(0.0, modes.most_w)
         own_w = thermostat_w(modes, self.temp_c, last_w, self._next_bands)
-        return np.where(np.isnan(setpoint_c), own_w, steered_w)
+        return np.where(np.isnan(setpoint_c), own_w, to_setpoint_w)
 
     def snapshot(self) -> list[float]:
         state = self._building.snapshot()
@@ -110,7 +110,8 @@ class ThermostatBuilding(MeteredBuilding):
 
     def restore(self, snapshot: list[float]) -> bool:
         count = len(self._power_w)
-        if restored := self._building.restore(snapshot[:-count]):
+        restored = self._building.restore(snapshot[:-count])
+        if restored:
             self._take(np.array(snapshot[-count:]), self._modes)
         return restored
 

@@ -31,28 +31,30 @@ BUILT_IN_WEEKS = {
         (5, 14, 2.8),
     ],
 }
-_SHENZHEN_LATITUDE, _SHENZHEN_WEST_OF_MERIDIAN = 22.55, 5.9
-_COLDEST_H, _WARMEST_H = 5.5, 14.5
+_SHENZHEN_LATITUDE = 22.55
+_SHENZHEN_WEST_OF_MERIDIAN = 5.9
+_COLDEST_H = 5.5
+_WARMEST_H = 14.5
 
 
 class BuiltInWeek:
     def __init__(self, site: Site, utc_offset_h: float) -> None:
         self._week = BUILT_IN_WEEKS[site.mode]
-        latitude, longitude = (
-            _SHENZHEN_LATITUDE,
-            (15 * utc_offset_h - _SHENZHEN_WEST_OF_MERIDIAN + 180) % 360 - 180,
-        )
+        latitude = _SHENZHEN_LATITUDE
+        longitude = (15 * utc_offset_h - _SHENZHEN_WEST_OF_MERIDIAN + 180) % 360 - 180
         if site.location:
-            latitude, longitude = site.location.latitude, site.location.longitude
+            latitude = site.location.latitude
+            longitude = site.location.longitude
         self.place = Place(latitude, longitude, utc_offset_h, site.start)
 
     def records(self, hours: Floats) -> Records:
         days = np.arange(hours.min() // 24 - 1, hours.max() // 24 + 2).astype(int)
         low_c, high_c, sun_kwh = np.array(self._week)[days % 7].T
-        turns_h = (24 * days[:, None] + [_COLDEST_H, _WARMEST_H]).ravel()
-        turns_c = np.column_stack((low_c, high_c)).ravel()
-        turn, fraction = np.divmod(np.interp(hours, turns_h, np.arange(len(turns_h))), 1)
-        from_c, to_c = turns_c[turn.astype(int)], turns_c[turn.astype(int) + 1]
+        extremes_h = (24 * days[:, None] + [_COLDEST_H, _WARMEST_H]).ravel()
+        extremes_c = np.column_stack((low_c, high_c)).ravel()
+        last_extreme, fraction = np.divmod(np.interp(hours, extremes_h, np.arange(len(extremes_h))), 1)
+        from_c = extremes_c[last_extreme.astype(int)]
+        to_c = extremes_c[last_extreme.astype(int) + 1]
         temp_c = from_c + (to_c - from_c) * (1 - np.cos(np.pi * fraction)) / 2
 
         # Each day's total is spread as the sun's height is, then split into beam and diffuse.

@@ -98,7 +98,9 @@ def _location(path: Path, line: int, row: list[str]) -> tuple[float, float, floa
     try:
         latitude, longitude, utc_offset_h = map(float, row[6:9])
     except ValueError:
-        latitude = longitude = utc_offset_h = np.nan
+        latitude = np.nan
+        longitude = np.nan
+        utc_offset_h = np.nan
     if not (abs(latitude) <= 90 and abs(longitude) <= 180 and abs(utc_offset_h) <= 14):
         raise InputError(f"{path}:{line}: LOCATION's fields 7 to 9 must be latitude, longitude and time zone")
     return latitude, longitude, utc_offset_h

@@ -20,13 +20,15 @@ from zonewatt_plant.weather.place import Place, Records
 log = logging.getLogger(__name__)
 
 _SUN_SHIFTS_H = np.array(sorted(range(-120, 121, 5), key=abs)) / 60
-_CLOSE_W_PER_M2, _FAR_W_PER_M2 = 10.0, 60.0
+_CLOSE_W_PER_M2 = 10.0
+_FAR_W_PER_M2 = 60.0
 _NEAR_DEGREES = 5.0
 
 
 class FileWeather:
     def __init__(self, site: Site, epw: Epw, utc_offset_h: float) -> None:
-        self._site, self._epw = site, epw
+        self._site = site
+        self._epw = epw
         if epw.utc_offset_h != utc_offset_h:
             log.warning(
                 "%s is in UTC%+g and the site in %s; the file's clock is taken as the site's",
@@ -98,9 +100,9 @@ class FileWeather:
         """Which of the file's days serves this day of the run."""
         start = self._site.start
         day = start + timedelta(days=days_on)
-        in_turn = self._day_in_file[start.month, start.day] + days_on
+        by_count = self._day_in_file[start.month, start.day] + days_on
         by_date = self._day_in_file.get((day.month, day.day))
         # Within one pass through a short file, the two differ by no more than a leap day.
-        if by_date is not None and (len(epw.days) >= 365 or abs(by_date - in_turn) <= 1):
+        if by_date is not None and (len(epw.days) >= 365 or abs(by_date - by_count) <= 1):
             return by_date
-        return in_turn % len(epw.days)
+        return by_count % len(epw.days)

@@ -44,7 +44,8 @@ class Weather:
     def for_steps_of(self, site: Site) -> "Weather":
         """The same weather for a site that differs in its step alone."""
         other = copy(self)
-        other._site, other._chunk = site, lru_cache(maxsize=3)(other._work_out)
+        other._site = site
+        other._chunk = lru_cache(maxsize=3)(other._work_out)
         return other
 
     def over(self, step: int, steps: int) -> Floats:

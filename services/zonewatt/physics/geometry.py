@@ -48,7 +48,8 @@ def surfaces_of(site: Site) -> dict[str, list[Surface]]:
                 beyond[other, OPPOSITE[side]].add(zone.id)
     surfaces: dict[str, list[Surface]] = {}
     for zone in site.zones:
-        surfaces[zone.id] = own = []
+        own: list[Surface] = []
+        surfaces[zone.id] = own
         for facing, area_m2 in PAPER_AREAS_M2.items():
             others = sorted(beyond.get((zone.id, facing), ()))
             own += [Surface(facing, area_m2 * min(zone.size, site.zone(each).size), each) for each in others]

@@ -76,7 +76,8 @@ def modelled(zone: Zone, surfaces: list[Surface]) -> list[Surface]:
 
 
 def add_fitted(network: Network, zone_id: str, model: FittedModel) -> None:
-    room, mass = air(zone_id), ("mass", zone_id)
+    room = air(zone_id)
+    mass = ("mass", zone_id)
     network.add(room, model.air_j_per_k)
     network.add(mass, model.mass_j_per_k)
     network.feed(room, heat(zone_id), 1.0)
@@ -112,7 +113,8 @@ def add_zone(network: Network, zone: Zone, surfaces: list[Surface], joined: Coll
         faces[_add_surface(network, zone, surface, area_m2, joined)] = area_m2
     shares = {room: 1.0}
     if zone.model == "standard":
-        if glass_m2 := sum(windows_m2.values()):
+        glass_m2 = sum(windows_m2.values())
+        if glass_m2:
             faces[_add_glass(network, zone.id, glass_m2)] = glass_m2
         shares = {face: area_m2 / sum(faces.values()) for face, area_m2 in faces.items()}
         for one, other in combinations(faces, 2):
@@ -124,7 +126,8 @@ def add_zone(network: Network, zone: Zone, surfaces: list[Surface], joined: Coll
 
 def _add_glass(network: Network, zone_id: str, area_m2: float) -> Hashable:
     """All of a zone's windows, as one inner pane."""
-    pane, convection_w_per_m2k = ("glass", zone_id), 1 / _EAST_WEST.inner_m2k_per_w
+    pane = ("glass", zone_id)
+    convection_w_per_m2k = 1 / _EAST_WEST.inner_m2k_per_w
     network.add(pane, PANE_J_PER_M2K * area_m2)
     network.link(air(zone_id), pane, convection_w_per_m2k * area_m2)
     # A window's U-value includes its inner film, which the network has apart.
@@ -140,7 +143,8 @@ def _add_surface(
     """Add a surface's faces, and return the inner one."""
     layers = LAYERS[surface.facing]
     beyond = surface.neighbour or ("outside", surface.facing)
-    inner, outer = ("face", zone.id, beyond), ("far face", zone.id, beyond)
+    inner = ("face", zone.id, beyond)
+    outer = ("far face", zone.id, beyond)
     network.add(inner, layers.face_j_per_m2k * area_m2)
     network.link(air(zone.id), inner, area_m2 / layers.inner_m2k_per_w)
     if surface.neighbour in joined:

@@ -20,7 +20,8 @@ class Sun:
         times = pd.Timestamp(since).tz_convert("UTC") + pd.to_timedelta(hours, unit="h")
         position = solarposition.ephemeris(times, latitude, longitude)
         self.zenith: Floats = position["zenith"].to_numpy()
-        self._azimuth, self._day_of_year = position["azimuth"].to_numpy(), times.day_of_year.to_numpy()
+        self._azimuth = position["azimuth"].to_numpy()
+        self._day_of_year = times.day_of_year.to_numpy()
 
     def split(self, ghi: Floats) -> tuple[Floats, Floats]:
         """Global horizontal light as its direct normal and diffuse parts, by Erbs's correlation."""

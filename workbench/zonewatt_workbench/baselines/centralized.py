@@ -28,7 +28,9 @@ class Centralized(Baseline):
     def __init__(
         self, site: Site, theta: dict[int, float] | None = None, solver: SolverName = "daqp"
     ) -> None:
-        self._site, self._timetable, self._circuits = site, Timetable(site), Circuits(site)
+        self._site = site
+        self._timetable = Timetable(site)
+        self._circuits = Circuits(site)
         self.controllers = Controllers(site, site.index, solver_kind("daqp"))
         theta = theta or theta_of(site)
         self._theta = np.array([theta[zone.priority] for zone in site.zones])
@@ -36,7 +38,9 @@ class Centralized(Baseline):
         beside = self.controllers.beliefs.neighbours
         #: Each pair of a zone and a neighbour: the zone, the neighbour's number among its own, and its place.
         pairs = [
-            (place, n, site.index[other]) for place, own in enumerate(beside) for n, other in enumerate(own)
+            (place, number, site.index[other])
+            for place, own in enumerate(beside)
+            for number, other in enumerate(own)
         ]
         self._pairs = np.array(pairs, dtype=int).reshape(-1, 3).T
 
@@ -45,10 +49,8 @@ class Centralized(Baseline):
         zones.observe(Outlook(self._site, self._timetable, tick), states, np.zeros(len(states)))
         if not zones.planning.all():
             raise SolverError("a zone has no temperature")
-        first_w = (
-            self._solve(self.joint(np.array([s.temp_c for s in states], dtype=float)))[:, 0]
-            * zones.w_per_unit
-        )
+        now_c = np.array([state.temp_c for state in states], dtype=float)
+        first_w = self._solve(self.joint(now_c))[:, 0] * zones.w_per_unit
         # The solver's tolerance must not count as a breach of a cap.
         caps = self._circuits.caps(float(tick.cap_w[0]), tick.circuit_w, zones.modes.counts)
         return caps.trim(first_w, [1] * len(states))
@@ -58,9 +60,12 @@ class Centralized(Baseline):
 
     def joint(self, now_c: Floats) -> Joint:
         """Of the step that the zones have observed."""
-        zones, count = self.controllers, len(now_c)
-        tick, moves = zones.outlook.tick, zones.outlook.moves
-        _, firsts, block = np.unique(moves.starts * self._site.step_s // BLOCK_S, True, True)
+        zones = self.controllers
+        count = len(now_c)
+        tick = zones.outlook.tick
+        moves = zones.outlook.moves
+        blocks_of_moves = moves.starts * self._site.step_s // BLOCK_S
+        _, firsts, block = np.unique(blocks_of_moves, return_index=True, return_inverse=True)
         within = (block == np.arange(len(firsts))[:, None]) * moves.lengths
         # A block's effect is that of a lasting change at its start, less that of one at its end.
         since = moves.ends[:, None] + 1 - np.append(moves.starts[firsts], self._site.horizon_steps)

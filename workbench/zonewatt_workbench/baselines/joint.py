@@ -54,22 +54,28 @@ class Joint:
 
 def solve_fast(joint: Joint) -> Floats:
     """u, with a row for each zone. The variables are u, the drift, and the distance outside each band."""
-    zones, banded, (changes, last) = joint.zones, joint.banded, joint.moves
-    free_c, limit, drifts = zones.free_c.ravel(), zones.limit.ravel(), len(joint.now_c)
+    zones = joint.zones
+    banded = joint.banded
+    (changes, last) = joint.moves
+    free_c = zones.free_c.ravel()
+    limit = zones.limit.ravel()
+    drifts = len(joint.now_c)
     moving = changes.T @ sparse.diags(joint.weighted(zones.move_weight))
     costs = (
         moving @ changes + sparse.diags(joint.weighted(zones.quadratic)),
         sparse.csr_array((drifts, drifts)),
     )
     temp = sparse.hstack((joint.warming, joint.coupling, sparse.csr_array((len(limit), len(banded)))), "csr")
-    size, free = temp.shape[1], np.full(drifts + len(banded), np.inf)
+    size = temp.shape[1]
+    free = np.full(drifts + len(banded), np.inf)
     # The building's rows are stored in full, zeros too. The solver then orders them last, and all stays sparse.
     whole = sparse.csr_array(np.ones((zones.limit.shape[1], len(limit))))
     whole.data = joint.drawn_kw[: whole.shape[0]].toarray().ravel()
     caps = sparse.vstack((whole, joint.drawn_kw[whole.shape[0] :]), "csr")
     caps.resize(len(joint.caps_kw), size)
     solver = piqp.SparseSolver()
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-5  # a tenth of a watt in u
+    solver.settings.eps_abs = 1e-5  # a tenth of a watt in u
+    solver.settings.eps_duality_gap_abs = 1e-5
     solver.settings.preconditioner_iter = 1
     solver.setup(
         sparse.csc_matrix(2 * sparse.block_diag((*costs, sparse.diags(joint.weighted(zones.alpha)[banded])))),
@@ -94,9 +100,12 @@ def solve_plainly(joint: Joint) -> Floats:
 
     from zonewatt_zone.solvers.plain import solved
 
-    zones, banded, (changes, last) = joint.zones, joint.banded, joint.moves
+    zones = joint.zones
+    banded = joint.banded
+    (changes, last) = joint.moves
     limit = zones.limit.ravel()
-    u, drift_k = cp.Variable(len(limit)), cp.Variable(len(joint.now_c))
+    u = cp.Variable(len(limit))
+    drift_k = cp.Variable(len(joint.now_c))
     temp_c = zones.free_c.ravel() + joint.warming @ u + joint.coupling @ drift_k
     cost = joint.weighted(zones.quadratic) @ cp.square(u) + joint.weighted(zones.linear) @ u
     cost += joint.weighted(zones.move_weight) @ cp.square(changes @ u - last)
@@ -107,11 +116,12 @@ def solve_plainly(joint: Joint) -> Floats:
         u <= limit,
     ]
     if len(banded):
-        # The nearest temperature within the band; v is the distance from it.
-        nearest_c, v = cp.Variable(len(banded)), cp.Variable(len(banded))
-        cost += joint.weighted(zones.alpha)[banded] @ cp.square(v)
+        # The nearest temperature within the band, and the distance from that.
+        nearest_c = cp.Variable(len(banded))
+        outside_k = cp.Variable(len(banded))
+        cost += joint.weighted(zones.alpha)[banded] @ cp.square(outside_k)
         constraints += [
-            temp_c[banded] == nearest_c + v,
+            temp_c[banded] == nearest_c + outside_k,
             nearest_c >= np.maximum(zones.low_c.ravel()[banded], -FAR_C),
             nearest_c <= np.minimum(zones.high_c.ravel()[banded], FAR_C),
         ]

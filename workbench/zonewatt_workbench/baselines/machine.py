@@ -28,7 +28,9 @@ class BaselineMachine(Machine):
     deadline = None
 
     def __init__(self, site: Site, baseline: Baseline, stopwatch: Callable[[], float]) -> None:
-        self._site, self._baseline, self._stopwatch = site, baseline, stopwatch
+        self._site = site
+        self._baseline = baseline
+        self._stopwatch = stopwatch
         self._modes = Modes.of(site)
         self._tick: Tick | None = None
         self._states: list[State] = []
@@ -36,10 +38,12 @@ class BaselineMachine(Machine):
     def handle(self, message: Message, now: float) -> Sequence[Message]:
         # In memory, nothing is lost or reordered: a tick, then the states in the zones' order.
         if isinstance(message, Tick):
-            self._tick, self._states = message, []
+            self._tick = message
+            self._states = []
         elif isinstance(message, State):
             self._states.append(message)
-        tick, count = self._tick, len(self._site.zones)
+        tick = self._tick
+        count = len(self._site.zones)
         if tick is None or len(self._states) < count:
             return []
         began = self._stopwatch()
@@ -47,22 +51,26 @@ class BaselineMachine(Machine):
         try:
             power_w = self._baseline.decide(tick, self._states)
         except SolverError:
-            power_w, fallback = np.zeros(count), "solver_failed"
+            power_w = np.zeros(count)
+            fallback = "solver_failed"
         solve_s = (self._stopwatch() - began) / count
-        steps, self._modes = self._site.horizon_steps, self._modes.named(self._site, tick.heating)
-        more = self._modes.counts.tolist(), self._baseline.advice() or [None] * count
+        steps = self._site.horizon_steps
+        self._modes = self._modes.named(self._site, tick.heating)
+        counted = self._modes.counts.tolist()
+        advices = self._baseline.advice() or [None] * count
+        zones = zip(self._site.index, power_w.tolist(), counted, advices, strict=True)
         return [
             Plan(
                 run=tick.run,
                 step=tick.step,
                 zone=zone_id,
-                power_w=np.full(steps, watts * counts),
-                uncapped_w=watts * (not counts),
+                power_w=np.full(steps, watts if counts else 0.0),
+                uncapped_w=0.0 if counts else watts,
                 advice=advice,
                 temp_c=np.full(steps, np.nan),
                 allowance_w=tick.cap_w,
                 solve_s=solve_s,
                 fallback=fallback,
             )
-            for zone_id, watts, counts, advice in zip(self._site.index, power_w.tolist(), *more, strict=True)
+            for zone_id, watts, counts, advice in zones
         ]

@@ -17,20 +17,27 @@ from zonewatt_workbench.baselines.machine import Baseline
 
 FIRST_H_PER_K = 0.5
 H_PER_K_RANGE = (0.2, 2.0)
+#: A room that is further than this from its band when people come was late.
 LATE_K = 0.2
-SOONER, LATER = 1.4, 0.9
+#: Its hours for each kelvin grow by the first factor if it was, and shrink by the second if it was not.
+SOONER = 1.4
+LATER = 0.9
 
 
 class Reactive(Baseline):
     def __init__(self, site: Site) -> None:
-        self._site, self._timetable, self._modes = site, Timetable(site), Modes.of(site)
+        self._site = site
+        self._timetable = Timetable(site)
+        self._modes = Modes.of(site)
         self._circuits = Circuits(site)
         self._h_per_k = np.full(len(site.zones), FIRST_H_PER_K)
         self._starting = np.zeros(len(site.zones), dtype=bool)
 
     def decide(self, tick: Tick, states: list[State]) -> Floats:
-        before, modes = self._modes, self._modes.named(self._site, tick.heating)
-        self._modes, limits = modes, self._timetable.limits
+        before = self._modes
+        modes = self._modes.named(self._site, tick.heating)
+        self._modes = modes
+        limits = self._timetable.limits
         temp_c = np.array([state.temp_c for state in states], dtype=float)
         occupied = np.array([state.occupied for state in states])
         in_h, coming = self._coming_bands(tick)
@@ -42,9 +49,8 @@ class Reactive(Baseline):
         self._starting = ~occupied & coming.occupied & (self._starting | (in_h <= self._h_per_k * short_k))
 
         running = self._starting | (coming.occupied & (in_h == 0))
-        last_w = np.array([state.power_w + state.uncapped_w for state in states]) * (
-            modes.sign == before.sign
-        )
+        drawn_w = np.array([state.power_w + state.uncapped_w for state in states])
+        last_w = np.where(modes.sign == before.sign, drawn_w, 0.0)
         kept = Bands(
             np.where(running, coming.low_c, -np.inf), np.where(running, coming.high_c, np.inf), running
         )
@@ -57,4 +63,4 @@ class Reactive(Baseline):
         site = self._site
         bands = self._timetable.zone_bands_ahead(tick.time + site.step, site.horizon_steps, tick.bookings)
         first = bands.occupied.argmax(axis=0)
-        return first * site.step_s / 3600, bands[first, np.arange(len(first))]
+        return first * site.step_s / 3600, bands.in_rows(first)

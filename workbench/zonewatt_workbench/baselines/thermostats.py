@@ -19,7 +19,7 @@ STAGES = 5
 SHED_OVER = 0.95
 RESTORE_UNDER = 0.85
 #: As is usual, a cooling set point is this far inside the band from an hour before people come, and
-#: this far outside it otherwise. A heating one is at the band's edge, and set back as far as it turns.
+#: this far outside it otherwise. A heating one is at the band's edge, and set back as far as it goes.
 INSIDE_K = 0.5
 OUTSIDE_K = 2.2
 PRECOOL_H = 5
@@ -55,7 +55,8 @@ class StagedShedding(Uncontrolled):
                 self._stage = min(self._stage + 1, STAGES * len(levels))
             elif power_w < RESTORE_UNDER * readings.cap_w:
                 self._stage = max(self._stage - 0.5, 0.0)
-        shed_k = np.clip(self._stage - STAGES * (len(levels) - 1 - rank), 0, STAGES) * targets.modes.counts
+        shed_k = np.clip(self._stage - STAGES * (len(levels) - 1 - rank), 0, STAGES)
+        shed_k = np.where(targets.modes.counts, shed_k, 0.0)
         request_w = targets.request_w * (1 - shed_k / STAGES)
         command = super().update(replace(targets, request_w=request_w), readings)
         setpoint = targets.range.rounded(np.maximum(self._usual(targets), targets.limit) - shed_k)
@@ -71,8 +72,8 @@ class StagedShedding(Uncontrolled):
         cools = ~targets.modes.heating
         next_hour = self._timetable.zone_bands_ahead(targets.time, self.site.steps_in(1 / 24) + 1)
         edge = next_hour.signed_edge(targets.modes.sign).max(axis=0)
-        setback = targets.range.idle + (COOLING_SETBACK_K - OUTSIDE_K) * cools
-        return np.where(np.isfinite(edge), edge + INSIDE_K * cools, setback)
+        setback = targets.range.idle + np.where(cools, COOLING_SETBACK_K - OUTSIDE_K, 0.0)
+        return np.where(np.isfinite(edge), edge + np.where(cools, INSIDE_K, 0.0), setback)
 
 
 class Unplanned(DemandLimiter):

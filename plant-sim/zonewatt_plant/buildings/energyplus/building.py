@@ -21,7 +21,9 @@ class EnergyPlusBuilding(Building):
     """EnergyPlus needs an end date. When that comes, a new run replays the last days and takes over."""
 
     def __init__(self, site: Site, weather: Weather, days_a_run: int = 60) -> None:
-        self._site, self._weather, self._days_a_run = site, weather, days_a_run
+        self._site = site
+        self._weather = weather
+        self._days_a_run = days_a_run
         step_min = site.step_s // 60
         self._own_min = max(m for m in range(1, LONGEST_STEP_MIN + 1) if step_min % m == 0)
         self._engine: Engine | None = None
@@ -55,7 +57,8 @@ class EnergyPlusBuilding(Building):
             variables=[(AIR, zone_name(place)) for place in places],
             sets_heat=True,
         )
-        self._engine = engine = Engine("in.epJSON", json.dumps(model), epw, taps)
+        engine = Engine("in.epJSON", json.dumps(model), epw, taps)
+        self._engine = engine
         for _ in range((begins.hour * 60 + begins.minute) // self._own_min):  # it can start only at midnight
             engine.step(np.zeros(len(loads)))
         for heat in self._recent:

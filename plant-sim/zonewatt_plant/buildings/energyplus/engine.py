@@ -67,7 +67,8 @@ class Taps:
 class Engine:
     def __init__(self, name: str, model: str, epw: str, taps: Taps) -> None:
         """`name` is the model's file name, whose ending says its format."""
-        self._api, self._taps = load_api(), taps
+        self._api = load_api()
+        self._taps = taps
         self._temporary = TemporaryDirectory(prefix="zonewatt-energyplus-")
         self._folder = Path(self._temporary.name)
         (self._folder / name).write_text(model, encoding="utf-8")
@@ -141,7 +142,8 @@ class Engine:
         )
 
     def _connect(self, state: Any) -> None:
-        exchange, taps = self._api.exchange, self._taps
+        exchange = self._api.exchange
+        taps = self._taps
 
         def handles(find: Any, names: Sequence[tuple[str, ...]]) -> list[int]:
             found = [find(state, *name) for name in names]

@@ -121,7 +121,8 @@ def _constructions() -> Model:
     materials: dict[str, dict[str, Any]] = {}
     constructions: dict[str, dict[str, Any]] = {}
     for facing in dict.fromkeys(_BUILT_LIKE.values()):
-        layers, thickness_m = LAYERS[facing], 0.1 if facing == "up" else 0.2
+        layers = LAYERS[facing]
+        thickness_m = 0.1 if facing == "up" else 0.2
         materials[facing] = {
             "roughness": "MediumRough",
             "thickness": thickness_m,
@@ -158,7 +159,8 @@ def _add_surfaces(model: Model, site: Site, zone: Zone, surfaces: list[Surface])
     for surface in surfaces:
         corner, right, up = np.array(_SIDES[surface.facing]) * box_m
         share = surface.area_m2 / float(np.linalg.norm(right) * np.linalg.norm(up))
-        corner, right = corner + used[surface.facing] * right, share * right
+        corner = corner + used[surface.facing] * right
+        right = share * right
         used[surface.facing] += share
         other = None if surface.neighbour is None else zone_name(site.index[surface.neighbour])
         name = f"{own} to {other or surface.facing}"

@@ -1,1 +1,1 @@
-"""A building that others designed: an EnergyPlus model with its own HVAC, steered through its thermostats."""
+"""A building that others designed: an EnergyPlus model with its own HVAC, controlled through its thermostats."""

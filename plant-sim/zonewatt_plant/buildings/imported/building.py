@@ -148,5 +148,6 @@ class ImportedBuilding(MeteredBuilding):
 
     def close(self) -> None:
         if self._engine:
-            engine, self._engine = self._engine, None
+            engine = self._engine
+            self._engine = None
             engine.close(self._keep)

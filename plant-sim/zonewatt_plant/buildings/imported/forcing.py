@@ -5,7 +5,7 @@ kept outside the model, and the model gets a set point that it cannot reach whil
 one that asks for nothing while it is to rest. These always hold:
 
 - The model's cooling set point is above its heating one. The reverse is fatal.
-- A unit stops before it turns from heating to cooling, or back.
+- A unit stops before it changes over from heating to cooling, or back.
 - The side that does not cycle, such as the heating of a site that cools, never undoes a run.
 """
 
@@ -97,12 +97,12 @@ class Forcing:
         return Forced(SetPoints(cooling_c, heating_c), backup_allowed=calls_backup | ~self._heating)
 
     def _automatic_mode(self, scheduled: SetPoints, sensed_c: Floats) -> Flags:
-        """Whether each heats. Left to itself, a thermostat turns when its room passes the other set point."""
+        """Whether each heats. Left to itself, a thermostat changes over when its room passes the other set point."""
         is_past_other = np.where(
             self._heating, sensed_c > scheduled.cooling_c, sensed_c < scheduled.heating_c
         )
-        turns = is_past_other & (self._rested_s >= CHANGEOVER_DELAY_S)
-        return np.where(turns, ~self._heating, self._heating)
+        changes_over = is_past_other & (self._rested_s >= CHANGEOVER_DELAY_S)
+        return np.where(changes_over, ~self._heating, self._heating)
 
     def _other_side(self, given_c: Floats, scheduled: SetPoints) -> SetPoints:
         """It keeps the model's schedule; or only the limits, where zonewatt chooses the zone's mode."""

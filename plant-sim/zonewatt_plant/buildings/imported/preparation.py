@@ -37,7 +37,8 @@ _REPLACED = (
 
 def prepare(source: Source, site: Site, climate: Climate, first: date, last: date, *, report: bool) -> None:
     """With `report`, EnergyPlus writes the meters at each of its steps, and the sizes of units that cycle."""
-    document, per_hour = source.document, 3600 // site.control_interval_s
+    document = source.document
+    per_hour = 3600 // site.control_interval_s
     _keep_sky(source)
     for each in source.objects(*(kind for kind in document.keys() if kind.startswith(_REPLACED))):  # noqa: SIM118
         document.removeidfobject(each)

@@ -29,7 +29,8 @@ def start_run(
 ) -> Engine:
     """An engine that has reached the first of the site's `steps`. `advance` runs one interval of the warm-up."""
     begins = weather.standard_time(steps.start)
-    first, last = begins.date() - timedelta(days=WARM_UP_DAYS), weather.standard_time(steps[-1]).date()
+    first = begins.date() - timedelta(days=WARM_UP_DAYS)
+    last = weather.standard_time(steps[-1]).date()
     climate = Climate(weather)
     prepare(source, site, climate, first, last, report=keep is not None)
     weather_days = (first, last)

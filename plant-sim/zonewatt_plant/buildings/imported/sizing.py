@@ -14,7 +14,8 @@ from zonewatt_plant.weather.series import Weather
 
 EXCEEDED_PERCENT = 0.4
 #: A file of one season must still give the equipment of the other some size.
-MILDEST_WINTER_C, MILDEST_SUMMER_C = 12.0, 24.0
+MILDEST_WINTER_C = 12.0
+MILDEST_SUMMER_C = 24.0
 
 
 class Climate:
@@ -28,11 +29,13 @@ class Climate:
 
     def design_days(self) -> dict[str, dict[str, Any]]:
         """The fields of each SizingPeriod:DesignDay, by name."""
-        temp_c, dew_c = self._records["temp_c"], self._records["dew_c"]
+        temp_c = self._records["temp_c"]
+        dew_c = self._records["dew_c"]
         daily_c = temp_c.reshape(-1, 24)
         months = np.unique(self._months)
         means_c = [daily_c[self._months == month].mean() for month in months]
-        coldest, hottest = int(months[np.argmin(means_c)]), int(months[np.argmax(means_c)])
+        coldest = int(months[np.argmin(means_c)])
+        hottest = int(months[np.argmax(means_c)])
         range_k = float(np.ptp(daily_c[self._months == hottest], axis=1).mean())
         cold_c = min(float(np.percentile(temp_c, EXCEEDED_PERCENT)), MILDEST_WINTER_C)
         days = {"Cold": self._day("WinterDesignDay", coldest, cold_c, cold_c, 0.0)}
