@@ -23,8 +23,10 @@ from zonewatt.step.modes import Modes
 
 
 class CyclingUnits:
-    def __init__(self, site: Site, equipment: ZoneEquipment, run_times: RunTimes) -> None:
+    def __init__(self, site: Site, equipment: ZoneEquipment, run_times: RunTimes, *, live: bool) -> None:
+        """Unless it is `live`, each thermostat is taken to obey, so that the commands are those of live control."""
         count = len(site.zones)
+        self._live = live
         self._equipment = equipment
         self._run_times = run_times
         self._state = RunState(equipment, run_times)
@@ -65,7 +67,7 @@ class CyclingUnits:
         is_on_meter = modes.counts & self._equipment.cycles
         self._stage_w = np.where(is_on_meter, modes.most_w / self._equipment.stages, 0.0)
         has_the_command = np.abs(readings.setpoint_c - self._commanded_c) < DEAD_BAND_K
-        self._obeys = np.isnan(self._commanded_c) | has_the_command
+        self._obeys = np.isnan(self._commanded_c) | has_the_command | (not self._live)
         self._state.observe(
             since_s, readings.time_s, self._room, self._read_back, readings.stage, self._stage_w, shown_w
         )

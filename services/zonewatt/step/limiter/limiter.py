@@ -53,7 +53,7 @@ class DemandLimiter:
         self.breakdown = Breakdown(site, equipment, resume)
         self.run_times = RunTimes(site, equipment, resume.switches)
         self.relays = Relays(site, equipment, self.run_times)
-        self.cycling = CyclingUnits(site, equipment, self.run_times)
+        self.cycling = CyclingUnits(site, equipment, self.run_times, live=live)
         self.modulating = ModulatingUnits(site, equipment, resume.learned_response, live=live)
         self._account = WindowAccount(site, self.meter, float(equipment.delay_s.max()))
         self._last_resort = LastResort(equipment, site.setpoint_interval_s)

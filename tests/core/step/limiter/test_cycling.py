@@ -1,11 +1,14 @@
 """Units of 1 kW that are comfortable at 23.5 °C, and are told to wait with 29 °C."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 from tests.support.limiter import COMFORT_C, WAIT_C, Limiter, zone
 from zonewatt.messages import Hold
 from zonewatt.step.checkpoint import Checkpoint
+from zonewatt.step.limiter.limiter import DemandLimiter
 from zonewatt_workbench.baselines.thermostats import Unplanned
 
 RUN, WAIT = COMFORT_C, WAIT_C
@@ -43,6 +46,15 @@ def test_power_is_kept_for_a_unit_that_is_set_by_hand_while_its_room_is_near_tha
     limiter = units(1, 2, cap_w=1500)
     limiter.targets = limiter.targets.fixed_at(np.array([22.0, np.nan]))
     assert limiter.setpoints_c([first_c, 25], meter_w=0) == [22, second_c]
+
+
+def test_in_shadow_mode_a_unit_that_runs_on_is_still_said_to_wait_for_the_cap():
+    limiter = units(1, cap_w=0, kind=partial(DemandLimiter, live=False))
+    for _ in range(6):
+        limiter.standing_c = np.array([np.nan])
+        limiter.update(meter_w=1000, stage=1)
+    assert limiter.reasons == ["cap"]
+    assert limiter.command.setpoint_c.tolist() == [WAIT]
 
 
 def test_a_unit_that_waits_starts_once_the_window_has_saved_enough_for_it():
