@@ -40,10 +40,10 @@ def _first_poll_s(devices: list[object], ask: list[str]) -> float:
     ]
     began, driving = time.perf_counter(), Driving(points, ask=ask, timeout_s=3)
     with closing(driving.driver):
-        while len(driving.news) < POINTS:
+        while len(driving.events) < POINTS:
             time.sleep(0.005)
         took_s = time.perf_counter() - began
-    if failed := [each for each in driving.news if not isinstance(each, Reading)]:
+    if failed := [each for each in driving.events if not isinstance(each, Reading)]:
         raise SystemExit(f"{len(failed)} points were not read, such as {failed[0]}")
     return took_s
 

@@ -52,7 +52,7 @@ def open_gateway(
         points = stack.enter_context(open_field(wiring, points_broker, operation.speed, access))
         write = points.write if operation.live else None
         machine = GatewayMachine(
-            site, wiring, points.news, write, clock, resume, file.save, operation.start_timeout_s
+            site, wiring, points.events, write, clock, resume, file.save, operation.start_timeout_s
         )
         of_files = [file.troubles, *points.troubles]
         machine.conductor.notices.file_troubles = lambda: [

@@ -9,7 +9,17 @@ from random import Random
 import numpy as np
 
 from tests.chaos.promises import Violation
-from tests.gateway.house import ALWAYS, BEAT_S, HIGH_C, LOW_C, OFFICE, RATED_W, SETPOINT, House, house_site
+from tests.gateway.house import (
+    ALWAYS,
+    HIGH_C,
+    INTERVAL_S,
+    LOW_C,
+    OFFICE,
+    RATED_W,
+    SETPOINT,
+    House,
+    house_site,
+)
 from zonewatt.physics.network import Network
 from zonewatt.site.schema import OnOff
 from zonewatt_plant.buildings.rc import RcBuilding
@@ -53,7 +63,7 @@ def house_of(kind, metered, mode, office, strategy, guard, limits, circuits):
         for zone, output, circuit in zip(site.zones, OUTPUTS[kind], (None, "inner", "outer"), strict=False)
     ]
     site = site.model_copy(update={"zones": zones})
-    fine = site.model_copy(update={"step_s": BEAT_S})
+    fine = site.model_copy(update={"step_s": INTERVAL_S})
     return site, fine, Weather(fine)
 
 
@@ -62,7 +72,7 @@ def lived_in(variant, hour):
     """The building's state after its rooms have run by themselves since the day before."""
     site, _, weather = house_of(*variant)
     house = House(site, season=weather)
-    while house.beat < 12 * hour:
+    while house.interval < 12 * hour:
         house.live()
     return house.building.snapshot()
 
@@ -104,8 +114,8 @@ class FieldTrial(House):
         for fault in [self.cut] * self.tight + random.choices(faults, k=6 if self.tight else 4):
             self.later(random.randrange(3, 30) if self.agenda or not self.tight else 0, fault)
 
-    def later(self, beats, action, *arguments):
-        self.agenda.setdefault(self.beat + beats, []).append((action, arguments))
+    def later(self, intervals, action, *arguments):
+        self.agenda.setdefault(self.interval + intervals, []).append((action, arguments))
 
     def spoil(self, device, name, value):
         """For a while, or to the end."""
@@ -156,7 +166,7 @@ class FieldTrial(House):
 
     def run(self):
         for _ in range(12 * self.hours):
-            while due := self.agenda.pop(self.beat, None):
+            while due := self.agenda.pop(self.interval, None):
                 for action, arguments in due:
                     action(*arguments)
             self.others = {self.site.gateway.cap: LIMIT_W - self.cap_w}

@@ -9,12 +9,12 @@ from tests.chaos.faults import Disk, Thrower
 from tests.chaos.field import FieldTrial, house_of
 from tests.chaos.hostile import GARBAGE, NUMBERS, TIMES, Hostile, topics_by_account
 from tests.chaos.promises import Operator, Promise, Violation
-from tests.gateway.house import BEAT_S
+from tests.gateway.house import INTERVAL_S
 from zonewatt.bus.topics import decode, encode, key_of, topic_of
 from zonewatt.messages import AnyCommand, Cleared, Meter, Settings, Summary, Tick
 from zonewatt_allocator.hub import Hub
 from zonewatt_gateway.clock import SteadyClock
-from zonewatt_gateway.field.driver import News, Reading
+from zonewatt_gateway.field.driver import EventQueue, Reading
 from zonewatt_gateway.field.payloads import value_in
 from zonewatt_gateway.machine import GatewayMachine
 from zonewatt_gateway.outputs.states import LOST_S
@@ -22,7 +22,7 @@ from zonewatt_zone.machine import ZoneMachine
 
 HOUR_S, YEAR_S = 3600, 365 * 86_400
 #: The services' faults end after three of the trial's four hours.
-FAULTS_END_BEATS = 36
+FAULTS_END_INTERVALS = 36
 
 
 @cache
@@ -38,10 +38,10 @@ class GatewayTrial(FieldTrial):
             return
         file = self.state.checkpoint_file()
         resume = file.resume(self.site, self.wall_s())
-        clock = SteadyClock(self.wall_s, lambda: self.beat * BEAT_S)
-        self.news = News()
+        clock = SteadyClock(self.wall_s, lambda: self.interval * INTERVAL_S)
+        self.events = EventQueue()
         self.gateway = GatewayMachine(
-            self.site, self.wiring, self.news, self.write, clock, resume, file.save, 0
+            self.site, self.wiring, self.events, self.write, clock, resume, file.save, 0
         )
         clock.on_jump = self.gateway.note_jump
         if self.is_checkpoint_behind:
@@ -101,7 +101,7 @@ class GatewayTrial(FieldTrial):
         faults = [self.jump, self.fill_disk, self.cut_power, self.throw, self.throw, self.attack, self.attack]
         for fault in [*self.random.choices(faults, k=5), *[self.operate] * 3]:
             self.later(self.random.randrange(1, 30), fault)
-        self.later(FAULTS_END_BEATS, self.end_faults)
+        self.later(FAULTS_END_INTERVALS, self.end_faults)
         with closing(self.state):
             super().run()
             self.check_recovered()
@@ -111,8 +111,8 @@ class GatewayTrial(FieldTrial):
         before_s = self.clock_error_s
         self.clock_error_s = self.random.choice([HOUR_S, -HOUR_S, YEAR_S, -YEAR_S, 420, -420])
         self.has_jumped = True
-        if beats := self.random.choice([0, 2, 6, 999]):
-            self.later(beats, setattr, self, "clock_error_s", 0)
+        if intervals := self.random.choice([0, 2, 6, 999]):
+            self.later(intervals, setattr, self, "clock_error_s", 0)
         elif self.gateway:
             self.gateway.drain(self.now)
             self.clock_error_s = before_s
@@ -154,7 +154,7 @@ class GatewayTrial(FieldTrial):
             self.deliver(self.hand_out(message, is_forged=True))
 
     def attack_points(self):
-        """From the devices' account. The true readings follow in the same beat."""
+        """From the devices' account. The true readings follow in the same interval."""
         random = self.random
         for sensor in self.wiring.sensors.values():
             if sensor is not self.site.gateway.cap:
@@ -163,7 +163,7 @@ class GatewayTrial(FieldTrial):
                 reading = Reading(
                     sensor, value_in(payload, None), retained=random.random() < 0.5, stamp=stamp
                 )
-                self.news.append(reading)
+                self.events.append(reading)
         self.settle()
 
     def end_faults(self):
@@ -233,7 +233,7 @@ class GatewayTrial(FieldTrial):
                 if machine.deadline is not None and machine.deadline <= self.now:
                     said += self.turn(service, machine.expire, self.now)
             self.deliver(said)
-            if turn and not (said or self.news):
+            if turn and not (said or self.events):
                 break
 
     def write(self, output, value):

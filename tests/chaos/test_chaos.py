@@ -39,7 +39,7 @@ def is_found(failure, find, seeds):
 
 
 def test_with_set_points_unbounded_they_find_one_beyond_a_limit(monkeypatch):
-    monkeypatch.setattr(SetpointScale, "own", lambda self, setpoint_c: 7.0)
+    monkeypatch.setattr(SetpointScale, "to_device", lambda self, setpoint_c: 7.0)
     assert is_found("beyond its limits", gateway.violation_in, range(0, 80, 4))
 
 

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from zonewatt.messages import ForecastFeed, ForecastPoint, Meter, Status, Summary
 from zonewatt.step.checkpoint import Checkpoint
-from zonewatt_gateway.field.driver import News, Reading, Written
+from zonewatt_gateway.field.driver import EventQueue, Reading, WriteResult
 from zonewatt_gateway.field.payloads import value_in
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.machine import GatewayMachine
@@ -14,12 +14,12 @@ from zonewatt_zone.machine import ZoneMachine
 class Bench:
     def __init__(self, site, resume=None, live=True, time=None):
         self.saved, self.failing = [resume or Checkpoint()], {}
-        self.site, self.wiring, self.news = site, Wiring.of(site), News()
+        self.site, self.wiring, self.events = site, Wiring.of(site), EventQueue()
         self.time, self.now, self.written = time or site.time_of(0) - site.step, 0.0, {}
         self.zones = ZoneMachine(site, site.index, "daqp", float)
         write = self.write if live else None
         self.gateway = GatewayMachine(
-            site, self.wiring, self.news, write, lambda: self.time, self.saved[0], self.saved.append, 0
+            site, self.wiring, self.events, write, lambda: self.time, self.saved[0], self.saved.append, 0
         )
         self.gateway.handle(Status(service="zones", online=True, zones=list(site.index)), 0)
 
@@ -27,12 +27,12 @@ class Bench:
         zone = output.topic[0]
         if zone not in self.failing:
             self.written[zone] = value
-        self.news.append(Written(output, value, *self.failing.get(zone, ())))
+        self.events.append(WriteResult(output, value, *self.failing.get(zone, ())))
 
     def say(self, **payloads):
         for sensor in self.wiring.sensors.values():
             if sensor.topic in payloads:
-                self.news.append(
+                self.events.append(
                     Reading(sensor, value_in(str(payloads[sensor.topic]).encode(), sensor.field))
                 )
 

@@ -12,14 +12,14 @@ from zonewatt.site import Site
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt.step.timetable import Timetable
 from zonewatt_allocator.allocation.machine import AllocatorMachine
-from zonewatt_gateway.field.driver import News, Reading, Written
+from zonewatt_gateway.field.driver import EventQueue, Reading, WriteResult
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.machine import GatewayMachine
 from zonewatt_plant.buildings.rc import RcBuilding
 from zonewatt_plant.weather.series import Weather
 from zonewatt_zone.machine import ZoneMachine
 
-LOW_C, HIGH_C, RATED_W, BEAT_S = 20.3, 23.0, 3000.0, 300
+LOW_C, HIGH_C, RATED_W, INTERVAL_S = 20.3, 23.0, 3000.0, 300
 AIR_W_PER_K = 220.0
 SETPOINT = {"kind": "setpoint", "min": 7, "max": 30}
 ALWAYS = [{"from": "00:00", "to": "24:00", "low_c": LOW_C, "high_c": HIGH_C}]
@@ -78,7 +78,7 @@ class Device:
 class House:
     def __init__(self, site, network=None, hour=0, season=None, building=None):
         self.site, self.wiring, self.timetable = site, Wiring.of(site), Timetable(site)
-        fine = site.model_copy(update={"step_s": BEAT_S})
+        fine = site.model_copy(update={"step_s": INTERVAL_S})
         self.season = season or Weather(fine)
         self.building = building or RcBuilding(fine, self.season, network or Network())
         self.devices = {zone.id: Device() for zone in site.zones}
@@ -89,7 +89,7 @@ class House:
             site.zone(name).points.heating_output: (name, d) for name, d in self.heaters.items()
         }
         self._gains_w = np.array([zone.gains_w_per_m2 * zone.area_m2 for zone in site.zones])
-        self.beat, self.start, self.now = round(hour * 12), site.time_of(0), 0.0
+        self.interval, self.start, self.now = round(hour * 12), site.time_of(0), 0.0
         self.time = self.start + timedelta(hours=hour)
         if building is None:
             self.building.restore([21.0] * len(self.building.snapshot()))
@@ -100,10 +100,10 @@ class House:
         self.start_gateway()
 
     def start_gateway(self):
-        self.news, resume = News(), replace(self.disk, run=self.disk.run + 1)
+        self.events, resume = EventQueue(), replace(self.disk, run=self.disk.run + 1)
         save = lambda checkpoint: setattr(self, "disk", checkpoint)  # noqa: E731
         self.gateway = GatewayMachine(
-            self.site, self.wiring, self.news, self.write, lambda: self.time, resume, save, 0
+            self.site, self.wiring, self.events, self.write, lambda: self.time, resume, save, 0
         )
         if self.zones is None:
             self.start_zones()
@@ -131,11 +131,11 @@ class House:
         failure = {"done": None, "denied": "denied"}.get(device.writes, "no answer")
         device.answered = not failure
         in_effect = device.value if device.reads_back and not failure else None
-        self.news.append(Written(output, value, failure, device.writes == "denied", in_effect))
+        self.events.append(WriteResult(output, value, failure, device.writes == "denied", in_effect))
 
     def say(self, sensor, value, **more):
         if sensor and value is not None:
-            self.news.append(Reading(sensor, value if isinstance(value, str) else float(value), **more))
+            self.events.append(Reading(sensor, value if isinstance(value, str) else float(value), **more))
 
     def settle(self):
         """Until the gateway has nothing more to take in or to write."""
@@ -143,7 +143,7 @@ class House:
             self.now += 0.1
             out = self.gateway.expire(self.now) if self.gateway else []
             self.deliver(out)
-            if turn and not (out or self.news):
+            if turn and not (out or self.events):
                 break
 
     def deliver(self, messages):
@@ -162,23 +162,23 @@ class House:
             self.say(points.power, points.power and device.meters(device.power_w))
         for output, (_, device) in self.by_output.items():
             self.say(device.reads_back and device.writes in ("done", "denied") and output, device.value)
-        self.say(gateway.outdoor, self.season.over(self.beat, 1)[0, 0])
+        self.say(gateway.outdoor, self.season.over(self.interval, 1)[0, 0])
         self.say(gateway.meter, self.meter_reads(sum(each.power_w for _, each in self.by_output.values())))
         for sensor, value in self.others.items():
             self.say(sensor, value)
 
     def run(self, hours):
-        """Returns each room's true temperature at the end of each beat."""
-        beats = round(hours * 12)
-        for _ in range(beats):
+        """Returns each room's true temperature at the end of each interval."""
+        intervals = round(hours * 12)
+        for _ in range(intervals):
             self.report()
             self.settle()
             self.live()
-        return np.array(self.temps_c[-beats:])
+        return np.array(self.temps_c[-intervals:])
 
     def live(self):
         bands, temps_c = self.timetable.zone_bands(self.time), self.building.temp_c
-        outdoor_c, heat_w = self.season.over(self.beat, 1)[0, 0], np.zeros(len(temps_c))
+        outdoor_c, heat_w = self.season.over(self.interval, 1)[0, 0], np.zeros(len(temps_c))
         for output, (zone, device) in self.by_output.items():
             place, sign = self.site.index[zone], 1 if device is self.heaters.get(zone) else self.site.sign
             temp_c, own_c = temps_c[place], sign * bands.signed_edge(sign, 0.5)[place]
@@ -187,9 +187,9 @@ class House:
             heat_w[place] += sign * device.delivers(device.power_w) - device.airing_w_per_k * (
                 temp_c - outdoor_c
             )
-        self.building.advance(self.beat, heat_w, self._gains_w * bands.occupied)
-        self.beat, self.now = self.beat + 1, self.now + BEAT_S
-        self.time = self.start + timedelta(seconds=self.beat * BEAT_S)
+        self.building.advance(self.interval, heat_w, self._gains_w * bands.occupied)
+        self.interval, self.now = self.interval + 1, self.now + INTERVAL_S
+        self.time = self.start + timedelta(seconds=self.interval * INTERVAL_S)
         self.temps_c.append(self.building.temp_c)
         self.powers_w.append([device.power_w for device in self.devices.values()])
 
@@ -201,7 +201,7 @@ class House:
             return value if output.first_state is None else output.states[int(value) - output.first_state]
         short_k = sign * ((own_c if value is None else value) - temp_c - device.offset_k)
         wanted_w = device.asked_w + AIR_W_PER_K * short_k
-        if device.band_k:  # it settles within the beat
+        if device.band_k:  # it settles within the interval
             wanted_w /= 1 + AIR_W_PER_K * device.band_k / RATED_W
         return float(np.clip(wanted_w, 0, RATED_W if output.kind == "setpoint" else zone.safe_power_w))
 

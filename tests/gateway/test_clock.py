@@ -142,7 +142,7 @@ def test_a_retained_cap_that_is_dated_ahead_is_of_unknown_age():
     bench = Bench(site)
     bench.step(a=26, b=26)
     ahead = bench.time + timedelta(hours=1)
-    bench.news.append(Reading(site.gateway.cap, 1.0, retained=True, stamp=ahead.isoformat()))
+    bench.events.append(Reading(site.gateway.cap, 1.0, retained=True, stamp=ahead.isoformat()))
     bench.step(a=26, b=26)
     assert bench.meter.cap_w == CAP_POINT["safe_w"]
 

@@ -106,7 +106,8 @@ class Trial:
                     summary
                     and summary["step"] == self.step - FIRST_STEP
                     and all(
-                        each.failure or not (each.due or each.busy) for each in self.machine.outputs.channels
+                        each.failure or not (each.is_due or each.is_busy)
+                        for each in self.machine.outputs.channels
                     )
                     and summary
                 )
@@ -118,7 +119,7 @@ class Trial:
         self.report(zones)
         sensors = [self.site.zone(zone).points.temp for zone in zones]
         expected_c = [self.building.temp_c[self.site.index[zone]] for zone in zones]
-        read = lambda: [self.machine.senses.sensors.value(sensor, self.clock()) for sensor in sensors]  # noqa: E731
+        read = lambda: [self.machine.readings.sensors.value(sensor, self.clock()) for sensor in sensors]  # noqa: E731
         wait_for(lambda: np.allclose(read(), expected_c, rtol=0, atol=1e-4), "the readings")
         self.step += 1
 

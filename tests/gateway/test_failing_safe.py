@@ -10,7 +10,7 @@ from zonewatt.bus.topics import encode
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt_gateway.field.payloads import value_in
 from zonewatt_gateway.field.sensors import Sensors
-from zonewatt_gateway.outputs.wishes import Wishes
+from zonewatt_gateway.outputs.command_builder import CommandBuilder
 from zonewatt_gateway.release import release_all
 
 POWER = {"kind": "power"}
@@ -117,7 +117,7 @@ def test_a_write_that_an_error_kept_from_its_driver_is_sent_again(monkeypatch):
 
 def test_an_error_in_following_the_plans_comes_again_in_the_gateways_own_work_which_ends_it(monkeypatch):
     bench = Bench(heated(POWER))
-    monkeypatch.setattr(Wishes, "plan", fail)
+    monkeypatch.setattr(CommandBuilder, "plan", fail)
     with pytest.raises(KeyError):
         bench.step(a=15, b=15)
     for _ in range(3):

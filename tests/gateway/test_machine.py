@@ -9,7 +9,7 @@ from tests.gateway.bench import Bench
 from tests.support.sites import make_site, site_data
 from zonewatt.errors import InputError
 from zonewatt.messages import Status
-from zonewatt_gateway.field.driver import Written
+from zonewatt_gateway.field.driver import WriteResult
 from zonewatt_gateway.field.payloads import payload_for, value_in
 from zonewatt_gateway.field.wiring import Wiring
 from zonewatt_gateway.release import release_all
@@ -221,7 +221,7 @@ def test_a_lost_release_is_sent_again_and_an_older_answer_is_not_taken_for_its()
 
     def lossy(output, value):
         tries.append(output.topic)
-        bench.news.append(Written(output, 1500.0 if tries == ["a/set"] else value))
+        bench.events.append(WriteResult(output, 1500.0 if tries == ["a/set"] else value))
 
     assert release_all(bench.gateway, lossy) == []
     assert tries == ["a/set", "b/set", "a/set"]

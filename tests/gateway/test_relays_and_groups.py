@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from tests.gateway.bench import Bench
 from tests.gateway.thermostats import rooms_site
-from zonewatt_gateway.field.driver import Reading, Written
+from zonewatt_gateway.field.driver import Reading, WriteResult
 
 
 def relay(topic, **more):
@@ -28,7 +28,7 @@ class Cold(Bench):
         self.writes.append((self.time, output.topic))
         is_denied = output.topic in self.denied
         self.stands |= {} if is_denied else {output.topic: value}
-        self.news.append(Written(output, value, "denied" if is_denied else None, is_denied))
+        self.events.append(WriteResult(output, value, "denied" if is_denied else None, is_denied))
 
     def run(self, seconds):
         for _ in range(seconds // 10):
@@ -36,7 +36,7 @@ class Cold(Bench):
             self.say(**{f"{topic}/power": 1000 * (value or 0) for topic, value in self.stands.items()})
             for each in self.wiring.outputs.values():
                 if point := getattr(each, "readback", None):
-                    self.news.append(Reading(point, "ON" if self.stands.get(each.topic) else "OFF"))
+                    self.events.append(Reading(point, "ON" if self.stands.get(each.topic) else "OFF"))
             self.settle()
             self.time += timedelta(seconds=10)
             self.now += 6

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from tests.gateway.house import HIGH_C, LOW_C, House, house_site
 from tests.gateway.thermostats import Rooms, output, rooms_site
-from zonewatt_gateway.field.driver import Flaw
+from zonewatt_gateway.field.driver import PointFault
 
 #: Each room needs about 1,000 W.
 TWO_OF_THREE_W = 2200
@@ -100,7 +100,7 @@ def test_a_change_by_hand_yields_to_the_cap_but_not_to_one_reading(minutes, stan
 def test_a_hub_that_is_away_for_a_minute_is_named():
     rooms = Rooms(rooms_site(count=1))
     rooms.run(17)
-    rooms.news.append(Flaw(rooms.site.zones[0].points.temp, "The hub is restarting", is_shared=True))
+    rooms.events.append(PointFault(rooms.site.zones[0].points.temp, "The hub is restarting", is_shared=True))
     rooms.settle()
     rooms.run(15)
     assert "The hub is restarting." in rooms.notices

@@ -10,7 +10,7 @@ from tests.support.sites import site_data
 from zonewatt.messages import Meter, Settings, Status, Summary
 from zonewatt.site import Site
 from zonewatt_allocator.allocation.machine import AllocatorMachine
-from zonewatt_gateway.field.driver import Reading, Written
+from zonewatt_gateway.field.driver import Reading, WriteResult
 from zonewatt_gateway.field.payloads import payload_for, value_in
 from zonewatt_gateway.machine import GatewayMachine
 
@@ -98,7 +98,7 @@ class Rooms(Bench):
         """The gateway is killed, and starts again from what it had saved."""
         resume = replace(self.saved[-1], run=self.saved[-1].run + 1)
         self.gateway = GatewayMachine(
-            self.site, self.wiring, self.news, self.write, lambda: self.time, resume, self.saved.append, 0
+            self.site, self.wiring, self.events, self.write, lambda: self.time, resume, self.saved.append, 0
         )
         self.gateway.handle(Status(service="allocator", online=True), 0)
         self.gateway.handle(Status(service="zones", online=True, zones=list(self.site.index)), 0)
@@ -108,7 +108,7 @@ class Rooms(Bench):
         payload = value_in(payload_for(output, value).encode(), None)
         self.writes.append((self.minute, output.topic, payload))
         self._on_their_way.append((self.minute + self.thermostats[zone].delay_min, zone, key, payload))
-        self.news.append(Written(output, value))
+        self.events.append(WriteResult(output, value))
 
     def settle(self):
         for _ in range(4):
@@ -144,7 +144,7 @@ class Rooms(Bench):
         for output in self.wiring.outputs.values():
             if point := getattr(output, "readback", None):
                 zone, key = output.topic.split("/")
-                self.news.append(Reading(point, self.thermostats[zone].shows[key]))
+                self.events.append(Reading(point, self.thermostats[zone].shows[key]))
 
     def _live(self):
         for thermostat, temp_c in zip(self.thermostats.values(), self.temp_c, strict=True):

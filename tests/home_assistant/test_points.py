@@ -13,7 +13,7 @@ from tests.support.sites import site_data, write_site
 from zonewatt.site import Site
 from zonewatt_feeds.home_assistant import fetch_its_prices
 from zonewatt_feeds.web import FeedError
-from zonewatt_gateway.field.driver import Flaw, Reading, Written
+from zonewatt_gateway.field.driver import PointFault, Reading, WriteResult
 from zonewatt_gateway.field.survey import survey
 from zonewatt_gateway.field.wiring import Wiring, access_to, open_field
 
@@ -41,16 +41,16 @@ def driving(home, site, state_dir, is_live=True):
     with open_field(
         Wiring.of(site), None, 60, access_to(site, home.token, state_dir, is_live=is_live)
     ) as field:
-        wait_for(lambda: field.news)
+        wait_for(lambda: field.events)
 
         def write(name, value):
-            field.news.clear()
+            field.events.clear()
             field.write(getattr(site.zones[0].points, name), value)
-            return wait_for(lambda: [each for each in list(field.news) if isinstance(each, Written)])[
+            return wait_for(lambda: [each for each in list(field.events) if isinstance(each, WriteResult)])[
                 0
             ].failure
 
-        write.news = field.news
+        write.events = field.events
         write.troubles = lambda: [each.text for each in field.troubles[0]()]
         yield write
 
@@ -89,7 +89,9 @@ def test_a_thermostat_that_is_renamed_meanwhile_is_named_and_no_write_to_it_succ
     site = site_of(home.url, {"thermostat": "climate.store"}, mode="cooling")
     with driving(home, site, tmp_path) as write:
         home.ask("config/entity_registry/update", entity_id="climate.store", new_entity_id="climate.cellar")
-        assert wait_for(lambda: any(isinstance(n, Flaw) and "renamed" in n.cause for n in list(write.news)))
+        assert wait_for(
+            lambda: any(isinstance(n, PointFault) and "renamed" in n.cause for n in list(write.events))
+        )
         assert (
             write("output", 24)
             == "it is climate.store, which is not in Home Assistant; it may have been renamed"
@@ -110,13 +112,13 @@ def test_a_steady_value_is_a_new_reading_only_when_it_is_reported_again(home, tm
     with driving(home, site, tmp_path) as write:
 
         def count(point):
-            return sum(getattr(each, "point", None) == point for each in list(write.news))
+            return sum(getattr(each, "point", None) == point for each in list(write.events))
 
         wait_for(lambda: count(points.running) >= 3, "three polls")
         assert count(points.power) == 1
         home.report("sensor.steady", 5, unit_of_measurement="kW")
         wait_for(lambda: count(points.power) == 2)
-        assert Reading(points.power, 5.0, "kW") in list(write.news)
+        assert Reading(points.power, 5.0, "kW") in list(write.events)
 
 
 def test_a_call_that_fails_gives_its_cause(home, tmp_path):
@@ -183,7 +185,7 @@ def test_a_mode_that_someone_else_has_chosen_stays_at_a_stop(home, tmp_path):
     with driving(home, site_of(home.url, {"thermostat": "climate.single"}), tmp_path) as write:
         assert write("output", 15) is None
         home.call("climate.set_hvac_mode", "climate.single", hvac_mode="cool")
-        wait_for(lambda: any(isinstance(each, Flaw) for each in list(write.news)))
+        wait_for(lambda: any(isinstance(each, PointFault) for each in list(write.events)))
         assert write("output", None) is None
     state = home.states()["climate.single"]
     home.call("climate.set_hvac_mode", "climate.single", hvac_mode="heat")

@@ -1,6 +1,7 @@
 """What passes between the gateway and a protocol's driver.
 
-No call on a driver waits for a device. What it learns, it appends to a queue that the gateway drains.
+No call on a driver waits for a device. A driver appends what it learns to a queue of events, and the gateway
+drains that queue from its own thread.
 """
 
 from collections import deque
@@ -10,15 +11,19 @@ from typing import Protocol
 from zonewatt.site.outputs import Writable
 from zonewatt.site.point import Point
 
-#: The flaw of a point whose driver has met an unexpected error.
+#: The fault of a point whose driver has met an unexpected error.
 UNREADABLE = "cannot be read, for an error in the gateway; its log has the cause"
-#: What a thermostat echoes whose mode is neither heating nor cooling.
+#: The failure of a write in which the driver has met an unexpected error.
+UNWRITABLE = "the gateway met an error; its log has the cause"
+#: What a thermostat echoes when it is neither heating nor cooling. Cooling is 0 and heating is 1.
 OTHER_MODE = -1.0
+#: Text from a device is cut to this many characters, since it ends up in notices.
+LONGEST_WORD = 40
 
 
 @dataclass(frozen=True)
 class Reading:
-    """Of an output, it is what stands in the device, and was read after every write's answer so far."""
+    """A point's value. For an output it is what stands in the device, read after every write answered so far."""
 
     point: Point
     #: In the point's own unit, or the number of a state; or what the point said in place of a number.
@@ -41,19 +46,22 @@ class Silence:
 
 
 @dataclass(frozen=True)
-class Flaw:
-    """In place of a reading: the point answers, and is not fit for its use."""
+class PointFault:
+    """In place of a reading: the point answers, but is not fit for its use."""
 
     point: Point
     #: It follows the point's name: "is out of service".
     cause: str
-    #: Whether all the points of its source have it. The cause is then a sentence, which is said once.
+    #: Whether all the points of its source have it. The cause is then a sentence, which is reported once.
     is_shared: bool = False
 
 
 @dataclass(frozen=True)
-class Written:
+class WriteResult:
+    """The answer to one write."""
+
     output: Writable
+    #: What was written. None is a release.
     value: float | None
     #: None if the write was acknowledged.
     failure: str | None = None
@@ -73,7 +81,7 @@ class Echo:
 
 
 @dataclass(frozen=True)
-class Fitted:
+class AdjustedValue:
     """The driver has fitted the write that is under way to the device's own range and step. It will echo this."""
 
     output: Writable
@@ -88,13 +96,15 @@ class Quota:
     writes_per_day: int
 
 
-OfOutput = Written | Echo | Fitted | Quota
-Item = Reading | Silence | Flaw | OfOutput
-News = deque[Item]
+PointEvent = Reading | Silence | PointFault
+OutputEvent = WriteResult | Echo | AdjustedValue | Quota
+Event = PointEvent | OutputEvent
+EventQueue = deque[Event]
 
 
 class Driver(Protocol):
     def write(self, output: Writable, value: float | None) -> None:
-        """None releases the point. Exactly one `Written` follows."""
+        """None releases the point. Exactly one `WriteResult` follows."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """End the driver's thread and its connections."""

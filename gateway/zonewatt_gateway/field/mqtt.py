@@ -17,7 +17,7 @@ from zonewatt.bus.broker import Broker
 from zonewatt.bus.connection import KEEPALIVE_S, NO_ANSWER, cause_of_failure, new_client
 from zonewatt.site.outputs import Writable
 from zonewatt.site.point import Point
-from zonewatt_gateway.field.driver import UNREADABLE, Flaw, News, Reading, Silence, Written
+from zonewatt_gateway.field.driver import UNREADABLE, EventQueue, PointFault, Reading, Silence, WriteResult
 from zonewatt_gateway.field.payloads import payload_for, value_in
 
 log = logging.getLogger(__name__)
@@ -27,8 +27,8 @@ _NO_SUBSCRIBER = 16
 
 
 class MqttDriver:
-    def __init__(self, broker: Broker, sensors: list[Point], news: News) -> None:
-        self._broker, self._news = broker, news
+    def __init__(self, broker: Broker, sensors: list[Point], events: EventQueue) -> None:
+        self._broker, self._events = broker, events
         self._sensors: dict[str, list[Point]] = defaultdict(list)
         for sensor in dict.fromkeys(sensors):
             self._sensors[str(sensor.topic)].append(sensor)
@@ -36,7 +36,7 @@ class MqttDriver:
         self._complaint, self._cause, self._reached = "", "", False
         # An acknowledgement can come before `publish` has returned its id.
         self._lock = threading.Lock()
-        self._sent: dict[int, Written] = {}
+        self._sent: dict[int, WriteResult] = {}
         self._early: dict[int, Any] = {}
         self._client: Client | None = None
         self._closing, self._ended = threading.Event(), threading.Event()
@@ -70,7 +70,7 @@ class MqttDriver:
         client.loop_stop()
         with self._lock:
             accepted, self._client = self._client is not None, None
-            self._news.extend(
+            self._events.extend(
                 replace(each, failure="the connection was lost") for each in self._sent.values()
             )
             self._sent, self._early = {}, {}
@@ -87,7 +87,7 @@ class MqttDriver:
         self._complaint = self._cause
 
     def _tell(self, cause: str) -> None:
-        self._news.extend(Silence(each, cause) for sensors in self._sensors.values() for each in sensors)
+        self._events.extend(Silence(each, cause) for sensors in self._sensors.values() for each in sensors)
 
     def _on_connect(self, client: Client, _user: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:
@@ -103,7 +103,7 @@ class MqttDriver:
         for (topic, sensors), reason in zip(self._sensors.items(), reasons, strict=False):
             if reason.is_failure:
                 cause = f"nothing, since the broker refuses a subscription to {topic} ({reason})"
-                self._news.extend(Silence(each, cause) for each in sensors)
+                self._events.extend(Silence(each, cause) for each in sensors)
 
     def _on_message(self, _client: Client, _user: Any, packet: MQTTMessage) -> None:
         if packet.retain and self._heard.get(packet.topic) == hash(bytes(packet.payload)):
@@ -114,27 +114,29 @@ class MqttDriver:
                 self._read(sensor, packet)
             except Exception:  # paho would end its network thread, and with it every reading and write
                 log.exception("met an unexpected error in a payload on %s", sensor.topic)
-                self._news.append(Flaw(sensor, UNREADABLE))
+                self._events.append(PointFault(sensor, UNREADABLE))
 
     def _read(self, sensor: Point, packet: MQTTMessage) -> None:
         if (value := value_in(packet.payload, sensor.field)) is not None:
             time_field = getattr(sensor, "time_field", None)
             stamp = value_in(packet.payload, time_field) if time_field else None
             said = None if stamp is None else str(stamp)
-            self._news.append(Reading(sensor, value, retained=bool(packet.retain), stamp=said))
+            self._events.append(Reading(sensor, value, retained=bool(packet.retain), stamp=said))
 
     def write(self, output: Writable, value: float | None) -> None:
         if (client := self._client) is None or not client.is_connected():
-            self._news.append(Written(output, value, "the points' broker is not connected", refused=True))
+            self._events.append(
+                WriteResult(output, value, "the points' broker is not connected", refused=True)
+            )
             return
         mid = client.publish(str(output.topic), payload_for(output, value), qos=1).mid
         with self._lock:
             if client is not self._client:
-                self._news.append(Written(output, value, "the connection was lost"))
+                self._events.append(WriteResult(output, value, "the connection was lost"))
             elif mid in self._early:
-                self._answer(Written(output, value), self._early.pop(mid))
+                self._answer(WriteResult(output, value), self._early.pop(mid))
             else:
-                self._sent[mid] = Written(output, value)
+                self._sent[mid] = WriteResult(output, value)
 
     def _on_ack(self, _client: Client, _user: Any, mid: int, reason: Any, _properties: Any) -> None:
         with self._lock:
@@ -143,12 +145,14 @@ class MqttDriver:
             else:
                 self._early[mid] = reason
 
-    def _answer(self, written: Written, reason: Any) -> None:
+    def _answer(self, written: WriteResult, reason: Any) -> None:
         if reason.is_failure:
             written = replace(written, failure=f"the broker denies it ({reason})", refused=True)
-        self._news.append(written)
+        self._events.append(written)
         if reason.value == _NO_SUBSCRIBER:
-            self._news.append(Flaw(written.output, "reaches nobody: no device is subscribed to its topic"))
+            self._events.append(
+                PointFault(written.output, "reaches nobody: no device is subscribed to its topic")
+            )
 
     def close(self) -> None:
         self._closing.set()

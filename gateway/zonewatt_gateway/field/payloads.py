@@ -6,7 +6,7 @@ from math import nan
 from typing import Any
 
 from zonewatt.site.outputs import ModeOutput, Output, Writable
-from zonewatt_gateway.field.driver import OTHER_MODE, Echo, Flaw, Reading, Silence
+from zonewatt_gateway.field.driver import OTHER_MODE, Echo, PointFault, Reading, Silence
 
 MAX_PAYLOAD_BYTES = 2**20
 _LONGEST_WORD = 40
@@ -51,9 +51,9 @@ def words_of(output: Writable) -> tuple[str, str] | None:
     return None
 
 
-def echo_of(device: Writable, news: Reading | Silence | Flaw) -> Echo:
-    """From the news of the point that reads it back."""
-    said = news.value if isinstance(news, Reading) else ""
+def echo_of(device: Writable, events: Reading | Silence | PointFault) -> Echo:
+    """From the events of the point that reads it back."""
+    said = events.value if isinstance(events, Reading) else ""
     word = said.strip().lower() if isinstance(said, str) else f"{said:g}"
     words = words_of(device)
     if word in _ABSENT or (isinstance(said, str) and not words):

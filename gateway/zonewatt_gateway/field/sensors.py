@@ -16,7 +16,7 @@ from zonewatt.site.points import CapSensor, MeterSensor, RunningSensor, Sensor, 
 from zonewatt.site.schema import MOST_STAGES
 from zonewatt.step.checks import ANY, OUTDOOR_C, POWER_W, ROOM_C, SUN_W_PER_M2, Checks
 from zonewatt.step.notices import Kind, Trouble
-from zonewatt_gateway.field.driver import Flaw, Reading, Silence
+from zonewatt_gateway.field.driver import PointFault, Reading, Silence
 from zonewatt_gateway.field.wiring import Wiring
 
 #: A zone's meter may show this many times its rating, and the other loads this many times the site's limit.
@@ -82,39 +82,39 @@ class Sensors:
         self._misnamed: dict[Point, str] = {}
         self._stamps: dict[Point, str] = {}
         #: When each last gave a reading. A retained one is of any age, and so has -inf.
-        self.heard_at_s = np.full(len(self._places), -inf)
+        self.reported_at_s = np.full(len(self._places), -inf)
 
     @property
-    def all_heard(self) -> bool:
+    def have_all_reported(self) -> bool:
         return bool(np.isfinite(self._checks.read_at_s[self._needed]).all())
 
     def shift(self, seconds: float) -> None:
         """The clock has jumped forward by this much. Each reading keeps its age."""
         self._checks.set_back(-seconds)
-        self.heard_at_s += seconds
+        self.reported_at_s += seconds
 
     def places(self, sensors: Sequence[Sensor | None]) -> list[int]:
         return [self._places[sensor] for sensor in sensors]
 
-    def take(self, news: Reading | Silence | Flaw, time: datetime) -> bool:
+    def take(self, events: Reading | Silence | PointFault, time: datetime) -> bool:
         """Returns whether it is a new reading."""
-        place, time_s = self._places[news.point], time.timestamp()
+        place, time_s = self._places[events.point], time.timestamp()
         sensor = self._all[place]
         self._share_a_fault.discard(sensor)
-        if isinstance(news, Flaw) and news.is_shared:
+        if isinstance(events, PointFault) and events.is_shared:
             self._share_a_fault.add(sensor)
-        if isinstance(news, Silence):
-            self._faults[sensor] = "sensor_silent", f"gives {news.cause}"
-            if not news.cause:
+        if isinstance(events, Silence):
+            self._faults[sensor] = "sensor_silent", f"gives {events.cause}"
+            if not events.cause:
                 del self._faults[sensor]
             return False
-        if isinstance(news, Flaw):
-            value, self._faults[sensor] = nan, ("sensor_fault", news.cause)
-        elif isnan(read_s := self._read_at_s(sensor, news, time_s)):
+        if isinstance(events, PointFault):
+            value, self._faults[sensor] = nan, ("sensor_fault", events.cause)
+        elif isnan(read_s := self._read_at_s(sensor, events, time_s)):
             return False
         else:
-            value, time_s = self._value(sensor, news), read_s
-            self.heard_at_s[place] = -inf if news.retained else time_s
+            value, time_s = self._value(sensor, events), read_s
+            self.reported_at_s[place] = -inf if events.retained else time_s
         self._checks.take(place, time_s, value)
         return True
 

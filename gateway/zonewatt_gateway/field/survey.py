@@ -9,14 +9,14 @@ from zonewatt.site import Site
 from zonewatt.site.outputs import Output, Writable, is_too_few_for_turns
 from zonewatt.site.point import Point
 from zonewatt.site.points import RunningSensor, Sensor
-from zonewatt_gateway.field.driver import Flaw, News, Quota, Reading, Silence
+from zonewatt_gateway.field.driver import EventQueue, PointFault, Quota, Reading, Silence
 from zonewatt_gateway.field.sensors import Sensors
 from zonewatt_gateway.field.wiring import Wiring, access_to, open_field
 
 #: Points that can be asked are waited for until none has answered for this long. Their drivers give up sooner.
 ASKED_S = 120.0
 
-Answer = Reading | Silence | Flaw
+Answer = Reading | Silence | PointFault
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,11 @@ class _Answers:
         self.writes_per_day: dict[Point, int] = {}
         self.awaited = set(wiring.readable)
 
-    def take(self, news: News) -> bool:
+    def take(self, events: EventQueue) -> bool:
         """Returns whether a point that was awaited has answered."""
         count = len(self.awaited)
-        while news:
-            item = news.popleft()
+        while events:
+            item = events.popleft()
             if isinstance(item, Quota):
                 self.writes_per_day[item.output] = item.writes_per_day
             if not isinstance(item, Answer):
@@ -63,7 +63,7 @@ def survey(site: Site, broker: Broker, wait_s: float, token: str | None = None) 
             if time.monotonic() >= (answered_s + ASKED_S if is_asking else began_s + wait_s):
                 break
             time.sleep(0.02)
-            if answers.take(field.news):
+            if answers.take(field.events):
                 answered_s = time.monotonic()
 
     troubles = answers.sensors.troubles(datetime.now(UTC))
@@ -84,7 +84,7 @@ def _told(point: Point, answer: Answer | None) -> tuple[bool, str]:
     if isinstance(answer, Reading):
         return True, _shown(point, answer)
     if answer and answer.cause:
-        return False, answer.cause if isinstance(answer, Flaw) else f"gives {answer.cause}"
+        return False, answer.cause if isinstance(answer, PointFault) else f"gives {answer.cause}"
     if not (point.topic or answer):
         return False, "gives no answer"
     if isinstance(point, Writable):

@@ -14,7 +14,7 @@ from zonewatt.site.outputs import ModeOutput, Writable
 from zonewatt.site.point import Point
 from zonewatt.site.points import Gateway, Points, Sensor
 from zonewatt.step.notices import Trouble
-from zonewatt_gateway.field.driver import Driver, News
+from zonewatt_gateway.field.driver import Driver, EventQueue
 from zonewatt_gateway.field.home_assistant.access import Access
 from zonewatt_gateway.field.mqtt import MqttDriver
 
@@ -100,7 +100,7 @@ class Wiring:
 
 @dataclass(frozen=True)
 class Field:
-    news: News
+    events: EventQueue
     drivers: dict[str, Driver]
     #: What drivers have to say of what they keep.
     troubles: list[Callable[[], Iterator[Trouble]]]
@@ -123,7 +123,7 @@ def open_field(
     wiring: Wiring, broker: Broker, speed: float = 1.0, access: Access | None = None
 ) -> Iterator[Field]:
     """`broker` is the one that the MQTT points are on, and `access` is to Home Assistant."""
-    field = Field(News(), {}, [])
+    field = Field(EventQueue(), {}, [])
     read = wiring.readable
     with ExitStack() as stack:
         if wiring.gateway.bacnet and "bacnet" in wiring.protocols:
@@ -136,18 +136,18 @@ def open_field(
                 ) from error
             polled = [point for point in read if point.device]
             field.drivers["bacnet"] = stack.enter_context(
-                closing(BacnetDriver(wiring.gateway.bacnet, polled, field.news, speed))
+                closing(BacnetDriver(wiring.gateway.bacnet, polled, field.events, speed))
             )
         if "mqtt" in wiring.protocols:
             heard = [point for point in read if point.topic]
-            field.drivers["mqtt"] = stack.enter_context(closing(MqttDriver(broker, heard, field.news)))
+            field.drivers["mqtt"] = stack.enter_context(closing(MqttDriver(broker, heard, field.events)))
         if wiring.gateway.home_assistant and "home_assistant" in wiring.protocols:
             from zonewatt_gateway.field.home_assistant.driver import HomeAssistantDriver
 
             assert access is not None
             entities = [point for point in read if point.entity]
             driver = HomeAssistantDriver(
-                wiring.gateway.home_assistant.url, access, entities, field.news, speed
+                wiring.gateway.home_assistant.url, access, entities, field.events, speed
             )
             field.drivers["home_assistant"] = stack.enter_context(closing(driver))
             field.troubles.append(driver.troubles)

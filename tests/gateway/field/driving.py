@@ -1,4 +1,4 @@
-"""A BACnet driver with its news at hand, and short ways to name points."""
+"""A BACnet driver with its events at hand, and short ways to name points."""
 
 from tests.gateway.devices import free_udp_port
 from tests.support.processes import wait_for
@@ -6,7 +6,7 @@ from zonewatt.site.bacnet import Bacnet
 from zonewatt.site.outputs import Output
 from zonewatt.site.point import Point
 from zonewatt_gateway.field.bacnet import BacnetDriver
-from zonewatt_gateway.field.driver import News, Reading, Written
+from zonewatt_gateway.field.driver import EventQueue, Reading, WriteResult
 
 #: For tests that wait a timeout out. The others have a long one, which a busy computer cannot trip.
 SHORT_S = 0.3
@@ -26,17 +26,19 @@ class Driving:
 
     def __init__(self, points=(), **keys):
         usual = {"address": f"127.0.0.1/32:{free_udp_port()}", "poll_s": 3600, "timeout_s": 20}
-        self.settings, self.news = Bacnet(**usual | keys), News()
-        self.driver = BacnetDriver(self.settings, list(points), self.news)
+        self.settings, self.events = Bacnet(**usual | keys), EventQueue()
+        self.driver = BacnetDriver(self.settings, list(points), self.events)
 
     def of(self, point):
-        return [each for each in self.news.copy() if not isinstance(each, Written) and each.point == point]
+        return [
+            each for each in self.events.copy() if not isinstance(each, WriteResult) and each.point == point
+        ]
 
     def first(self, point):
-        return wait_for(lambda: self.of(point), f"news of {point.address}", 20)[0]
+        return wait_for(lambda: self.of(point), f"events of {point.address}", 20)[0]
 
     def until(self, point, fits):
-        """The first news of it from now on that fits."""
+        """The first events of it from now on that fits."""
         seen = len(self.of(point))
         return wait_for(lambda: [each for each in self.of(point)[seen:] if fits(each)], point.address, 20)[0]
 
@@ -45,7 +47,7 @@ class Driving:
 
     def written(self, at_least=0):
         def answers():
-            return [each for each in self.news.copy() if isinstance(each, Written)]
+            return [each for each in self.events.copy() if isinstance(each, WriteResult)]
 
         wait_for(lambda: len(answers()) >= at_least, f"{at_least} answers to writes", 20)
         return answers()

@@ -8,7 +8,7 @@ from tests.support.processes import wait_for
 from zonewatt.errors import InputError
 from zonewatt_gateway.field.bacnet.directory import MOST_RANGES, ranges_over
 from zonewatt_gateway.field.bacnet.network import AT_ONCE_BY_ROUTER
-from zonewatt_gateway.field.driver import Reading, Silence, Written
+from zonewatt_gateway.field.driver import Reading, Silence, WriteResult
 
 ROOM = thermometers(1) | valves(1)
 
@@ -26,7 +26,7 @@ def test_devices_behind_a_router_are_read_and_written_within_their_small_replies
     points = [sensor(device, name) for device in (1, 2) for name in thermometers(12)]
     driving = drive(*points, ask=[router.address], timeout_s=0.6)
     assert [driving.first(point).value for point in points] == [20.0 + n for n in range(12)] * 2
-    assert driving.write(output(2), 40) == Written(output(2), 40, in_effect=40)
+    assert driving.write(output(2), 40) == WriteResult(output(2), 40, in_effect=40)
     assert (first.written(), second.written(), first.aborts, second.aborts) == ([], [40], 0, 0)
 
 
@@ -49,7 +49,7 @@ def test_dead_devices_do_not_keep_their_router_shut(lab, drive):
     driving = drive(ask=[router.address], timeout_s=0.5)
     for instance in range(len(devices)):
         driving.driver.write(output(instance), 5)
-    assert driving.written(1)[0] == Written(output(AT_ONCE_BY_ROUTER), 5, in_effect=5)
+    assert driving.written(1)[0] == WriteResult(output(AT_ONCE_BY_ROUTER), 5, in_effect=5)
 
 
 def test_a_device_that_comes_up_late_and_then_moves_is_found_each_time(lab, drive):
@@ -79,7 +79,7 @@ def test_two_devices_with_one_number_are_a_fault_until_one_goes(lab, drive):
     driving = drive(sensor(7), ask=[each.address for each in twins], poll_s=0.05, timeout_s=SHORT_S)
     cause = f"no single device: {' and '.join(sorted(each.address for each in twins))} each answer as 7"
     assert driving.first(sensor(7)) == Silence(sensor(7), cause)
-    assert driving.write(output(7), 10) == Written(output(7), 10, cause, refused=True)
+    assert driving.write(output(7), 10) == WriteResult(output(7), 10, cause, refused=True)
     assert [each.requests for each in twins] == [[], []]
     lab.remove(twins[0])
     assert driving.until_reads(sensor(7), 20)

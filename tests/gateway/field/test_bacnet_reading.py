@@ -6,7 +6,7 @@ import pytest
 from tests.gateway.field.driving import SHORT_S, output, sensor
 from tests.gateway.field.lab import is_multiple, objects_in, thermometers
 from tests.support.processes import wait_for
-from zonewatt_gateway.field.driver import Flaw, Reading, Silence
+from zonewatt_gateway.field.driver import PointFault, Reading, Silence
 
 either_way = pytest.mark.parametrize("has_multiple", [True, False])
 
@@ -27,11 +27,11 @@ def test_values_flags_and_units_are_read_and_believed(lab, drive, has_multiple):
         "analog-input,1": ({"presentValue": 21.3, "units": "degrees-celsius"}, Reading, 21.3, "C"),
         "analog-input,2": ({"presentValue": 30.0, "units": "percent"}, Reading, 30, "%"),
         "analog-input,3": ({"presentValue": 1.1, "units": "pascals"}, Reading, 1.1, "pascals"),
-        "analog-input,4": ({"units": "percent", "outOfService": True}, Flaw, "is out of service"),
-        "analog-input,5": ({"reliability": "open-loop"}, Flaw, "reports a fault"),
+        "analog-input,4": ({"units": "percent", "outOfService": True}, PointFault, "is out of service"),
+        "analog-input,5": ({"reliability": "open-loop"}, PointFault, "reports a fault"),
         "analog-input,6": ({"eventState": "high-limit"}, Reading, 0),
         "analog-input,7": ({"presentValue": float("nan")}, Reading, "nan"),
-        "analog-value,1": ({"outOfService": True}, Flaw, "is out of service"),
+        "analog-value,1": ({"outOfService": True}, PointFault, "is out of service"),
         "binary-input,1": ({"presentValue": "active"}, Reading, 1),
         "multi-state-value,1": ({"presentValue": 3}, Reading, 3),
     }
@@ -52,7 +52,7 @@ def test_of_outputs_only_a_value_object_may_be_out_of_service(lab, drive):
     driving = drive(value, valve)
     assert (driving.first(value), driving.first(valve)) == (
         Reading(value, 0),
-        Flaw(valve, "is out of service"),
+        PointFault(valve, "is out of service"),
     )
 
 
@@ -137,9 +137,9 @@ def test_an_unreachable_device_costs_a_few_requests_and_delays_no_other(lab, dri
     dead.drops = lambda _request: True
     lost, (point,) = sensors_of(dead, 500), sensors_of(live, 1)
     driving = drive(*lost, point, timeout_s=SHORT_S)
-    wait_for(lambda: len(driving.news) == 501, "every point")
-    assert driving.news.popleft() == Reading(point, 20)
-    assert set(driving.news) == {Silence(each, "no answer") for each in lost}
+    wait_for(lambda: len(driving.events) == 501, "every point")
+    assert driving.events.popleft() == Reading(point, 20)
+    assert set(driving.events) == {Silence(each, "no answer") for each in lost}
     assert len(dead.requests) < 10
 
 

@@ -11,7 +11,7 @@ from zonewatt.site import load_site
 from zonewatt.step.checkpoint import Checkpoint
 from zonewatt_gateway.discovery.home_assistant import building_in
 from zonewatt_gateway.discovery.site_file import site_text
-from zonewatt_gateway.field.driver import Reading, Written
+from zonewatt_gateway.field.driver import Reading, WriteResult
 from zonewatt_gateway.field.home_assistant.climate import Climate, Use
 from zonewatt_gateway.field.home_assistant.clouds import Pacing, writes_per_day
 from zonewatt_gateway.field.home_assistant.entities import Entity
@@ -190,11 +190,11 @@ class OnEntities(Bench):
     def write(self, output, value):
         is_off = output.entity == "climate.left" and value is not None
         self.written |= {} if is_off else {(output.entity, type(output).__name__): value}
-        self.news.append(Written(output, value, "it is set to off" if is_off else None, is_off))
+        self.events.append(WriteResult(output, value, "it is set to off" if is_off else None, is_off))
 
     def pass_minutes(self, count):
         for _ in range(count):
-            self.news.append(Reading(self.site.zones[0].points.temp, 21.0))
+            self.events.append(Reading(self.site.zones[0].points.temp, 21.0))
             self.settle()
             self.time += timedelta(minutes=1)
             self.now += 60
@@ -224,6 +224,6 @@ def test_priority_1_is_served_in_a_window_that_was_used_up_before_zonewatt_had_a
     site = loaded(tmp_path, zone, gateway=gateway, **keys)
     room = OnEntities(site, Checkpoint(held_w=held_w), time=site.time_of(0))
     for minute in range(12):
-        room.news.append(Reading(site.gateway.meter, 4000.0 + minute))
+        room.events.append(Reading(site.gateway.meter, 4000.0 + minute))
         room.pass_minutes(1)
     assert (room.written["climate.right", "Output"] > 22) == is_served

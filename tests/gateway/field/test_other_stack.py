@@ -11,7 +11,7 @@ from tests.gateway.field.driving import output, sensor
 from tests.support.processes import wait_for
 from zonewatt.site.bacnet import Bacnet
 from zonewatt_gateway.discovery.bacnet import find_objects
-from zonewatt_gateway.field.driver import Flaw, Reading, Silence, Written
+from zonewatt_gateway.field.driver import PointFault, Reading, Silence, WriteResult
 
 HERE = Path(__file__).parent
 pytestmark = pytest.mark.skipif(
@@ -40,7 +40,7 @@ def test_its_points_are_read_written_and_released(drive, address, by_instance):
     setpoint = output(device, "analog-value,1", kind="setpoint", min=18, max=26, release=20)
     expected = [
         Reading(temp, 21.3, "C"),
-        Flaw(window, "is out of service"),
+        PointFault(window, "is out of service"),
         Silence(absent, "unknown-object"),
         Reading(heater, 0),
         Reading(fan, 1),
@@ -49,8 +49,8 @@ def test_its_points_are_read_written_and_released(drive, address, by_instance):
     driving = drive(*(each.point for each in expected), ask=[address], timeout_s=0.4 if by_instance else 20)
     assert [driving.first(each.point) for each in expected] == expected
     for point, value, released in ((heater, 1, 0), (fan, 3, 1), (setpoint, 23.7, 20)):
-        assert driving.write(point, value) == Written(point, value, in_effect=value)
-        assert driving.write(point, None) == Written(point, None, in_effect=released)
+        assert driving.write(point, value) == WriteResult(point, value, in_effect=value)
+        assert driving.write(point, None) == WriteResult(point, None, in_effect=released)
 
 
 def test_its_points_are_discovered(address):

@@ -15,11 +15,11 @@ from zonewatt.site.point import Point
 from zonewatt_gateway.field.bacnet.device import Device
 from zonewatt_gateway.field.bacnet.directory import Directory
 from zonewatt_gateway.field.bacnet.network import check_address, joined
-from zonewatt_gateway.field.bacnet.objects import is_value, item_for, news_of
+from zonewatt_gateway.field.bacnet.objects import event_for, is_value, item_for
 from zonewatt_gateway.field.bacnet.reader import Reader
 from zonewatt_gateway.field.bacnet.services import PRIORITIES, Answers, Item
 from zonewatt_gateway.field.bacnet.writer import Writer
-from zonewatt_gateway.field.driver import UNREADABLE, Flaw, News, Reading
+from zonewatt_gateway.field.driver import UNREADABLE, EventQueue, PointFault, Reading
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +33,9 @@ def _raise_its_error(task: asyncio.Task[None]) -> None:
 
 
 class BacnetDriver:
-    def __init__(self, settings: Bacnet, points: list[Point], news: News, speed: float = 1.0) -> None:
+    def __init__(self, settings: Bacnet, points: list[Point], events: EventQueue, speed: float = 1.0) -> None:
         check_address(settings.address, "gateway.bacnet.address")
-        self._settings, self._news, self._poll_s = settings, news, settings.poll_s / speed
+        self._settings, self._events, self._poll_s = settings, events, settings.poll_s / speed
         self._devices: dict[str, Device] = {}
         self._writers: dict[str, Writer] = {}
         self._stop = asyncio.Event()
@@ -82,10 +82,10 @@ class BacnetDriver:
         def take(item: Item, answers: Answers, asked_at: float) -> None:
             device.known[item.object] |= answers
             for point in points[item]:
-                news = news_of(point, answers)
+                events = event_for(point, answers)
                 writer = self._writers.get(point.address) if isinstance(point, Writable) else None
-                if not (writer and isinstance(news, Reading) and asked_at <= writer.quiet_since):
-                    self._news.append(news)
+                if not (writer and isinstance(events, Reading) and asked_at <= writer.quiet_since):
+                    self._events.append(events)
 
         reader, due = Reader(device, take), time.monotonic()
         while True:
@@ -93,7 +93,9 @@ class BacnetDriver:
                 await reader.read(list(points))
             except Exception:  # the task would end in silence, and the device never be read again
                 log.exception("met an unexpected error in reading a BACnet device")
-                self._news.extend(Flaw(point, UNREADABLE) for same in points.values() for point in same)
+                self._events.extend(
+                    PointFault(point, UNREADABLE) for same in points.values() for point in same
+                )
             due = max(due + self._poll_s, time.monotonic())
             await asyncio.sleep(due - time.monotonic())
 
@@ -103,7 +105,7 @@ class BacnetDriver:
     def _write(self, output: Writable, value: float | None) -> None:
         if output.address not in self._writers:
             device = self._device(str(output.device))
-            self._writers[output.address] = Writer(device, output, self._settings.priority, self._news)
+            self._writers[output.address] = Writer(device, output, self._settings.priority, self._events)
         self._writers[output.address].write(value)
 
     def close(self) -> None:

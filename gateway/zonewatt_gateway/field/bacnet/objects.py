@@ -8,7 +8,7 @@ from zonewatt.site.outputs import Output, Writable
 from zonewatt.site.point import Point
 from zonewatt_gateway.field.bacnet.failures import Failure, Unanswered, lacks
 from zonewatt_gateway.field.bacnet.services import FLAGS, PRIORITIES, UNITS, VALUE, Answers, Item, Property
-from zonewatt_gateway.field.driver import Flaw, Reading, Silence
+from zonewatt_gateway.field.driver import PointFault, Reading, Silence
 
 NEEDS_RELEASE = "has no priority array, so it needs a `release` value"
 _FAULT, _OUT_OF_SERVICE = 1, 3
@@ -73,7 +73,7 @@ def wrong_unit(output: Writable, answer: object) -> str | None:
     return f"is in {unit} on the device, but its `unit` is {output.own_unit}"
 
 
-def news_of(point: Point, answers: Answers) -> Reading | Silence | Flaw:
+def event_for(point: Point, answers: Answers) -> Reading | Silence | PointFault:
     if failure := failure_in(answers):
         return Silence(point, str(failure))
     if isinstance(point, Writable):
@@ -84,6 +84,6 @@ def news_of(point: Point, answers: Answers) -> Reading | Silence | Flaw:
     else:
         cause = flagged(answers)
     if cause:
-        return Flaw(point, cause)
+        return PointFault(point, cause)
     number = number_in(answers[VALUE])
     return Reading(point, str(answers[VALUE])[:40] if number is None else number, unit_in(answers.get(UNITS)))

@@ -1,4 +1,4 @@
-"""The writes to one output. Each gets one `Written`, and they reach the device in the order given.
+"""The writes to one output. Each gets one `WriteResult`, and they reach the device in the order given.
 
 One is under way at a time. Of those that wait, only the newest value is sent.
 """
@@ -15,7 +15,7 @@ from zonewatt_gateway.field.bacnet.device import Device
 from zonewatt_gateway.field.bacnet.failures import Failure, Refused, Unanswered, Unreachable, lacks
 from zonewatt_gateway.field.bacnet.objects import NEEDS_RELEASE, has_units, is_value, number_in, wrong_unit
 from zonewatt_gateway.field.bacnet.services import PRIORITIES, UNITS, VALUE, Property, write_request
-from zonewatt_gateway.field.driver import News, Written
+from zonewatt_gateway.field.driver import EventQueue, WriteResult
 
 log = logging.getLogger(__name__)
 
@@ -25,8 +25,8 @@ _FAULT = "the gateway met an error; its log has the cause"
 
 
 class Writer:
-    def __init__(self, device: Device, output: Writable, priority: int, news: News) -> None:
-        self._device, self._output, self._priority, self._news = device, output, priority, news
+    def __init__(self, device: Device, output: Writable, priority: int, events: EventQueue) -> None:
+        self._device, self._output, self._priority, self._events = device, output, priority, events
         self._object = str(output.object)
         #: All the same value: a write that is repeated shares the first one's answer.
         self._waiting: list[float | None] = []
@@ -34,7 +34,7 @@ class Writer:
         #: When the last write ended. What was asked for earlier may be out of date.
         self.quiet_since = -inf
         #: How the write that is under way would be reported, if it went no further.
-        self._so_far = Written(output, None)
+        self._so_far = WriteResult(output, None)
 
     def write(self, value: float | None) -> None:
         if value not in self._waiting:
@@ -47,7 +47,7 @@ class Writer:
         self._refuse_waiting(_STOPPED)
 
     def _refuse_waiting(self, cause: str) -> None:
-        self._news.extend(Written(self._output, value, cause, refused=True) for value in self._waiting)
+        self._events.extend(WriteResult(self._output, value, cause, refused=True) for value in self._waiting)
         self._waiting = []
 
     async def _drain(self) -> None:
@@ -61,7 +61,7 @@ class Writer:
                         self._so_far = replace(self._so_far, failure=_FAULT)
                         raise
                     finally:
-                        self._news.extend([self._so_far] * len(values))
+                        self._events.extend([self._so_far] * len(values))
             except Unreachable as failure:
                 self._refuse_waiting(str(failure))
             except Exception:  # the task would end, and the output never be written or released again
@@ -70,7 +70,7 @@ class Writer:
         self._task, self.quiet_since = None, time.monotonic()
 
     async def _put(self, value: float | None) -> None:
-        self._so_far, tries = Written(self._output, value, _STOPPED, refused=True), 0
+        self._so_far, tries = WriteResult(self._output, value, _STOPPED, refused=True), 0
 
         def request() -> Any:
             nonlocal tries
@@ -81,14 +81,14 @@ class Writer:
         try:
             content = await self._release() if value is None else await self._checked(value)
             await self._device.ask(request, "write")
-            self._so_far = Written(self._output, value)
+            self._so_far = WriteResult(self._output, value)
             in_effect = await self._device.answer(self._object, VALUE, "write", again=False)
-            self._so_far = Written(self._output, value, in_effect=number_in(in_effect))
+            self._so_far = WriteResult(self._output, value, in_effect=number_in(in_effect))
         except Failure as failure:
             if self._so_far.failure:
                 # If only a second try was turned down, the first may have been taken.
                 refused = tries == 0 or (tries == 1 and isinstance(failure, Refused))
-                self._so_far = Written(self._output, value, str(failure), refused)
+                self._so_far = WriteResult(self._output, value, str(failure), refused)
 
     async def _checked(self, value: float) -> float:
         if has_units(self._object):

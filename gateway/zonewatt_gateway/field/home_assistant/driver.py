@@ -28,14 +28,14 @@ from zonewatt.site.points import RunningSensor, Sensor, WindowSensor
 from zonewatt.step.notices import Trouble
 from zonewatt_gateway.field.driver import (
     UNREADABLE,
+    AdjustedValue,
     Echo,
-    Fitted,
-    Flaw,
-    News,
+    EventQueue,
+    PointFault,
     Quota,
     Reading,
     Silence,
-    Written,
+    WriteResult,
 )
 from zonewatt_gateway.field.home_assistant.access import Access
 from zonewatt_gateway.field.home_assistant.climate import Call, CannotWriteError
@@ -61,11 +61,13 @@ _LAST_REPORTED = """
 
 
 class HomeAssistantDriver:
-    def __init__(self, url: str, access: Access, points: list[Point], news: News, speed: float = 1.0) -> None:
+    def __init__(
+        self, url: str, access: Access, points: list[Point], events: EventQueue, speed: float = 1.0
+    ) -> None:
         self._url = url
         self._token = access.token
         self._is_live = access.is_live
-        self._news = news
+        self._events = events
         self._speed = speed
         self._points: dict[str, list[Point]] = {}
         for point in dict.fromkeys(points):
@@ -119,9 +121,9 @@ class HomeAssistantDriver:
         self._cause = cause
         log.warning("Home Assistant %s; retrying", cause)
         for point in (each for points in self._points.values() for each in points):
-            self._news.append(Flaw(point, f"Home Assistant {cause}", is_shared=True))
+            self._events.append(PointFault(point, f"Home Assistant {cause}", is_shared=True))
             if isinstance(point, Writable):
-                self._news.append(Echo(point, nan))
+                self._events.append(Echo(point, nan))
 
     async def _follow(self, session: Session) -> None:
         """Until the connection is lost."""
@@ -149,7 +151,7 @@ class HomeAssistantDriver:
         }
         for output in outputs:
             if allowed := writes_per_day(str(output.entity), self._integrations):
-                self._news.append(Quota(output, allowed))
+                self._events.append(Quota(output, allowed))
 
     def _take(self, event: Json) -> None:
         changed = self._entities.apply(event)
@@ -164,9 +166,9 @@ class HomeAssistantDriver:
 
     def _tell_of(self, point: Point) -> None:
         if isinstance(point, Writable):
-            self._news.extend(self._outputs.news_of(point, self._entities))
+            self._events.extend(self._outputs.event_for(point, self._entities))
         else:
-            self._news.append(self._entities.news_of(point))
+            self._events.append(self._entities.event_for(point))
 
     async def _poll(self, session: Session) -> None:
         event = await session.first_event(
@@ -185,12 +187,12 @@ class HomeAssistantDriver:
                     self._tell_of(point)
 
     def _tell_first(self, sensor: Sensor, age_s: float) -> None:
-        news = self._entities.news_of(sensor)
-        is_old = isinstance(news, Reading) and age_s > sensor.stale_s
-        self._news.append(
+        events = self._entities.event_for(sensor)
+        is_old = isinstance(events, Reading) and age_s > sensor.stale_s
+        self._events.append(
             Silence(sensor, f"nothing new: its last report is {age_s / 60:,.0f} minutes old")
             if is_old
-            else news
+            else events
         )
 
     def write(self, output: Writable, value: float | None) -> None:
@@ -206,18 +208,18 @@ class HomeAssistantDriver:
         try:
             async with self._turns[entity_id]:
                 await (self._release(output) if value is None else self._put(output, value))
-            written = Written(output, value)
+            written = WriteResult(output, value)
         except CannotWriteError as error:
-            written = Written(output, value, str(error), refused=True)
+            written = WriteResult(output, value, str(error), refused=True)
         except HomeAssistantError as error:
             is_refused = isinstance(error, RefusedError) and error.is_invalid
-            written = Written(output, value, f"Home Assistant {error}", is_refused)
+            written = WriteResult(output, value, f"Home Assistant {error}", is_refused)
             if isinstance(error, RefusedError):
                 self._pacing.note_failure(entity_id, f"Home Assistant {error}", time.monotonic())
         except Exception:  # each write must have its answer
             log.exception("met an unexpected error in writing %s", entity_id)
-            written = Written(output, value, "the gateway met an error; its log has the cause")
-        self._news.append(written)
+            written = WriteResult(output, value, "the gateway met an error; its log has the cause")
+        self._events.append(written)
         if self._session and isinstance(output, ModeOutput):
             self._tell([entity_id])  # another of its set points may be in use now
 
@@ -238,7 +240,7 @@ class HomeAssistantDriver:
             raise CannotWriteError(reason)
         planned = self._outputs.planned(output, value, self._entities.by_id[entity_id])
         if planned.fitted is not None:
-            self._news.append(Fitted(output, planned.fitted))
+            self._events.append(AdjustedValue(output, planned.fitted))
         await self._call(session, entity_id, planned.calls)
 
     async def _release(self, output: Writable) -> None:

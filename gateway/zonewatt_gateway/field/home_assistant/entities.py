@@ -8,7 +8,7 @@ from zonewatt.home_assistant import Json
 from zonewatt.site.home_assistant import domain_of
 from zonewatt.site.point import Point
 from zonewatt.site.points import RunningSensor
-from zonewatt_gateway.field.driver import Flaw, Reading, Silence
+from zonewatt_gateway.field.driver import PointFault, Reading, Silence
 
 _LONGEST_WORD = 40
 
@@ -79,14 +79,14 @@ class Entities:
             return f"is {entity_id}, which is not in Home Assistant; it may have been renamed"
         return self.by_id[entity_id].absence
 
-    def news_of(self, point: Point) -> Reading | Silence | Flaw:
+    def event_for(self, point: Point) -> Reading | Silence | PointFault:
         """Of a point that is only read."""
         if absence := self.absence_of(str(point.entity)):
-            return Flaw(point, absence)
+            return PointFault(point, absence)
         entity = self.by_id[str(point.entity)]
         value = entity.state if point.field is None else entity.attributes.get(point.field)
         if value is not None:
             return Reading(point, number_or_word(value), entity.unit_of(point.field))
         if isinstance(point, RunningSensor):  # not every thermostat says
             return Silence(point, "")
-        return Flaw(point, f"has no {point.field} in Home Assistant")
+        return PointFault(point, f"has no {point.field} in Home Assistant")

@@ -8,7 +8,7 @@ from zonewatt.site import Site
 from zonewatt.site.home_assistant import domain_of
 from zonewatt.site.outputs import ModeOutput, Output, Writable
 from zonewatt.site.point import UNITS
-from zonewatt_gateway.field.driver import Echo, Flaw, Item, Reading
+from zonewatt_gateway.field.driver import Echo, Event, PointFault, Reading
 from zonewatt_gateway.field.home_assistant.climate import Call, CannotWriteError, Climate, Use
 from zonewatt_gateway.field.home_assistant.entities import Entities, Entity, number_or_word
 from zonewatt_gateway.field.home_assistant.own import OwnSettings, state_call
@@ -54,9 +54,9 @@ class EntityOutputs:
         at_first = entity.state != "cool" if use.heats and use.cools else use.heats
         return Climate(entity, use, self._heats.get(entity.id, at_first))
 
-    def news_of(self, output: Writable, entities: Entities) -> Iterator[Item]:
+    def event_for(self, output: Writable, entities: Entities) -> Iterator[Event]:
         if absence := entities.absence_of(str(output.entity)):
-            yield Flaw(output, absence)
+            yield PointFault(output, absence)
             yield Echo(output, nan)
             return
         entity = entities.by_id[str(output.entity)]
@@ -72,7 +72,7 @@ class EntityOutputs:
             yield Reading(output, "no set point" if isnan(value) else round(value, 2))
             yield Echo(output, value)
         else:
-            yield Flaw(output, climate.flaw) if climate.flaw else Reading(output, entity.state)
+            yield PointFault(output, climate.flaw) if climate.flaw else Reading(output, entity.state)
             yield Echo(output, climate.mode)
 
     def planned(self, output: Writable, value: float, entity: Entity) -> Planned:
