@@ -19,11 +19,12 @@ class SteadyClock:
     def __init__(self, wall_s: Callable[[], float], monotonic_s: Callable[[], float]) -> None:
         self._wall_s = wall_s
         self._monotonic_s = monotonic_s
-        #: Of the building's time from the monotonic clock; and of the host's, with when that was first seen.
+        #: How far the building's time is ahead of the monotonic clock.
         self._offset_s = wall_s() - monotonic_s()
+        #: The same for the host's time, and when that last jumped.
         self._hosts_offset_s = self._offset_s
         self._jumped_at_s = 0.0
-        #: Is told of each jump that is taken up, in seconds. To its reader, one forward is just time that passes.
+        #: Is told of each jump that is taken up, in seconds. A jump forward would otherwise look like time passing.
         self.on_jump: Callable[[float], None] = lambda _seconds: None
 
     def __call__(self) -> datetime:

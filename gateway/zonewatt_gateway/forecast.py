@@ -1,7 +1,12 @@
-"""The horizon's weather and prices: the feeds where they reach, and the sensors and the day before elsewhere."""
+"""The weather and prices over the horizon.
+
+The feeds are used where they reach. Elsewhere the weather comes from the sensors and the day before, and the price
+from the site's tariff. So there is always a whole forecast, and a notice says what was filled in.
+"""
 
 from datetime import datetime
 from math import isfinite
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +17,26 @@ from zonewatt.site import Site
 from zonewatt.step.notices import Trouble
 from zonewatt.step.timetable import DAY_S, Timetable, step_means
 
-SKY_LOSS_W_PER_M2 = 50.0  # between an overcast sky's and a clear one's; no forecast gives it
+#: Between an overcast sky's and a clear one's. No forecast gives it.
+SKY_LOSS_W_PER_M2 = 50.0
+#: Until a sensor or a feed has given one. It is near a room's, so that neither heating nor cooling is presumed.
 UNKNOWN_OUTDOOR_C = 20.0
+#: The weather is not interpolated across a longer gap in a feed, since that would flatten the day.
 LONGEST_GAP_S = 6 * 3600
+#: A feed of one point is taken to be hourly.
+_LONE_POINT_S = 3600.0
+#: Prices may change within a step, so they are sampled this often and averaged.
+_PRICE_SAMPLE_S = 60.0
+_FACADES = 4
 
 
-class _Memory:
-    """A quantity's value at each of the last steps. They go by their count, so a wrong clock erases none."""
+class _Feed(NamedTuple):
+    times_s: Floats
+    values: Floats
+
+
+class _History:
+    """A quantity's value at each of the last steps. They are dropped by their count, so a wrong clock erases none."""
 
     def __init__(self, most_steps: int) -> None:
         self._most_steps = most_steps
@@ -28,40 +46,32 @@ class _Memory:
         if isfinite(value):
             self._values[time_s] = value
         if len(self._values) > self._most_steps:
-            del self._values[next(iter(self._values))]
+            oldest_s = next(iter(self._values))
+            del self._values[oldest_s]
 
     def day_before(self, starts_s: list[int]) -> Floats:
-        since_s = starts_s[0]
-        return np.array(
-            [self._values.get(since_s - DAY_S + (at - since_s) % DAY_S, np.nan) for at in starts_s]
-        )
+        """For each coming step, the value at the same time of day within the last 24 hours, or NaN."""
+        now_s = starts_s[0]
+        earlier_s = [now_s - DAY_S + (start_s - now_s) % DAY_S for start_s in starts_s]
+        return np.array([self._values.get(time_s, np.nan) for time_s in earlier_s])
 
 
 class Forecaster:
     def __init__(self, site: Site, timetable: Timetable) -> None:
-        self._site, self._timetable = site, timetable
-        self._feeds: dict[ForecastSeries, tuple[Floats, Floats]] = {}
-        self._outdoor = _Memory(site.steps_in(2))
-        self._sun = _Memory(site.steps_in(2))
+        self._site = site
+        self._timetable = timetable
+        self._feeds: dict[ForecastSeries, _Feed] = {}
+        self._outdoor = _History(site.steps_in(2))
+        self._sun = _History(site.steps_in(2))
         self._last_outdoor_c = UNKNOWN_OUTDOOR_C
         #: As of the last step, by a sensor or a forecast. NaN if neither gave it.
         self.known_outdoor_c = np.nan
 
     def take(self, feed: ForecastFeed) -> None:
-        times_s, values = np.array([(point.time.timestamp(), point.value) for point in feed.points]).T
-        self._feeds[feed.series] = times_s, values
-
-    def _fed(self, series: ForecastSeries, at_s: Floats) -> Floats:
-        """A feed at these times; NaN where it does not reach. A price holds until the next."""
-        if series not in self._feeds:
-            return np.full(len(at_s), np.nan)
-        times_s, values = self._feeds[series]
-        spans_s = np.diff(times_s, append=times_s[-1] + (np.diff(times_s[-2:]).sum() or 3600))
-        last = np.maximum(times_s.searchsorted(at_s, side="right") - 1, 0)
-        reached = (at_s >= times_s[0]) & (at_s < times_s[last] + spans_s[last])
-        if series == "price":
-            return np.where(reached, values[last], np.nan)
-        return np.where(reached & (spans_s[last] <= LONGEST_GAP_S), np.interp(at_s, times_s, values), np.nan)
+        self._feeds[feed.series] = _Feed(
+            times_s=np.array([point.time.timestamp() for point in feed.points]),
+            values=np.array([point.value for point in feed.points], dtype=float),
+        )
 
     def over_horizon(
         self, time: datetime, outdoor_c: float, sun_w_per_m2: float
@@ -70,51 +80,79 @@ class Forecaster:
         site = self._site
         starts_s = [int(time.timestamp()) + step * site.step_s for step in range(site.horizon_steps)]
         middles_s = np.array(starts_s) + site.step_s / 2
-        fed_c, fed_sun = self._fed("outdoor_c", middles_s), self._fed("sun_w_per_m2", middles_s)
-        minutes_s = np.arange(starts_s[0], starts_s[-1] + site.step_s, 60.0)
-        fed_price = self._fed("price", minutes_s)
-        # Day-ahead prices end at midnight, and the default tariff of 1 would look very dear after them.
-        for days in (1, 2) * (not (site.tariff.has_periods or site.tariff.prices)):
-            fed_price = np.where(np.isnan(fed_price), self._fed("price", minutes_s - days * DAY_S), fed_price)
-        fed_price = fed_price.reshape(len(starts_s), -1)
+        air_c, air_troubles = self._air_c(starts_s, self._fed("outdoor_c", middles_s), outdoor_c)
+        sun, sun_troubles = self._sun_w_per_m2(starts_s, self._fed("sun_w_per_m2", middles_s), sun_w_per_m2)
+        price, price_troubles = self._prices(time, starts_s)
+        sky_loss = np.full(len(starts_s), SKY_LOSS_W_PER_M2)
+        weather = np.column_stack((air_c, *self._on_facades(time, sun), sun, sky_loss))
+        return Forecast.of(weather, price), [*air_troubles, *sun_troubles, *price_troubles]
 
-        now_c = outdoor_c if isfinite(outdoor_c) else float(fed_c[0])
+    def _fed(self, series: ForecastSeries, at_s: Floats) -> Floats:
+        """A feed at these times, and NaN where it does not reach. A price holds until the next."""
+        if series not in self._feeds:
+            return np.full(len(at_s), np.nan)
+        times_s, values = self._feeds[series]
+        # The last point stands for as long as the one before it.
+        last_span_s = np.diff(times_s[-2:]).sum() or _LONE_POINT_S
+        spans_s = np.diff(times_s, append=times_s[-1] + last_span_s)
+        before = np.maximum(times_s.searchsorted(at_s, side="right") - 1, 0)
+        is_reached = (at_s >= times_s[0]) & (at_s < times_s[before] + spans_s[before])
+        if series == "price":
+            return np.where(is_reached, values[before], np.nan)
+        is_usable = is_reached & (spans_s[before] <= LONGEST_GAP_S)
+        return np.where(is_usable, np.interp(at_s, times_s, values), np.nan)
+
+    def _air_c(self, starts_s: list[int], fed_c: Floats, sensor_c: float) -> tuple[Floats, list[Trouble]]:
+        now_c = sensor_c if isfinite(sensor_c) else float(fed_c[0])
         self._outdoor.note(starts_s[0], now_c)
-        self._sun.note(starts_s[0], max(sun_w_per_m2, 0.0) if isfinite(sun_w_per_m2) else float(fed_sun[0]))
-        before_c = self._outdoor.day_before(starts_s)
+        self.known_outdoor_c = now_c
         if isfinite(now_c):
             self._last_outdoor_c = now_c
-        self.known_outdoor_c = now_c
         # The day before gives the shape, and the present reading the level.
+        before_c = self._outdoor.day_before(starts_s)
         guess_c = self._last_outdoor_c + np.nan_to_num(before_c - before_c[0])
-        air_c = np.where(np.isnan(fed_c), guess_c, fed_c)
-        ghi = np.where(np.isnan(fed_sun), np.nan_to_num(self._sun.day_before(starts_s)), fed_sun)
-        tariff = self._timetable.prices(time, len(starts_s))
-        price = step_means(np.where(np.isnan(fed_price), tariff[:, None], fed_price))
-
         instead = (
             "the outdoor sensor and the day before" if isfinite(now_c) else f"a steady {guess_c[0]:.0f} °C"
         )
-        notices = [
-            self._notice("outdoor temperature", fed_c, instead),
-            self._notice("sun", fed_sun, "the day before, or no sun"),
-            "price" in self._feeds and self._notice("price", fed_price, "the site's tariff"),
-        ]
-        weather = np.column_stack(
-            (air_c, *self._facades(time, ghi), ghi, np.full(len(ghi), SKY_LOSS_W_PER_M2))
-        )
-        return Forecast.of(weather, price), [notice for notice in notices if notice]
+        return np.where(np.isnan(fed_c), guess_c, fed_c), self._gaps("outdoor temperature", fed_c, instead)
 
-    def _facades(self, time: datetime, ghi: Floats) -> list[Floats]:
-        if (location := self._site.location) is None:
-            return [ghi * (1 + GROUND_ALBEDO) / 2] * 4  # as if all the light were diffuse
-        hours = (np.arange(len(ghi)) + 0.5) * self._site.step_s / 3600
+    def _sun_w_per_m2(self, starts_s: list[int], fed: Floats, sensor: float) -> tuple[Floats, list[Trouble]]:
+        """On a horizontal surface."""
+        self._sun.note(starts_s[0], max(sensor, 0.0) if isfinite(sensor) else float(fed[0]))
+        guess = np.nan_to_num(self._sun.day_before(starts_s))
+        return np.where(np.isnan(fed), guess, fed), self._gaps("sun", fed, "the day before, or no sun")
+
+    def _prices(self, time: datetime, starts_s: list[int]) -> tuple[Floats, list[Trouble]]:
+        site = self._site
+        samples_s = np.arange(starts_s[0], starts_s[-1] + site.step_s, _PRICE_SAMPLE_S)
+        fed = self._fed("price", samples_s)
+        if not (site.tariff.has_periods or site.tariff.prices):
+            # Day-ahead prices end at midnight, and the default tariff of 1 would look very dear after them.
+            for days_back in (1, 2):
+                fed = np.where(np.isnan(fed), self._fed("price", samples_s - days_back * DAY_S), fed)
+        by_step = fed.reshape(len(starts_s), -1)
+        tariff = self._timetable.prices(time, len(starts_s))
+        price = step_means(np.where(np.isnan(by_step), tariff[:, None], by_step))
+        if "price" not in self._feeds:  # a site that only has a tariff lacks nothing
+            return price, []
+        return price, self._gaps("price", by_step, "the site's tariff")
+
+    def _on_facades(self, time: datetime, horizontal: Floats) -> list[Floats]:
+        location = self._site.location
+        if location is None:  # as if all the light were diffuse
+            return [horizontal * (1 + GROUND_ALBEDO) / 2] * _FACADES
+        hours = (np.arange(len(horizontal)) + 0.5) * self._site.step_s / 3600
         sun = Sun(time, hours, location.latitude, location.longitude)
-        return sun.on_facades(ghi, *sun.split(ghi))
+        return sun.on_facades(horizontal, *sun.split(horizontal))
 
-    def _notice(self, what: str, fed: Floats, instead: str) -> Trouble | None:
-        missing_h = np.isnan(fed).mean() * len(fed) * self._site.step_s / 3600
-        text = f"The {what} forecast leaves out {missing_h:.3g} of the hours ahead: using {instead}."
-        if np.isnan(fed).all():
+    def _gaps(self, what: str, fed: Floats, instead: str) -> list[Trouble]:
+        """A notice, if the feed leaves any of the horizon out. `fed` has a value or a row for each step."""
+        is_missing = np.isnan(fed)
+        if not is_missing.any():
+            return []
+        if is_missing.all():
             text = f"No {what} forecast for the coming hours: using {instead}."
-        return Trouble("no_forecast", None, text, what) if missing_h else None
+        else:
+            missing_h = is_missing.mean() * len(fed) * self._site.step_s / 3600
+            text = f"The {what} forecast leaves out {missing_h:.3g} of the hours ahead: using {instead}."
+        return [Trouble("no_forecast", None, text, what)]

@@ -27,6 +27,8 @@ CHECKPOINT = "gateway.json"
 
 @dataclass(frozen=True)
 class Operation:
+    """How the gateway is run, as its command's options say."""
+
     live: bool = False
     #: How many times faster than the wall clock the building's runs, for trials on virtual devices.
     speed: float = 1.0
@@ -35,9 +37,11 @@ class Operation:
 
 
 def sped_up(speed: float) -> Callable[[], datetime]:
-    began, began_s = datetime.now(UTC), time.monotonic()
+    """The building's clock, running this many times faster than the host's."""
     if speed == 1:
         return SteadyClock(time.time, time.monotonic)
+    began = datetime.now(UTC)
+    began_s = time.monotonic()
     return lambda: began + timedelta(seconds=(time.monotonic() - began_s) * speed)
 
 
@@ -45,7 +49,9 @@ def sped_up(speed: float) -> Callable[[], datetime]:
 def open_gateway(
     site: Site, points_broker: Broker, operation: Operation, state_dir: Path, clock: Callable[[], datetime]
 ) -> Iterator[GatewayMachine]:
-    wiring, file = Wiring.of(site), CheckpointFile(state_dir / CHECKPOINT)
+    """The machine, joined to its drivers and its checkpoint. Leaving releases every output, if it is live."""
+    wiring = Wiring.of(site)
+    file = CheckpointFile(state_dir / CHECKPOINT)
     with claimed(state_dir / CHECKPOINT), ExitStack() as stack:
         resume = file.resume(site, time.time())
         access = access_to(site, operation.home_assistant_token, state_dir, is_live=operation.live)
@@ -54,20 +60,21 @@ def open_gateway(
         machine = GatewayMachine(
             site, wiring, points.events, write, clock, resume, file.save, operation.start_timeout_s
         )
-        of_files = [file.troubles, *points.troubles]
+        sources = [file.troubles, *points.troubles]
         machine.conductor.notices.file_troubles = lambda: [
-            each for troubles in of_files for each in troubles()
+            trouble for source in sources for trouble in source()
         ]
         if isinstance(clock, SteadyClock):
             clock.on_jump = machine.note_jump
         try:
             yield machine
         finally:
-            stuck = release_all(machine, write) if write else []
-        if stuck:
-            cause = next(filter(None, (each.failure for each in machine.outputs.channels)), "no answer")
+            unreleased = release_all(machine, write) if write else []
+        if unreleased:
+            failures = [channel.failure for channel in machine.outputs.channels if channel.failure]
+            cause = failures[0] if failures else "no answer"
             raise ServiceError(
-                f"could not release the output of zone {', '.join(stuck)}: {cause}. Its last "
+                f"could not release the output of zone {', '.join(unreleased)}: {cause}. Its last "
                 "value stands, and may be turned back; once that is mended, start with --live and stop again"
             )
 

@@ -13,14 +13,15 @@ from zonewatt_gateway.field.bacnet.device import Device
 from zonewatt_gateway.field.bacnet.directory import Directory
 from zonewatt_gateway.field.bacnet.failures import Failure
 from zonewatt_gateway.field.bacnet.network import joined
-from zonewatt_gateway.field.bacnet.objects import failure_in, flagged, item_for, number_in, unit_in
+from zonewatt_gateway.field.bacnet.objects import failure_in, flagged_fault, number_in, query_for, unit_in
 from zonewatt_gateway.field.bacnet.reader import Reader
-from zonewatt_gateway.field.bacnet.services import NAME, UNITS, VALUE, Answers, Item, Property
+from zonewatt_gateway.field.bacnet.services import NAME, UNITS, VALUE, Answers, Property, Query
 
 log = logging.getLogger(__name__)
 
-MOST_OBJECTS = 20_000  # of one device
-_LIST = "object-list"
+#: Of one device. A wrong count must not keep the search going for ever.
+MOST_OBJECTS = 20_000
+_OBJECT_LIST = "object-list"
 _POINT = re.compile(r"(analog|binary|multi-state)-(input|output|value),\d+")
 
 
@@ -31,57 +32,74 @@ def find_objects(settings: Bacnet, wait_s: float) -> list[Found]:
 async def _find(settings: Bacnet, wait_s: float) -> list[Found]:
     async with joined(settings) as network:
         directory = Directory(network)
-        await directory.call([(0, INSTANCES - 1)], wait_s)
+        await directory.who_is([(0, INSTANCES - 1)], wait_s)
         listings = []
-        for instance, addresses in sorted(directory.heard.items()):
-            twin = f"{len(addresses)} devices answer as {instance}" if len(addresses) > 1 else None
+        for instance, addresses in sorted(directory.addresses.items()):
+            is_duplicate = len(addresses) > 1
+            note = f"{len(addresses)} devices answer as {instance}" if is_duplicate else None
             for address in sorted(addresses, key=str):
                 # Where the number is ambiguous, an IP address still names the device.
-                name = str(address if twin and not address.addrNet else instance)
-                row = Found(name, address=str(address), note=twin)
-                listings.append(_list(Device(network, directory, instance, address), row))
+                name = str(address if is_duplicate and not address.addrNet else instance)
+                row = Found(name, address=str(address), note=note)
+                listings.append(_rows_of(Device(network, directory, instance, address), row))
         return [row for rows in await asyncio.gather(*listings) for row in rows]
 
 
-async def _list(device: Device, row: Found) -> list[Found]:
-    """A device with no points to show has a row of its own."""
-    answers: dict[Item, Answers] = {}
-    reader = Reader(device, lambda item, given, _asked_at: answers.update({item: given}))
+async def _rows_of(device: Device, row: Found) -> list[Found]:
+    """A row for each of the device's points. A device with none to show has a row of its own."""
+    answers: dict[Query, Answers] = {}
+    reader = Reader(device, lambda query, given, _asked_at: answers.update({query: given}))
+    row = replace(row, device_name=_text(await _device_property(device, NAME)))
 
-    async def one(wanted: Property) -> object:
-        try:
-            async with device.turn("read"):
-                return await device.answer(device.object, wanted, "read")
-        except Failure as failure:
-            return failure
-
-    row = replace(row, device_name=_text(await one(NAME)))
-    listed = await one(Property(_LIST))
-    if isinstance(listed, Failure):
-        if not isinstance(count := await one(Property(_LIST, 0)), int):
+    listed = await _device_property(device, Property(_OBJECT_LIST))
+    if isinstance(listed, Failure):  # most often it is too long for one reply, so ask for each element
+        count = await _device_property(device, Property(_OBJECT_LIST, 0))
+        if not isinstance(count, int):
             return [_noted(row, f"its list of objects gives {count}")]
-        places = [Item(device.object, (Property(_LIST, n + 1),)) for n in range(min(count, MOST_OBJECTS))]
-        await reader.read(places)
-        listed = tuple(answers[place][place.properties[0]] for place in places)
-        if missed := count - sum(not isinstance(each, Failure) for each in listed):
+        numbers = range(1, min(count, MOST_OBJECTS) + 1)
+        elements = [Query(device.object, (Property(_OBJECT_LIST, number),)) for number in numbers]
+        await reader.read(elements)
+        listed = tuple(answers[element][element.properties[0]] for element in elements)
+        missed = count - sum(not isinstance(answer, Failure) for answer in listed)
+        if missed:
             log.warning("device %s: %d of its %d objects are not listed", row.device, missed, count)
-    # An identifier is itself a tuple.
-    objects = listed if type(listed) is tuple else (listed,)
-    names = (f"{each[0]},{each[1]}" for each in objects if isinstance(each, ObjectIdentifier))
-    items = [item_for(name, NAME) for name in dict.fromkeys(names) if _POINT.fullmatch(name)]
-    await reader.read(items)
-    return [_point(row, item, answers[item]) for item in items] or [_noted(row, "has no points")]
+
+    queries = [query_for(object_id, NAME) for object_id in _points_in(listed)]
+    await reader.read(queries)
+    return [_point(row, query, answers[query]) for query in queries] or [_noted(row, "has no points")]
 
 
-def _point(row: Found, item: Item, answers: Answers) -> Found:
+async def _device_property(device: Device, wanted: Property) -> object:
+    """Its value, or the failure in its place."""
+    try:
+        async with device.slot("read"):
+            return await device.answer(device.object, wanted, "read")
+    except Failure as failure:
+        return failure
+
+
+def _points_in(object_list: object) -> list[str]:
+    """The ids of the objects that can be points."""
+    # A list of one comes as the bare identifier, which is itself a kind of tuple.
+    identifiers = object_list if type(object_list) is tuple else (object_list,)
+    object_ids = []
+    for identifier in identifiers:
+        if isinstance(identifier, ObjectIdentifier):
+            kind, instance = identifier
+            object_ids.append(f"{kind},{instance}")
+    return [object_id for object_id in dict.fromkeys(object_ids) if _POINT.fullmatch(object_id)]
+
+
+def _point(row: Found, query: Query, answers: Answers) -> Found:
     row = replace(
         row,
-        object=item.object,
+        object=query.object,
         unit=unit_in(answers.get(UNITS)),
         value=number_in(answers[VALUE]),
         object_name=_text(answers[NAME]),
     )
-    return _noted(row, f"gives {failure}" if (failure := failure_in(answers)) else flagged(answers))
+    failure = failure_in(answers)
+    return _noted(row, f"gives {failure}" if failure else flagged_fault(answers))
 
 
 def _text(answer: object) -> str | None:

@@ -6,7 +6,9 @@ from collections.abc import Iterable
 from dataclasses import astuple, dataclass, fields
 from typing import TextIO
 
+#: These columns are named as in a room list, so that they can be pasted into one.
 _POINT_KEYS = ("device", "object", "topic", "field", "unit")
+#: Text that a spreadsheet would run as a formula.
 _FORMULA = re.compile(r"=|[+@-].*[(|!]")
 
 
@@ -26,8 +28,12 @@ class Found:
 
 def write_csv(points: Iterable[Found], file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow("points.temp." * (each.name in _POINT_KEYS) + each.name for each in fields(Found))
+    writer.writerow(_heading(column.name) for column in fields(Found))
     writer.writerows(map(_cell, astuple(point)) for point in points)
+
+
+def _heading(name: str) -> str:
+    return f"points.temp.{name}" if name in _POINT_KEYS else name
 
 
 def _cell(value: float | str | None) -> str:

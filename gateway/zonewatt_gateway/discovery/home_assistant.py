@@ -13,13 +13,20 @@ from zonewatt.site.point import UNITS
 from zonewatt_gateway.field.home_assistant.clouds import writes_per_day
 from zonewatt_gateway.field.home_assistant.entities import Entity, unit_named
 
+#: Words in an entity's id that suggest the main meter, and the outdoor air.
 _MAINS = re.compile(r"grid|mains|meter|import|p1|whole|site|building")
 _OUTDOORS = re.compile(r"outdoor|outside|exteri|extern|aussen|buiten|(?<![a-z])ute")
 _REGISTRIES = ("entity", "device", "area")
+#: The bits of `supported_features` for one set point, and for a pair.
+_TAKES_SET_POINTS = 0b11
+#: Where the integrations for energy prices keep them.
+_PRICE_ATTRIBUTES = ("raw_today", "prices", "forecasts", "rates")
 
 
 @dataclass(frozen=True)
 class Room:
+    """The thermostats that will be one zone."""
+
     name: str
     thermostats: list[Entity]
     #: The first contact of its area.
@@ -28,7 +35,7 @@ class Room:
 
 
 @dataclass(frozen=True)
-class Found:
+class ChosenPoint:
     """A point, and why it was chosen."""
 
     entities: list[Entity]
@@ -40,8 +47,8 @@ class Found:
 class Building:
     config: Json
     rooms: list[Room]
-    meter: Found | None
-    outdoor: Found | None
+    meter: ChosenPoint | None
+    outdoor: ChosenPoint | None
     #: Entities that have prices in their attributes.
     priced: list[str] = field(default_factory=list)
     #: Thermostats that take no set point, or neither heat nor cool.
@@ -94,18 +101,23 @@ def building_in(replies: dict[str, Any]) -> Building:
 def modes_of(thermostat: Entity) -> set[str]:
     """Heating, cooling or both."""
     offered = set(thermostat.attributes.get("hvac_modes") or ())
-    heats = {"heating"} if offered & {"heat", "heat_cool"} else set()
-    cools = {"cooling"} if offered & {"cool", "heat_cool"} else set()
-    return heats | cools or ({"heating"} if "auto" in offered else set())
+    modes = set()
+    if offered & {"heat", "heat_cool"}:
+        modes.add("heating")
+    if offered & {"cool", "heat_cool"}:
+        modes.add("cooling")
+    if not modes and "auto" in offered:  # as many radiator valves have it
+        modes.add("heating")
+    return modes
 
 
 def _is_thermostat(entity: Entity) -> bool:
-    takes_set_point = int(entity.attributes.get("supported_features") or 0) & 0b11
+    takes_set_point = int(entity.attributes.get("supported_features") or 0) & _TAKES_SET_POINTS
     return bool(takes_set_point and modes_of(entity))
 
 
 def _areas(replies: dict[str, Any]) -> dict[str, str]:
-    """The name of each entity's, which may be its device's. Some entities are in no registry."""
+    """The name of each entity's area, which may be its device's. Some entities are in no registry."""
     names = {each["area_id"]: each["name"] for each in replies["area"]}
     of_devices = {each["id"]: each.get("area_id") for each in replies["device"]}
     ids = {
@@ -116,7 +128,7 @@ def _areas(replies: dict[str, Any]) -> dict[str, str]:
 
 
 def _rooms(thermostats: list[Entity], entities: dict[str, Entity], replies: dict[str, Any]) -> list[Room]:
-    """Those of one area act as one, if they do the same."""
+    """The thermostats of one area act as one, if they have the same modes."""
     areas = _areas(replies)
     ids = {each.id for each in thermostats}
     integrations = {
@@ -125,22 +137,20 @@ def _rooms(thermostats: list[Entity], entities: dict[str, Entity], replies: dict
     groups: dict[tuple[str, frozenset[str]], list[Entity]] = defaultdict(list)
     for each in thermostats:
         groups[areas.get(each.id, each.id), frozenset(modes_of(each))].append(each)
+    contacts = _of_class(entities, "binary_sensor", "window")
     rooms = []
-    for first, *others in groups.values():
+    for group in groups.values():
+        first = group[0]
         area = areas.get(first.id)
-        windows = [
-            each.id
-            for each in _of_class(entities, "binary_sensor", "window")
-            if areas.get(each.id, "") == area
-        ]
-        rooms.append(
-            Room(
-                name=area or str(first.attributes.get("friendly_name") or first.id.partition(".")[2]),
-                thermostats=[first, *others],
-                window=windows[0] if windows else None,
-                writes_per_day=writes_per_day(first.id, integrations),
-            )
+        windows = [contact.id for contact in contacts if areas.get(contact.id, "") == area]
+        own_name = first.attributes.get("friendly_name") or first.id.partition(".")[2]
+        room = Room(
+            name=area or str(own_name),
+            thermostats=group,
+            window=windows[0] if windows else None,
+            writes_per_day=writes_per_day(first.id, integrations),
         )
+        rooms.append(room)
     return rooms
 
 
@@ -149,39 +159,40 @@ def _of_class(entities: dict[str, Entity], domain: str, device_class: str) -> li
     return [each for each in of_domain if each.attributes.get("device_class") == device_class]
 
 
-def _meter(entities: dict[str, Entity], energy: Json) -> Found | None:
-    """A power is better to steer by than a register."""
-    grids = [each for each in energy.get("energy_sources", ()) if each.get("type") == "grid"]
-    parts = [part for grid in grids for part in (grid, *grid.get("flow_from", ()), *grid.get("power", ()))]
-
-    def usable(key: str) -> list[Entity]:
-        named = [entities.get(each) for each in dict.fromkeys(part[key] for part in parts if part.get(key))]
-        return [each for each in named if each and each.unit_of(None) in UNITS] if all(named) else []
-
+def _meter(entities: dict[str, Entity], energy: Json) -> ChosenPoint | None:
+    """The demand limiter does better with a power than with a register, so those are tried first."""
+    grid_powers = _grid_entities(entities, energy, "stat_rate")
+    if grid_powers:
+        return ChosenPoint(grid_powers, "the grid's power in the energy dashboard")
     powers = [each for each in _of_class(entities, "sensor", "power") if each.unit_of(None) in UNITS]
-    by_name = [each for each in powers if _MAINS.search(each.id)]
-    candidates = (
-        Found(usable("stat_rate"), "the grid's power in the energy dashboard"),
-        Found(by_name if len(by_name) == 1 else [], "a guess from its name"),
-        Found(
-            usable("stat_energy_from"), "the grid's register in the energy dashboard; a power would be better"
-        ),
-    )
-    return next((each for each in candidates if each.entities), None)
+    named_like_mains = [each for each in powers if _MAINS.search(each.id)]
+    if len(named_like_mains) == 1:
+        return ChosenPoint(named_like_mains, "a guess from its name")
+    registers = _grid_entities(entities, energy, "stat_energy_from")
+    if registers:
+        return ChosenPoint(registers, "the grid's register in the energy dashboard; a power would be better")
+    return None
 
 
-def _outdoor(entities: dict[str, Entity]) -> Found | None:
+def _grid_entities(entities: dict[str, Entity], energy: Json, key: str) -> list[Entity]:
+    """Those that the energy dashboard names for the grid under this key. There are none if any is missing."""
+    grids = [source for source in energy.get("energy_sources", ()) if source.get("type") == "grid"]
+    parts = [part for grid in grids for part in (grid, *grid.get("flow_from", ()), *grid.get("power", ()))]
+    entity_ids = dict.fromkeys(part[key] for part in parts if part.get(key))
+    if not all(entity_id in entities for entity_id in entity_ids):
+        return []
+    return [entities[entity_id] for entity_id in entity_ids if entities[entity_id].unit_of(None) in UNITS]
+
+
+def _outdoor(entities: dict[str, Entity]) -> ChosenPoint | None:
     for each in _of_class(entities, "sensor", "temperature"):
         if _OUTDOORS.search(each.id):
-            return Found([each], "a guess from its name")
+            return ChosenPoint([each], "a guess from its name")
     for each in entities.values():
         if domain_of(each.id) == "weather" and each.attributes.get("temperature") is not None:
-            return Found([each], "the weather service's", "temperature")
+            return ChosenPoint([each], "the weather service's", "temperature")
     return None
 
 
 def _has_prices(entity: Entity) -> bool:
-    return any(
-        isinstance(entity.attributes.get(name), list)
-        for name in ("raw_today", "prices", "forecasts", "rates")
-    )
+    return any(isinstance(entity.attributes.get(name), list) for name in _PRICE_ATTRIBUTES)

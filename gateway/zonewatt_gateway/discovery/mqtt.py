@@ -22,7 +22,13 @@ from zonewatt_gateway.discovery.found import Found
 
 log = logging.getLogger(__name__)
 
-MOST_TOPICS, MOST_FIELDS, MOST_DEPTH, MOST_BYTES, MOST_LETTERS = 5000, 100, 6, 2**16, 250
+#: All are far above what a building has. They only keep a flood from using up the memory.
+MOST_TOPICS = 5000
+MOST_FIELDS = 100  # of a topic
+MOST_DEPTH = 6  # of JSON within JSON
+MOST_BYTES = 2**16  # of a payload
+MOST_LETTERS = 250  # of a topic's or a field's name
+#: The wait for the broker to accept the subscription.
 _ANSWER_S = 5.0
 _STATES = ("true", "false", "on", "off")
 
@@ -30,7 +36,8 @@ _STATES = ("true", "false", "on", "off")
 def fields_in(content: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, float | str]]:
     """Each dotted path with its value. That of a bare value is empty."""
     if isinstance(content, dict | list):
-        for key, inner in content.items() if isinstance(content, dict) else enumerate(content):
+        children = content.items() if isinstance(content, dict) else enumerate(content)
+        for key, inner in children:
             if len(path) < MOST_DEPTH and str(key):
                 yield from fields_in(inner, (*path, str(key)))
     elif len(path) > 1 and any("." in key for key in path):
@@ -39,16 +46,18 @@ def fields_in(content: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, f
         yield ".".join(path), content if isinstance(content, str) else json.dumps(content)
     else:
         with suppress(ValueError, TypeError, OverflowError):
-            if isfinite(number := float(content)):
+            number = float(content)
+            if isfinite(number):
                 yield ".".join(path), number
 
 
 class _Listener:
     def __init__(self) -> None:
+        #: By topic, and then by field.
         self.topics: dict[str, dict[str, Found]] = {}
         self.overflowed = False
 
-    def hear(self, _client: Any, _user: Any, packet: MQTTMessage) -> None:
+    def on_message(self, _client: Any, _user: Any, packet: MQTTMessage) -> None:
         topic = packet.topic
         is_config = topic.startswith(f"{HOME_ASSISTANT}/") and topic.endswith("/config")
         if is_config or topic.startswith(("$", root_of(""))):
@@ -59,21 +68,30 @@ class _Listener:
         content: Any = packet.payload.decode("utf-8-sig", errors="replace").strip()
         with suppress(ValueError, RecursionError):
             content = json.loads(content)
-        known, note = self.topics.get(topic, {}), "retained only" if packet.retain else None
         for field, value in fields_in(content):
-            if max(len(topic), len(field)) > MOST_LETTERS or (
-                field not in known and len(known) == MOST_FIELDS
-            ):
-                self.overflowed = True
-            elif not (note and field in known):
-                known[field] = Found(topic=topic, field=field or None, value=value, note=note)
-                self.topics[topic] = known
+            self._keep(topic, field, value, is_retained=bool(packet.retain))
+
+    def _keep(self, topic: str, field: str, value: float | str, *, is_retained: bool) -> None:
+        known = self.topics.get(topic, {})
+        is_too_long = max(len(topic), len(field)) > MOST_LETTERS
+        is_one_too_many = field not in known and len(known) == MOST_FIELDS
+        if is_too_long or is_one_too_many:
+            self.overflowed = True
+            return
+        if is_retained and field in known:
+            return  # it may be older than what is kept
+        note = "retained only" if is_retained else None
+        known[field] = Found(topic=topic, field=field or None, value=value, note=note)
+        self.topics[topic] = known
 
 
 def find_topics(broker: Broker, wait_s: float) -> list[Found]:
     if cause := refusal_of(broker):
         raise ServiceError(f"cannot connect to the broker {broker}: {cause}")
-    client, listener, answered, reasons = new_client(broker), _Listener(), threading.Event(), []
+    client = new_client(broker)
+    listener = _Listener()
+    answered = threading.Event()
+    reasons = []
 
     def on_connect(*_: Any) -> None:
         client.subscribe("#")
@@ -82,7 +100,9 @@ def find_topics(broker: Broker, wait_s: float) -> list[Found]:
         reasons.extend(given)
         answered.set()
 
-    client.on_connect, client.on_subscribe, client.on_message = on_connect, on_subscribe, listener.hear
+    client.on_connect = on_connect
+    client.on_subscribe = on_subscribe
+    client.on_message = listener.on_message
     client.connect_async(broker.host, broker.port, KEEPALIVE_S)
     client.loop_start()
     try:
@@ -96,6 +116,9 @@ def find_topics(broker: Broker, wait_s: float) -> list[Found]:
         log.warning(
             "some values are left out: the limits are %d topics, %d fields in each, %d bytes in a payload "
             "and %d letters in a name",
-            *(MOST_TOPICS, MOST_FIELDS, MOST_BYTES, MOST_LETTERS),
+            MOST_TOPICS,
+            MOST_FIELDS,
+            MOST_BYTES,
+            MOST_LETTERS,
         )
     return [found for _, known in sorted(listener.topics.items()) for found in known.values()]

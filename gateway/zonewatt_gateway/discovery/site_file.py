@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from statistics import median
 
 from zonewatt.site.schema import PAPER_AREA_M2, PAPER_MAX_POWER_W
-from zonewatt_gateway.discovery.home_assistant import Building, Found, Room, modes_of
+from zonewatt_gateway.discovery.home_assistant import Building, ChosenPoint, Room, modes_of
 from zonewatt_gateway.field.home_assistant.climate import HIGH, LOW, SINGLE
-from zonewatt_gateway.field.home_assistant.own import Setting
+from zonewatt_gateway.field.home_assistant.own_settings import Setting
 
 #: Until the user says: a room's floor, and a compressor's heat for each watt.
 AREA_M2 = 30
@@ -27,7 +27,13 @@ LIMITS = "{low_c: 14, high_c: 32}"
 USUAL_K = 3.0
 #: Weather services are asked about once an hour.
 OUTDOOR_STALE_S = 10_800
+#: The band lies this far outside the set points that the thermostats have now.
+OUTSIDE_K = 0.5
+#: The column at which comments begin.
 _COMMENTS_AT = 44
+#: Names come from Home Assistant's users. An id leaves room for a number after it.
+_LONGEST_NAME = 200
+_LONGEST_ID = 56
 
 
 def _line(text: str, comment: str) -> str:
@@ -35,12 +41,12 @@ def _line(text: str, comment: str) -> str:
 
 
 def _quoted(text: object) -> str:
-    return json.dumps(str(text).encode(errors="replace").decode()[:200], ensure_ascii=False)
+    return json.dumps(str(text).encode(errors="replace").decode()[:_LONGEST_NAME], ensure_ascii=False)
 
 
 def _id_from(name: str, otherwise: str) -> str:
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    return re.sub(r"[^a-z0-9]+", "-", plain.lower())[:56].strip("-") or otherwise
+    return re.sub(r"[^a-z0-9]+", "-", plain.lower())[:_LONGEST_ID].strip("-") or otherwise
 
 
 def site_text(building: Building, url: str) -> str:
@@ -112,13 +118,17 @@ def _gateway(building: Building, url: str) -> Iterator[str]:
         yield _line("  # outdoor: {entity: sensor.outdoor}", "DECIDE: none was found")
 
 
-def _meter(meter: Found) -> str:
+def _meter(meter: ChosenPoint) -> str:
     points = [f"{{entity: {each.id}, unit: {each.unit_of(None)}}}" for each in meter.entities]
-    return points[0] if len(points) == 1 else f"[{', '.join(points)}]"
+    return _one_or_list(points)
+
+
+def _one_or_list(values: list[str]) -> str:
+    return values[0] if len(values) == 1 else f"[{', '.join(values)}]"
 
 
 def _schedule(building: Building) -> Iterator[str]:
-    """The band lies half a kelvin outside the set points that the thermostats have now."""
+    """All day, with a band around the set points that the thermostats have now."""
     lows_c = []
     highs_c = []
     for thermostat in (each for room in building.rooms for each in room.thermostats):
@@ -126,15 +136,17 @@ def _schedule(building: Building) -> Iterator[str]:
         lows_c.append(setpoints_c.get(SINGLE if thermostat.state == "heat" else LOW))
         highs_c.append(setpoints_c.get(SINGLE if thermostat.state == "cool" else HIGH))
 
-    def usual_c(setpoints_c: list[float | None], outward_k: float, otherwise_c: float) -> float:
-        edges_c = [each + outward_k for each in setpoints_c if each and abs(each - otherwise_c) <= USUAL_K]
-        return round(2 * median(edges_c)) / 2 if edges_c else otherwise_c
-
-    low_c = usual_c(lows_c, -0.5, LOW_C)
-    high_c = max(usual_c(highs_c, 0.5, HIGH_C), low_c + USUAL_K)
+    low_c = _band_edge_c(lows_c, -OUTSIDE_K, LOW_C)
+    high_c = max(_band_edge_c(highs_c, OUTSIDE_K, HIGH_C), low_c + USUAL_K)
     yield "schedules:"
     yield _line("  open:", 'DECIDE: your hours and band, such as from: "08:00", to: "18:00", days: mon-fri')
     yield f'    - {{from: "00:00", to: "24:00", low_c: {low_c:g}, high_c: {high_c:g}}}'
+
+
+def _band_edge_c(setpoints_c: list[float | None], outward_k: float, usual_c: float) -> float:
+    """Just outside the median of the daytime set points, to half a degree."""
+    edges_c = [each + outward_k for each in setpoints_c if each and abs(each - usual_c) <= USUAL_K]
+    return round(2 * median(edges_c)) / 2 if edges_c else usual_c
 
 
 def _zones(building: Building, mode: str) -> Iterator[str]:
@@ -144,18 +156,26 @@ def _zones(building: Building, mode: str) -> Iterator[str]:
     taken: set[str] = set()
     for room in building.rooms:
         stem = _id_from(room.name, _id_from(room.thermostats[0].id.partition(".")[2], "room"))
-        ids = (stem, *(f"{stem}-{number}" for number in range(2, len(building.rooms) + 2)))
-        zone_id = next(each for each in ids if each not in taken)
+        zone_id = _unused_id(stem, taken)
         taken.add(zone_id)
         yield f"  - id: {zone_id}"
         yield from _zone(room, mode)
+
+
+def _unused_id(stem: str, taken: set[str]) -> str:
+    zone_id = stem
+    number = 1
+    while zone_id in taken:
+        number += 1
+        zone_id = f"{stem}-{number}"
+    return zone_id
 
 
 def _zone(room: Room, mode: str) -> Iterator[str]:
     entity_ids = [each.id for each in room.thermostats]
     modes = modes_of(room.thermostats[0])
     yield f"    name: {_quoted(room.name)}"
-    yield f"    thermostat: {entity_ids[0] if len(entity_ids) == 1 else '[' + ', '.join(entity_ids) + ']'}"
+    yield f"    thermostat: {_one_or_list(entity_ids)}"
     if mode == "both" and len(modes) == 1:
         yield f"    mode: {min(modes)}"
     yield _line("    priority: 2", "DECIDE: 1 is served first")

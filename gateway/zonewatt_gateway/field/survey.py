@@ -9,18 +9,19 @@ from zonewatt.site import Site
 from zonewatt.site.outputs import Output, Writable, is_too_few_for_turns
 from zonewatt.site.point import Point
 from zonewatt.site.points import RunningSensor, Sensor
-from zonewatt_gateway.field.driver import EventQueue, PointFault, Quota, Reading, Silence
+from zonewatt_gateway.field.driver import EventQueue, PointEvent, PointFault, Quota, Reading
 from zonewatt_gateway.field.sensors import Sensors
 from zonewatt_gateway.field.wiring import Wiring, access_to, open_field
 
-#: Points that can be asked are waited for until none has answered for this long. Their drivers give up sooner.
-ASKED_S = 120.0
-
-Answer = Reading | Silence | PointFault
+#: Points that can be polled are waited for until none has answered for this long. Their drivers give up sooner.
+POLLED_WAIT_S = 120.0
+_CHECK_EVERY_S = 0.02
 
 
 @dataclass(frozen=True)
 class Finding:
+    """What one point said, for the operator."""
+
     name: str
     address: str
     ok: bool
@@ -28,9 +29,11 @@ class Finding:
 
 
 class _Answers:
+    """The last that each point has said, and the points that are still awaited."""
+
     def __init__(self, site: Site, wiring: Wiring) -> None:
         self.sensors = Sensors(site, wiring)
-        self.by_point: dict[Point, Answer] = {}
+        self.by_point: dict[Point, PointEvent] = {}
         self.writes_per_day: dict[Point, int] = {}
         self.awaited = set(wiring.readable)
 
@@ -38,17 +41,17 @@ class _Answers:
         """Returns whether a point that was awaited has answered."""
         count = len(self.awaited)
         while events:
-            item = events.popleft()
-            if isinstance(item, Quota):
-                self.writes_per_day[item.output] = item.writes_per_day
-            if not isinstance(item, Answer):
+            event = events.popleft()
+            if isinstance(event, Quota):
+                self.writes_per_day[event.output] = event.writes_per_day
+            if not isinstance(event, PointEvent):
                 continue
-            self.by_point[item.point] = item
-            if isinstance(item.point, Sensor):
-                self.sensors.take(item, datetime.now(UTC))
-            may_be_old = isinstance(item, Reading) and item.retained and item.point.topic
+            self.by_point[event.point] = event
+            if isinstance(event.point, Sensor):
+                self.sensors.take(event, datetime.now(UTC))
+            may_be_old = isinstance(event, Reading) and event.retained and event.point.topic
             if not may_be_old:
-                self.awaited.discard(item.point)
+                self.awaited.discard(event.point)
         return len(self.awaited) < count
 
 
@@ -57,22 +60,21 @@ def survey(site: Site, broker: Broker, wait_s: float, token: str | None = None) 
     wiring = Wiring.of(site)
     answers = _Answers(site, wiring)
     with open_field(wiring, broker, access=access_to(site, token)) as field:
-        began_s = answered_s = time.monotonic()
-        while answers.awaited:
-            is_asking = any(not point.topic for point in answers.awaited)
-            if time.monotonic() >= (answered_s + ASKED_S if is_asking else began_s + wait_s):
-                break
-            time.sleep(0.02)
-            if answers.take(field.events):
-                answered_s = time.monotonic()
+        _collect(answers, field.events, wait_s)
 
+    # A notice reads "The point 'name' cause.", and a finding has the name already.
     troubles = answers.sensors.troubles(datetime.now(UTC))
-    faults = {each.about: each.text.partition("' ")[2].rstrip(".") for each in troubles}
+    faults = {trouble.about: trouble.text.partition("' ")[2].rstrip(".") for trouble in troubles}
     findings = []
     named: dict[str, Point] = {**wiring.sensors, **wiring.outputs, **wiring.readbacks}
     for name, point in named.items():
-        ok, detail = (False, faults[name]) if name in faults else _told(point, answers.by_point.get(point))
-        if is_too_few_for_turns(allowed := answers.writes_per_day.get(point)):
+        if name in faults:
+            ok = False
+            detail = faults[name]
+        else:
+            ok, detail = _judge(point, answers.by_point.get(point))
+        allowed = answers.writes_per_day.get(point)
+        if is_too_few_for_turns(allowed):
             detail += (
                 f"; its cloud allows {allowed} writes a day, too few to take turns, so it only follows a plan"
             )
@@ -80,21 +82,38 @@ def survey(site: Site, broker: Broker, wait_s: float, token: str | None = None) 
     return findings
 
 
-def _told(point: Point, answer: Answer | None) -> tuple[bool, str]:
+def _collect(answers: _Answers, events: EventQueue, wait_s: float) -> None:
+    """Until every point has answered, or the time is up."""
+    began_s = time.monotonic()
+    answered_s = began_s
+    while answers.awaited:
+        awaits_a_poll = any(not point.topic for point in answers.awaited)
+        deadline_s = answered_s + POLLED_WAIT_S if awaits_a_poll else began_s + wait_s
+        if time.monotonic() >= deadline_s:
+            return
+        time.sleep(_CHECK_EVERY_S)
+        if answers.take(events):
+            answered_s = time.monotonic()
+
+
+def _judge(point: Point, answer: PointEvent | None) -> tuple[bool, str]:
+    """Whether the point is in order, and what to say of it."""
     if isinstance(answer, Reading):
-        return True, _shown(point, answer)
+        return True, _described(point, answer)
     if answer and answer.cause:
         return False, answer.cause if isinstance(answer, PointFault) else f"gives {answer.cause}"
     if not (point.topic or answer):
         return False, "gives no answer"
     if isinstance(point, Writable):
         return True, "not tried: an MQTT output can only be written"
-    if not isinstance(point, Sensor):
+    if not isinstance(point, Sensor):  # a read-back
         return True, "silent: until it speaks, a change by hand is not seen"
-    return True, "silent: inferred meanwhile" if isinstance(point, RunningSensor) else "silent: taken as shut"
+    if isinstance(point, RunningSensor):
+        return True, "silent: inferred meanwhile"
+    return True, "silent: taken as shut"  # a window, since any other silent sensor has a fault
 
 
-def _shown(point: Point, reading: Reading) -> str:
+def _described(point: Point, reading: Reading) -> str:
     if isinstance(reading.value, str):
         said = reading.value
     elif point.first_state is not None:

@@ -1,4 +1,7 @@
-"""All of a site's points, behind one driver for each protocol that it uses."""
+"""All of a site's points, behind one driver for each protocol that it uses.
+
+Every zone has points, and no two zones share an output. A driver's library is imported only if the site needs it.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -9,6 +12,7 @@ from pathlib import Path
 from zonewatt.bus.broker import Broker
 from zonewatt.errors import InputError
 from zonewatt.site import Site
+from zonewatt.site.bacnet import Bacnet
 from zonewatt.site.home_assistant import needed
 from zonewatt.site.outputs import ModeOutput, Writable
 from zonewatt.site.point import Point
@@ -18,33 +22,28 @@ from zonewatt_gateway.field.driver import Driver, EventQueue
 from zonewatt_gateway.field.home_assistant.access import Access
 from zonewatt_gateway.field.mqtt import MqttDriver
 
-_OUTPUTS = ("output", "heating_output", "mode")
+#: An error names no more zones than this, so that it stays readable.
+_MOST_NAMED = 20
 
 
 @dataclass(frozen=True)
 class Wiring:
+    """A site's points."""
+
     gateway: Gateway
     #: In the order of the site's zones.
     zones: dict[str, Points]
 
     @classmethod
     def of(cls, site: Site) -> "Wiring":
+        """Raises `InputError` if the gateway could not run on them."""
         zones = {zone.id: zone.points for zone in site.zones if zone.points}
-        if bare := [zone_id for zone_id in site.index if zone_id not in zones]:
-            raise InputError(
-                f"the gateway needs `points` for every zone, and these have none: {', '.join(bare[:20])}"
-            )
+        unwired = [zone_id for zone_id in site.index if zone_id not in zones]
+        if unwired:
+            named = ", ".join(unwired[:_MOST_NAMED])
+            raise InputError(f"the gateway needs `points` for every zone, and these have none: {named}")
         wiring = cls(site.gateway or Gateway(), zones)
-        # A thermostat's mode and its set point are the same entity.
-        addresses = Counter((each.address, isinstance(each, ModeOutput)) for each in wiring.outputs.values())
-        (address, _), count = addresses.most_common(1)[0]
-        if count > 1:
-            names = (
-                name.partition(" ")[0] for name, each in wiring.outputs.items() if each.address == address
-            )
-            raise InputError(
-                f"{count} zones have the same output, {address}: {', '.join(list(dict.fromkeys(names))[:20])}"
-            )
+        _check_unshared(wiring.outputs)
         if "bacnet" in wiring.protocols and not wiring.gateway.bacnet:
             raise InputError("BACnet points need `gateway.bacnet.address`, the gateway's own on that network")
         if "home_assistant" in wiring.protocols and not wiring.gateway.home_assistant:
@@ -60,11 +59,11 @@ class Wiring:
             "cap": self.gateway.cap,
         }
         parts = self.gateway.meter_points
-        named |= {
-            "meter" if len(parts) == 1 else f"meter.{number}": part for number, part in enumerate(parts, 1)
-        }
+        for number, part in enumerate(parts, 1):
+            named[_numbered("meter", number, len(parts))] = part
         for zone_id, points in self.zones.items():
-            named |= {f"{zone_id} temp": points.temp, f"{zone_id} power": points.power}
+            named[f"{zone_id} temp"] = points.temp
+            named[f"{zone_id} power"] = points.power
             named[f"{zone_id} window"] = points.window
             named[f"{zone_id} running"] = points.running
         return {name: sensor for name, sensor in named.items() if sensor}
@@ -72,12 +71,13 @@ class Wiring:
     @property
     def outputs(self) -> dict[str, Writable]:
         """Each device that is written. Those that act as one are numbered."""
-        named = {}
+        named: dict[str, Writable] = {}
         for zone_id, points in self.zones.items():
-            for key in _OUTPUTS:
-                devices = output.devices if (output := getattr(points, key)) else ()
+            by_role = {"output": points.output, "heating_output": points.heating_output, "mode": points.mode}
+            for role, output in by_role.items():
+                devices = output.devices if output else ()
                 for number, device in enumerate(devices, 1):
-                    named[f"{zone_id} {key}" + (f".{number}" if len(devices) > 1 else "")] = device
+                    named[_numbered(f"{zone_id} {role}", number, len(devices))] = device
         return named
 
     @property
@@ -98,11 +98,28 @@ class Wiring:
         ]
 
 
+def _numbered(name: str, number: int, count: int) -> str:
+    return f"{name}.{number}" if count > 1 else name
+
+
+def _check_unshared(outputs: dict[str, Writable]) -> None:
+    # A thermostat's mode and its set point are the same entity, so the two kinds are counted apart.
+    uses = Counter((output.address, isinstance(output, ModeOutput)) for output in outputs.values())
+    most_used = max(uses, key=lambda use: uses[use])
+    if uses[most_used] > 1:
+        address, _ = most_used
+        zone_ids = [name.partition(" ")[0] for name, output in outputs.items() if output.address == address]
+        named = ", ".join(list(dict.fromkeys(zone_ids))[:_MOST_NAMED])
+        raise InputError(f"{uses[most_used]} zones have the same output, {address}: {named}")
+
+
 @dataclass(frozen=True)
 class Field:
+    """The open drivers, by protocol, and the queue that they all append to."""
+
     events: EventQueue
     drivers: dict[str, Driver]
-    #: What drivers have to say of what they keep.
+    #: Each gives a driver's notices about the files that it keeps.
     troubles: list[Callable[[], Iterator[Trouble]]]
 
     def write(self, output: Writable, value: float | None) -> None:
@@ -123,32 +140,35 @@ def open_field(
     wiring: Wiring, broker: Broker, speed: float = 1.0, access: Access | None = None
 ) -> Iterator[Field]:
     """`broker` is the one that the MQTT points are on, and `access` is to Home Assistant."""
-    field = Field(EventQueue(), {}, [])
-    read = wiring.readable
+    field = Field(events=EventQueue(), drivers={}, troubles=[])
+    gateway = wiring.gateway
+    readable = wiring.readable
     with ExitStack() as stack:
-        if wiring.gateway.bacnet and "bacnet" in wiring.protocols:
-            try:
-                from zonewatt_gateway.field.bacnet import BacnetDriver
-            except ImportError as error:
-                raise InputError(
-                    "BACnet points need the `bacnet` extra: run `pip install '.[bacnet]'` in the checkout, "
-                    "or `pip install bacpypes3`"
-                ) from error
-            polled = [point for point in read if point.device]
-            field.drivers["bacnet"] = stack.enter_context(
-                closing(BacnetDriver(wiring.gateway.bacnet, polled, field.events, speed))
-            )
+        if gateway.bacnet and "bacnet" in wiring.protocols:
+            objects = [point for point in readable if point.device]
+            bacnet = _bacnet_driver(gateway.bacnet, objects, field.events, speed)
+            field.drivers["bacnet"] = stack.enter_context(closing(bacnet))
         if "mqtt" in wiring.protocols:
-            heard = [point for point in read if point.topic]
-            field.drivers["mqtt"] = stack.enter_context(closing(MqttDriver(broker, heard, field.events)))
-        if wiring.gateway.home_assistant and "home_assistant" in wiring.protocols:
+            topics = [point for point in readable if point.topic]
+            mqtt = MqttDriver(broker, topics, field.events)
+            field.drivers["mqtt"] = stack.enter_context(closing(mqtt))
+        if gateway.home_assistant and "home_assistant" in wiring.protocols:
             from zonewatt_gateway.field.home_assistant.driver import HomeAssistantDriver
 
             assert access is not None
-            entities = [point for point in read if point.entity]
-            driver = HomeAssistantDriver(
-                wiring.gateway.home_assistant.url, access, entities, field.events, speed
-            )
+            entities = [point for point in readable if point.entity]
+            driver = HomeAssistantDriver(gateway.home_assistant.url, access, entities, field.events, speed)
             field.drivers["home_assistant"] = stack.enter_context(closing(driver))
             field.troubles.append(driver.troubles)
         yield field
+
+
+def _bacnet_driver(settings: Bacnet, points: list[Point], events: EventQueue, speed: float) -> Driver:
+    try:
+        from zonewatt_gateway.field.bacnet import BacnetDriver
+    except ImportError as error:
+        raise InputError(
+            "BACnet points need the `bacnet` extra: run `pip install '.[bacnet]'` in the checkout, "
+            "or `pip install bacpypes3`"
+        ) from error
+    return BacnetDriver(settings, points, events, speed)

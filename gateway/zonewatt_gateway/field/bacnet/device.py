@@ -14,12 +14,23 @@ from typing import Any
 
 from zonewatt.site.bacnet import INSTANCES
 from zonewatt_gateway.field.bacnet.directory import Directory
-from zonewatt_gateway.field.bacnet.failures import NO_ANSWER, Failure, Unanswered, Unreachable, Unsent, lacks
+from zonewatt_gateway.field.bacnet.failures import (
+    NO_ANSWER,
+    Failure,
+    Unanswered,
+    Unreachable,
+    Unsent,
+    is_unknown_property,
+)
 from zonewatt_gateway.field.bacnet.network import MAX_APDU, Address, Lane, Network
 from zonewatt_gateway.field.bacnet.services import Answers, Property, read_request, value_in
 
-AT_ONCE = 2  # in each lane
-_MSTP_APDU = 480  # for a device that does not say; few take less
+#: Requests to one device in each lane. A small controller drops what it has no buffer for.
+AT_ONCE = 2
+#: In bytes, for a device that does not say. It is MS/TP's, and few take less.
+_MSTP_APDU = 480
+#: The first try may find another device at an old address, and the second then looks it up afresh.
+_IDENTIFY_TRIES = 2
 _APDU = Property("max-apdu-length-accepted")
 
 
@@ -28,43 +39,51 @@ class Device:
         self, network: Network, directory: Directory, instance: int = INSTANCES, address: Address = None
     ) -> None:
         """With no `address`, it is looked up. The highest instance stands for whichever device is asked."""
-        self._network, self._directory, self._instance, self._address = network, directory, instance, address
+        self._network = network
+        self._directory = directory
+        self._instance = instance
+        self._address = address
         self.object = f"device,{instance}"
         self.max_apdu = _MSTP_APDU
         #: What each object last said. It is forgotten with the device, which may come back changed.
         self.known: dict[str, Answers] = defaultdict(dict)
         self._slots: dict[Lane, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(AT_ONCE))
-        self._doors: dict[Lane, asyncio.Lock] = defaultdict(asyncio.Lock)
-        self._heard_at = self._greeted_at = self._lost_at = -inf
-        self._cause = NO_ANSWER
+        #: Only one request in each lane checks the device, and the others wait for what it finds.
+        self._check_locks: dict[Lane, asyncio.Lock] = defaultdict(asyncio.Lock)
+        #: On the monotonic clock: when it last answered, was last checked, and was last found out of reach.
+        self._answered_at = -inf
+        self._checked_at = -inf
+        self._lost_at = -inf
+        self._lost_cause = NO_ANSWER
 
     @asynccontextmanager
-    async def turn(self, lane: Lane) -> AsyncIterator[None]:
-        """Every request is made within a turn, one after another."""
+    async def slot(self, lane: Lane) -> AsyncIterator[None]:
+        """Wait until the device can take a request. Those within one slot are made one after another."""
         queued_at = time.monotonic()
         async with self._slots[lane]:
-            async with self._doors[lane]:
+            async with self._check_locks[lane]:
                 if self._lost_at > queued_at:
-                    raise Unsent(self._cause)
+                    raise Unsent(self._lost_cause)
                 if self._address is None:
                     await self._identify(lane)
-                elif lane == "read" and self._greeted_at <= self._lost_at:
-                    self._greeted_at = time.monotonic()
+                elif lane == "read" and self._checked_at <= self._lost_at:
+                    self._checked_at = time.monotonic()
                     await self._probe(self._address, lane)
             yield
 
     async def _identify(self, lane: Lane) -> None:
-        if time.monotonic() < self._greeted_at + self._network.timeout_s:
+        """Check that the device at its address is still this instance, unless that has just been done."""
+        if time.monotonic() < self._checked_at + self._network.timeout_s:
             return
-        for _ in range(2):
+        for _ in range(_IDENTIFY_TRIES):
             size = await self.answer(self.object, _APDU, lane)
             if str(size) != "unknown-object":
-                self._greeted_at = time.monotonic()
+                self._checked_at = time.monotonic()
                 self._take_apdu(size)
                 return
             self._directory.forget(self._instance)
             self.known.clear()
-        raise self._lose(Unsent(f"another device at the address of device {self._instance}"))
+        raise self._mark_lost(Unsent(f"another device at the address of device {self._instance}"))
 
     async def _probe(self, address: Address, lane: Lane | None = None) -> None:
         """Any answer, even an error, shows that it lives."""
@@ -76,16 +95,20 @@ class Device:
         if isinstance(size, int):
             self.max_apdu = min(int(size), MAX_APDU)
 
-    def _lose(self, failure: Unreachable) -> Unreachable:
-        self._lost_at, self._greeted_at, self._cause = time.monotonic(), -inf, str(failure)
+    def _mark_lost(self, failure: Unreachable) -> Unreachable:
+        """Note that it is out of reach. Returns the failure, to be raised."""
+        self._lost_at = time.monotonic()
+        self._checked_at = -inf
+        self._lost_cause = str(failure)
         self._directory.forget(self._instance)
         self.known.clear()
         return failure
 
-    async def answer(self, object_id: str, wanted: Property, lane: Lane, again: bool = True) -> Any:
+    async def answer(self, object_id: str, wanted: Property, lane: Lane, retry: bool = True) -> Any:
         """A property's value, or the failure in its place. Only `Unreachable` is raised."""
         try:
-            return value_in(await self.ask(lambda: read_request(object_id, wanted), lane, again), wanted)
+            reply = await self.ask(lambda: read_request(object_id, wanted), lane, retry)
+            return value_in(reply, wanted)
         except Unreachable:
             raise
         except Failure as failure:
@@ -94,40 +117,53 @@ class Device:
     async def recall(self, object_id: str, wanted: Property, lane: Lane) -> Any:
         """An `answer` that seldom changes. It is asked for only if it is not known."""
         known = self.known[object_id]
-        if wanted not in known or (isinstance(known[wanted], Failure) and not lacks(known[wanted])):
+        last = known.get(wanted)
+        has_failed = isinstance(last, Failure) and not is_unknown_property(last)
+        if wanted not in known or has_failed:
             known[wanted] = await self.answer(object_id, wanted, lane)
         return known[wanted]
 
-    async def ask(self, request: Callable[[], Any], lane: Lane, again: bool = True) -> Any:
-        try:
-            address = await self._directory.locate(self._instance) if self._address is None else self._address
-        except Unsent as failure:
-            raise self._lose(failure) from None
+    async def ask(self, request: Callable[[], Any], lane: Lane, retry: bool = True) -> Any:
+        """The reply to a request, which is made afresh for each try."""
+        address = await self._locate()
         try:
             return await self._send(address, request(), lane)
         except Unanswered:
-            if not again:
+            if not retry:
                 raise
         # The probe tells an object that does not answer from a device that does not.
-        began, probe = time.monotonic(), asyncio.create_task(self._probe(address))
+        began = time.monotonic()
+        probe = asyncio.create_task(self._probe(address))
         try:
             return await self._send(address, request())
         except Unanswered:
             await probe
-            if self._heard_at < began:
-                raise self._lose(Unreachable(NO_ANSWER)) from None
+            if self._answered_at < began:
+                raise self._mark_lost(Unreachable(NO_ANSWER)) from None
             raise
+
+    async def _locate(self) -> Address:
+        if self._address is not None:
+            return self._address
+        try:
+            return await self._directory.locate(self._instance)
+        except Unsent as failure:
+            raise self._mark_lost(failure) from None
 
     async def _send(self, address: Address, request: Any, lane: Lane | None = None) -> Any:
         """With no lane it does not queue: there are no more such requests than first tries."""
-        network = self._network
-        if self._lost_at > self._heard_at and not address.addrNet:
-            lane = None  # it would only take the room of one that answers
+        is_lost = self._lost_at > self._answered_at
+        is_behind_router = bool(address.addrNet)
+        if is_lost and not is_behind_router:
+            lane = None  # it would only take the place of one that answers
         try:
-            reply = await (network.ask(address, request, lane) if lane else network.send(address, request))
+            if lane:
+                reply = await self._network.ask(address, request, lane)
+            else:
+                reply = await self._network.send(address, request)
         except Failure as failure:
             if not isinstance(failure, Unanswered):
-                self._heard_at = time.monotonic()
+                self._answered_at = time.monotonic()
             raise
-        self._heard_at = time.monotonic()
+        self._answered_at = time.monotonic()
         return reply

@@ -1,14 +1,15 @@
 """The ways in which a request fails. Each one's text is the cause that the operator sees."""
 
 NO_ANSWER = "no answer"
+WRONG_REPLY = "a reply to something else"
 
 
 class Failure(Exception):
-    pass
+    """A request did not give what was asked for."""
 
 
 class Refused(Failure):
-    """It was turned down, so it changed nothing."""
+    """The request was refused, so it changed nothing."""
 
 
 class Aborted(Failure):
@@ -16,17 +17,17 @@ class Aborted(Failure):
 
 
 class Unanswered(Failure):
-    """It may or may not have arrived."""
+    """No reply came. The request may or may not have arrived."""
 
 
 class Unreachable(Unanswered):
-    """Nor does the device answer anything else."""
+    """No reply came, and the device answers nothing else either."""
 
 
 class Unsent(Unreachable):
     """The device was already known to be out of reach."""
 
 
-def lacks(answer: object) -> bool:
+def is_unknown_property(answer: object) -> bool:
     """Whether a device has said that an object has no such property."""
     return isinstance(answer, Refused) and str(answer) == "unknown-property"

@@ -10,6 +10,7 @@ from zonewatt.site import Site
 class Access:
     site: Site
     token: str = field(repr=False)
-    #: Where the entities' own settings are kept; and whether they may be written to.
+    #: Where the entities' own settings are kept. None if nothing will be written.
     state_dir: Path | None = None
+    #: Whether the entities may be written to.
     is_live: bool = False

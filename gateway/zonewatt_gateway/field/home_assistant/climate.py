@@ -7,17 +7,22 @@ from dataclasses import dataclass
 from math import ceil, floor, nan
 
 from zonewatt.home_assistant import Json
-from zonewatt.site.point import UNITS
 from zonewatt_gateway.field.driver import OTHER_MODE
 from zonewatt_gateway.field.home_assistant.entities import Entity
 
-SINGLE, LOW, HIGH = "temperature", "target_temp_low", "target_temp_high"
+#: The attributes of a thermostat with one set point, and of one with a set point for heating and one for cooling.
+SINGLE = "temperature"
+LOW = "target_temp_low"
+HIGH = "target_temp_high"
 #: The bit of `supported_features` for one set point.
 _TAKES_SINGLE = 1
 #: The modes in which it heats or cools as its set points say.
-_EITHER = ("heat_cool", "auto")
+_AUTOMATIC_MODES = ("heat_cool", "auto")
 #: Wider than the least gap that ecobee and Nest allow between two set points.
 GAP_K = 3.0
+#: Home Assistant's own steps, for a thermostat that names none.
+_USUAL_STEP_F = 1.0
+_USUAL_STEP_C = 0.5
 
 #: An action, and its data.
 Call = tuple[str, Json]
@@ -28,7 +33,7 @@ class CannotWriteError(Exception):
 
 
 @dataclass(frozen=True)
-class Use:
+class ThermostatRole:
     """What the site file asks of a thermostat's zone."""
 
     heats: bool
@@ -37,16 +42,20 @@ class Use:
     low_c: float
     high_c: float
 
+    @property
+    def is_two_way(self) -> bool:
+        return self.heats and self.cools
+
 
 @dataclass(frozen=True)
 class Climate:
     entity: Entity
-    use: Use
+    role: ThermostatRole
     #: Whether its zone is heating now.
     heats: bool
 
     @property
-    def _key(self) -> str:
+    def _setpoint_key(self) -> str:
         """The attribute that has the set point in use. A thermostat leaves the others empty."""
         attributes = self.entity.attributes
         takes_single = int(attributes.get("supported_features") or 0) & _TAKES_SINGLE
@@ -54,80 +63,83 @@ class Climate:
             return SINGLE
         return LOW if self.heats else HIGH
 
-    def _to_c(self, value: float) -> float:
-        k_per_unit, zero_c = UNITS[self.entity.temperature_unit]
-        return zero_c + k_per_unit * value
-
-    def _from_c(self, temp_c: float) -> float:
-        k_per_unit, zero_c = UNITS[self.entity.temperature_unit]
-        return (temp_c - zero_c) / k_per_unit
+    @property
+    def _other_key(self) -> str:
+        """Of two set points, the one that is not in use."""
+        return HIGH if self.heats else LOW
 
     @property
     def setpoint_c(self) -> float:
-        value = self.entity.attributes.get(self._key)
-        return self._to_c(value) if isinstance(value, int | float) else nan
+        value = self.entity.attributes.get(self._setpoint_key)
+        return self.entity.to_celsius(value) if isinstance(value, int | float) else nan
 
     @property
     def mode(self) -> float:
-        """As a mode output has it."""
-        if self.entity.state in _EITHER:
+        """1 for heating, 0 for cooling, or `OTHER_MODE`."""
+        if self.entity.state in _AUTOMATIC_MODES:
             return float(self.heats)
         return {"heat": 1.0, "cool": 0.0}.get(self.entity.state, OTHER_MODE)
 
     @property
-    def flaw(self) -> str | None:
+    def fault(self) -> str | None:
         """Why its set point would have no effect, if zonewatt may not mend that."""
         state = self.entity.state
         wanted = "heat" if self.heats else "cool"
-        if state in (wanted, *_EITHER):
+        if state in (wanted, *_AUTOMATIC_MODES):
             return None
-        can_turn = self.use.heats and self.use.cools and state in ("heat", "cool")
-        if can_turn and wanted in self.entity.attributes.get("hvac_modes", ()):
+        may_change_mode = self.role.is_two_way and state in ("heat", "cool")
+        if may_change_mode and wanted in self.entity.attributes.get("hvac_modes", ()):
             return None
-        if can_turn:
+        if may_change_mode:
             return f"cannot {wanted}; give its zone a `mode` of its own"
         return f"is set to {state:.40} in Home Assistant, and zonewatt leaves that to you"
 
     def mode_calls(self) -> list[Call]:
-        if self.flaw:
-            raise CannotWriteError(f"it {self.flaw}")
+        """Those that put it in its zone's mode. There are none if it is in that already."""
+        if self.fault:
+            raise CannotWriteError(f"it {self.fault}")
         if self.mode == self.heats:
             return []
         return [("climate.set_hvac_mode", {"hvac_mode": "heat" if self.heats else "cool"})]
 
     def setpoint_call(self, setpoint_c: float) -> tuple[Call, float]:
-        """With the set point that the thermostat will then have."""
-        if self.flaw:
-            raise CannotWriteError(f"it {self.flaw}")
+        """The call, and the set point that the thermostat will then have, in °C."""
+        if self.fault:
+            raise CannotWriteError(f"it {self.fault}")
         if self.mode != self.heats:
             raise CannotWriteError("it is still in its other mode")
         value = self._fitted(setpoint_c, upward=self.heats)
-        data = {self._key: value}
-        if self._key != SINGLE:
-            data[HIGH if self.heats else LOW] = self._other(self._to_c(value))
-        return ("climate.set_temperature", data), self._to_c(value)
+        data = {self._setpoint_key: value}
+        if self._setpoint_key != SINGLE:
+            data[self._other_key] = self._other_setpoint(self.entity.to_celsius(value))
+        return ("climate.set_temperature", data), self.entity.to_celsius(value)
 
-    def _other(self, setpoint_c: float) -> float:
-        """The second of two set points. It rests where the zone does both, and otherwise only makes way."""
-        present = self.entity.attributes.get(HIGH if self.heats else LOW)
-        if present is None or (self.use.heats and self.use.cools):
-            return self._fitted(self.use.high_c if self.heats else self.use.low_c, upward=not self.heats)
-        sign = 1 if self.heats else -1
-        if sign * (self._to_c(present) - setpoint_c) >= GAP_K:
+    def _other_setpoint(self, in_use_c: float) -> float:
+        """The second of two set points. In a two-way zone it stands at the limit; elsewhere it only makes way."""
+        present = self.entity.attributes.get(self._other_key)
+        if present is None or self.role.is_two_way:
+            limit_c = self.role.high_c if self.heats else self.role.low_c
+            return self._fitted(limit_c, upward=not self.heats)
+        outward = 1 if self.heats else -1
+        gap_k = outward * (self.entity.to_celsius(present) - in_use_c)
+        if gap_k >= GAP_K:
             return float(present)
-        return self._fitted(setpoint_c + sign * GAP_K, upward=self.heats)
+        return self._fitted(in_use_c + outward * GAP_K, upward=self.heats)
 
     def _fitted(self, temp_c: float, *, upward: bool) -> float:
-        """On the thermostat's own steps, within the zone's limits, and before all within its own range."""
+        """In the thermostat's unit: on its own steps, within the zone's limits, and before all within its range."""
         attributes = self.entity.attributes
-        step = attributes.get("target_temp_step") or (1.0 if self.entity.temperature_unit == "F" else 0.5)
+        usual_step = _USUAL_STEP_F if self.entity.temperature_unit == "F" else _USUAL_STEP_C
+        step = attributes.get("target_temp_step") or usual_step
+        steps = self._in_steps(temp_c, step, upward=upward)
+        steps = max(steps, self._in_steps(self.role.low_c, step, upward=True))
+        steps = min(steps, self._in_steps(self.role.high_c, step, upward=False))
+        value = round(steps * step, 3)
+        lowest = attributes.get("min_temp", value)
+        highest = attributes.get("max_temp", value)
+        return float(min(max(value, lowest), highest))
 
-        def steps(of_c: float, *, up: bool) -> int:
-            count = round(self._from_c(of_c) / step, 3)
-            return ceil(count) if up else floor(count)
-
-        count = min(
-            max(steps(temp_c, up=upward), steps(self.use.low_c, up=True)), steps(self.use.high_c, up=False)
-        )
-        value = round(count * step, 3)
-        return float(min(max(value, attributes.get("min_temp", value)), attributes.get("max_temp", value)))
+    def _in_steps(self, temp_c: float, step: float, *, upward: bool) -> int:
+        # Rounded first, or the error of a conversion would push a value that is on a step to the next.
+        steps = round(self.entity.from_celsius(temp_c) / step, 3)
+        return ceil(steps) if upward else floor(steps)

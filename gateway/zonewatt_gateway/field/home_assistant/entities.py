@@ -6,23 +6,33 @@ from typing import Any
 
 from zonewatt.home_assistant import Json
 from zonewatt.site.home_assistant import domain_of
-from zonewatt.site.point import Point
+from zonewatt.site.point import UNITS, Point
 from zonewatt.site.points import RunningSensor
-from zonewatt_gateway.field.driver import PointFault, Reading, Silence
+from zonewatt_gateway.field.driver import LONGEST_WORD, PointEvent, PointFault, Reading, Silence
 
-_LONGEST_WORD = 40
+#: The keys of a `subscribe_entities` event, of a change within it, and of an entity's state.
+_ADDED = "a"
+_CHANGED = "c"
+_REMOVED = "r"
+_SET = "+"
+_UNSET = "-"
+_STATE = "s"
+_ATTRIBUTES = "a"
 
 
 def unit_named(text: object) -> str | None:
     """As a site file spells it."""
-    return str(text).replace("°", "").replace("²", "2")[:_LONGEST_WORD] if text else None
+    if not text:
+        return None
+    return str(text).replace("°", "").replace("²", "2")[:LONGEST_WORD]
 
 
 def number_or_word(value: object) -> float | str:
     with suppress(ValueError, TypeError, OverflowError):
         if not isinstance(value, bool):
             return float(value)  # type: ignore[arg-type]
-    return str(value)[:_LONGEST_WORD].encode(errors="replace").decode()
+    # JSON can hold half of a surrogate pair, which no message of ours could carry.
+    return str(value)[:LONGEST_WORD].encode(errors="replace").decode()
 
 
 @dataclass
@@ -36,15 +46,21 @@ class Entity:
     @property
     def absence(self) -> str | None:
         """Why it has nothing to say, if so."""
-        return (
-            f"is {self.id}, which is {self.state} in Home Assistant"
-            if self.state in ("unavailable", "unknown")
-            else None
-        )
+        if self.state in ("unavailable", "unknown"):
+            return f"is {self.id}, which is {self.state} in Home Assistant"
+        return None
 
     @property
     def temperature_unit(self) -> str:
         return unit_named(self.attributes.get("temperature_unit")) or self.system_unit
+
+    def to_celsius(self, value: float) -> float:
+        k_per_unit, zero_c = UNITS[self.temperature_unit]
+        return zero_c + k_per_unit * value
+
+    def from_celsius(self, temp_c: float) -> float:
+        k_per_unit, zero_c = UNITS[self.temperature_unit]
+        return (temp_c - zero_c) / k_per_unit
 
     def unit_of(self, attribute: str | None) -> str | None:
         """Of its state, or of an attribute."""
@@ -61,25 +77,30 @@ class Entities:
         self.by_id: dict[str, Entity] = {}
 
     def apply(self, event: Json) -> set[str]:
-        """One of `subscribe_entities`: added, changed and removed. Returns the ids of all those."""
-        for entity_id, added in event.get("a", {}).items():
-            self.by_id[entity_id] = Entity(entity_id, added["s"], added.get("a", {}), self._system_unit)
-        for entity_id, change in event.get("c", {}).items():
+        """Take an event of `subscribe_entities`. Returns the ids of those that it adds, changes or removes."""
+        added = event.get(_ADDED, {})
+        changed = event.get(_CHANGED, {})
+        removed = event.get(_REMOVED, ())
+        for entity_id, whole in added.items():
+            attributes = whole.get(_ATTRIBUTES, {})
+            self.by_id[entity_id] = Entity(entity_id, whole[_STATE], attributes, self._system_unit)
+        for entity_id, change in changed.items():
             entity = self.by_id[entity_id]
-            entity.state = change.get("+", {}).get("s", entity.state)
-            entity.attributes |= change.get("+", {}).get("a", {})
-            for name in change.get("-", {}).get("a", ()):
+            new = change.get(_SET, {})
+            entity.state = new.get(_STATE, entity.state)
+            entity.attributes |= new.get(_ATTRIBUTES, {})
+            for name in change.get(_UNSET, {}).get(_ATTRIBUTES, ()):
                 entity.attributes.pop(name, None)
-        for entity_id in event.get("r", ()):
+        for entity_id in removed:
             self.by_id.pop(entity_id, None)
-        return {*event.get("a", ()), *event.get("c", ()), *event.get("r", ())}
+        return {*added, *changed, *removed}
 
     def absence_of(self, entity_id: str) -> str | None:
         if entity_id not in self.by_id:
             return f"is {entity_id}, which is not in Home Assistant; it may have been renamed"
         return self.by_id[entity_id].absence
 
-    def event_for(self, point: Point) -> Reading | Silence | PointFault:
+    def event_for(self, point: Point) -> PointEvent:
         """Of a point that is only read."""
         if absence := self.absence_of(str(point.entity)):
             return PointFault(point, absence)
