@@ -96,7 +96,11 @@ class FieldTrial(House):
         network = Noise(model=0.15, seed=seed).network() if seed % 4 < 2 else Network()
         building = RcBuilding(fine, weather, network)
         building.restore(lived_in(variant, hour))
-        self.cap_w, self.before_release_w, self.steered = AMPLE_W, np.inf, dict.fromkeys(site.index, 0)
+        self.cap_w, self.before_release_w, self.controlled_intervals = (
+            AMPLE_W,
+            np.inf,
+            dict.fromkeys(site.index, 0),
+        )
         super().__init__(site, hour=hour, season=weather, building=building)
         for device in self.devices.values():
             step_k, noise_k = random.choice([(0.01, 0.03), (0.1, 0.0), (0.5, 0.0)])
@@ -263,12 +267,14 @@ class FieldTrial(House):
         for (zone, device), temp_c, is_in in zip(
             self.devices.items(), self.building.temp_c, occupied, strict=True
         ):
-            self.steered[zone] = self.steered[zone] + 1 if device.ours is not None else 0
+            self.controlled_intervals[zone] = (
+                self.controlled_intervals[zone] + 1 if device.ours is not None else 0
+            )
             past_k = max(temp_c - HIGH_C, LOW_C - temp_c)
             pushing = self.heaters.get(zone, device) if temp_c > LOW_C else device
-            deep = (zone in self.heaters or self.site.sign * (temp_c - LOW_C) > 0) and pushing.power_w > 0
-            deep = deep and self.steered[zone]
-            if zone in self.liars and (deep or (is_in and self.steered[zone] > 6)):
+            is_on_driven_side = zone in self.heaters or self.site.sign * (temp_c - LOW_C) > 0
+            is_overdriven = is_on_driven_side and pushing.power_w > 0 and self.controlled_intervals[zone] > 0
+            if zone in self.liars and (is_overdriven or (is_in and self.controlled_intervals[zone] > 6)):
                 self.expect(
                     past_k <= PAST_K, f"{zone} is at {temp_c:.1f} °C, with a sensor that {device.lie[0]}"
                 )

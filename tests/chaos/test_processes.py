@@ -15,7 +15,7 @@ from tests.support.sites import write_site
 ROOT = "zonewatt/test"
 
 
-class Watched(RunningBuilding):
+class ObservedBuilding(RunningBuilding):
     """Three zones that want more than the cap, with an outside subscriber that sees every step."""
 
     def __init__(self, processes, broker, pace_s=0.1, **changes):
@@ -41,7 +41,7 @@ class Watched(RunningBuilding):
 
 
 def test_the_chain_closes_over_a_dead_link_and_takes_it_back_within_two_steps(processes, mosquitto):
-    building = Watched(processes, mosquitto, strategy="one-to-one", pace_s=0.3)
+    building = ObservedBuilding(processes, mosquitto, strategy="one-to-one", pace_s=0.3)
     building.kill("b")
     building.wait_for_step({"b": "no_plan"})
     wait_for(lambda: [link["zone"] for link in building.get("/allocation")["chain"]] == ["a", "c"])
@@ -56,7 +56,7 @@ def test_the_chain_closes_over_a_dead_link_and_takes_it_back_within_two_steps(pr
 
 
 def test_a_frozen_zone_costs_one_deadline_and_a_second_controller_does_no_harm(processes, mosquitto):
-    building = Watched(processes, mosquitto, strategy="negotiated")
+    building = ObservedBuilding(processes, mosquitto, strategy="negotiated")
     frozen = building.running["b"]
     frozen.send_signal(signal.SIGSTOP)
     missed = building.wait_for_step({"b": "no_plan"})["step"]
@@ -78,7 +78,7 @@ def test_a_frozen_zone_costs_one_deadline_and_a_second_controller_does_no_harm(p
 
 
 def test_a_lowered_cap_outlives_the_allocator_the_plant_and_the_broker(processes, mosquitto):
-    building = Watched(processes, mosquitto)
+    building = ObservedBuilding(processes, mosquitto)
     building.api.put("/cap", json={"cap_w": 500}).raise_for_status()
     lowered = building.wait_for_step(cap_w=500)
     adrift = dict.fromkeys("abc", "no_allowance")
@@ -109,7 +109,7 @@ def test_a_lowered_cap_outlives_the_allocator_the_plant_and_the_broker(processes
 
 
 def test_every_acknowledged_write_survives_killing_the_allocator(processes, mosquitto):
-    building, acknowledged = Watched(processes, mosquitto), []
+    building, acknowledged = ObservedBuilding(processes, mosquitto), []
 
     def write():
         with suppress(httpx.TransportError):
@@ -126,13 +126,15 @@ def test_every_acknowledged_write_survives_killing_the_allocator(processes, mosq
     writer.join()
     building.start("allocator")
     logged = wait_for(lambda: building.get("/events?limit=10000"))
-    assert set(acknowledged) <= {int(event["reason"]) for event in logged}
-    assert building.get("/zones/c/priority")["priority"] in (acknowledged[-1], acknowledged[-1] + 1)
+    stored = {int(event["reason"]) for event in logged}
+    assert set(acknowledged) <= stored
+    # The write that the kill cut short is in both the log and the settings, or in neither.
+    assert building.get("/zones/c/priority")["priority"] == max(stored)
 
 
 @pytest.mark.parametrize("strategy", ["negotiated", "multi-to-one"])
 def test_bad_payloads_on_every_topic_are_counted_and_dropped(processes, mosquitto, strategy):
-    building = Watched(processes, mosquitto, strategy=strategy)
+    building = ObservedBuilding(processes, mosquitto, strategy=strategy)
     genuine, client = dict(building.bms.latest), building.bms.client
     building.bms.close()
     client.reconnect()

@@ -12,10 +12,20 @@ from zonewatt_zone.machine import ZoneMachine
 
 
 class Bench:
+    #: How often the gateway works in each `settle`.
+    rounds = 4
+
     def __init__(self, site, resume=None, live=True, time=None):
-        self.saved, self.failing = [resume or Checkpoint()], {}
-        self.site, self.wiring, self.events = site, Wiring.of(site), EventQueue()
-        self.time, self.now, self.written = time or site.time_of(0) - site.step, 0.0, {}
+        self.site = site
+        self.wiring = Wiring.of(site)
+        self.events = EventQueue()
+        self.saved = [resume or Checkpoint()]
+        self.failing = {}
+        self.written = {}
+        self.time = time or site.time_of(0) - site.step
+        self.now = 0.0
+        self.meter = None
+        self.allocator = None
         self.zones = ZoneMachine(site, site.index, "daqp", float)
         write = self.write if live else None
         self.gateway = GatewayMachine(
@@ -37,14 +47,20 @@ class Bench:
                 )
 
     def settle(self):
-        for _ in range(4):
+        """Let the gateway work, and pass every message round, a second apart."""
+        for _ in range(self.rounds):
             self.now += 1
             queue = list(self.gateway.expire(self.now))
             for message in queue:
-                queue += [*self.zones.handle(message, self.now), *self.gateway.handle(message, self.now)]
-                self.meter = message if isinstance(message, Meter) else getattr(self, "meter", None)
-                if isinstance(message, Summary):
-                    self.notices = " ".join(message.notices)
+                for machine in filter(None, (self.allocator, self.zones, self.gateway)):
+                    queue += machine.handle(message, self.now)
+                self.record(message)
+
+    def record(self, message):
+        if isinstance(message, Meter):
+            self.meter = message
+        if isinstance(message, Summary):
+            self.notices = " ".join(message.notices)
 
     def step(self, **payloads):
         self.time += self.site.step

@@ -84,6 +84,8 @@ class RooftopUnits:
 class RooftopBench(Bench):
     """The gateway, the zones and the allocator in memory, around those units. Devices speak every 30 s."""
 
+    rounds = 2
+
     def __init__(self, shop, hour, live=True, **changes):
         super().__init__(shop.site(**changes), live=live)
         self.units = RooftopUnits(shop, hour)
@@ -103,18 +105,14 @@ class RooftopBench(Bench):
         self.writes.append((self.units.time_s, output.topic.partition("/")[0], value))
         super().write(output, value)
 
-    def settle(self):
-        for _ in range(2):
-            self.now += 1
-            queue = list(self.gateway.expire(self.now))
-            for message in queue:
-                for machine in (self.allocator, self.zones, self.gateway):
-                    queue += machine.handle(message, self.now)
-                self.records += [message] * isinstance(message, Meter)
-                self.windows += [message] * isinstance(message, DemandWindow)
-                if isinstance(message, Summary):
-                    self.notices |= {each.kind for each in message.notice_details} - {"no_forecast"}
-                    self.named |= {(each.kind, each.zone) for each in message.notice_details if each.zone}
+    def record(self, message):
+        if isinstance(message, Meter):
+            self.records.append(message)
+        if isinstance(message, DemandWindow):
+            self.windows.append(message)
+        if isinstance(message, Summary):
+            self.notices |= {each.kind for each in message.notice_details} - {"no_forecast"}
+            self.named |= {(each.kind, each.zone) for each in message.notice_details if each.zone}
 
     def run(self, hours):
         """Returns the meter's true mean over each quarter of an hour."""

@@ -19,6 +19,8 @@ REGISTER = {"topic": "meter", "unit": "kWh"}
 class Metered(Bench):
     """Rooms a and b, with units of 3 kW. They are satisfied unless `temp_c` is raised."""
 
+    rounds = 3
+
     def __init__(self, resume=None, kind="cycling", **changes):
         own = {"cap_covers": "building", "cap_w": 20_000, "strategy": "decentralized", "horizon_steps": 4}
         super().__init__(site_of([zone(kind, 1, 3000), zone(kind, 2, 3000)], **own | changes), resume)
@@ -26,13 +28,8 @@ class Metered(Bench):
         self.temp_c = 22.4
         self.told = {Meter: [], Summary: [], DemandWindow: []}
 
-    def settle(self):
-        for _ in range(3):
-            self.now += 1
-            queue = list(self.gateway.expire(self.now))
-            for message in queue:
-                queue += [*self.zones.handle(message, self.now), *self.gateway.handle(message, self.now)]
-                self.told.get(type(message), []).append(message)
+    def record(self, message):
+        self.told.get(type(message), []).append(message)
 
     def wait(self, seconds, every_s=None, **said):
         """The points say this now, and again every so often."""

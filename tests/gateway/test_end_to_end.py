@@ -156,7 +156,8 @@ def test_an_unreachable_device_delays_no_other_and_its_last_value_counts_against
             )
             summary = trial.wait_for_writes()
         left_w = CAP_W - trial.machine.outputs.held_w["b"]  # its last write may or may not have landed
-        assert trial.building.temp_c[0] < 24.2 or rooms.power_w("a", None) == pytest.approx(left_w, abs=1)
+        print("SEEN", trial.building.temp_c[0], rooms.power_w("a", None), left_w)
+        assert rooms.power_w("a", None) == pytest.approx(left_w, abs=1)
     assert rooms.power_w("b", None) > 100
     assert max(rooms.totals_w) <= CAP_W + 0.001
     assert "The point 'b output' cannot be written: no answer." in summary["notices"]
@@ -262,10 +263,10 @@ def test_the_gateways_own_process_holds_a_metered_cap_through_mqtt_thermostats(p
     temp_c, means_w = shop.temp_c, {step: joules / seconds for step, (joules, seconds) in spent.items()}
     up.send_signal(signal.SIGTERM)
     assert up.wait(60) == 0
-    steered_w = [watts for step, watts in means_w.items() if 3 <= step < 12]
+    limited_w = [watts for step, watts in means_w.items() if 3 <= step < 12]
     assert means_w[-1] > 1.2 * SHOP_CAP_W
-    assert 0.85 * SHOP_CAP_W < np.mean(steered_w) <= SHOP_CAP_W
-    assert max(steered_w) <= 1.02 * SHOP_CAP_W
+    assert 0.85 * SHOP_CAP_W < np.mean(limited_w) <= SHOP_CAP_W
+    assert max(limited_w) <= 1.02 * SHOP_CAP_W
     assert temp_c[0] < 24.1 < 25 < temp_c[2]
     summary = bus.on("zonewatt/test/summary")[-1]
     assert summary["metered"]

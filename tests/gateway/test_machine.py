@@ -92,14 +92,14 @@ def test_outputs_stay_within_their_bounds_and_a_minimum_is_counted_first():
 
 
 @pytest.mark.parametrize(
-    ("output", "steered"), [({}, True), ({"kind": "setpoint", "min": 18, "max": 30}, False)]
+    ("output", "is_written"), [({}, True), ({"kind": "setpoint", "min": 18, "max": 30}, False)]
 )
-def test_with_no_plan_a_power_follows_the_thermostat_and_a_set_point_is_released(output, steered):
+def test_with_no_plan_a_power_follows_the_thermostat_and_a_set_point_is_released(output, is_written):
     bench = Bench(wired(output=output))
     bench.gateway.handle(Status(service="zones", online=False, zones=["a", "b"]), 0)
     bench.zones.handle = lambda *_: []  # the controllers are dead
     assert bench.step(a=28, b=28) == "no_plan"
-    assert (bench.written["a"] is not None) == steered
+    assert (bench.written["a"] is not None) == is_written
 
 
 def test_forecasts_are_aligned_by_time_however_long_short_or_shifted():

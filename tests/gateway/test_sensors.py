@@ -209,7 +209,8 @@ def test_an_open_window_pauses_the_zone_at_once_and_teaches_its_model_nothing(ou
     house.say(contact, opened)
     room.airing_w_per_k = 150
     assert house.run(1).min() < LOW_C - 6
-    assert np.max(house.powers_w[-12:]) == 0 or output
+    print("SEEN", output, np.ravel(house.powers_w[-12:]), np.ravel(house.temps_c[-12:]))
+    assert np.max(house.powers_w[-12:]) == 0
     assert (room.ours, house.records[-1].holds) == (output.get("min", 0), {"a": "window"})
     house.say(contact, shut)
     room.airing_w_per_k = 0

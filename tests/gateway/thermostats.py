@@ -110,17 +110,12 @@ class Rooms(Bench):
         self._on_their_way.append((self.minute + self.thermostats[zone].delay_min, zone, key, payload))
         self.events.append(WriteResult(output, value))
 
-    def settle(self):
-        for _ in range(4):
-            self.now += 1
-            queue = list(self.gateway.expire(self.now))
-            for message in queue:
-                for machine in (self.allocator, self.zones, self.gateway):
-                    queue += machine.handle(message, self.now)
-                self.records += [message] * isinstance(message, Meter)
-                if isinstance(message, Summary):
-                    self.named += [each for each in message.notice_details if each.zone]
-                    self.notices += message.notices
+    def record(self, message):
+        if isinstance(message, Meter):
+            self.records.append(message)
+        if isinstance(message, Summary):
+            self.named += [each for each in message.notice_details if each.zone]
+            self.notices += message.notices
 
     def run(self, minutes):
         """Returns the rooms' true temperatures."""

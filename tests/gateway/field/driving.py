@@ -35,10 +35,10 @@ class Driving:
         ]
 
     def first(self, point):
-        return wait_for(lambda: self.of(point), f"events of {point.address}", 20)[0]
+        return wait_for(lambda: self.of(point), f"an event of {point.address}", 20)[0]
 
     def until(self, point, fits):
-        """The first events of it from now on that fits."""
+        """The first event of it from now on that fits."""
         seen = len(self.of(point))
         return wait_for(lambda: [each for each in self.of(point)[seen:] if fits(each)], point.address, 20)[0]
 

@@ -160,7 +160,9 @@ class Lab:
 
     async def _link(self, address):
         link = NormalLinkLayer(IPv4Address(address.replace(":", "/32:")))
-        await asyncio.gather(*link.server._transport_tasks)
+        async with asyncio.timeout(10):
+            while link.server.local_transport is None:  # its socket opens in a task of its own
+                await asyncio.sleep(0.001)
         self._open.append(link)
         return link
 

@@ -27,14 +27,19 @@ def test_each_kind_is_written_at_our_priority_read_back_and_released(lab, drive,
 
 
 @pytest.mark.parametrize(
-    ("name", "value"),
-    [("analog-output,1", 1e39), ("binary-output,1", 0.5), ("multi-state-output,1", 0), ("analog-value,9", 1)],
+    ("name", "value", "failure"),
+    [
+        ("analog-output,1", 1e39, "analog-output,1 cannot hold 1e+39"),
+        ("binary-output,1", 0.5, "binary-output,1 cannot hold 0.5"),
+        ("multi-state-output,1", 0, "multi-state-output,1 cannot hold 0"),
+        ("analog-value,9", 1, "unknown-object"),
+    ],
 )
-def test_what_an_object_cannot_hold_is_refused(lab, drive, name, value):
+def test_what_an_object_cannot_hold_is_refused(lab, drive, name, value, failure):
     device = lab.device(1, {"analog-output,1": {}, "binary-output,1": {}, "multi-state-output,1": {}})
     written = drive().write(output(device.address, name), value)
     assert written.refused
-    assert "cannot hold" in written.failure or written.failure == "unknown-object"
+    assert written.failure == failure
 
 
 def test_an_operators_hold_is_seen_in_the_answer_and_in_polls(lab, drive):

@@ -90,14 +90,14 @@ def test_topics_with_numbers_and_states_are_listed(processes, any_broker):
 
 
 def test_a_live_value_replaces_a_retained_one(processes, broker, monkeypatch):
-    bus, hear = retain(processes, broker, {"room": {"temp": 19, "battery": 80}}), mqtt._Listener.hear
+    bus, hear = retain(processes, broker, {"room": {"temp": 19, "battery": 80}}), mqtt._Listener.on_message
 
     def hear_and_prompt(*arguments):
         hear(*arguments)
         if arguments[-1].retain:
             bus.client.publish("room", '{"temp": 21}')
 
-    monkeypatch.setattr(mqtt._Listener, "hear", hear_and_prompt)
+    monkeypatch.setattr(mqtt._Listener, "on_message", hear_and_prompt)
     assert [(each.field, each.value, each.note) for each in listed("--broker", broker.url)] == [
         ("temp", 21, None),
         ("battery", 80, "retained only"),

@@ -12,10 +12,10 @@ from zonewatt.step.checkpoint import Checkpoint
 from zonewatt_gateway.discovery.home_assistant import building_in
 from zonewatt_gateway.discovery.site_file import site_text
 from zonewatt_gateway.field.driver import Reading, WriteResult
-from zonewatt_gateway.field.home_assistant.climate import Climate, Use
+from zonewatt_gateway.field.home_assistant.climate import Climate, ThermostatRole
 from zonewatt_gateway.field.home_assistant.clouds import Pacing, writes_per_day
 from zonewatt_gateway.field.home_assistant.entities import Entity
-from zonewatt_gateway.field.home_assistant.own import FILE, OwnSettings, Setting
+from zonewatt_gateway.field.home_assistant.own_settings import FILE, OwnSettings, Setting
 from zonewatt_gateway.field.wiring import Wiring
 
 URL = "http://127.0.0.1:8123"
@@ -72,7 +72,7 @@ def test_whole_degrees_fahrenheit_round_toward_comfort_and_stay_within_the_limit
     heats, setpoint_c, written_f
 ):
     entity = thermostat(state="heat" if heats else "cool", unit="F")
-    (_, data), _ = Climate(entity, Use(heats, not heats, 15, 29), heats).setpoint_call(setpoint_c)
+    (_, data), _ = Climate(entity, ThermostatRole(heats, not heats, 15, 29), heats).setpoint_call(setpoint_c)
     assert data == {"temperature": written_f}
 
 
