@@ -9,7 +9,17 @@ from random import Random
 import numpy as np
 
 from tests.chaos.promises import Violation
-from tests.gateway.house import ALWAYS, BEAT_S, HIGH_C, LOW_C, OFFICE, RATED_W, SETPOINT, House, house_site
+from tests.gateway.house import (
+    ALWAYS,
+    HIGH_C,
+    INTERVAL_S,
+    LOW_C,
+    OFFICE,
+    RATED_W,
+    SETPOINT,
+    House,
+    house_site,
+)
 from zonewatt.physics.network import Network
 from zonewatt.site.schema import OnOff
 from zonewatt_plant.buildings.rc import RcBuilding
@@ -53,7 +63,7 @@ def house_of(kind, metered, mode, office, strategy, guard, limits, circuits):
         for zone, output, circuit in zip(site.zones, OUTPUTS[kind], (None, "inner", "outer"), strict=False)
     ]
     site = site.model_copy(update={"zones": zones})
-    fine = site.model_copy(update={"step_s": BEAT_S})
+    fine = site.model_copy(update={"step_s": INTERVAL_S})
     return site, fine, Weather(fine)
 
 
@@ -62,7 +72,7 @@ def lived_in(variant, hour):
     """The building's state after its rooms have run by themselves since the day before."""
     site, _, weather = house_of(*variant)
     house = House(site, season=weather)
-    while house.beat < 12 * hour:
+    while house.interval < 12 * hour:
         house.live()
     return house.building.snapshot()
 
@@ -86,7 +96,11 @@ class FieldTrial(House):
         network = Noise(model=0.15, seed=seed).network() if seed % 4 < 2 else Network()
         building = RcBuilding(fine, weather, network)
         building.restore(lived_in(variant, hour))
-        self.cap_w, self.before_release_w, self.steered = AMPLE_W, np.inf, dict.fromkeys(site.index, 0)
+        self.cap_w, self.before_release_w, self.controlled_intervals = (
+            AMPLE_W,
+            np.inf,
+            dict.fromkeys(site.index, 0),
+        )
         super().__init__(site, hour=hour, season=weather, building=building)
         for device in self.devices.values():
             step_k, noise_k = random.choice([(0.01, 0.03), (0.1, 0.0), (0.5, 0.0)])
@@ -104,8 +118,8 @@ class FieldTrial(House):
         for fault in [self.cut] * self.tight + random.choices(faults, k=6 if self.tight else 4):
             self.later(random.randrange(3, 30) if self.agenda or not self.tight else 0, fault)
 
-    def later(self, beats, action, *arguments):
-        self.agenda.setdefault(self.beat + beats, []).append((action, arguments))
+    def later(self, intervals, action, *arguments):
+        self.agenda.setdefault(self.interval + intervals, []).append((action, arguments))
 
     def spoil(self, device, name, value):
         """For a while, or to the end."""
@@ -156,7 +170,7 @@ class FieldTrial(House):
 
     def run(self):
         for _ in range(12 * self.hours):
-            while due := self.agenda.pop(self.beat, None):
+            while due := self.agenda.pop(self.interval, None):
                 for action, arguments in due:
                     action(*arguments)
             self.others = {self.site.gateway.cap: LIMIT_W - self.cap_w}
@@ -253,12 +267,14 @@ class FieldTrial(House):
         for (zone, device), temp_c, is_in in zip(
             self.devices.items(), self.building.temp_c, occupied, strict=True
         ):
-            self.steered[zone] = self.steered[zone] + 1 if device.ours is not None else 0
+            self.controlled_intervals[zone] = (
+                self.controlled_intervals[zone] + 1 if device.ours is not None else 0
+            )
             past_k = max(temp_c - HIGH_C, LOW_C - temp_c)
             pushing = self.heaters.get(zone, device) if temp_c > LOW_C else device
-            deep = (zone in self.heaters or self.site.sign * (temp_c - LOW_C) > 0) and pushing.power_w > 0
-            deep = deep and self.steered[zone]
-            if zone in self.liars and (deep or (is_in and self.steered[zone] > 6)):
+            is_on_driven_side = zone in self.heaters or self.site.sign * (temp_c - LOW_C) > 0
+            is_overdriven = is_on_driven_side and pushing.power_w > 0 and self.controlled_intervals[zone] > 0
+            if zone in self.liars and (is_overdriven or (is_in and self.controlled_intervals[zone] > 6)):
                 self.expect(
                     past_k <= PAST_K, f"{zone} is at {temp_c:.1f} °C, with a sensor that {device.lie[0]}"
                 )

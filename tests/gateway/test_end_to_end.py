@@ -106,7 +106,8 @@ class Trial:
                     summary
                     and summary["step"] == self.step - FIRST_STEP
                     and all(
-                        each.failure or not (each.due or each.busy) for each in self.machine.outputs.channels
+                        each.failure or not (each.is_due or each.is_busy)
+                        for each in self.machine.outputs.channels
                     )
                     and summary
                 )
@@ -118,7 +119,7 @@ class Trial:
         self.report(zones)
         sensors = [self.site.zone(zone).points.temp for zone in zones]
         expected_c = [self.building.temp_c[self.site.index[zone]] for zone in zones]
-        read = lambda: [self.machine.senses.sensors.value(sensor, self.clock()) for sensor in sensors]  # noqa: E731
+        read = lambda: [self.machine.readings.sensors.value(sensor, self.clock()) for sensor in sensors]  # noqa: E731
         wait_for(lambda: np.allclose(read(), expected_c, rtol=0, atol=1e-4), "the readings")
         self.step += 1
 
@@ -155,7 +156,8 @@ def test_an_unreachable_device_delays_no_other_and_its_last_value_counts_against
             )
             summary = trial.wait_for_writes()
         left_w = CAP_W - trial.machine.outputs.held_w["b"]  # its last write may or may not have landed
-        assert trial.building.temp_c[0] < 24.2 or rooms.power_w("a", None) == pytest.approx(left_w, abs=1)
+        print("SEEN", trial.building.temp_c[0], rooms.power_w("a", None), left_w)
+        assert rooms.power_w("a", None) == pytest.approx(left_w, abs=1)
     assert rooms.power_w("b", None) > 100
     assert max(rooms.totals_w) <= CAP_W + 0.001
     assert "The point 'b output' cannot be written: no answer." in summary["notices"]
@@ -261,10 +263,10 @@ def test_the_gateways_own_process_holds_a_metered_cap_through_mqtt_thermostats(p
     temp_c, means_w = shop.temp_c, {step: joules / seconds for step, (joules, seconds) in spent.items()}
     up.send_signal(signal.SIGTERM)
     assert up.wait(60) == 0
-    steered_w = [watts for step, watts in means_w.items() if 3 <= step < 12]
+    limited_w = [watts for step, watts in means_w.items() if 3 <= step < 12]
     assert means_w[-1] > 1.2 * SHOP_CAP_W
-    assert 0.85 * SHOP_CAP_W < np.mean(steered_w) <= SHOP_CAP_W
-    assert max(steered_w) <= 1.02 * SHOP_CAP_W
+    assert 0.85 * SHOP_CAP_W < np.mean(limited_w) <= SHOP_CAP_W
+    assert max(limited_w) <= 1.02 * SHOP_CAP_W
     assert temp_c[0] < 24.1 < 25 < temp_c[2]
     summary = bus.on("zonewatt/test/summary")[-1]
     assert summary["metered"]
