@@ -325,7 +325,7 @@ class GatewayMachine:
         self._closed = closed
         if self._has_limiter:
             self.loop.followers.where = self.outputs.has_few_writes
-            self.loop.aim(closed)
+            self.loop.set_targets(closed)
             self.loop.hold(self._commands.holds)
         messages = (
             self._update_outputs(time, now) if self._has_window else self._apply_plans(closed, time, now)

@@ -54,7 +54,7 @@ def held_at_limits(conductor: Conductor, setback_c: Floats, temp_c: Floats, draw
     for place in np.flatnonzero(is_held & is_within_such_a_cap).tolist():
         zone_id = conductor.site.zones[place].id
         text = (
-            f"Zone {zone_id} has reached its limit. Its thermostat is turned back no further than "
+            f"Zone {zone_id} has reached its limit. Its thermostat is set back no further than "
             f"{setback_c[place]:.3g} °C, so the cap may be exceeded."
         )
         troubles.append(Trouble("cap_floor", zone_id, text))

@@ -98,7 +98,9 @@ class BuildingReadings:
         )
         is_open = self.sensors.values(self._window_places, time) > 0
         temp_c = self.sensors.values(self._temp_places, time)
-        self.faults.look(time_s, temp_c, self.sensors.reported_at_s[self._temp_places], self.driven, is_open)
+        self.faults.update(
+            time_s, temp_c, self.sensors.reported_at_s[self._temp_places], self.driven, is_open
+        )
 
         seconds = float(np.clip(time_s - self._updated_at_s, 0, self._site.step_s))
         self._updated_at_s = time_s

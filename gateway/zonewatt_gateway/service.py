@@ -75,7 +75,7 @@ def open_gateway(
             cause = failures[0] if failures else "no answer"
             raise ServiceError(
                 f"could not release the output of zone {', '.join(unreleased)}: {cause}. Its last "
-                "value stands, and may be turned back; once that is mended, start with --live and stop again"
+                "value stands, and may be set back; once that is mended, start with --live and stop again"
             )
 
 

@@ -142,7 +142,7 @@ class DirectDrive(Drive):
         first = meter.step * self._intervals
         nothing = np.full(len(self.site.zones), np.nan)
         self.loop.open(self._time_s(first))
-        self.loop.aim(meter)
+        self.loop.set_targets(meter)
         powers_w = []
         for interval in range(first, first + self._intervals):
             self._update(interval, temp_c=nothing, stage=nothing)
@@ -185,7 +185,7 @@ class ThermostatDrive(Drive):
         time_s = self._time_s(interval)
         driven = Driven(np.where(self._kinds.has_thermostat, np.nan, last.power_w), last.setpoint_c)
         sensed_c = self._sensed_c(interval, self.building.thermostats.readings_c(self.building.temp_c))
-        self._faults.look(time_s, sensed_c, np.full(count, time_s), driven, np.zeros(count, bool))
+        self._faults.update(time_s, sensed_c, np.full(count, time_s), driven, np.zeros(count, bool))
         return self._faults.temp_c
 
     def rooms(self, step: int, forecast: Forecast) -> Rooms:
@@ -204,7 +204,7 @@ class ThermostatDrive(Drive):
         building = self.building
         first = meter.step * self._intervals
         loop.open(self._time_s(first))
-        loop.aim(meter)
+        loop.set_targets(meter)
         hvac_w = []
         metered_w = []
         given_w = []

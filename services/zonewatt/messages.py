@@ -57,7 +57,7 @@ Mode = Literal["cooling", "heating"]
 #: Why a zone's power did not come from a fresh allowance and a solved plan.
 Fallback = Literal["no_plan", "no_allowance", "no_sensor", "sensor_lost", "solver_failed"]
 #: Why a zone does not plan: its window is open, another hand holds its output, its sensor misleads, or it
-#: does not answer its output. `trial` is only in the records of earlier releases.
+#: does not respond to its output. `trial` is only in the records of earlier releases.
 HoldCause = Literal["window", "outranked", "sensor", "no_response", "trial"]
 #: Why a unit that switches runs or waits. It runs out its minimum run time, or for its room's limits, comfort
 #: or pre-cooling. It waits out its minimum off time, for the cap or its circuit, or because its room is

@@ -192,7 +192,7 @@ def test_an_hourly_register_that_repeats_itself_is_spread_over_the_hours_and_nam
     ]
     assert hours_kwh == pytest.approx([4, 4, 4])
     assert [step.meter_w for step in building.steps()[1:]] == pytest.approx([4000, 4000])
-    assert "too rarely to steer by" in building.notice("meter_fault")
+    assert "too rarely to control by" in building.notice("meter_fault")
 
 
 def test_a_clock_that_moves_on_between_its_readings_loses_no_energy():

@@ -94,7 +94,7 @@ def test_a_notice_says_when_a_limit_may_take_a_thermostat_over_the_cap(gateway, 
     bench = Bench(heated(SETPOINT, gateway=gateway, cap_w=500, limits={"low_c": 12.2}))
     for _ in range(3):
         bench.step(a=temp_c, b=20, a_window=0, b_window=0)
-    text = "Zone a has reached its limit. Its thermostat is turned back no further than 12.5 °C, so the cap"
+    text = "Zone a has reached its limit. Its thermostat is set back no further than 12.5 °C, so the cap"
     assert (text in bench.notices, "Zone b" in bench.notices) == (is_named, False)
 
 

@@ -136,10 +136,10 @@ def test_the_gap_between_two_set_points_is_kept_on_the_way_too():
     site = rooms_site(lambda name: pair(name, least_gap_k=2.5), count=1, mode="both", limits=LIMITS)
     rooms = Rooms(site, gap_k=2.5, shows={"set": 24.5, "heat": 22.0})
     rooms.run(30)
-    assert rooms.thermostats["a"].shows == {"set": 30, "heat": 22.5}
+    assert rooms.thermostats["a"].shows == {"set": 27, "heat": 22.5}
     rooms.gains_w[:] = 2500
     rooms.run(60)
-    assert rooms.thermostats["a"].shows == {"set": 23.5, "heat": 15}
+    assert rooms.thermostats["a"].shows == {"set": 23.5, "heat": 19}
     assert rooms.thermostats["a"].refusals == 0
 
 

@@ -165,7 +165,7 @@ def test_a_switch_or_a_number_is_written_and_given_back(home, tmp_path, output, 
     assert seen == states
 
 
-def test_a_thermostat_that_was_left_turned_back_is_named_in_shadow_mode_and_given_back_under_its_new_name(
+def test_a_thermostat_that_was_left_set_back_is_named_in_shadow_mode_and_given_back_under_its_new_name(
     home, tmp_path
 ):
     home.call("climate.set_temperature", "climate.office", temperature=24, hvac_mode="cool")

@@ -46,7 +46,7 @@ _HOLDS: dict[HoldCause, Explanation] = {
         "equipment", "An operator or the device holds its output, so it is counted first."
     ),
     "sensor": Explanation("sensor", "Its sensor is not believed, so it is left to itself."),
-    "no_response": Explanation("equipment", "It does not answer its output, so it is left to itself."),
+    "no_response": Explanation("equipment", "It does not respond to its output, so it is left to itself."),
     "trial": Explanation(
         "equipment", "Its power is changed for up to half an hour, to see whether it answers."
     ),
@@ -237,7 +237,7 @@ def _modulating(zone: ZoneView, state: str, context: ZoneContext) -> Explanation
     """Its power is only a share of the meter's, so this goes by its set point."""
     set_to = f"{zone.setpoint_c:.1f} °C"
     if (zone.request_w or 0.0) > (zone.power_w or 0.0) + _NEAR_W:
-        set_back = f"{state}. Its thermostat is turned back to {set_to}"
+        set_back = f"{state}. Its thermostat is set back to {set_to}"
         if context.circuit:
             name = context.circuit.name
             return Explanation(f"circuit:{name}", f"{set_back}, for the circuit {name}.")

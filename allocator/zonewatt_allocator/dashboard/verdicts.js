@@ -62,7 +62,7 @@ function capNote(frame) {
   const notes = [demand_w > cap_w - 1 ? "All of it is in use." : `${power(cap_w - demand_w)} to spare.`];
   // A unit that cycles draws more than it asked for in one step and less in the next, whatever the cap.
   if (request_w > power_w + 1 && !frame.zones.some((zone) => zone.cycles))
-    notes.push(metered ? "Thermostats are turned back." : `The guard trimmed ${power(request_w - power_w)}.`);
+    notes.push(metered ? "Thermostats are set back." : `The guard trimmed ${power(request_w - power_w)}.`);
   if (hard_cap_w !== null && cap_w < hard_cap_w) notes.push(`The cap is ${power(hard_cap_w)}.`);
   return [...notes, nextCapNote(frame)].join(" ").trim();
 }

@@ -111,7 +111,7 @@ class Equipment:
             no_advice = np.zeros(len(site.zones))
             sign = changeover.choose(0.0, modes.sign, no_advice, temp_c, ahead, limits)
             power_w = np.where(sign == modes.sign, power_w, 0.0)
-            modes = modes.turned(sign > 0)
+            modes = modes.with_heating(sign > 0)
             power_w = thermostat_w(modes, temp_c, power_w, ahead[0].within(limits))
             self.run(step, power_w, modes)
         return power_w, modes

@@ -20,7 +20,7 @@ def doubts_of(site: Site) -> Iterator[str]:
         return any(side.counts(zone) and side.max_power_of(zone) > min([inf, *caps_w]) for side in site.sides)
 
     def is_out_of_range(zone: Zone) -> bool:
-        """Its thermostat cannot be set inside its band, or cannot be turned back from it."""
+        """Its thermostat cannot be set inside its band, or cannot be set back from it."""
         for side in site.sides:
             output = side.output_of(zone)
             if not output or output.kind != "setpoint" or (zone.mode or side.mode) != side.mode:
@@ -55,7 +55,7 @@ def doubts_of(site: Site) -> Iterator[str]:
         "guess from its area": lambda zone: site.cycles(zone) and zone.max_power_w is None,
         "a unit that cycles, rated at under 1 W for each m². `max_power_w` is in watts": is_underrated,
         "a set point whose `min` and `max` do not lie on either side of the band's edge, so it cannot be both "
-        "served and turned back. Check them, and their `unit`": is_out_of_range,
+        "served and set back. Check them, and their `unit`": is_out_of_range,
         "an `aux_heat_k` of under two steps of its set point, which leaves no set point that runs the heat pump "
         "alone": cannot_climb,
         "too few `writes_per_day` to take turns, so its thermostat only follows a plan, and the cap is held with the "

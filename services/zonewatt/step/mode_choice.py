@@ -26,7 +26,7 @@ class ModeChoice:
         at_start = Modes.of(site)
         used = self.changeover.used
         #: In the open step.
-        self.modes = at_start.turned(np.where(used == NO_MODE, at_start.heating, used > 0))
+        self.modes = at_start.with_heating(np.where(used == NO_MODE, at_start.heating, used > 0))
         #: In the step before it.
         self.last_modes = self.modes
 
@@ -53,11 +53,11 @@ class ModeChoice:
             sign = changeover.as_it_ran(sign, np.where(rooms.by_itself, rooms.temp_c, np.nan), ahead[0])
         advice = self._advice(last_plans)
         chosen = changeover.choose(time_s, sign, advice, rooms.temp_c, ahead, self._timetable.limits)
-        self.modes = self.modes.turned(np.where(rooms.running, sign, chosen) > 0)
+        self.modes = self.modes.with_heating(np.where(rooms.running, sign, chosen) > 0)
         if is_first:
             # What a zone drew by itself is taken to have been in this mode.
             heated = np.where(rooms.by_itself, self.modes.heating, self.last_modes.heating)
-            self.last_modes = self.last_modes.turned(heated)
+            self.last_modes = self.last_modes.with_heating(heated)
 
     def _advice(self, plans: Mapping[str, Plan]) -> Floats:
         in_order = map(plans.get, self._site.index)

@@ -85,7 +85,7 @@ class Modes:
     def cooling_cop(self) -> Floats:
         return self.when_cooling.cop
 
-    def turned(self, heating: Flags) -> "Modes":
+    def with_heating(self, heating: Flags) -> "Modes":
         """With these zones heating and the rest cooling. It is the same object if none changes over."""
         if np.array_equal(heating, self.heating):
             return self
@@ -95,7 +95,7 @@ class Modes:
         """As a tick or a record has them."""
         if site.mode != "both":
             return self
-        return self.turned(np.isin(list(site.index), heating))
+        return self.with_heating(np.isin(list(site.index), heating))
 
     def counted_w(self, power_w: Floats) -> Floats:
         """The part that counts against the caps."""

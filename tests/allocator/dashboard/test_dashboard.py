@@ -174,7 +174,7 @@ def test_a_metered_building_shows_its_meter_and_each_rooms_set_point(page, tmp_p
         expect(page.locator("#cap-figure")).to_contain_text(f"{meter.power_w.sum():,.0f} W metered")
         expect(tile(page, "a").locator(".power")).to_have_text(re.compile(r"set 2[23]\.\d °C"))
         tile(page, "c").click()
-        expect(page.locator("#room-why")).to_contain_text("turned back")
+        expect(page.locator("#room-why")).to_contain_text("set back")
         assert trace(page, "room-chart", "Set point")["y"][-2] == meter.setpoint_c[2]
 
 

@@ -140,5 +140,5 @@ def _limit_of(equipment: ZoneEquipment, mode: Mode, answer: Answer) -> str | Non
     if answer != Answer.FOLLOWS:
         return f"In the site, though nothing answered their {mode} set point in that week"
     if any(part.obj_type == "ZoneHVAC:IdealLoadsAirSystem" for part in equipment.parts):
-        return f"Their {mode} is by ideal loads, which draw no electricity, so turning them back sheds none"
+        return f"Their {mode} is by ideal loads, which draw no electricity, so setting them back sheds none"
     return None

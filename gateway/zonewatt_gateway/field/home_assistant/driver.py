@@ -318,7 +318,7 @@ class HomeAssistantDriver:
         remedy = "--live and a stop give them back"
         if self._is_live:
             remedy = "They are given back once that can be done"
-        text = f"An earlier run may have left these turned back. Their own settings are: {listed}. {remedy}."
+        text = f"An earlier run may have left these set back. Their own settings are: {listed}. {remedy}."
         yield Trouble("output_fault", None, text, "left")
 
     def close(self) -> None:

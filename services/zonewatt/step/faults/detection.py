@@ -1,6 +1,6 @@
 """Fault detection over all rooms: which readings to believe, which zones to hold, and what to say of them.
 
-The caller has it `look` whenever there are new readings, and at least once in each control interval. It is told
+The caller calls `update` whenever there are new readings, and at least once in each control interval. It is told
 of each step's plans by `expect`, and of each step's end by `end_step`.
 """
 
@@ -74,7 +74,7 @@ class FaultDetection:
         self._past = OutOfRangeCheck(count, PAST_K)
 
         self.outdoor_c = np.nan
-        self._looked_at_s = -inf
+        self._updated_at_s = -inf
         #: The readings: now, and as the step began.
         self._read_c: Floats = np.full(count, np.nan)
         self._began_c: Floats = np.full(count, np.nan)
@@ -86,7 +86,7 @@ class FaultDetection:
         #: Whether each zone's power is zonewatt's to set, and how long it is since it was taken over or released.
         self._is_ours: Flags = np.array([zone_id in resume.held_w for zone_id in self._ids])
         self._since_handover_s: Floats = np.full(count, inf)
-        #: What each zone drew up to the last look.
+        #: What each zone drew up to the last update.
         self._drew_w: Floats = np.full(count, np.nan)
         #: The start of the step and the bookings for which the bands below were looked up.
         self._bands_key: object = None
@@ -122,10 +122,12 @@ class FaultDetection:
         is_airing: Flags = self._shut_s <= AIRING_S
         return is_airing
 
-    def look(self, time_s: float, temp_c: Floats, read_at_s: Floats, driven: Driven, is_open: Flags) -> None:
-        """`driven` has stood since the last look. `is_open` is where a window is."""
-        seconds = float(np.clip(time_s - self._looked_at_s, 0.0, self._site.step_s))
-        self._looked_at_s = time_s
+    def update(
+        self, time_s: float, temp_c: Floats, read_at_s: Floats, driven: Driven, is_open: Flags
+    ) -> None:
+        """`driven` has stood since the last update. `is_open` is where a window is."""
+        seconds = float(np.clip(time_s - self._updated_at_s, 0.0, self._site.step_s))
+        self._updated_at_s = time_s
         self._follow_the_conductor()
         self._note_windows(seconds, is_open)
         self._note_handovers(seconds, driven)
@@ -145,7 +147,7 @@ class FaultDetection:
         if conductor.modes is not self._modes:
             self._no_response.forget(conductor.modes.sign != self._modes.sign)
             self._modes = conductor.modes
-        began_s = self._looked_at_s // step_s * step_s
+        began_s = self._updated_at_s // step_s * step_s
         bookings = conductor.tick.bookings if conductor.tick else []
         if (began_s, bookings) != self._bands_key:
             self._bands_key = (began_s, bookings)
@@ -314,7 +316,7 @@ class FaultDetection:
             text = f"{point} stays at {reading} whatever the power, and is not believed."
             return Trouble("sensor_stuck", zone, f"{text} It is stuck, or the output has no effect.")
         if self._does_not_respond[place]:
-            text = f"Zone {zone} does not answer its output, and reads {reading}."
+            text = f"Zone {zone} does not respond to its output, and reads {reading}."
             return Trouble("no_response", zone, f"{text} Check its equipment, its points and its sensor.")
         if self._past.stands[place]:
             text = f"Zone {zone} stays at {reading} with its output off, which may be stuck on."

@@ -1,6 +1,6 @@
 """The demand limiter in a step: when it updates, what is written, and what the step came to.
 
-plant-sim and the gateway use it alike. They `open` each step, `aim` it once its plans have come, make each `update`
+plant-sim and the gateway use it alike. They `open` each step, `set_targets` once its plans have come, make each `update`
 that `is_due`, and call `end_step`. There is an update in each control interval, and one more at once if the cap falls.
 """
 
@@ -96,7 +96,7 @@ class LimiterLoop:
         self._opened_at_s = time_s
         self.closed = None
 
-    def aim(self, closed: Meter) -> None:
+    def set_targets(self, closed: Meter) -> None:
         """The conductor has closed the step."""
         tick = self.conductor.tick
         assert tick is not None

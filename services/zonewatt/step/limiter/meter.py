@@ -126,7 +126,7 @@ class MainMeter:
         """Why it is not believed, as the end of a sentence about it."""
         registers = [each for each in self._curves if isinstance(each, Register) and not isnan(each.power_w)]
         if registers and all(each.is_too_rare for each in registers):
-            return "is a register that moves less than twice in a demand window, too rarely to steer by"
+            return "is a register that moves less than twice in a demand window, too rarely to control by"
         if self.read_at_s == -inf or time_s - self.read_at_s > self._stale_s:
             return self._refusal or "is silent"
         if isnan(self.power_w):

@@ -48,7 +48,7 @@ class LimiterTroubles:
             yield Trouble("meter_fault", None, text)
         elif self._floor_w and obeyed:
             text = (
-                f"The cap is below what can be shed: with every thermostat turned back, the building draws "
+                f"The cap is below what can be shed: with every thermostat set back, the building draws "
                 f"about {self._floor_w:,.0f} W, for fans and other loads that no set point stops."
             )
             yield Trouble("cap_floor", None, text)
