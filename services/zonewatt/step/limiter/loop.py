@@ -1,7 +1,8 @@
 """The demand limiter in a step: when it updates, what is written, and what the step came to.
 
-plant-sim and the gateway use it alike. They `open` each step, `set_targets` once its plans have come, make each `update`
-that `is_due`, and call `end_step`. There is an update in each control interval, and one more at once if the cap falls.
+plant-sim and the gateway use it alike. They `open` each step, `set_targets` once its plans have come, make
+each `update` that `is_due`, and call `end_step`. There is an update in each control interval, and one more at once
+if the cap falls.
 """
 
 from collections.abc import Callable, Mapping
