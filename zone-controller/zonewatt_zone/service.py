@@ -1,4 +1,4 @@
-"""A zone controller's process."""
+"""A zone controller's process: its machine, joined to the bus and to a clock."""
 
 import time
 from collections.abc import Callable

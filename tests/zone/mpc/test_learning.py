@@ -69,9 +69,9 @@ def test_an_open_window_and_a_sensor_that_sticks_teach_nothing():
 def test_nonsense_leaves_a_room_that_is_stable_and_still_cooled_by_cooling():
     random = np.random.default_rng(1)
     room = Room().live(3, lambda _: random.uniform(5, 45))
-    learner = room.machine.controllers.beliefs._learner
+    learner = room.machine.controllers.beliefs.learner
     assert np.abs(np.linalg.eigvals(learner.estimator.models.a[0])).max() < 1
-    assert (np.diff(learner.condensed.from_held) > 0).all()
+    assert (np.diff(learner.condensed.step_k_per_w) > 0).all()
 
 
 def test_what_was_learned_outlasts_the_zone_and_the_allocator(taught, tmp_path):

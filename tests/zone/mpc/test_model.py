@@ -64,12 +64,12 @@ def test_coarse_moves_cover_the_horizon_on_the_clock_and_predict_as_its_steps_do
     assert (len(moves.starts), moves.lengths.sum(), moves.lengths[0]) == (min(steps, 32), steps, 1)
     if steps == 96:
         assert set(range(-step % 4, 96, 4)) <= set(moves.starts)
-    from_held, heat_w = (
-        Condensed(model_of(), steps, 7).from_held,
+    step_k_per_w, heat_w = (
+        Condensed(model_of(), steps, 7).step_k_per_w,
         np.random.default_rng(1).random(len(moves.starts)),
     )
-    by_step = warming_k(from_held, moves.spread(heat_w)[None])[0]
-    assert response_to(moves, from_held)[0] @ heat_w == pytest.approx(by_step[moves.ends])
+    by_step = warming_k(step_k_per_w, moves.spread(heat_w)[None])[0]
+    assert response_to(moves, step_k_per_w)[0] @ heat_w == pytest.approx(by_step[moves.ends])
 
 
 def test_the_filter_finds_hidden_walls_and_an_unknown_gain_from_the_air_alone():

@@ -72,7 +72,7 @@ def test_its_plan_foretells_the_meter_for_the_rest_of_the_day(room):
 
 def test_it_learns_that_a_watt_does_less_in_the_heat_and_that_the_fan_takes_some_anyway(room):
     plan = room.plan()
-    effect = room.machine.controllers.beliefs.delivery.effect[0]
+    effect = room.machine.controllers.beliefs.prediction.delivery.effect[0]
     assert effect[20] < effect[0] - 0.03
     assert 0.25 * FAN_W < plan.floor_w < 1.5 * FAN_W
 

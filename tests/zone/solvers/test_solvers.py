@@ -14,7 +14,7 @@ from zonewatt_workbench.baselines.centralized import Centralized
 from zonewatt_workbench.baselines.joint import solve_fast, solve_plainly
 from zonewatt_zone.mpc.outlook import Outlook
 from zonewatt_zone.mpc.problem import Problem
-from zonewatt_zone.mpc.thrift import Thrifty
+from zonewatt_zone.mpc.reuse import ReusingSolver
 from zonewatt_zone.solvers.fast import FastSolver
 from zonewatt_zone.solvers.plain import PlainSolver
 
@@ -77,7 +77,7 @@ def test_daqp_reaches_the_optimum_that_cvxpy_does(mode, alpha, move_weight, step
 
 
 def test_a_solve_depends_neither_on_the_one_before_nor_on_what_is_skipped(response):
-    used, random = Thrifty(FastSolver()), np.random.default_rng(3)
+    used, random = ReusingSolver(FastSolver()), np.random.default_rng(3)
     for _ in range(100):
         problem = random_problem(random, response)
         for limit in (lambda u: u, lambda u: u + 0.1, lambda u: u / 2):

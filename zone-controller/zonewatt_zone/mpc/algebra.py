@@ -4,27 +4,42 @@ import numpy as np
 
 from zonewatt.horizon import Floats
 
-_TERMS, _MOST_DOUBLINGS = 14, 60
+#: For a matrix whose norm is under a half, the next term of Taylor's series is below a double's last digit.
+_TAYLOR_TERMS = 14
+#: Far more than any room needs: this many stand for 2^60 steps.
+_MOST_DOUBLINGS = 60
+#: A relative change that is only rounding.
+_CONVERGED = 1e-14
 
 
 def exponential(matrix: Floats) -> Floats:
-    """By Taylor's series for a small fraction of it, squared back up."""
-    halvings = max(int(np.frexp(np.abs(matrix).sum(axis=1).max())[1]) + 1, 0)
-    small, result = matrix / 2.0**halvings, (identity := np.eye(len(matrix)))
-    for term in range(_TERMS, 0, -1):
-        result = identity + small @ result / term
-    return np.asarray(np.linalg.matrix_power(result, 2**halvings))
+    """By scaling and squaring: Taylor's series for a small fraction of the matrix, squared back up."""
+    norm = np.abs(matrix).sum(axis=1).max()
+    _, exponent = np.frexp(norm)
+    halvings = max(int(exponent) + 1, 0)
+    scaled = matrix / 2.0**halvings
+    identity = np.eye(len(matrix))
+    series = identity
+    for term in range(_TAYLOR_TERMS, 0, -1):
+        series = identity + scaled @ series / term
+    return np.asarray(np.linalg.matrix_power(series, 2**halvings))
 
 
-def steady_covariance(a: Floats, drift: Floats, noise: float) -> Floats:
-    """Of a Kalman filter's prediction, where the first state is measured with this variance. Each pass of the
-    loop doubles the number of steps of the Riccati recursion."""
-    a, seen, covariance = a.T, np.zeros_like(a), drift
-    seen[0, 0] = 1 / noise
+def steady_covariance(a: Floats, process_noise: Floats, sensor_variance: float) -> Floats:
+    """Of a Kalman filter's prediction, where x+ = a x and only the first state is measured.
+
+    This is the doubling algorithm: each pass doubles the number of steps of the Riccati recursion.
+    """
+    transition = a.T
+    information = np.zeros_like(a)
+    information[0, 0] = 1 / sensor_variance
+    covariance = process_noise
     for _ in range(_MOST_DOUBLINGS):
-        damped = np.linalg.inv(np.eye(len(a)) + seen @ covariance)
-        more = a.T @ covariance @ damped @ a
-        a, seen, covariance = a @ damped @ a, seen + a @ damped @ seen @ a.T, covariance + more
-        if np.abs(more).max() <= 1e-14 * np.abs(covariance).max():
+        damping = np.linalg.inv(np.eye(len(a)) + information @ covariance)
+        increase = transition.T @ covariance @ damping @ transition
+        covariance = covariance + increase
+        information = information + transition @ damping @ information @ transition.T
+        transition = transition @ damping @ transition
+        if np.abs(increase).max() <= _CONVERGED * np.abs(covariance).max():
             break
     return covariance

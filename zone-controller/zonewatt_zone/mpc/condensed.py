@@ -1,56 +1,74 @@
 """Models over the horizon: the air at the end of each step, as a sum of responses. A row is a zone.
 
-A response to a series is a convolution, and is kept as a spectrum, which is far smaller than its matrix.
+The response to a series is its convolution with the impulse response. That is kept as a spectrum, which is far
+smaller than its matrix. Series are padded to twice the horizon, so that a convolution does not wrap round.
 """
 
 import numpy as np
 from numpy.fft import irfft, rfft
 
 from zonewatt.horizon import Floats, Moves, Places
-from zonewatt_zone.mpc.model import Models
+from zonewatt_zone.mpc.model import AIR, HEAT, Models
 
 
 class Condensed:
-    def __init__(self, models: Models, steps: int, varying: int) -> None:
-        """The first input is the heat, and the next `varying` are series. The rest stay as they are."""
-        (count, states, inputs), self._steps, self._series = models.b.shape, steps, 1 + varying
+    def __init__(self, models: Models, steps: int, weather_inputs: int) -> None:
+        """The heat and the `weather_inputs` after it are series. The other inputs are steady over the horizon."""
+        count, states, inputs = models.b.shape
+        self._steps = steps
+        self._series_inputs = 1 + weather_inputs
         self._from_state = np.zeros((count, steps, states))
-        self._spectra = np.zeros((count, self._series, steps + 1), dtype=complex)
-        #: To one unit of each steady input; and to a watt held for 0, 1, 2, ... steps.
-        self.from_steady = np.zeros((count, steps, inputs - self._series))
-        self.from_held = np.zeros((count, steps + 1))
+        self._spectra = np.zeros((count, self._series_inputs, steps + 1), dtype=complex)
+        #: The step response to each steady input.
+        self.from_steady = np.zeros((count, steps, inputs - self._series_inputs))
+        #: The step response to heat: the air's rise after a watt has been held for 0, 1, 2, ... steps.
+        self.step_k_per_w = np.zeros((count, steps + 1))
         self.renew(models, np.arange(count))
 
     def renew(self, models: Models, at: Places) -> None:
-        a, seen = models.a[at], np.zeros((len(at), self._steps + 1, models.a.shape[1]))
-        seen[:, 0, 0] = 1.0
-        for step in range(self._steps):
-            seen[:, step + 1] = (seen[:, step, None] @ a)[:, 0]
-        pulses = seen[:, :-1] @ models.b[at]
-        self._from_state[at] = seen[:, 1:]
-        self._spectra[at] = rfft(pulses[..., : self._series].transpose(0, 2, 1), 2 * self._steps)
-        self.from_steady[at] = pulses[..., self._series :].cumsum(axis=1)
-        self.from_held[at, 1:] = pulses[..., 0].cumsum(axis=1)
+        """These zones' models have changed."""
+        from_state = _air_from_state(models.a[at], self._steps)
+        impulses = from_state[:, :-1] @ models.b[at]
+        of_series = impulses[..., : self._series_inputs]
+        of_steady = impulses[..., self._series_inputs :]
+        self._from_state[at] = from_state[:, 1:]
+        self._spectra[at] = rfft(of_series.transpose(0, 2, 1), 2 * self._steps)
+        self.from_steady[at] = of_steady.cumsum(axis=1)
+        self.step_k_per_w[at, 1:] = impulses[..., HEAT].cumsum(axis=1)
 
-    def free_c(self, state: Floats, heat_w: Floats, series: Floats, steady: Floats) -> Floats:
-        """`series` has a row for each step, and is the same for all zones."""
-        size = 2 * self._steps
-        spectrum = self._spectra[:, 0] * rfft(heat_w, size)
-        spectrum += np.einsum("zif,fi->zf", self._spectra[:, 1:], rfft(series, size, axis=0))
-        given_c = self._from_state @ state[..., None] + self.from_steady @ steady[..., None]
-        free_c: Floats = given_c[..., 0] + irfft(spectrum, size)[:, : self._steps]
+    def free_c(self, state: Floats, heat_w: Floats, weather: Floats, steady: Floats) -> Floats:
+        """The free response. `weather` has a row for each step, and is the same for all zones."""
+        padded = 2 * self._steps
+        spectrum = self._spectra[:, HEAT] * rfft(heat_w, padded)
+        # z is the zone, i the input and f the frequency.
+        spectrum += np.einsum("zif,fi->zf", self._spectra[:, HEAT + 1 :], rfft(weather, padded, axis=0))
+        from_series_k = irfft(spectrum, padded)[:, : self._steps]
+        otherwise_c = self._from_state @ state[..., None] + self.from_steady @ steady[..., None]
+        free_c: Floats = otherwise_c[..., 0] + from_series_k
         return free_c
 
 
-def warming_k(from_held: Floats, heat_w: Floats) -> Floats:
-    """What a series of heat adds to the air."""
-    size = 2 * heat_w.shape[1]
-    return irfft(rfft(np.diff(from_held), size) * rfft(heat_w, size), size)[:, : size // 2]
+def _air_from_state(a: Floats, steps: int) -> Floats:
+    """The air's row of a to the power of 0, 1, ... `steps`."""
+    count, states, _ = a.shape
+    rows = np.zeros((count, steps + 1, states))
+    rows[:, 0, AIR] = 1.0
+    for step in range(steps):
+        rows[:, step + 1] = (rows[:, step, None] @ a)[:, 0]
+    return rows
 
 
-def response_to(moves: Moves, from_held: Floats) -> Floats:
-    """The air at the end of each move, for a watt over each."""
-    since = moves.ends[:, None] + 1 - moves.starts
-    response: Floats = from_held.take(since.clip(0), axis=1)
-    response -= from_held.take((since - moves.lengths).clip(0), axis=1)
+def warming_k(step_response: Floats, heat: Floats) -> Floats:
+    """The forced response: what a series of heat adds to the air."""
+    steps = heat.shape[1]
+    spectrum = rfft(np.diff(step_response), 2 * steps) * rfft(heat, 2 * steps)
+    return irfft(spectrum, 2 * steps)[:, :steps]
+
+
+def response_to(moves: Moves, step_response: Floats) -> Floats:
+    """A matrix for each zone: the air at the end of each move (rows), for a unit of heat over each (columns)."""
+    since_start = moves.ends[:, None] + 1 - moves.starts
+    since_end = since_start - moves.lengths
+    response: Floats = step_response.take(since_start.clip(0), axis=1)
+    response -= step_response.take(since_end.clip(0), axis=1)
     return response

@@ -28,8 +28,14 @@ class Delivery:
     #: The rated heat of what runs whatever the room needs.
     floor_w: Floats
 
+    @classmethod
+    def as_rated(cls, count: int, steps: int) -> "Delivery":
+        """All of it arrives, and nothing runs unasked."""
+        return cls(effect=np.ones((count, steps)), floor_w=np.zeros((count, steps)))
+
 
 def lift_k(modes: Modes, outdoor_c: Floats) -> Floats:
     """How much harder the weather is than at the rating. A resistance does not feel it."""
     rated_c = np.where(modes.heating, RATED_HEATING_C, RATED_COOLING_C)[:, None]
-    return np.where(modes.cop[:, None] > 1, modes.sign[:, None] * (rated_c - outdoor_c), 0.0)
+    has_compressor = modes.cop[:, None] > 1
+    return np.where(has_compressor, modes.sign[:, None] * (rated_c - outdoor_c), 0.0)

@@ -1,87 +1,126 @@
 """Steady-state Kalman filters that see only air temperatures. Arrays have a row for each zone.
 
-Each works out its walls' temperatures and the unexplained heat gain, and tracks its own errors.
+Each estimates its walls' temperatures and the disturbance, and tracks its own errors. A sensor whose reading
+repeats may be stuck, so what such readings did to the estimate can be undone.
 """
 
 import numpy as np
 
 from zonewatt.horizon import Flags, Floats
-from zonewatt_zone.mpc.model import Models
+from zonewatt_zone.mpc.model import AIR, Models
 
+#: The one-step error is a moving mean over about this many steps.
 ERROR_MEMORY_STEPS = 16
-LARGEST_ERROR_K = 0.5  # one wild reading must not narrow the band for hours
-#: A model is judged by running on its own for this long at a time, over this long a past.
-AHEAD_S, JUDGED_S, LARGEST_MISS_K = 4 * 3600, 2 * 86_400, 5.0
-#: The columns of the state: as estimated; as it would be without a reading that repeats; and on its own.
-_READ, _UNREAD, _ALONE = range(3)
+#: One wild reading must not narrow the band for hours.
+LARGEST_ERROR_K = 0.5
+#: A model is scored by its *misses*: its errors when it runs open loop for up to this long, as a plan needs it to.
+OPEN_LOOP_S = 4 * 3600
+#: The score covers whole days, so that it does not follow the time of day.
+SCORE_MEMORY_S = 2 * 86_400
+#: One wild reading must not decide between two models.
+LARGEST_MISS_K = 5.0
+
+# Three copies of the state are predicted together, as the columns of one matrix.
+_FILTERED = 0  # the estimate
+_BEFORE_REPEATS = 1  # what it would be, had a reading that repeats never been used
+_OPEN_LOOP = 2  # with no correction since it was last reset
 
 
 class Estimator:
     def __init__(self, models: Models, step_s: int) -> None:
-        self.models, count = models, len(models.a)
-        self._ahead, self._judged = AHEAD_S // step_s, JUDGED_S // step_s
-        self._states = np.zeros((*models.gain.shape, 3))
-        #: Where there is an estimate; and where its reading repeats.
-        self.known, self._repeats = np.zeros((2, count), dtype=bool)
-        self._read_c, self._surprise_k, self._square_error = np.zeros((3, count))
-        #: Since the reading last changed, and before that.
-        self.unsure_steps, self.sure_steps = np.zeros((2, count))
-        #: The mean square of its errors when on its own, and the number of steps behind that.
-        self.square_miss, self.judged_steps = np.zeros((2, count))
+        count, states = models.gain.shape
+        self.models = models
+        self._open_loop_steps = OPEN_LOOP_S // step_s
+        self._score_memory_steps = SCORE_MEMORY_S // step_s
         self._steps = 0
+        self._states = np.zeros((count, states, 3))
+        self.has_estimate: Flags = np.zeros(count, dtype=bool)
+        self._last_reading_c = np.zeros(count)
+        self._is_repeating = np.zeros(count, dtype=bool)
+        self._innovation_k = np.zeros(count)
+        self._square_error = np.zeros(count)
+        #: The steps since the reading last changed; and those before that, in which the sensor was thus alive.
+        self.unconfirmed_steps = np.zeros(count)
+        self.confirmed_steps = np.zeros(count)
+        #: The mean square of the misses, and the number of steps behind that.
+        self.square_miss = np.zeros(count)
+        self.scored_steps = np.zeros(count)
 
     @property
     def state(self) -> Floats:
-        return self._states[..., _READ]
+        return self._states[..., _FILTERED]
 
     @property
     def error_k(self) -> Floats:
-        """The recent root-mean-square error of its one-step predictions."""
+        """The recent root-mean-square error of the one-step predictions."""
         return np.sqrt(self._square_error)
+
+    def forget(self, where: Flags) -> None:
+        self.has_estimate = self.has_estimate & ~where
 
     def start(self, where: Flags, temp_c: Floats, heat_w: Floats) -> None:
         """The walls start at the temperature that would hold the air steady under `heat_w`."""
-        if where.any():
-            given = np.column_stack((temp_c, heat_w))[where]
-            self._states[where] = self.models.start[where] @ given[..., None]
-            self._read_c[where], self.known = np.nan, self.known | where
-            for each in (self._square_error, self.unsure_steps, self.sure_steps):
-                each[where] = 0.0
+        if not where.any():
+            return
+        measured = np.column_stack((temp_c, heat_w))[where]
+        self._states[where] = self.models.start[where] @ measured[..., None]
+        self.has_estimate = self.has_estimate | where
+        self._last_reading_c[where] = np.nan
+        self._square_error[where] = 0.0
+        self.unconfirmed_steps[where] = 0.0
+        self.confirmed_steps[where] = 0.0
 
     def predict(self, inputs: Floats) -> None:
+        """The time update, over one step."""
         self._states = self.models.a @ self._states + self.models.b @ inputs[..., None]
-        self.unsure_steps += 1
+        self.unconfirmed_steps += 1
         self._steps += 1
 
-    def correct(self, temp_c: Floats, learn: Flags) -> None:
-        """NaN is no reading. Unless it may `learn`, the air is taken as read and all else stays."""
-        states, gain, read = self._states, self.models.gain, np.isfinite(temp_c)
-        learn, moved = learn & read, read & (temp_c != self._read_c)
-        self._judge(temp_c, learn & (self.unsure_steps > 0))
-        if (first := read & ~moved & ~self._repeats).any():
-            taught = self.models.a[first] @ (gain[first] * self._surprise_k[first, None])[..., None]
-            states[first, :, _UNREAD] = states[first, :, _READ] - taught[..., 0]
-        self.sure_steps += self.unsure_steps * moved
-        self.unsure_steps[moved], self._read_c[moved] = 0, temp_c[moved]
-        self._repeats = (self._repeats | read) & ~moved
-        self._surprise_k = surprise_k = np.where(learn, temp_c - states[:, 0, _READ], 0.0)
-        states[..., _READ] += gain * surprise_k[:, None]
-        np.copyto(states[:, 0, _READ], temp_c, where=read & ~learn)
-        square = np.minimum(np.abs(surprise_k), LARGEST_ERROR_K) ** 2
-        self._square_error += learn * (square - self._square_error) / ERROR_MEMORY_STEPS
-        anew = ~learn | (self._steps % self._ahead == 0)
-        states[anew, :, _ALONE] = states[anew, :, _READ]
+    def correct(self, temp_c: Floats, may_learn: Flags) -> None:
+        """The measurement update. NaN is no reading. Unless it `may_learn`, only the air is set to the reading."""
+        is_read = np.isfinite(temp_c)
+        learns = may_learn & is_read
+        self._score(temp_c, learns & (self.unconfirmed_steps > 0))
+        self._track_repeats(temp_c, is_read)
 
-    def _judge(self, temp_c: Floats, where: Flags) -> None:
-        square = np.fmin(np.abs(temp_c - self._states[:, 0, _ALONE]), LARGEST_MISS_K) ** 2
-        self.judged_steps = np.minimum(self.judged_steps + where, self._judged)
-        self.square_miss += where * (square - self.square_miss) / np.maximum(self.judged_steps, 1)
+        state = self.state
+        self._innovation_k = np.where(learns, temp_c - state[:, AIR], 0.0)
+        state += self.models.gain * self._innovation_k[:, None]
+        np.copyto(state[:, AIR], temp_c, where=is_read & ~learns)
+
+        square = np.minimum(np.abs(self._innovation_k), LARGEST_ERROR_K) ** 2
+        self._square_error += np.where(learns, (square - self._square_error) / ERROR_MEMORY_STEPS, 0.0)
+        resets = ~learns | (self._steps % self._open_loop_steps == 0)
+        np.copyto(self._states[..., _OPEN_LOOP], state, where=resets[:, None])
+
+    def _score(self, temp_c: Floats, where: Flags) -> None:
+        miss_k = np.fmin(np.abs(temp_c - self._states[:, AIR, _OPEN_LOOP]), LARGEST_MISS_K)
+        self.scored_steps[where] += 1
+        self.scored_steps = np.minimum(self.scored_steps, self._score_memory_steps)
+        change = (miss_k**2 - self.square_miss) / np.maximum(self.scored_steps, 1)
+        self.square_miss += np.where(where, change, 0.0)
+
+    def _track_repeats(self, temp_c: Floats, is_read: Flags) -> None:
+        has_changed = is_read & (temp_c != self._last_reading_c)
+        begins = is_read & ~has_changed & ~self._is_repeating
+        if begins.any():
+            # The reading that now repeats was first used a step ago, so that correction is taken out too.
+            correction = self.models.gain[begins] * self._innovation_k[begins, None]
+            carried = self.models.a[begins] @ correction[..., None]
+            self._states[begins, :, _BEFORE_REPEATS] = self.state[begins] - carried[..., 0]
+        self.confirmed_steps[has_changed] += self.unconfirmed_steps[has_changed]
+        self.unconfirmed_steps[has_changed] = 0
+        self._last_reading_c[has_changed] = temp_c[has_changed]
+        self._is_repeating = (self._is_repeating | is_read) & ~has_changed
 
     def lose_reading(self, where: Flags, coast_steps: float) -> None:
-        """If it had stopped moving before it was lost, what it taught since is undone. Nothing is left to go
-        on if that was longer than a zone may coast, and longer than the room had been known."""
-        if (where := where & self._repeats).any():
-            self.known = self.known & ~(
-                where & (self.unsure_steps > np.maximum(coast_steps, self.sure_steps))
-            )
-            self._states[where, :, _READ], self._repeats[where] = self._states[where, :, _UNREAD], False
+        """If a reading had been repeating before it was lost, its corrections are undone.
+
+        No estimate is left if it had repeated for longer than a zone may coast, and longer than it had been alive.
+        """
+        was_stuck = where & self._is_repeating
+        if not was_stuck.any():
+            return
+        self.forget(was_stuck & (self.unconfirmed_steps > np.maximum(coast_steps, self.confirmed_steps)))
+        self._states[was_stuck, :, _FILTERED] = self._states[was_stuck, :, _BEFORE_REPEATS]
+        self._is_repeating[was_stuck] = False

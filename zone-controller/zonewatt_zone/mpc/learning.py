@@ -1,12 +1,12 @@
-"""Rooms that learn while they run. Arrays have a row for each zone, and heat is for each m².
+"""Rooms that learn while they run. Arrays have a row for each zone.
 
-A learned room is its air and three masses, of fixed time constants. Over a step,
+A learned room is its air and three masses, of fixed time constants. Over a step, for each m²,
 
     heat = sum(conductance * (air - other)) - sum(weight * source)
 
 where the others are the air a step ago, the masses and the outdoors, and the sources are people, the sun and
-the time of day. All of these follow from what is measured, so the fit is linear. Its bounds keep each
-conductance positive, so that any room which it finds is stable and conserves energy.
+the time of day. All of these follow from what is measured, so the fit is linear: see `least_squares`. The bounds
+of the `parameters` keep each conductance positive, so that any room which it finds is stable and conserves energy.
 
 Under a thermostat the heat is known only from a meter, so three more terms are fitted. Two are its equipment's
 efficiency and its fan: see `delivery`. The third is a conductance to a fixed temperature. It is what a further kelvin
@@ -16,232 +16,227 @@ the masses, and plans count on getting it back.
 
 import logging
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-import daqp
 import numpy as np
 
 from zonewatt.horizon import Flags, Floats, Places
-from zonewatt.physics.rooms import WEATHER
 from zonewatt.site import Site, Zone
 from zonewatt.step.modes import Modes
+from zonewatt_zone.mpc import parameters
 from zonewatt_zone.mpc.condensed import Condensed
 from zonewatt_zone.mpc.delivery import LEAST_EFFECT, Delivery, lift_k
 from zonewatt_zone.mpc.estimator import Estimator
+from zonewatt_zone.mpc.least_squares import LeastSquares
 from zonewatt_zone.mpc.model import Models
 from zonewatt_zone.mpc.outlook import Outlook
+from zonewatt_zone.mpc.parameters import CONDUCTANCES, FAN, FIXED, INDOORS, LIFT, OCCUPIED, SOURCES, STEADY
+from zonewatt_zone.mpc.prediction import Prediction
+from zonewatt_zone.mpc.sources import OUTDOOR, Sources
 
 log = logging.getLogger(__name__)
 
+#: The masses' time constants. Between them they span what pre-cooling can reach in a day.
 MASSES_S = np.array([1, 4, 16]) * 3600.0
-#: The weather comes through walls this late.
-WALL_S = 4 * 3600.0
-#: Of a surprise, this part is put down to a gain, which fades.
-OFFSET_SHARE, OFFSET_S = 0.5, 8 * 3600.0
-#: The masses are unknown for a while after a start.
-SETTLE_S, MEMORY_S, REFIT_S = 6 * 3600, 21 * 86_400, 6 * 3600
-#: A usual error in W/m², and how long one lasts. A step that is far further off counts for less.
-ERROR_W, ERROR_LASTS_S, OUTLYING = 4.0, 7200, 3.0
-#: It is used after this long, if its error is this part of the prior's; and until it is the larger.
-ENOUGH_S, BETTER = 2 * 86_400, 0.85
+#: Of an innovation, this part is put down to the disturbance, which fades with this time constant.
+DISTURBANCE_SHARE = 0.5
+DISTURBANCE_S = 8 * 3600.0
+#: The masses are unknown for a while after a start, so no samples are taken.
+SETTLE_S = 6 * 3600
+#: A fit changes slowly, and each one is sent to be stored.
+REFIT_S = 6 * 3600
+#: A learned model is used once it has samples of this long, and its misses are under this part of the prior's.
+#: It then stays in use until they are the larger, so that a room does not switch to and fro.
+ENOUGH_S = 2 * 86_400
+BETTER_RATIO = 0.85
+#: The least heat that a room has taken creeps up with this time constant, so that one odd step is forgotten.
+LEAST_HEAT_MEMORY_S = 2 * 86_400
 #: Any would do, since the steady source makes up the difference. This one keeps that small.
 FIXED_C = 22.0
 #: Equipment that works by day and rests at night has a full load of about this many times its root mean square.
-FULL_LOAD = 2.0
+FULL_LOAD_RATIO = 2.0
 
-#: The first guess, its doubt, the least and the most of each parameter.
-_PARAMETERS = np.array(
-    [
-        [4, 8, 1, 400],  # the air, in W/K over a quarter of an hour
-        [3, 6, 0, 100],  # to each mass
-        [5, 6, 0.5, 100],
-        [6, 6, 0.5, 100],
-        [0.7, 2, 0.05, 50],  # to the outdoors, now and through the walls
-        [0.7, 2, 0, 50],
-        *[[0.5, 2, 0, 100]] * 10,  # 100 W/m² of sun on each facade and the roof, now and through the walls
-        [0, 20, -2000, 10_000],  # steady
-        *[[0, 4, -500, 500]] * 4,  # by the time of day
-        [10, 20, 0, 10_000],  # while it is occupied
-        [3, 0.2, 0, 50],  # to the fixed temperature. Rooms that drift into their bands unaided hide it
-        [1.5, 1, 0, 3],  # the percentage of the rated heat that is lost for each kelvin of lift
-        [0, 20, 0, 1000],  # the fan, as rated heat
-    ]
-)
-SIZE = len(_PARAMETERS)
-_OUTDOORS, _CONDUCTANCES = 4, 6
-_STEADY = 16
-_OCCUPIED, _FIXED, _LIFT, _FAN = range(SIZE - 4, SIZE)
-_SKY = WEATHER.index("sky")
-#: The rows of the moments that are kept, by the length of their list. Earlier releases had no terms for equipment.
-_KEPT_ROWS = {len(rows) * (len(rows) + 1) // 2: rows for rows in (np.r_[:_FIXED, SIZE], np.r_[: SIZE + 1])}
+#: The state is the air, the masses, and the disturbance in W.
+_TEMPERATURES = slice(0, 1 + len(MASSES_S))
+_DISTURBANCE = _TEMPERATURES.stop
+_STATES = _DISTURBANCE + 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OpenSample:
+    """What is known of a step as it begins. Its heat and its last temperature make it a sample."""
+
+    temperatures_c: Floats
+    sources: Floats
+    occupied: Flags
+    lift_k: Floats
+    sign: Floats
 
 
 class Learner:
+    _open: _OpenSample
+
     def __init__(self, site: Site, zones: Sequence[Zone], has_thermostat: Flags) -> None:
-        self._step_s, count, steps = site.step_s, len(zones), site.horizon_steps
+        count = len(zones)
+        self._step_s = site.step_s
         self._ids = [zone.id for zone in zones]
         self._area_m2 = np.array([zone.area_m2 for zone in zones])
-        guess, doubt, self._least, most = (
-            _PARAMETERS * np.r_[900 / site.step_s, [1] * (SIZE - 1)][:, None]
-        ).T.copy()
-        self._stiffness = ERROR_W**2 * ERROR_LASTS_S / site.step_s / doubt**2
-        is_fitted = has_thermostat[:, None] | (np.arange(SIZE) < _FIXED)
-        self._guess = np.where(is_fitted, guess, 0.0)
-        self._most = np.where(is_fitted, most, 0.0)
-        self._values = self._guess.copy()
-        #: The sums of a least-squares fit. The newest wait until the sensor shows that it is not stuck.
-        self._moments, self._waiting = np.zeros((2, count, SIZE + 1, SIZE + 1))
-        self.taught_s, self._waiting_s, self._usual_w = (
-            np.zeros(count),
-            np.zeros(count),
-            np.full(count, 10 * ERROR_W),
-        )
-        self.in_use = np.zeros(count, dtype=bool)
+        self._sources = Sources(site.step_s, site.horizon_steps)
+        self.fit = LeastSquares(parameters.priors_for(site.step_s, has_thermostat), site.step_s)
         #: How far each part of the state follows the air in a step.
-        self._follow = np.r_[1.0, 1 - np.exp(-site.step_s / MASSES_S), 0.0]
+        self._follows = np.array([1.0, *(1 - np.exp(-site.step_s / MASSES_S)), 0.0])
         self.estimator = Estimator(self._models(), site.step_s)
-        self.condensed = Condensed(self.estimator.models, steps, 0)
-        keep, lag = (
-            np.exp(-site.step_s / WALL_S),
-            np.subtract.outer(np.arange(steps), np.arange(steps + 1) - 1),
-        )
-        self._through = np.where(lag >= 0, keep**lag * np.r_[1, [1 - keep] * steps], 0.0)
-        self._walls = self._sources = self._occupied = self._before = self._lift_k = self._sign = np.zeros(0)
-        #: The least rated heat that each has lately taken while occupied.
-        self._least_w = np.full(count, np.inf)
-        #: How far each room's air and masses are from those of the average room that it learns as.
-        self._apart_k = np.zeros((count, _OUTDOORS + 1))
+        self.condensed = Condensed(self.estimator.models, site.horizon_steps, weather_inputs=0)
+        self._in_use: Flags = np.zeros(count, dtype=bool)
+        #: The least rated heat that each has lately taken while occupied. Its fan cannot take more.
+        self._least_heat_w = np.full(count, np.inf)
+        #: How far each room's state is above that of the average room on its meter, which is what it learns.
+        self._above_average_k = np.zeros((count, _STATES))
 
     def _models(self) -> Models:
-        values, count = self._values[:, :_CONDUCTANCES] * self._area_m2[:, None], len(self._values)
-        total = (values.sum(axis=1) + self._values[:, _FIXED] * self._area_m2)[:, None]
-        follow = self._follow
-        air = np.column_stack((values[:, :_OUTDOORS], np.ones(count))) / total
-        a = follow[:, None] * air[:, None] + np.diag(np.r_[1 - follow[:-1], np.exp(-self._step_s / OFFSET_S)])
-        gain = follow + np.r_[[0.0] * _OUTDOORS, OFFSET_SHARE] * total
-        start = np.broadcast_to([*[[1.0, 0.0]] * _OUTDOORS, [0.0, 0.0]], (count, _OUTDOORS + 1, 2))
-        return Models(a, (follow / total)[..., None], gain, start)
-
-    def look_ahead(self, outlook: Outlook, occupied: Floats, modes: Modes, steps_since: int) -> Floats:
-        """The heat that each room will get whatever its equipment takes, as if its air were at 0 °C.
-        `steps_since` the last look is negative if there is none to go on."""
-        weather = outlook.weather[:, :_SKY] / np.r_[1, [100] * (_SKY - 1)]
-        walls = weather.mean(axis=0) if steps_since < 0 else self._walls[steps_since]
-        self._walls = np.vstack((walls, self._through @ np.vstack((walls, weather))))
-        time = outlook.tick.time
-        hours = time.hour + time.minute / 60 + np.arange(len(weather)) * self._step_s / 3600
-        waves = [wave(hours * turns * np.pi / 12) for turns in (1, 2) for wave in (np.sin, np.cos)]
-        columns = (
-            weather[:, 0],
-            self._walls[1:, 0],
-            weather[:, 1:],
-            self._walls[1:, 1:],
-            1 + 0 * hours,
-            *waves,
+        """The state-space form of the fitted parameters. Its one input is all the heat, as if the air were at 0 °C."""
+        count = len(self._ids)
+        fitted = self.fit.parameters
+        w_per_k = fitted[:, CONDUCTANCES] * self._area_m2[:, None]
+        total_w_per_k = (w_per_k.sum(axis=1) + fitted[:, FIXED] * self._area_m2)[:, None]
+        next_air = np.column_stack((w_per_k[:, INDOORS], np.ones(count))) / total_w_per_k
+        retained = 1 - self._follows
+        retained[_DISTURBANCE] = np.exp(-self._step_s / DISTURBANCE_S)
+        gain = np.tile(self._follows, (count, 1))
+        gain[:, _DISTURBANCE, None] = DISTURBANCE_SHARE * total_w_per_k
+        # The masses start at the air's temperature, whatever the heat.
+        start = np.zeros((count, _STATES, 2))
+        start[:, _TEMPERATURES] = [1.0, 0.0]
+        return Models(
+            a=self._follows[:, None] * next_air[:, None] + np.diag(retained),
+            b=(self._follows / total_w_per_k)[..., None],
+            gain=gain,
+            start=start,
         )
-        self._sources, self._occupied = np.column_stack(columns), occupied
-        self._before = self.estimator.state[:, :_OUTDOORS].copy()
-        self._lift_k = lift_k(modes, weather[:, 0])
-        self._sign = modes.sign
-        values = self._values
-        heat_w = values[:, _OUTDOORS:_OCCUPIED] @ self._sources.T + values[:, [_FIXED]] * FIXED_C
-        heat_w += (values[:, _OCCUPIED] - modes.sign * values[:, _FAN])[:, None] * occupied
-        return np.asarray(heat_w * self._area_m2[:, None])
 
-    def delivery(self) -> Delivery:
-        """Over the horizon of the last look ahead."""
-        fan_w = self._values[:, [_FAN]]
-        efficiency = 1 - self._values[:, [_LIFT]] * self._lift_k / 100
-        fans_share = (1 - self._occupied) * fan_w / self._full_load_w()[:, None]
-        floor_w = self._occupied * np.minimum(fan_w * self._area_m2[:, None], self._least_w[:, None])
-        return Delivery(effect=np.maximum(efficiency - fans_share, LEAST_EFFECT), floor_w=floor_w)
+    def predict(
+        self,
+        outlook: Outlook,
+        occupied: Flags,
+        modes: Modes,
+        above_average_k: Floats,
+        steps_since: int | None,
+    ) -> Prediction:
+        """Once a step. `steps_since` the last call is None if that is nothing to go on."""
+        sources = self._sources.over(outlook, steps_since)
+        lifts_k = lift_k(modes, outlook.weather[:, OUTDOOR])
+        self._open = _OpenSample(
+            temperatures_c=self.estimator.state[:, _TEMPERATURES].copy(),
+            sources=sources[0],
+            occupied=occupied[:, 0],
+            lift_k=lifts_k[:, 0],
+            sign=modes.sign,
+        )
+        gains_w = self._gains_w(sources, occupied, modes.sign)
+        delivery = self._delivery(lifts_k, occupied)
+        heat_w = gains_w + modes.sign[:, None] * delivery.effect * delivery.floor_w
+        self._above_average_k += self._follows * (above_average_k[:, None] - self._above_average_k)
+        state = self.estimator.state + self._above_average_k
+        no_weather = np.zeros((len(sources), 0))
+        no_neighbours = np.zeros((len(state), 0))
+        return Prediction(
+            free_c=self.condensed.free_c(state, heat_w, no_weather, no_neighbours),
+            step_k_per_w=self.condensed.step_k_per_w,
+            gains_w=gains_w,
+            delivery=delivery,
+        )
 
-    def _full_load_w(self) -> Floats:
-        """Rated heat, for each m². Infinite until the equipment has been seen to run."""
-        squares = self._moments[:, SIZE, SIZE]
-        steps = self._moments[:, _STEADY, _STEADY]
-        mean_square = np.divide(squares, steps, out=np.full(len(steps), np.inf), where=squares > 0)
-        full_load_w: Floats = FULL_LOAD * np.sqrt(mean_square)
-        return full_load_w
+    def _gains_w(self, sources: Floats, occupied: Flags, sign: Floats) -> Floats:
+        """The heat that each room will get whatever its equipment takes, as if its air were at 0 °C."""
+        fitted = self.fit.parameters
+        w_per_m2 = fitted[:, SOURCES] @ sources.T + fitted[:, FIXED, None] * FIXED_C
+        # The meter counts the fan as rated heat, but none of that arrives.
+        while_occupied = fitted[:, OCCUPIED] - sign * fitted[:, FAN]
+        w_per_m2 += np.where(occupied, while_occupied[:, None], 0.0)
+        gains_w: Floats = w_per_m2 * self._area_m2[:, None]
+        return gains_w
 
-    def own_state(self, apart_k: Floats) -> Floats:
-        """Once a step. `apart_k` is how far each room's air is from that of the room which it learns as."""
-        self._apart_k += self._follow * (apart_k[:, None] - self._apart_k)
-        return self.estimator.state + self._apart_k
+    def _delivery(self, lifts_k: Floats, occupied: Flags) -> Delivery:
+        fitted = self.fit.parameters
+        fan_w_per_m2 = fitted[:, FAN, None]
+        efficiency = 1 - fitted[:, LIFT, None] * lifts_k / 100
+        fans_share = np.where(occupied, 0.0, fan_w_per_m2 / self._full_load_w_per_m2()[:, None])
+        fan_w = np.minimum(fan_w_per_m2 * self._area_m2[:, None], self._least_heat_w[:, None])
+        return Delivery(
+            effect=np.maximum(efficiency - fans_share, LEAST_EFFECT), floor_w=np.where(occupied, fan_w, 0.0)
+        )
 
-    def teach(self, where: Flags, temp_c: Floats, heat_w: Floats) -> None:
-        """The step from the last look ahead has ended at `temp_c`."""
-        estimator = self.estimator
-        where = where & ((estimator.sure_steps + estimator.unsure_steps) * self._step_s > SETTLE_S)
+    def _full_load_w_per_m2(self) -> Floats:
+        """As rated heat. Infinite until the equipment has been seen to run."""
+        squares = self.fit.moments.heat_squared
+        # The steady source is 1 in each sample, so its moment counts them.
+        samples = self.fit.moments.information[:, STEADY, STEADY]
+        mean_square = np.divide(squares, samples, out=np.full(len(samples), np.inf), where=squares > 0)
+        full_load: Floats = FULL_LOAD_RATIO * np.sqrt(mean_square)
+        return full_load
+
+    def add_sample(self, where: Flags, temp_c: Floats, heat_w: Floats) -> None:
+        """The first step of the last prediction has ended at `temp_c`, with this rated heat."""
+        since_start_s = (self.estimator.confirmed_steps + self.estimator.unconfirmed_steps) * self._step_s
+        where = where & (since_start_s > SETTLE_S)
         if not where.any():
             return
-        row = np.zeros((len(where), SIZE + 1))
-        occupied = self._occupied[:, 0]
-        rated_w = heat_w / self._area_m2
-        row[:, :_OUTDOORS] = self._before
-        row[:, _OUTDOORS:_OCCUPIED] = self._sources[0]
-        row[:, :_CONDUCTANCES] -= np.nan_to_num(temp_c)[:, None]
-        row[:, _OCCUPIED] = occupied
-        row[:, _FIXED] = FIXED_C - np.nan_to_num(temp_c)
-        row[:, _LIFT] = -rated_w * self._lift_k[:, 0] / 100
-        running = np.maximum(occupied, np.minimum(np.abs(rated_w) / self._full_load_w(), 1.0))
-        row[:, _FAN] = -self._sign * running
-        row[:, -1] = rated_w
-        self._note_least(where & (occupied > 0), np.abs(heat_w))
-        error_w = np.abs((row[:, :-1] * self._values).sum(axis=1) + row[:, -1])
-        counted_w = np.minimum(error_w, OUTLYING * np.maximum(self._usual_w, ERROR_W / OUTLYING))
-        self._usual_w += where * (counted_w - self._usual_w) * self._step_s / 86_400
-        row *= (where * (counted_w + 1e-9) / (error_w + 1e-9))[:, None]
-        self._waiting += row[:, :, None] * row[:, None]
-        self._waiting_s += where * self._step_s
+        heat_w_per_m2 = heat_w / self._area_m2
+        regressors = self._regressors(np.nan_to_num(temp_c), heat_w_per_m2)
+        self.fit.add_sample(where, regressors, heat_w_per_m2)
+        self._track_least_heat(where & self._open.occupied, np.abs(heat_w))
 
-    def _note_least(self, where: Flags, rated_w: Floats) -> None:
-        """It falls at once, and creeps up, so that one odd step is forgotten."""
-        least_w = np.minimum(self._least_w, rated_w)
-        least_w += (rated_w - least_w) * self._step_s / ENOUGH_S
-        self._least_w = np.where(where, least_w, self._least_w)
+    def _regressors(self, temp_c: Floats, heat_w_per_m2: Floats) -> Floats:
+        """What multiplies each parameter in the heat balance of the step that has ended."""
+        sample = self._open
+        load = np.minimum(np.abs(heat_w_per_m2) / self._full_load_w_per_m2(), 1.0)
+        fan_duty = np.where(sample.occupied, 1.0, load)
+        regressors = np.zeros((len(temp_c), parameters.COUNT))
+        regressors[:, INDOORS] = sample.temperatures_c
+        regressors[:, SOURCES] = sample.sources
+        regressors[:, CONDUCTANCES] -= temp_c[:, None]
+        regressors[:, OCCUPIED] = sample.occupied
+        regressors[:, FIXED] = FIXED_C - temp_c
+        regressors[:, LIFT] = -heat_w_per_m2 * sample.lift_k / 100
+        regressors[:, FAN] = -sample.sign * fan_duty
+        return regressors
 
-    def settle(self, sound: Flags, doubted: Flags) -> None:
-        """Take in what waited, where the sensor has moved; and drop it where that has failed."""
-        taken_s = self._waiting_s * sound
-        self._moments *= np.exp(-taken_s / MEMORY_S)[:, None, None]
-        self._moments[sound] += self._waiting[sound]
-        self.taught_s += taken_s
-        self._waiting[sound | doubted] = self._waiting_s[sound | doubted] = 0.0
+    def _track_least_heat(self, where: Flags, rated_w: Floats) -> None:
+        least_w = np.minimum(self._least_heat_w, rated_w)
+        least_w += (rated_w - least_w) * self._step_s / LEAST_HEAT_MEMORY_S
+        self._least_heat_w[where] = least_w[where]
+
+    def due_for_refit(self, step: int) -> Places:
+        """The zones' fits are staggered, so that no step is slow."""
+        period_steps = max(REFIT_S // self._step_s, 1)
+        is_due = (step + np.arange(len(self._ids))) % period_steps == 0
+        return np.flatnonzero(is_due & (self.fit.sampled_s > 0))
 
     def refit(self, at: Places) -> None:
         for place in at.tolist():
-            moments = self._moments[place]
-            hessian = moments[:-1, :-1] + np.diag(self._stiffness)
-            gradient = moments[:-1, -1] - self._stiffness * self._guess[place]
-            most = self._most[place]
-            values, _, status, _ = daqp.solve(hessian, gradient, np.zeros((0, SIZE)), most, self._least)
-            if status > 0 and np.isfinite(values.sum()):
-                self._values[place] = np.clip(values, self._least, most)
-            else:
-                log.warning(
-                    "zone %s: its model could not be fitted anew, and stays as it was", self._ids[place]
-                )
+            if not self.fit.solve(place):
+                zone_id = self._ids[place]
+                log.warning("zone %s: its model could not be fitted anew, and stays as it was", zone_id)
         self.estimator.models = self._models()
         self.condensed.renew(self.estimator.models, at)
 
-    def choose(self, prior: Estimator) -> None:
-        self.estimator.judged_steps[self.taught_s < ENOUGH_S / 2] = (
-            0  # its first guesses are no measure of it
-        )
-        bar = np.where(self.in_use, 1.0, BETTER**2) * prior.square_miss
-        self.in_use = (self.taught_s >= ENOUGH_S) & (self.estimator.square_miss < bar)
+    def choose(self, prior: Estimator) -> Flags:
+        """Once a step: where the learned model is to be used in place of the prior."""
+        # A model's first guesses are no measure of it.
+        self.estimator.scored_steps[self.fit.sampled_s < ENOUGH_S / 2] = 0
+        to_beat = np.where(self._in_use, 1.0, BETTER_RATIO**2) * prior.square_miss
+        self._in_use = (self.fit.sampled_s >= ENOUGH_S) & (self.estimator.square_miss < to_beat)
+        return self._in_use
 
     def kept(self, place: int) -> list[float]:
-        kept: list[float] = self._moments[place][np.triu_indices(SIZE + 1)].tolist()
-        return kept
+        """As `Learned.moments`."""
+        return self.fit.moments.stored(place)
 
     def restore(self, place: int, moments: list[float], taught_s: float) -> bool:
-        rows = _KEPT_ROWS.get(len(moments))
-        if rows is None or taught_s <= self.taught_s[place]:
+        """Returns whether they were taken up: not if more has been learned since, or their layout is unknown."""
+        if taught_s <= self.fit.sampled_s[place]:
             return False
-        upper, right = (rows[each] for each in np.triu_indices(len(rows)))
-        self._moments[place] = 0.0
-        self._moments[place, upper, right] = moments
-        self._moments[place, right, upper] = moments
-        self.taught_s[place] = taught_s
+        if not self.fit.moments.load(place, moments):
+            return False
+        self.fit.sampled_s[place] = taught_s
         return True

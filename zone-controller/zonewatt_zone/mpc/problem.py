@@ -21,7 +21,9 @@ from zonewatt.horizon import Floats, Places
 class Problem:
     """Only `linear` and `limit` change from one solve to the next."""
 
+    #: The free response, at the end of each move.
     free_c: Floats
+    #: A matrix for each zone: what a unit of u in each move (columns) adds to that (rows).
     response: Floats
     #: Infinite where the zone is unoccupied.
     low_c: Floats
@@ -34,16 +36,21 @@ class Problem:
     #: u over the step before, from which the first move counts.
     last: Floats
 
-    def slope(self, at: Places, u: Floats, linear: Floats) -> Floats:
+    def temp_c(self, at: Places, u: Floats) -> Floats:
+        """The air of these zones at the end of each move."""
+        forced_k = self.response[at] @ u[..., None]
+        temp_c: Floats = self.free_c[at] + forced_k[..., 0]
+        return temp_c
+
+    def gradient(self, at: Places, u: Floats, linear: Floats) -> Floats:
         """How the cost of these zones changes with each move's u, under this linear term."""
-        response = self.response[at]
-        temp_c = self.free_c[at] + (response @ u[..., None])[..., 0]
+        temp_c = self.temp_c(at, u)
         outside_k = temp_c - np.clip(temp_c, self.low_c[at], self.high_c[at])
-        comfort = ((self.alpha[at] * outside_k)[:, None] @ response)[:, 0]
-        pull = self.move_weight[at] * np.diff(u, prepend=self.last[at, None])
-        moving = -np.diff(pull, append=0.0)
-        slope: Floats = linear + 2 * (self.quadratic[at] * u + comfort + moving)
-        return slope
+        comfort = ((self.alpha[at] * outside_k)[:, None] @ self.response[at])[:, 0]
+        weighted_du = self.move_weight[at] * np.diff(u, prepend=self.last[at, None])
+        moving = -np.diff(weighted_du, append=0.0)
+        gradient: Floats = linear + 2 * (self.quadratic[at] * u + comfort + moving)
+        return gradient
 
 
 class SolverError(Exception):

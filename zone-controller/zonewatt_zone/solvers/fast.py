@@ -1,8 +1,11 @@
-"""The zones' problems in DAQP: each condensed to u alone, and started from its last active set.
+"""The zones' problems in DAQP: each condensed to u alone, and warm-started from its last active set.
 
-DAQP's soft constraints are the slack v, so the band needs no variables. All zones take turns in one workspace,
-which stays in the processor's cache, and those with the same costs share its factorisation.
+A zone's constraints are the bounds on each move's u, and then the band at each move's end. The latter are DAQP's
+soft constraints, so the slack v needs no variables. All zones share one workspace, which stays in the processor's
+cache, and those with the same weights share its factorisation.
 """
+
+from typing import NamedTuple
 
 import daqp
 import numpy as np
@@ -11,86 +14,145 @@ from numpy.typing import NDArray
 from zonewatt.horizon import Floats, Places
 from zonewatt_zone.mpc.problem import Problem, Solver
 
-#: DAQP's flags for a constraint.
-_ACTIVE, _LOWER, _SOFT = 1, 2, 8
+#: DAQP's flags for each constraint, which it calls the sense.
+Senses = NDArray[np.intc]
+_ACTIVE = 1
+_LOWER = 2
+_SOFT = 8
+#: DAQP's infinity.
 _UNBOUNDED = 1e30
-#: Zones are posed this many at a time.
+#: DAQP charges a slack its square over twice this. So with rows scaled by the root of alpha, it costs alpha * v^2.
+_SOFTNESS = 0.5
+_PRIMAL_TOLERANCE = 1e-9
+#: Zones are set up this many at a time, so that their matrices stay in the processor's cache.
 _BATCH = 64
+
+
+class _Solution(NamedTuple):
+    u: Floats
+    #: For each constraint: negative where its lower side is active, and positive where its upper side is.
+    multipliers: Floats
 
 
 class FastSolver(Solver):
     def __init__(self) -> None:
-        self._workspace: daqp.Model | None = None
+        self._workspace = _Workspace()
+        #: The step's own. Another one means that a step has passed.
         self._free_c: Floats | None = None
-        self._hessian: Floats | None = None
-
-    def _pose(self, problem: Problem) -> None:
-        count, size = problem.free_c.shape
-        if self._free_c is None:
-            self._cold = np.repeat([0, _SOFT], size).astype(np.intc)
-            self._senses = np.tile(self._cold, (count, 1))
-        else:  # a step has passed
-            by_kind = self._senses.reshape(count, 2, size)
-            by_kind[..., :-1] = by_kind[..., 1:]
-        moves, weights = (
-            np.eye(size) - np.eye(size, k=-1),
-            np.stack((problem.quadratic, problem.move_weight), 1),
-        )
-        keys = [each.tobytes() for each in weights]
-        shared = {
-            key: 2 * (np.diag(weights[place, 0]) + (moves.T * weights[place, 1]) @ moves)
-            for key, place in dict(zip(keys, range(count), strict=True)).items()
-        }
-        self._free_c, self._hessians = problem.free_c, [shared[key] for key in keys]
+        self._hessians: list[Floats] = []
 
     def solve(self, problem: Problem, at: Places) -> Floats:
         if problem.free_c is not self._free_c:
-            self._pose(problem)
-        return np.concatenate([self._batch(problem, at[n : n + _BATCH]) for n in range(0, len(at), _BATCH)])
+            self._begin_step(problem)
+        batches = [at[first : first + _BATCH] for first in range(0, len(at), _BATCH)]
+        return np.concatenate([self._solve_batch(problem, batch) for batch in batches])
 
-    def _batch(self, problem: Problem, at: Places) -> Floats:
-        """Rows are scaled by the root of alpha, so that all are equally soft."""
-        free_c, scale, limit = problem.free_c[at], np.sqrt(problem.alpha[at]), problem.limit[at]
-        rows, gradient = problem.response[at], problem.linear[at]
-        rows *= scale[..., None]
-        gradient[:, 0] -= 2 * problem.move_weight[at, 0] * problem.last[at]
-        upper = np.hstack((limit, np.minimum((problem.high_c[at] - free_c) * scale, _UNBOUNDED)))
-        lower = np.hstack((0 * limit, np.maximum((problem.low_c[at] - free_c) * scale, -_UNBOUNDED)))
-        # No start may rest on a side that is not there.
-        senses = self._senses[at]
-        absent = np.abs(np.where(senses & _LOWER, lower, upper)) >= _UNBOUNDED
-        senses = np.where(absent, self._cold, senses)
-        hessians = map(self._hessians.__getitem__, at.tolist())
-        found = zip(*map(self._solve, hessians, gradient, rows, upper, lower, senses), strict=True)
-        u, multipliers = (np.concatenate(each).reshape(len(at), -1) for each in found)
-        self._senses[at] = self._cold + _ACTIVE * (multipliers != 0) + _LOWER * (multipliers < 0)
+    def _begin_step(self, problem: Problem) -> None:
+        count, moves = problem.free_c.shape
+        if self._free_c is None:
+            self._cold_start = _cold_start(moves)
+            self._warm_starts = np.tile(self._cold_start, (count, 1))
+            #: Times u, this gives du.
+            self._difference = np.eye(moves) - np.eye(moves, k=-1)
+        else:
+            # The horizon has moved on, and the active set moves with it.
+            bounds_and_bands = self._warm_starts.reshape(count, 2, moves)
+            bounds_and_bands[..., :-1] = bounds_and_bands[..., 1:]
+        self._free_c = problem.free_c
+        self._hessians = self._hessians_of(problem)
+
+    def _hessians_of(self, problem: Problem) -> list[Floats]:
+        """Zones with the same weights get the same object."""
+        by_weights: dict[bytes, Floats] = {}
+        hessians = []
+        for quadratic, move_weight in zip(problem.quadratic, problem.move_weight, strict=True):
+            key = quadratic.tobytes() + move_weight.tobytes()
+            if key not in by_weights:
+                of_moves = (self._difference.T * move_weight) @ self._difference
+                by_weights[key] = 2 * (np.diag(quadratic) + of_moves)
+            hessians.append(by_weights[key])
+        return hessians
+
+    def _solve_batch(self, problem: Problem, at: Places) -> Floats:
+        free_c = problem.free_c[at]
+        limit = problem.limit[at]
+        # The band's rows are scaled by the root of alpha, so that all are equally soft.
+        scale = np.sqrt(problem.alpha[at])
+        matrices = problem.response[at]
+        matrices *= scale[..., None]
+        above = np.minimum((problem.high_c[at] - free_c) * scale, _UNBOUNDED)
+        below = np.maximum((problem.low_c[at] - free_c) * scale, -_UNBOUNDED)
+        upper = np.hstack((limit, above))
+        lower = np.hstack((np.zeros(limit.shape), below))
+        gradients = problem.linear[at]
+        gradients[:, 0] -= 2 * problem.move_weight[at, 0] * problem.last[at]
+        senses = self._warm_start(at, lower, upper)
+
+        hessians = [self._hessians[place] for place in at.tolist()]
+        solutions = list(map(self._workspace.solve, hessians, gradients, matrices, upper, lower, senses))
+        self._keep_active_sets(at, np.array([solution.multipliers for solution in solutions]))
+        u = np.array([solution.u for solution in solutions])
         u[~np.isfinite(u.sum(axis=1))] = np.nan
         within: Floats = np.minimum(np.maximum(u, 0.0), limit)
         return within
 
-    def _solve(
-        self,
-        hessian: Floats,
-        gradient: Floats,
-        rows: Floats,
-        upper: Floats,
-        lower: Floats,
-        sense: NDArray[np.intc],
-    ) -> tuple[Floats, Floats]:
-        """u, and each constraint's multiplier."""
-        workspace, new = self._workspace, None if hessian is self._hessian else hessian
+    def _warm_start(self, at: Places, lower: Floats, upper: Floats) -> Senses:
+        """The last active sets, less any side of a band that is no longer there."""
+        senses = self._warm_starts[at]
+        active_side = np.where(senses & _LOWER, lower, upper)
+        return np.where(np.abs(active_side) >= _UNBOUNDED, self._cold_start, senses)
+
+    def _keep_active_sets(self, at: Places, multipliers: Floats) -> None:
+        active = np.where(multipliers < 0, _ACTIVE | _LOWER, _ACTIVE)
+        self._warm_starts[at] = self._cold_start + np.where(multipliers != 0, active, 0)
+
+
+class _Workspace:
+    """DAQP's, kept from one solve to the next while they succeed."""
+
+    def __init__(self) -> None:
+        self._model: daqp.Model | None = None
+        #: The one that is factorised in it.
+        self._hessian: Floats | None = None
+
+    def solve(
+        self, hessian: Floats, gradient: Floats, matrix: Floats, upper: Floats, lower: Floats, senses: Senses
+    ) -> _Solution:
+        """From the warm start; and if that fails, from cold in a new workspace. u is NaN if that fails too."""
+        new_hessian = None if hessian is self._hessian else hessian
         self._hessian = hessian
-        if workspace is not None and workspace.update(new, gradient, rows, upper, lower, sense) >= 0:
-            u, _, status, more = workspace.solve()
-            if status > 0:
-                return u, more["lam"]
-        workspace, self._workspace = daqp.Model(), None
-        if workspace.setup(hessian, gradient, rows, upper, lower, self._cold.copy())[0] >= 0:
-            softness = np.full(len(sense), 0.5)
-            workspace.soft_weights(rho_l=softness, rho_u=softness)
-            workspace.settings = {"primal_tol": 1e-9}
-            u, _, status, more = workspace.solve()
-            if status > 0:
-                self._workspace = workspace
-                return u, more["lam"]
-        return np.full(len(gradient), np.nan), np.zeros(len(sense))
+        if self._model is not None:
+            status = self._model.update(new_hessian, gradient, matrix, upper, lower, senses)
+            solution = _optimum_of(self._model) if status >= 0 else None
+            if solution is not None:
+                return solution
+        model = _new_model(hessian, gradient, matrix, upper, lower)
+        solution = None if model is None else _optimum_of(model)
+        if solution is None:
+            self._model = None
+            return _Solution(np.full(len(gradient), np.nan), np.zeros(len(senses)))
+        self._model = model
+        return solution
+
+
+def _cold_start(moves: int) -> Senses:
+    """Hard bounds and then soft bands, with none of them active."""
+    return np.repeat([0, _SOFT], moves).astype(np.intc)
+
+
+def _new_model(
+    hessian: Floats, gradient: Floats, matrix: Floats, upper: Floats, lower: Floats
+) -> "daqp.Model | None":
+    model = daqp.Model()
+    status, _ = model.setup(hessian, gradient, matrix, upper, lower, _cold_start(len(gradient)))
+    if status < 0:
+        return None
+    softness = np.full(len(upper), _SOFTNESS)
+    model.soft_weights(rho_l=softness, rho_u=softness)
+    model.settings = {"primal_tol": _PRIMAL_TOLERANCE}
+    return model
+
+
+def _optimum_of(model: daqp.Model) -> _Solution | None:
+    u, _, status, details = model.solve()
+    return _Solution(u, details["lam"]) if status > 0 else None

@@ -15,19 +15,64 @@ log = logging.getLogger(__name__)
 _FAR_K = 100.0  # stands in for the missing band of an unoccupied step
 
 
+class _Program:
+    """The problem for this many moves, with a parameter for each term, so that CVXPY compiles it only once.
+
+    Weights enter as their square roots, which keeps it within CVXPY's rules for parameters.
+    """
+
+    def __init__(self, moves: int) -> None:
+        self.u = cp.Variable(moves)
+        v = cp.Variable(moves)
+        self.response = cp.Parameter((moves, moves))
+        #: The band, less the free response.
+        self.low_k = cp.Parameter(moves)
+        self.high_k = cp.Parameter(moves)
+        self.root_alpha = cp.Parameter(moves)
+        self.root_quadratic = cp.Parameter(moves)
+        self.linear = cp.Parameter(moves)
+        self.root_move = cp.Parameter(moves)
+        #: `root_move` times the last u in the first move, and zero in the others.
+        self.weighted_last = cp.Parameter(moves)
+        self.limit = cp.Parameter(moves)
+
+        du = (np.eye(moves) - np.eye(moves, k=-1)) @ self.u
+        cost = (
+            cp.sum_squares(cp.multiply(self.root_alpha, v))
+            + cp.sum_squares(cp.multiply(self.root_quadratic, self.u))
+            + self.linear @ self.u
+            + cp.sum_squares(cp.multiply(self.root_move, du) - self.weighted_last)
+        )
+        constraints = [
+            self.low_k <= self.response @ self.u + v,
+            self.response @ self.u - v <= self.high_k,
+            v >= 0,
+            self.u >= 0,
+            self.u <= self.limit,
+        ]
+        self.problem = cp.Problem(cp.Minimize(cost), constraints)
+
+    def set_to(self, problem: Problem, place: int) -> None:
+        free_c = problem.free_c[place]
+        # ECOS writes squares as cones, and loses accuracy on them when the cost is large.
+        scale = 1 / max(problem.alpha[place].max(), 1.0)
+        root_move = np.sqrt(scale * problem.move_weight[place])
+        weighted_last = np.zeros(len(free_c))
+        weighted_last[0] = root_move[0] * problem.last[place]
+        self.response.value = problem.response[place]
+        self.low_k.value = np.nan_to_num(problem.low_c[place] - free_c, neginf=-_FAR_K)
+        self.high_k.value = np.nan_to_num(problem.high_c[place] - free_c, posinf=_FAR_K)
+        self.root_alpha.value = np.sqrt(scale * problem.alpha[place])
+        self.root_quadratic.value = np.sqrt(scale * problem.quadratic[place])
+        self.linear.value = scale * problem.linear[place]
+        self.root_move.value = root_move
+        self.weighted_last.value = weighted_last
+        self.limit.value = problem.limit[place]
+
+
 @cache
-def _written(size: int) -> tuple[cp.Problem, cp.Variable, list[cp.Parameter]]:
-    u, v = cp.Variable(size), cp.Variable(size)
-    response, given = cp.Parameter((size, size)), [cp.Parameter(size) for _ in range(8)]
-    below, above, root_alpha, root_quadratic, linear, root_move, root_move_last, limit = given
-    cost = (
-        cp.sum_squares(cp.multiply(root_alpha, v))
-        + cp.sum_squares(cp.multiply(root_quadratic, u))
-        + linear @ u
-    )
-    cost += cp.sum_squares(cp.multiply(root_move, (np.eye(size) - np.eye(size, k=-1)) @ u) - root_move_last)
-    within = [below <= response @ u + v, response @ u - v <= above, v >= 0, u >= 0, u <= limit]
-    return cp.Problem(cp.Minimize(cost), within), u, [response, *given]
+def _program_for(moves: int) -> _Program:
+    return _Program(moves)
 
 
 @cache
@@ -46,27 +91,13 @@ class PlainSolver(Solver):
         return np.array([self._solve(problem, place) for place in at.tolist()])
 
     def _solve(self, problem: Problem, place: int) -> Floats:
-        free_c, limit = problem.free_c[place], problem.limit[place]
-        written, u, parameters = _written(len(free_c))
-        # ECOS writes squares as cones, and loses accuracy on them when the cost is large.
-        scale = 1 / max(problem.alpha[place].max(), 1.0)
-        root_move = np.sqrt(scale * problem.move_weight[place])
-        values = (
-            problem.response[place],
-            np.nan_to_num(problem.low_c[place] - free_c, neginf=-_FAR_K),
-            np.nan_to_num(problem.high_c[place] - free_c, posinf=_FAR_K),
-            np.sqrt(scale * problem.alpha[place]),
-            np.sqrt(scale * problem.quadratic[place]),
-            scale * problem.linear[place],
-            root_move,
-            root_move * np.eye(len(free_c))[0] * problem.last[place],
-            limit,
-        )
-        for parameter, value in zip(parameters, values, strict=True):
-            parameter.value = value
-        if any(solved(written, backend) for backend in self._backends):
-            return np.asarray(np.clip(u.value, 0.0, limit))
-        return np.full(len(free_c), np.nan)
+        limit = problem.limit[place]
+        program = _program_for(len(limit))
+        program.set_to(problem, place)
+        for backend in self._backends:
+            if solved(program.problem, backend):
+                return np.asarray(np.clip(program.u.value, 0.0, limit))
+        return np.full(len(limit), np.nan)
 
 
 def solved(problem: cp.Problem, backend: str) -> bool:

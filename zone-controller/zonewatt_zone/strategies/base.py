@@ -11,33 +11,36 @@ from zonewatt_zone.mpc.controller import Controllers
 
 
 class Strategy:
-    """`heard` is this step's message from the zone's source, or None if there is none yet."""
+    """`received` is this step's message from the zone's source, or None if there is none yet."""
 
+    #: Whether there is no point in waiting for an allowance while the allocator is offline.
     needs_allocator = True
-    #: Whether zones pay a price for power that lower priorities need.
-    courteous = False
+    #: Whether zones bid, and pay the scarcity price for power that lower priorities need.
+    negotiates = False
     #: Sources that are not retained, and so must be listened to before the strategy is in force.
     unretained: tuple[type, ...] = ()
 
     def __init__(self, site: Site, tick: Tick) -> None:
-        self.site, self.overrides = site, tick.overrides
+        self.site = site
+        self.overrides = tick.overrides
 
     def source(self, zone_id: str) -> Subscription | None:
         """The topic that brings the zone its allowance."""
         return None
 
-    def allowance_w(self, zone_id: str, tick: Tick, heard: Any) -> Floats | None:
+    def allowance_w(self, zone_id: str, tick: Tick, received: Any) -> Floats | None:
         """None while it is not known."""
-        return heard.allowance_w if heard else None
+        return received.allowance_w if received else None
 
-    def is_offer(self, heard: Any) -> bool:
+    def is_offer(self, received: Any) -> bool:
         """Whether it is answered by a bid, in place of a plan."""
         return False
 
     def bids(self, controllers: Controllers, at: Places, offers: list[Any]) -> Sequence[Message]:
+        """The answers of the zones at these places to their offers."""
         return []
 
-    def scarcity(self, heard: list[Any]) -> Floats | None:
+    def scarcity(self, received: list[Any]) -> Floats | None:
         """For each zone and step: how much lower priorities would gain from power left to them."""
         return None
 

@@ -6,5 +6,5 @@ from zonewatt_zone.strategies.base import Strategy
 
 
 class Decentralized(Strategy):
-    def allowance_w(self, zone_id: str, tick: Tick, heard: None) -> Floats:
+    def allowance_w(self, zone_id: str, tick: Tick, received: None) -> Floats:
         return tick.available_w / len(self.site.zones)

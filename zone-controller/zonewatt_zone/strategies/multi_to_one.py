@@ -7,4 +7,5 @@ from zonewatt_zone.strategies.base import Strategy
 
 class MultiToOne(Strategy):
     def source(self, zone_id: str) -> Subscription:
-        return Row, str(self.overrides.get(zone_id, self.site.zone(zone_id).priority))
+        priority = self.overrides.get(zone_id, self.site.zone(zone_id).priority)
+        return Row, str(priority)

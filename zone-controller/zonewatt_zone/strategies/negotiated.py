@@ -10,36 +10,36 @@ from zonewatt_zone.strategies.base import Strategy
 
 
 class Negotiated(Strategy):
-    courteous, unretained = True, (Allowance,)
+    negotiates = True
+    unretained = (Allowance,)
 
     def source(self, zone_id: str) -> Subscription:
         return Allowance, zone_id
 
-    def is_offer(self, heard: Allowance | None) -> bool:
-        return heard is not None and heard.offer_w is not None
+    def is_offer(self, received: Allowance | None) -> bool:
+        return received is not None and received.offer_w is not None
 
-    def scarcity(self, heard: list[Allowance | None]) -> Floats:
-        none = np.zeros(self.site.horizon_steps)
-        return np.array([each.scarcity if each else none for each in heard])
+    def scarcity(self, received: list[Allowance | None]) -> Floats:
+        plentiful = np.zeros(self.site.horizon_steps)
+        return np.array([each.scarcity if each else plentiful for each in received])
 
     def bids(self, controllers: Controllers, at: Places, offers: list[Allowance]) -> list[Bid]:
-        *series, slopes = controllers.bid(
-            at, np.array([each.offer_w for each in offers]), self.scarcity([*offers])
-        )
+        offer_w = np.array([offer.offer_w for offer in offers])
+        bids = controllers.bid(at, offer_w, np.array([offer.scarcity for offer in offers]))
+        w_per_k = bids.w_per_k.tolist()
         essential_w = controllers.outlook.moves.spread(controllers.essential_w[at])
+        has_essential = (essential_w.max(axis=1) > 0).tolist()
         return [
             Bid(
                 run=offer.run,
                 step=offer.step,
                 zone=offer.zone,
                 round=offer.round,
-                demand_w=demand_w,
-                shortfall_k=shortfall_k,
-                benefit_k=benefit_k,
-                w_per_k=w_per_k,
-                essential_w=essential_w[row] if needs else None,
+                demand_w=bids.demand_w[row],
+                shortfall_k=bids.shortfall_k[row],
+                benefit_k=bids.benefit_k[row],
+                w_per_k=w_per_k[row],
+                essential_w=essential_w[row] if has_essential[row] else None,
             )
-            for row, (offer, demand_w, shortfall_k, benefit_k, w_per_k, needs) in enumerate(
-                zip(offers, *series, slopes.tolist(), (essential_w.max(axis=1) > 0).tolist(), strict=True)
-            )
+            for row, offer in enumerate(offers)
         ]
