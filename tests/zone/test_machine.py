@@ -79,14 +79,16 @@ def test_with_no_allowance_it_uses_its_last_then_a_share_by_size_and_stops_waiti
     site = make_site()
     machine = machine_for(site, "b")
     feed(machine, tick(site, 0), state(site, 0, "b"), row(site, 0, 2, 700))
-    seen = []
-    for step in range(1, 7):
-        at_once = feed(machine, tick(site, step), state(site, step, "b"))
-        assert at_once or machine.deadline < site.wait_s
-        (plan,) = at_once or machine.expire(machine.deadline)
-        seen.append((plan.allowance_w[0], plan.fallback, bool(at_once)))
-    assert [each[0] for each in seen] == [700] * 4 + [500] * 2
-    assert [each[1:] for each in seen] == [("no_allowance", False)] * 2 + [("no_allowance", True)] * 4
+    plans = []
+    for step in (1, 2):
+        assert feed(machine, tick(site, step), state(site, step, "b")) == []
+        assert machine.deadline < site.wait_s
+        plans += machine.expire(machine.deadline)
+    for step in (3, 4, 5, 6):
+        plans += feed(machine, tick(site, step), state(site, step, "b"))
+    assert [plan.step for plan in plans] == [1, 2, 3, 4, 5, 6]
+    assert [plan.allowance_w[0] for plan in plans] == [700] * 4 + [500] * 2
+    assert [plan.fallback for plan in plans] == ["no_allowance"] * 6
 
 
 def test_it_does_not_wait_for_an_allocator_known_to_be_offline():
