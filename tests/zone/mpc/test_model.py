@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 from tests.support.sites import make_site
 from zonewatt.horizon import moves_from
 from zonewatt.physics.geometry import surfaces_of
-from zonewatt_zone.mpc.condensed import Condensed, response_to, warming_k
+from zonewatt_zone.mpc.condensed import Condensed, impulse_spectra, response_to, warming_k
 from zonewatt_zone.mpc.estimator import Estimator
 from zonewatt_zone.mpc.model import priors_of
 
@@ -68,7 +68,7 @@ def test_coarse_moves_cover_the_horizon_on_the_clock_and_predict_as_its_steps_do
         Condensed(model_of(), steps, 7).step_k_per_w,
         np.random.default_rng(1).random(len(moves.starts)),
     )
-    by_step = warming_k(step_k_per_w, moves.spread(heat_w)[None])[0]
+    by_step = warming_k(impulse_spectra(step_k_per_w), moves.spread(heat_w)[None])[0]
     assert response_to(moves, step_k_per_w)[0] @ heat_w == pytest.approx(by_step[moves.ends])
 
 

@@ -5,7 +5,8 @@ Kalman filter of its own, and is planned with whichever predicts it better.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,19 +16,21 @@ from zonewatt.physics.geometry import neighbours_of, surfaces_of
 from zonewatt.physics.rooms import WEATHER
 from zonewatt.site import Site, Zone
 from zonewatt.step.modes import Modes
+from zonewatt_zone.mpc.arrays import all_of
 from zonewatt_zone.mpc.condensed import Condensed
 from zonewatt_zone.mpc.delivery import Delivery
 from zonewatt_zone.mpc.estimator import OPEN_LOOP_S, Estimator
-from zonewatt_zone.mpc.learning import Learner
 from zonewatt_zone.mpc.model import AIR, HEAT, NEIGHBOURS, Models, priors_of
 from zonewatt_zone.mpc.outlook import Outlook
 from zonewatt_zone.mpc.prediction import Prediction
 from zonewatt_zone.mpc.readings import Readings
 from zonewatt_zone.mpc.thermostats import thermostats_of
 
+if TYPE_CHECKING:
+    from zonewatt_zone.mpc.learning import Learner
 
-@dataclass(frozen=True, kw_only=True)
-class _LastStep:
+
+class _LastStep(NamedTuple):
     """What the filters' time updates need of the step before."""
 
     outlook: Outlook
@@ -59,7 +62,7 @@ class Beliefs:
         self._unread_s = np.zeros(count)
         self._was_read = np.zeros(count, dtype=bool)
         self._last: _LastStep | None = None
-        self.learner = Learner(site, zones, thermostats_of(site, zones)) if site.learn else None
+        self.learner = _new_learner(site, zones) if site.learn else None
         self._estimators = [self.prior, self.learner.estimator] if self.learner else [self.prior]
         #: Where the learned model is the one in use.
         self.learned: Flags = np.zeros(count, dtype=bool)
@@ -87,27 +90,19 @@ class Beliefs:
         """The step response to each neighbour's air. A learned model has no neighbours."""
         return np.where(self.learned[:, None, None], 0.0, self._condensed.from_steady)
 
-    def observe(
-        self, outlook: Outlook, readings: Readings, heat_w: Floats, occupied: Flags, modes: Modes
-    ) -> None:
-        """Take in a new step, and make its `prediction`. `heat_w` is the equipment's, over the step before."""
+    def observe(self, outlook: Outlook, readings: Readings, occupied: Flags, modes: Modes) -> None:
+        """Take in a new step, and make its `prediction`."""
         learner = self.learner
-        steps = self._advance(outlook.tick, heat_w)
+        steps = self._advance(outlook.tick, readings.heat_w)
         is_read = np.isfinite(readings.temp_c) & ~readings.is_faulty
         temp_c = np.where(is_read, readings.temp_c, np.nan)
         if learner and steps == 1:
             is_sample = is_read & self._was_read & readings.may_learn & self.prior.has_estimate
-            learner.add_sample(is_sample, temp_c, heat_w)
+            learner.add_sample(is_sample, temp_c, readings.heat_w)
         self._was_read = is_read
         self._unread_s[is_read] = 0.0
 
-        is_void = readings.is_faulty | self._has_coasted_too_long(is_read) | (steps is None)
-        lost_reading = readings.has_state & ~is_read
-        for estimator in self._estimators:
-            estimator.forget(is_void)
-            estimator.start(is_read & ~estimator.has_estimate, temp_c, heat_w)
-            estimator.correct(temp_c, readings.may_learn)
-            estimator.lose_reading(lost_reading, self._site.coast_s / self._site.step_s)
+        self._correct(readings, temp_c, is_read, is_continuous=steps is not None)
 
         # A neighbour with no reading is taken to be as warm as the room.
         air_c = self.prior.state[:, AIR, None]
@@ -117,7 +112,7 @@ class Beliefs:
         self.prediction = by_prior
         if learner:
             learner.fit.confirm(is_read & (self.prior.unconfirmed_steps == 0))
-            learner.fit.discard(lost_reading)
+            learner.fit.discard(readings.has_state & ~is_read)
             self._learn(learner, outlook.tick.step)
             by_learned = learner.predict(outlook, occupied, modes, readings.above_average_k, steps)
             self.prediction = by_learned.where(self.learned, otherwise=by_prior)
@@ -147,6 +142,20 @@ class Beliefs:
         self._unread_s += steps * self._site.step_s
         return steps
 
+    def _correct(self, readings: Readings, temp_c: Floats, is_read: Flags, *, is_continuous: bool) -> None:
+        """The measurement updates. A filter whose estimate is no longer worth anything starts anew."""
+        lacks_readings = not all_of(is_read)
+        if lacks_readings or not is_continuous:
+            is_void = readings.is_faulty | self._has_coasted_too_long(is_read) | (not is_continuous)
+            for estimator in self._estimators:
+                estimator.forget(is_void)
+        for estimator in self._estimators:
+            if not all_of(estimator.has_estimate):
+                estimator.start(is_read & ~estimator.has_estimate, temp_c, readings.heat_w)
+            estimator.correct(temp_c, readings.may_learn)
+            if lacks_readings:
+                estimator.lose_reading(readings.has_state & ~is_read, self._site.coast_s / self._site.step_s)
+
     def _has_coasted_too_long(self, is_read: Flags) -> Flags:
         # A room's own control is better than a model that has gone unchecked for longer than it was checked.
         is_unchecked = ~is_read & (self.prior.unconfirmed_steps > self.prior.confirmed_steps)
@@ -165,14 +174,14 @@ class Beliefs:
             delivery=self._as_rated,
         )
 
-    def _learn(self, learner: Learner, step: int) -> None:
+    def _learn(self, learner: "Learner", step: int) -> None:
         due = learner.due_for_refit(step)
         if len(due):
             learner.refit(due)
         self.learned = learner.choose(self.prior)
         self.newly_learned = [self._record_of(learner, place) for place in due.tolist()]
 
-    def _record_of(self, learner: Learner, place: int) -> Learned:
+    def _record_of(self, learner: "Learner", place: int) -> Learned:
         zone = self._zones[place]
         return Learned(
             zone=zone.id,
@@ -198,6 +207,12 @@ class Beliefs:
         for estimator, miss_k in zip(self._estimators, kept.misses_k, strict=True):
             estimator.square_miss[place] = miss_k**2
             estimator.scored_steps[place] = kept.taught_s / self._site.step_s
+
+
+def _new_learner(site: Site, zones: Sequence[Zone]) -> "Learner":
+    from zonewatt_zone.mpc.learning import Learner  # a site that does not learn starts sooner without it
+
+    return Learner(site, zones, thermostats_of(site, zones))
 
 
 def steps_between(site: Site, earlier: Tick, later: Tick) -> int | None:

@@ -4,7 +4,7 @@ A band's *near* edge is the one that the equipment works to hold: the high one i
 The *back-off* is how far inside its band a plan aims.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ UNCONFIRMED_AFTER_S = 1800.0
 UNCONFIRMED_K_PER_H = 1.0
 
 
-@dataclass(frozen=True)
-class MoveBands:
+class MoveBands(NamedTuple):
     #: The narrowest band in each move.
     bands: Bands
     #: For how many of the move's steps the near edge is that one.

@@ -6,9 +6,12 @@ smaller than its matrix. Series are padded to twice the horizon, so that a convo
 
 import numpy as np
 from numpy.fft import irfft, rfft
+from numpy.typing import NDArray
 
 from zonewatt.horizon import Floats, Moves, Places
 from zonewatt_zone.mpc.model import AIR, HEAT, Models
+
+Spectra = NDArray[np.complex128]
 
 
 class Condensed:
@@ -39,9 +42,11 @@ class Condensed:
     def free_c(self, state: Floats, heat_w: Floats, weather: Floats, steady: Floats) -> Floats:
         """The free response. `weather` has a row for each step, and is the same for all zones."""
         padded = 2 * self._steps
-        spectrum = self._spectra[:, HEAT] * rfft(heat_w, padded)
+        count = len(heat_w)
+        inputs = rfft(np.concatenate((heat_w, weather.T)), padded)
+        spectrum = self._spectra[:, HEAT] * inputs[:count]
         # z is the zone, i the input and f the frequency.
-        spectrum += np.einsum("zif,fi->zf", self._spectra[:, HEAT + 1 :], rfft(weather, padded, axis=0))
+        spectrum += np.einsum("zif,if->zf", self._spectra[:, HEAT + 1 :], inputs[count:])
         from_series_k = irfft(spectrum, padded)[:, : self._steps]
         otherwise_c = self._from_state @ state[..., None] + self.from_steady @ steady[..., None]
         free_c: Floats = otherwise_c[..., 0] + from_series_k
@@ -58,11 +63,15 @@ def _air_from_state(a: Floats, steps: int) -> Floats:
     return rows
 
 
-def warming_k(step_response: Floats, heat: Floats) -> Floats:
+def impulse_spectra(step_response: Floats) -> Spectra:
+    impulses = np.diff(step_response)
+    return rfft(impulses, 2 * impulses.shape[1])
+
+
+def warming_k(impulses: Spectra, heat: Floats) -> Floats:
     """The forced response: what a series of heat adds to the air."""
     steps = heat.shape[1]
-    spectrum = rfft(np.diff(step_response), 2 * steps) * rfft(heat, 2 * steps)
-    return irfft(spectrum, 2 * steps)[:, :steps]
+    return irfft(impulses * rfft(heat, 2 * steps), 2 * steps)[:, :steps]
 
 
 def response_to(moves: Moves, step_response: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The weights of the zones' objective, for comfort, energy and moves. A row is a zone, and a column a move."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ LEAST_WEIGHT = 0.005
 SCARCITY_PRICE = 0.1
 
 
-@dataclass(frozen=True, kw_only=True)
-class Weights:
+class Weights(NamedTuple):
     #: On comfort, for one step. It is a column.
     alpha: Floats
     quadratic: Floats
@@ -34,6 +33,10 @@ class Costs:
     def __init__(self, site: Site, zones: Sequence[Zone]) -> None:
         self._site = site
         self._zones = zones
+        self._sites_alpha: Floats = np.full((len(zones), 1), site.alpha, float)
+        #: The weights of the last moves, a row for each zone; and those moves' starts.
+        self._move_weight = np.zeros(0)
+        self._starts = b""
         self._is_linear = site.energy_cost == "linear"
         #: The signed near edge in the first move of the step before. NaN where there was no band.
         self._last_edge = np.full(len(zones), np.nan)
@@ -45,7 +48,7 @@ class Costs:
         moves = outlook.moves
         # Heat that does not count against the cap is not bought at the tariff.
         price = np.where(equipment.counts, outlook.price_weight, PAPER_PRICE_LEVEL)
-        move = np.tile(move_weights(self._site.move_weight, moves), (len(price), 1))
+        move = self._move_weight_for(moves)
         if self._is_linear:
             quadratic = np.full(price.shape, LEAST_WEIGHT)
             linear = price
@@ -60,16 +63,23 @@ class Costs:
             move=move,
         )
 
+    def _move_weight_for(self, moves: Moves) -> Floats:
+        starts = moves.starts.tobytes()
+        if starts != self._starts:
+            self._starts = starts
+            self._move_weight = np.tile(move_weights(self._site.move_weight, moves), (len(self._zones), 1))
+        return self._move_weight
+
     def _alpha(self, states: Sequence[State | None], equipment: Equipment) -> Floats:
         site = self._site
-        if site.comfort_kwh_per_m2 is None:
-            alpha = np.full(equipment.cop.shape, site.alpha, float)
-        else:
+        alpha = self._sites_alpha
+        if site.comfort_kwh_per_m2 is not None:
             alpha = site.comfort_kwh_per_m2 * PAPER_AREA_M2 * equipment.cop * PAPER_PRICE_LEVEL
         if site.peak_shaving:
             # Peak shaving never trades priority 1's comfort.
-            priorities = [(state or zone).priority for state, zone in zip(states, self._zones, strict=True)]
-            alpha[np.array(priorities) == 1] *= max(COMFORTABLE / site.comfort_worth, 1.0)
+            priorities = [[(state or zone).priority] for state, zone in zip(states, self._zones, strict=True)]
+            raised = alpha * max(COMFORTABLE / site.comfort_worth, 1.0)
+            alpha = np.where(np.array(priorities) == 1, raised, alpha)
         return alpha
 
     def _free_at_band_changes(self, move_weight: Floats, bands: Bands, sign: Floats) -> Floats:

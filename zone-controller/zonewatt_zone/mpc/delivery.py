@@ -5,7 +5,7 @@ when the weather is hard, and its fan takes a part. The fan runs throughout whil
 with the compressor. So pre-cooling an empty room is dearer than it looks, and coasting saves less.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,19 +19,20 @@ RATED_HEATING_C = 8.3
 LEAST_EFFECT = 0.3
 
 
-@dataclass(frozen=True)
-class Delivery:
+class Delivery(NamedTuple):
     """Each has a column for each step of the horizon."""
 
     #: Of each further watt of rated heat, the part that reaches the room.
     effect: Floats
     #: The rated heat of what runs whatever the room needs.
     floor_w: Floats
+    #: Whether `effect` is 1 and `floor_w` 0 throughout, so that they can be left out.
+    is_as_rated: bool = False
 
     @classmethod
     def as_rated(cls, count: int, steps: int) -> "Delivery":
         """All of it arrives, and nothing runs unasked."""
-        return cls(effect=np.ones((count, steps)), floor_w=np.zeros((count, steps)))
+        return cls(effect=np.ones((count, steps)), floor_w=np.zeros((count, steps)), is_as_rated=True)
 
 
 def lift_k(modes: Modes, outdoor_c: Floats) -> Floats:

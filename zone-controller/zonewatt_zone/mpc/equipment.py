@@ -1,10 +1,10 @@
 """What some zones' equipment can do in the modes that they are in.
 
-Each array is a column, with a row for each zone, so that it broadcasts over the moves.
+Arrays are columns, with a row for each zone, so that they broadcast over the moves.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +18,10 @@ from zonewatt_zone.mpc.thermostats import Thermostats
 UNIT_W = 1000
 
 
-@dataclass(frozen=True, kw_only=True)
-class Equipment:
+class Equipment(NamedTuple):
     modes: Modes
+    #: The signed COP. Like the arrays of `modes`, it is not a column.
+    heat_per_w: Floats
     sign: Floats
     cop: Floats
     most_w: Floats
@@ -35,21 +36,29 @@ class Equipment:
     w_per_unit: Floats
     #: What the room must stay within at all hours. `occupied` says whether there is any such limit.
     limits: Bands
+    #: Whether any zone has limits; and whether any is two-way.
+    has_limits: bool
+    has_two_way: bool
 
 
 def equipment_of(site: Site, zones: Sequence[Zone], thermostats: Thermostats, modes: Modes) -> Equipment:
     heat_w_per_unit = np.array([[UNIT_W * zone.size] for zone in zones])
+    is_two_way = np.array([[site.is_two_way(zone)] for zone in zones])
+    limits = thermostats.within_range(_limits_of(site, zones), modes)
     return Equipment(
         modes=modes,
+        heat_per_w=modes.sign * modes.cop,
         sign=modes.sign[:, None],
         cop=modes.cop[:, None],
         most_w=modes.most_w[:, None],
         safe_w=np.array([[zone.safe_power_w] for zone in zones], float),
         counts=modes.counts[:, None],
-        is_two_way=np.array([[site.is_two_way(zone)] for zone in zones]),
+        is_two_way=is_two_way,
         heat_w_per_unit=heat_w_per_unit,
         w_per_unit=heat_w_per_unit / modes.cop[:, None],
-        limits=thermostats.within_range(_limits_of(site, zones), modes),
+        limits=limits,
+        has_limits=bool(limits.occupied.any()),
+        has_two_way=bool(is_two_way.any()),
     )
 
 

@@ -7,6 +7,7 @@ repeats may be stuck, so what such readings did to the estimate can be undone.
 import numpy as np
 
 from zonewatt.horizon import Flags, Floats
+from zonewatt_zone.mpc.arrays import all_of, any_of
 from zonewatt_zone.mpc.model import AIR, Models
 
 #: The one-step error is a moving mean over about this many steps.
@@ -60,7 +61,7 @@ class Estimator:
 
     def start(self, where: Flags, temp_c: Floats, heat_w: Floats) -> None:
         """The walls start at the temperature that would hold the air steady under `heat_w`."""
-        if not where.any():
+        if not any_of(where):
             return
         measured = np.column_stack((temp_c, heat_w))[where]
         self._states[where] = self.models.start[where] @ measured[..., None]
@@ -73,45 +74,52 @@ class Estimator:
     def predict(self, inputs: Floats) -> None:
         """The time update, over one step."""
         self._states = self.models.a @ self._states + self.models.b @ inputs[..., None]
-        self.unconfirmed_steps += 1
+        self.unconfirmed_steps += 1.0
         self._steps += 1
 
     def correct(self, temp_c: Floats, may_learn: Flags) -> None:
         """The measurement update. NaN is no reading. Unless it `may_learn`, only the air is set to the reading."""
         is_read = np.isfinite(temp_c)
         learns = may_learn & is_read
-        self._score(temp_c, learns & (self.unconfirmed_steps > 0))
+        self._score(temp_c, learns & (self.unconfirmed_steps > 0.0))
         self._track_repeats(temp_c, is_read)
 
         state = self.state
-        self._innovation_k = np.where(learns, temp_c - state[:, AIR], 0.0)
+        air_c = state[:, AIR]
+        self._innovation_k = np.where(learns, temp_c - air_c, 0.0)
         state += self.models.gain * self._innovation_k[:, None]
-        np.copyto(state[:, AIR], temp_c, where=is_read & ~learns)
+        square = np.square(np.minimum(np.abs(self._innovation_k), LARGEST_ERROR_K))
+        np.copyto(self._square_error, _toward(self._square_error, square, ERROR_MEMORY_STEPS), where=learns)
 
-        square = np.minimum(np.abs(self._innovation_k), LARGEST_ERROR_K) ** 2
-        self._square_error += np.where(learns, (square - self._square_error) / ERROR_MEMORY_STEPS, 0.0)
-        resets = ~learns | (self._steps % self._open_loop_steps == 0)
-        np.copyto(self._states[..., _OPEN_LOOP], state, where=resets[:, None])
+        if not all_of(learns):
+            np.copyto(air_c, temp_c, where=is_read & ~learns)
+            np.copyto(self._states[..., _OPEN_LOOP], state, where=~learns[:, None])
+        if self._steps % self._open_loop_steps == 0:
+            self._states[..., _OPEN_LOOP] = state
 
     def _score(self, temp_c: Floats, where: Flags) -> None:
         miss_k = np.fmin(np.abs(temp_c - self._states[:, AIR, _OPEN_LOOP]), LARGEST_MISS_K)
-        self.scored_steps[where] += 1
-        self.scored_steps = np.minimum(self.scored_steps, self._score_memory_steps)
-        change = (miss_k**2 - self.square_miss) / np.maximum(self.scored_steps, 1)
-        self.square_miss += np.where(where, change, 0.0)
+        steps = np.minimum(self.scored_steps + 1.0, self._score_memory_steps)
+        np.copyto(self.square_miss, _toward(self.square_miss, np.square(miss_k), steps), where=where)
+        np.copyto(self.scored_steps, steps, where=where)
 
     def _track_repeats(self, temp_c: Floats, is_read: Flags) -> None:
         has_changed = is_read & (temp_c != self._last_reading_c)
-        begins = is_read & ~has_changed & ~self._is_repeating
-        if begins.any():
-            # The reading that now repeats was first used a step ago, so that correction is taken out too.
-            correction = self.models.gain[begins] * self._innovation_k[begins, None]
-            carried = self.models.a[begins] @ correction[..., None]
-            self._states[begins, :, _BEFORE_REPEATS] = self.state[begins] - carried[..., 0]
-        self.confirmed_steps[has_changed] += self.unconfirmed_steps[has_changed]
-        self.unconfirmed_steps[has_changed] = 0
-        self._last_reading_c[has_changed] = temp_c[has_changed]
-        self._is_repeating = (self._is_repeating | is_read) & ~has_changed
+        if not all_of(has_changed):
+            self._begin_repeats(is_read & ~has_changed & ~self._is_repeating)
+        np.copyto(self.confirmed_steps, self.confirmed_steps + self.unconfirmed_steps, where=has_changed)
+        np.copyto(self._last_reading_c, temp_c, where=has_changed)
+        self.unconfirmed_steps[has_changed] = 0.0
+        self._is_repeating[has_changed] = False
+
+    def _begin_repeats(self, where: Flags) -> None:
+        if not any_of(where):
+            return
+        # The reading that now repeats was first used a step ago, so that correction is taken out too.
+        correction = self.models.gain[where] * self._innovation_k[where, None]
+        carried = self.models.a[where] @ correction[..., None]
+        self._states[where, :, _BEFORE_REPEATS] = self.state[where] - carried[..., 0]
+        self._is_repeating[where] = True
 
     def lose_reading(self, where: Flags, coast_steps: float) -> None:
         """If a reading had been repeating before it was lost, its corrections are undone.
@@ -119,8 +127,13 @@ class Estimator:
         No estimate is left if it had repeated for longer than a zone may coast, and longer than it had been alive.
         """
         was_stuck = where & self._is_repeating
-        if not was_stuck.any():
+        if not any_of(was_stuck):
             return
         self.forget(was_stuck & (self.unconfirmed_steps > np.maximum(coast_steps, self.confirmed_steps)))
         self._states[was_stuck, :, _FILTERED] = self._states[was_stuck, :, _BEFORE_REPEATS]
         self._is_repeating[was_stuck] = False
+
+
+def _toward(mean: Floats, value: Floats, memory_steps: Floats | float) -> Floats:
+    """One step of a moving mean."""
+    return mean + (value - mean) / memory_steps

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zonewatt.horizon import Flags, Floats, Moves, Places
+from zonewatt.horizon import Flags, Floats, Moves
 from zonewatt.step.timetable import Bands
+from zonewatt_zone.mpc.arrays import Rows, any_of, clipped
 from zonewatt_zone.mpc.comfort import MoveBands, narrowed, with_far_edge_at
 from zonewatt_zone.mpc.costs import Weights
 from zonewatt_zone.mpc.equipment import Equipment
@@ -18,7 +19,7 @@ from zonewatt_zone.mpc.responses import Responses
 from zonewatt_zone.mpc.thermostats import holding_u
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(slots=True, kw_only=True)
 class Formulation:
     """The problem, and what it was made from."""
 
@@ -35,8 +36,8 @@ class Formulation:
     #: The bound on u, whatever the allowance.
     most_u: Floats
 
-    def u_of(self, at: Places, power_w: Floats) -> Floats:
-        u: Floats = np.maximum(power_w - self.floor_w[at], 0.0) / self.equipment.w_per_unit[at]
+    def u_of(self, rows: Rows, power_w: Floats) -> Floats:
+        u: Floats = np.maximum(power_w - self.floor_w[rows], 0.0) / self.equipment.w_per_unit[rows]
         return u
 
 
@@ -52,22 +53,27 @@ def formulate(
     last_w: Floats,
 ) -> Formulation:
     """`last_w` is the power from which the first move counts."""
-    free_c = prediction.free_c[:, moves.ends]
+    free_c = prediction.free_c if moves.are_steps else prediction.free_c[:, moves.ends]
     bands = narrowed(comfort.bands, back_off_k)
-    # What lies past the far edge is the other mode's to mend, where there is one.
-    constraints = with_far_edge_at(free_c, bands, equipment.sign, equipment.is_two_way)
+    constraints = bands
+    if equipment.has_two_way:
+        # What lies past the far edge is the other mode's to mend.
+        constraints = with_far_edge_at(free_c, bands, equipment.sign, equipment.is_two_way)
 
     delivery = prediction.delivery
-    floor_w = _mean_of_each(moves, delivery.floor_w) / equipment.cop
+    floor_w = np.zeros(free_c.shape)
     response = responses.of_moves
-    if (delivery.effect != 1).any():
-        response = response * _mean_of_each(moves, delivery.effect)[:, None]
+    if not delivery.is_as_rated:
+        floor_w = _mean_of_each(moves, delivery.floor_w) / equipment.cop
+        if any_of(delivery.effect != 1):
+            response = response * _mean_of_each(moves, delivery.effect)[:, None]
 
     most_u = np.maximum(equipment.most_w - floor_w, 0.0) / equipment.w_per_unit
-    # The limits are soft like the band, but the move that is applied may not pre-cool or pre-heat past them.
-    far_limit = -equipment.limits.signed_edge(-equipment.sign, back_off_k)
-    headroom_k = far_limit - equipment.sign * free_c[:, :1]
-    most_u[:, :1] = np.clip(headroom_k / responses.first_k_per_unit, 0.0, most_u[:, :1])
+    if equipment.has_limits:
+        # The limits are soft like the band, but the move that is applied may not pre-cool or pre-heat past them.
+        far_limit = -equipment.limits.signed_edge(-equipment.sign, back_off_k)
+        headroom_k = far_limit - equipment.sign * free_c[:, :1]
+        most_u[:, :1] = clipped(headroom_k / responses.first_k_per_unit, 0.0, most_u[:, :1])
 
     problem = Problem(
         free_c=free_c,

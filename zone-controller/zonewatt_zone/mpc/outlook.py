@@ -1,12 +1,11 @@
 """What a tick means for every zone, worked out once for all the zones of a process."""
 
-import numpy as np
-
 from zonewatt.horizon import Floats, moves_from
 from zonewatt.messages import Tick
 from zonewatt.site import Site
 from zonewatt.site.schema import PAPER_PRICE_LEVEL
 from zonewatt.step.timetable import Timetable
+from zonewatt_zone.mpc.arrays import clipped
 
 #: A price spike counts for no more than this, so that it cannot outweigh the band.
 GREATEST_WEIGHT = 20.0
@@ -26,7 +25,7 @@ class Outlook:
     def price_weight(self) -> Floats:
         """Each step's price, scaled to the paper's tariff so that the currency does not matter."""
         scale = PAPER_PRICE_LEVEL / self.timetable.price_level
-        return np.clip(self.tick.forecast.price * scale, -GREATEST_WEIGHT, GREATEST_WEIGHT)
+        return clipped(self.tick.forecast.price * scale, -GREATEST_WEIGHT, GREATEST_WEIGHT)
 
     @property
     def money_per_w(self) -> float:

@@ -1,6 +1,6 @@
 """What a model expects of some rooms over the horizon. A row is a zone, and a column a step."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,8 +8,7 @@ from zonewatt.horizon import Flags, Floats
 from zonewatt_zone.mpc.delivery import Delivery
 
 
-@dataclass(frozen=True, kw_only=True)
-class Prediction:
+class Prediction(NamedTuple):
     #: The free response: the air at each step's end, with no more power than the delivery's floor.
     free_c: Floats
     #: The step response: the air's rise after a watt of heat has been held for 0, 1, 2, ... steps.

@@ -15,6 +15,7 @@ from typing import Protocol
 import numpy as np
 
 from zonewatt.horizon import Floats, Places
+from zonewatt_zone.mpc.arrays import Rows
 
 
 @dataclass(slots=True, kw_only=True)
@@ -36,20 +37,20 @@ class Problem:
     #: u over the step before, from which the first move counts.
     last: Floats
 
-    def temp_c(self, at: Places, u: Floats) -> Floats:
+    def temp_c(self, rows: Rows, u: Floats) -> Floats:
         """The air of these zones at the end of each move."""
-        forced_k = self.response[at] @ u[..., None]
-        temp_c: Floats = self.free_c[at] + forced_k[..., 0]
+        forced_k = self.response[rows] @ u[..., None]
+        temp_c: Floats = self.free_c[rows] + forced_k[..., 0]
         return temp_c
 
-    def gradient(self, at: Places, u: Floats, linear: Floats) -> Floats:
+    def gradient(self, rows: Rows, u: Floats, linear: Floats) -> Floats:
         """How the cost of these zones changes with each move's u, under this linear term."""
-        temp_c = self.temp_c(at, u)
-        outside_k = temp_c - np.clip(temp_c, self.low_c[at], self.high_c[at])
-        comfort = ((self.alpha[at] * outside_k)[:, None] @ self.response[at])[:, 0]
-        weighted_du = self.move_weight[at] * np.diff(u, prepend=self.last[at, None])
+        temp_c = self.temp_c(rows, u)
+        outside_k = temp_c - np.clip(temp_c, self.low_c[rows], self.high_c[rows])
+        comfort = ((self.alpha[rows] * outside_k)[:, None] @ self.response[rows])[:, 0]
+        weighted_du = self.move_weight[rows] * np.diff(u, prepend=self.last[rows, None])
         moving = -np.diff(weighted_du, append=0.0)
-        gradient: Floats = linear + 2 * (self.quadratic[at] * u + comfort + moving)
+        gradient: Floats = linear + 2 * (self.quadratic[rows] * u + comfort + moving)
         return gradient
 
 

@@ -12,7 +12,7 @@ from zonewatt.messages import Hold, State
 _HOLDS_WITH_SOUND_READINGS = ("window", "outranked")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(slots=True, kw_only=True)
 class Readings:
     #: Whether the zone's state came at all.
     has_state: Flags
@@ -21,6 +21,8 @@ class Readings:
     neighbours_c: Floats
     #: Over the step before, whether or not it counts against the cap.
     power_w: Floats
+    #: The rated heat of that power.
+    heat_w: Floats
     #: Whether the step before may teach the model.
     may_learn: Flags
     #: Where the plant has found that the sensor or the output misleads.
@@ -34,17 +36,19 @@ class Readings:
 
 
 def readings_of(
-    states: Sequence[State | None], planned_w: Floats, neighbours: Sequence[Sequence[str]]
+    states: Sequence[State | None], planned_w: Floats, heat_per_w: Floats, neighbours: Sequence[Sequence[str]]
 ) -> Readings:
-    """Without its state, a zone is taken to have drawn what it planned."""
+    """Without its state, a zone is taken to have drawn what it planned. `heat_per_w` is its signed COP."""
     drawn_w = np.array([state.power_w + state.uncapped_w if state else np.nan for state in states], float)
     has_state = np.isfinite(drawn_w)
+    power_w = np.where(has_state, drawn_w, planned_w)
     holds = [state.hold if state else None for state in states]
     return Readings(
         has_state=has_state,
         temp_c=np.array([state.temp_c if state else None for state in states], float),
         neighbours_c=_neighbours_c(states, neighbours),
-        power_w=np.where(has_state, drawn_w, planned_w),
+        power_w=power_w,
+        heat_w=heat_per_w * power_w,
         may_learn=np.array([state.learn if state else False for state in states], bool),
         is_faulty=np.array([_is_fault(hold) for hold in holds]),
         held_w=np.array([hold.power_w if hold else np.nan for hold in holds], float),

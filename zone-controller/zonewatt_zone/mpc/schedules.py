@@ -1,19 +1,24 @@
-"""When some zones are occupied over the horizon, and their bands. A row is a zone, and a column a step."""
+"""When some zones are occupied over the horizon, and their bands. A row is a zone, and a column a step.
+
+The timetable is looked up well beyond the horizon, and later steps use that while their bookings are the same.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from zonewatt.horizon import Flags
+from zonewatt.messages import Booking
 from zonewatt.site import Site, Zone
 from zonewatt.step.timetable import Bands
 from zonewatt_zone.mpc.outlook import Outlook
 
+#: One look-up serves this many steps. More would save little, and take memory for each zone.
+STEPS_PER_LOOK_UP = 48
 
-@dataclass(frozen=True)
-class Occupancy:
+
+class Occupancy(NamedTuple):
     #: Whether people are in during each step.
     during: Flags
     #: The band at each step's end, which is where the air is predicted.
@@ -30,15 +35,38 @@ class _Hours(NamedTuple):
     booked_zone: str | None = None
 
 
+class _LookUp(NamedTuple):
+    from_s: float
+    bookings: list[Booking]
+    occupancy: Occupancy
+
+
 class Schedules:
     def __init__(self, site: Site, zones: Sequence[Zone], holds_to_the_end: Flags) -> None:
-        self._steps = site.horizon_steps
+        self._step_s = site.step_s
+        self._horizon_steps = site.horizon_steps
+        self._steps = site.horizon_steps + STEPS_PER_LOOK_UP - 1
+        self._last: _LookUp | None = None
         self._hours = {
             zone.id: _Hours(zone.schedule, holds)
             for zone, holds in zip(zones, holds_to_the_end.tolist(), strict=True)
         }
 
     def over(self, outlook: Outlook) -> Occupancy:
+        now_s = outlook.tick.time.timestamp()
+        last = self._last
+        if last is None or not self._covers(last, now_s, outlook.tick.bookings):
+            last = _LookUp(now_s, list(outlook.tick.bookings), self._look_up_all(outlook))
+            self._last = last
+        first = int(now_s - last.from_s) // self._step_s
+        horizon = np.s_[:, first : first + self._horizon_steps]
+        return Occupancy(last.occupancy.during[horizon], last.occupancy.bands[horizon])
+
+    def _covers(self, look_up: _LookUp, now_s: float, bookings: list[Booking]) -> bool:
+        steps, odd_s = divmod(now_s - look_up.from_s, self._step_s)
+        return odd_s == 0 and 0 <= steps < STEPS_PER_LOOK_UP and bookings == look_up.bookings
+
+    def _look_up_all(self, outlook: Outlook) -> Occupancy:
         booked = {booking.zone for booking in outlook.tick.bookings}
         of_zones = [
             _Hours(hours.schedule, hours.holds_to_the_end, zone_id) if zone_id in booked else hours

@@ -25,14 +25,20 @@ class Thermostats:
         self._step_s = site.step_s
         self.has_one = thermostats_of(site, zones)
         self._cycles = np.array([site.cycles(zone) for zone in zones])
-        self._ranges = SetpointRanges(site, zones=zones)
+        #: Whether any zone has one, or a unit that cycles.
+        self.exist = bool((self.has_one | self._cycles).any())
+        self._ranges = SetpointRanges(site, zones=zones) if self.exist else None
 
     def back_off_k(self, otherwise_k: Floats) -> Floats:
         """A thermostat holds its room whatever the model's error, so only its sensor's noise needs a back-off."""
+        if not self.exist:
+            return otherwise_k
         return np.where(self.has_one, NOISE_K / 2, otherwise_k)
 
     def last_w(self, drawn_w: Floats, planned_w: Floats) -> Floats:
         """What a plan's first move counts from."""
+        if not self.exist:
+            return drawn_w
         # What a thermostat took beyond the last plan, as in its recovery, is no reason to go on so.
         last_w = np.where(self.has_one, np.minimum(drawn_w, planned_w), drawn_w)
         # One step of a unit that cycles says little of its mean.
@@ -40,6 +46,8 @@ class Thermostats:
 
     def within_range(self, limits: Bands, modes: Modes) -> Bands:
         """The limits, or each thermostat's set-point range where that is narrower."""
+        if self._ranges is None:
+            return limits
         setpoints = self._ranges.under(modes)
         ends_c = modes.sign * np.array([setpoints.idle, setpoints.fullest])
         low_c = np.where(self.has_one, ends_c.min(axis=0), -np.inf)[:, None]

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zonewatt.horizon import Floats, Places
+from zonewatt_zone.mpc.arrays import Rows, all_of, clipped, rows_of
 from zonewatt_zone.mpc.problem import Problem, Solver
 
 #: DAQP's flags for each constraint, which it calls the sense.
@@ -40,6 +41,9 @@ class FastSolver(Solver):
         #: The step's own. Another one means that a step has passed.
         self._free_c: Floats | None = None
         self._hessians: list[Floats] = []
+        #: The last move weights, and their part of a Hessian.
+        self._move_key = b""
+        self._of_moves = np.zeros(0)
 
     def solve(self, problem: Problem, at: Places) -> Floats:
         if problem.free_c is not self._free_c:
@@ -51,9 +55,12 @@ class FastSolver(Solver):
         count, moves = problem.free_c.shape
         if self._free_c is None:
             self._cold_start = _cold_start(moves)
+            self._at_upper = self._cold_start | _ACTIVE
+            self._at_lower = self._at_upper | _LOWER
             self._warm_starts = np.tile(self._cold_start, (count, 1))
             #: Times u, this gives du.
             self._difference = np.eye(moves) - np.eye(moves, k=-1)
+            self._identity = np.eye(moves)
         else:
             # The horizon has moved on, and the active set moves with it.
             bounds_and_bands = self._warm_starts.reshape(count, 2, moves)
@@ -65,46 +72,60 @@ class FastSolver(Solver):
         """Zones with the same weights get the same object."""
         by_weights: dict[bytes, Floats] = {}
         hessians = []
-        for quadratic, move_weight in zip(problem.quadratic, problem.move_weight, strict=True):
+        for place in range(len(problem.quadratic)):
+            quadratic = problem.quadratic[place]
+            move_weight = problem.move_weight[place]
             key = quadratic.tobytes() + move_weight.tobytes()
             if key not in by_weights:
-                of_moves = (self._difference.T * move_weight) @ self._difference
-                by_weights[key] = 2 * (np.diag(quadratic) + of_moves)
+                by_weights[key] = 2.0 * (self._identity * quadratic + self._moves_part(move_weight))
             hessians.append(by_weights[key])
         return hessians
 
+    def _moves_part(self, move_weight: Floats) -> Floats:
+        key = move_weight.tobytes()
+        if key != self._move_key:
+            self._move_key = key
+            self._of_moves = (self._difference.T * move_weight) @ self._difference
+        return self._of_moves
+
     def _solve_batch(self, problem: Problem, at: Places) -> Floats:
-        free_c = problem.free_c[at]
-        limit = problem.limit[at]
+        rows = rows_of(at)
+        free_c = problem.free_c[rows]
+        limit = problem.limit[rows]
         # The band's rows are scaled by the root of alpha, so that all are equally soft.
-        scale = np.sqrt(problem.alpha[at])
-        matrices = problem.response[at]
-        matrices *= scale[..., None]
-        above = np.minimum((problem.high_c[at] - free_c) * scale, _UNBOUNDED)
-        below = np.maximum((problem.low_c[at] - free_c) * scale, -_UNBOUNDED)
-        upper = np.hstack((limit, above))
-        lower = np.hstack((np.zeros(limit.shape), below))
-        gradients = problem.linear[at]
-        gradients[:, 0] -= 2 * problem.move_weight[at, 0] * problem.last[at]
-        senses = self._warm_start(at, lower, upper)
+        scale = np.sqrt(problem.alpha[rows])
+        matrices = np.multiply(problem.response[rows], scale[..., None], order="C")
+        above = np.minimum((problem.high_c[rows] - free_c) * scale, _UNBOUNDED)
+        below = np.maximum((problem.low_c[rows] - free_c) * scale, -_UNBOUNDED)
+        upper = np.concatenate((limit, above), axis=1)
+        lower = np.concatenate((np.zeros(limit.shape), below), axis=1)
+        gradients = problem.linear[rows].copy()
+        gradients[:, 0] -= 2.0 * problem.move_weight[rows, 0] * problem.last[rows]
+        senses = self._warm_start(rows, lower, upper)
 
-        hessians = [self._hessians[place] for place in at.tolist()]
-        solutions = list(map(self._workspace.solve, hessians, gradients, matrices, upper, lower, senses))
-        self._keep_active_sets(at, np.array([solution.multipliers for solution in solutions]))
-        u = np.array([solution.u for solution in solutions])
-        u[~np.isfinite(u.sum(axis=1))] = np.nan
-        within: Floats = np.minimum(np.maximum(u, 0.0), limit)
-        return within
+        u = np.empty(limit.shape)
+        multipliers = np.empty(upper.shape)
+        for row, place in enumerate(at.tolist()):
+            solution = self._workspace.solve(
+                self._hessians[place], gradients[row], matrices[row], upper[row], lower[row], senses[row]
+            )
+            u[row] = solution.u
+            multipliers[row] = solution.multipliers
+        self._keep_active_sets(rows, multipliers)
+        is_finite = np.isfinite(u)
+        if not all_of(is_finite):
+            u[~is_finite.all(axis=1)] = np.nan
+        return clipped(u, 0.0, limit)
 
-    def _warm_start(self, at: Places, lower: Floats, upper: Floats) -> Senses:
+    def _warm_start(self, rows: Rows, lower: Floats, upper: Floats) -> Senses:
         """The last active sets, less any side of a band that is no longer there."""
-        senses = self._warm_starts[at]
+        senses = self._warm_starts[rows]
         active_side = np.where(senses & _LOWER, lower, upper)
         return np.where(np.abs(active_side) >= _UNBOUNDED, self._cold_start, senses)
 
-    def _keep_active_sets(self, at: Places, multipliers: Floats) -> None:
-        active = np.where(multipliers < 0, _ACTIVE | _LOWER, _ACTIVE)
-        self._warm_starts[at] = self._cold_start + np.where(multipliers != 0, active, 0)
+    def _keep_active_sets(self, rows: Rows, multipliers: Floats) -> None:
+        active = np.where(multipliers < 0.0, self._at_lower, self._at_upper)
+        self._warm_starts[rows] = np.where(multipliers != 0.0, active, self._cold_start)
 
 
 class _Workspace:

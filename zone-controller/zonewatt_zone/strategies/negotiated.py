@@ -5,6 +5,7 @@ import numpy as np
 from zonewatt.bus.topics import Subscription
 from zonewatt.horizon import Floats, Places
 from zonewatt.messages import Allowance, Bid
+from zonewatt_zone.mpc.arrays import any_of
 from zonewatt_zone.mpc.controller import Controllers
 from zonewatt_zone.strategies.base import Strategy
 
@@ -27,8 +28,7 @@ class Negotiated(Strategy):
         offer_w = np.array([offer.offer_w for offer in offers])
         bids = controllers.bid(at, offer_w, np.array([offer.scarcity for offer in offers]))
         w_per_k = bids.w_per_k.tolist()
-        essential_w = controllers.outlook.moves.spread(controllers.essential_w[at])
-        has_essential = (essential_w.max(axis=1) > 0).tolist()
+        essential_w = _essential_w(controllers, at)
         return [
             Bid(
                 run=offer.run,
@@ -39,7 +39,16 @@ class Negotiated(Strategy):
                 shortfall_k=bids.shortfall_k[row],
                 benefit_k=bids.benefit_k[row],
                 w_per_k=w_per_k[row],
-                essential_w=essential_w[row] if has_essential[row] else None,
+                essential_w=essential_w[row],
             )
             for row, offer in enumerate(offers)
         ]
+
+
+def _essential_w(controllers: Controllers, at: Places) -> list[Floats | None]:
+    """For each step. None for a zone that needs none."""
+    if not any_of(controllers.essential_w):
+        return [None] * len(at)
+    essential_w = controllers.outlook.moves.spread(controllers.essential_w[at])
+    needs_some = (essential_w.max(axis=1) > 0).tolist()
+    return [series if needs else None for series, needs in zip(essential_w, needs_some, strict=True)]
