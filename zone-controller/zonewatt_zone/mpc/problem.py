@@ -15,13 +15,16 @@ from typing import Protocol
 import numpy as np
 
 from zonewatt.horizon import Floats, Places
+from zonewatt_zone.mpc.arrays import Rows
 
 
 @dataclass(slots=True, kw_only=True)
 class Problem:
     """Only `linear` and `limit` change from one solve to the next."""
 
+    #: The free response, at the end of each move.
     free_c: Floats
+    #: A matrix for each zone: what a unit of u in each move (columns) adds to that (rows).
     response: Floats
     #: Infinite where the zone is unoccupied.
     low_c: Floats
@@ -34,16 +37,21 @@ class Problem:
     #: u over the step before, from which the first move counts.
     last: Floats
 
-    def slope(self, at: Places, u: Floats, linear: Floats) -> Floats:
+    def temp_c(self, rows: Rows, u: Floats) -> Floats:
+        """The air of these zones at the end of each move."""
+        forced_k = self.response[rows] @ u[..., None]
+        temp_c: Floats = self.free_c[rows] + forced_k[..., 0]
+        return temp_c
+
+    def gradient(self, rows: Rows, u: Floats, linear: Floats) -> Floats:
         """How the cost of these zones changes with each move's u, under this linear term."""
-        response = self.response[at]
-        temp_c = self.free_c[at] + (response @ u[..., None])[..., 0]
-        outside_k = temp_c - np.clip(temp_c, self.low_c[at], self.high_c[at])
-        comfort = ((self.alpha[at] * outside_k)[:, None] @ response)[:, 0]
-        pull = self.move_weight[at] * np.diff(u, prepend=self.last[at, None])
-        moving = -np.diff(pull, append=0.0)
-        slope: Floats = linear + 2 * (self.quadratic[at] * u + comfort + moving)
-        return slope
+        temp_c = self.temp_c(rows, u)
+        outside_k = temp_c - np.clip(temp_c, self.low_c[rows], self.high_c[rows])
+        comfort = ((self.alpha[rows] * outside_k)[:, None] @ self.response[rows])[:, 0]
+        weighted_du = self.move_weight[rows] * np.diff(u, prepend=self.last[rows, None])
+        moving = -np.diff(weighted_du, append=0.0)
+        gradient: Floats = linear + 2 * (self.quadratic[rows] * u + comfort + moving)
+        return gradient
 
 
 class SolverError(Exception):
