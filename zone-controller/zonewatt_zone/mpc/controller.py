@@ -118,7 +118,7 @@ class Controllers:
         before = self._equipment
         if self.site.mode == "both":
             heating = set(tick.heating)
-            modes = before.modes.turned(np.array([zone.id in heating for zone in self.zones]))
+            modes = before.modes.with_heating(np.array([zone.id in heating for zone in self.zones]))
             if modes is not before.modes:
                 self._equipment = equipment_of(self.site, self.zones, self._thermostats, modes)
         if not self._has_observed:
