@@ -97,7 +97,7 @@ def test_it_does_not_wait_for_an_allocator_known_to_be_offline():
     assert plan.fallback == "no_allowance"
 
 
-def test_talks_cut_short_leave_it_with_the_last_rounds_allowance():
+def test_a_negotiation_cut_short_leaves_it_with_the_last_rounds_allowance():
     site = make_site(strategy="negotiated")
     machine = machine_for(site, "a")
     terms = {"allowance_w": flat(site, 300), "offer_w": flat(site, 1500), "scarcity": flat(site, 0)}
