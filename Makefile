@@ -1,14 +1,22 @@
 PYTHON ?= python3
 SITE ?= tower
 BIN := .venv/bin
+# pytest would otherwise compile every test anew in each run.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-compose test-swarm test-home-assistant chaos bench lint constraints
+.PHONY: run test test-unit test-lowest test-compose test-swarm test-home-assistant chaos bench lint constraints
 
 run: .venv/installed
 	$(BIN)/zonewatt up $(SITE)
 
 test: .venv/installed
 	$(BIN)/pytest -n 3 --dist worksteal
+
+test-unit: .venv/installed
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+
+test-lowest:
+	PYTHON=$(PYTHON) .ci/check-lowest
 
 test-compose: .venv/installed
 	$(BIN)/pytest tests/compose

@@ -1,5 +1,10 @@
+import atexit
+import gc
 import os
 
+# As in the `zonewatt` command: collecting among all that is imported would take seconds, at the start and at the exit.
+gc.set_threshold(100_000)
+atexit.register(gc.freeze)
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 for variable in [name for name in os.environ if name.startswith("ZONEWATT_")]:

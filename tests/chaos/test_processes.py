@@ -12,6 +12,8 @@ import pytest
 from tests.support.processes import RunningBuilding, wait_for
 from tests.support.sites import write_site
 
+pytestmark = pytest.mark.slow
+
 ROOT = "zonewatt/test"
 
 

@@ -23,6 +23,7 @@ def test_a_cap_of_zero_means_no_power():
     assert trimmed([(300.0, 1), (1e-9, 2)], 0)[2].tolist() == [0, 0]
 
 
+@pytest.mark.slow
 @given(zones, watts)
 def test_it_keeps_the_cap_wastes_none_of_it_and_adds_to_no_request(listed, cap_w):
     request_w, _, power_w = trimmed(listed, cap_w)
@@ -31,6 +32,7 @@ def test_it_keeps_the_cap_wastes_none_of_it_and_adds_to_no_request(listed, cap_w
     assert ((power_w >= 0) & (power_w <= request_w)).all()
 
 
+@pytest.mark.slow
 @given(zones, watts)
 def test_a_zone_is_cut_only_when_every_lower_priority_has_nothing(listed, cap_w):
     request_w, priorities, power_w = trimmed(listed, cap_w)
@@ -54,6 +56,7 @@ def trees(draw):
     return request_w, priorities, Caps(cap_w, inside)
 
 
+@pytest.mark.slow
 @given(trees())
 def test_every_cap_of_a_tree_holds_and_a_zone_is_cut_only_for_one_that_its_peers_and_betters_fill(tree):
     request_w, priorities, caps = tree
@@ -65,6 +68,7 @@ def test_every_cap_of_a_tree_holds_and_a_zone_is_cut_only_for_one_that_its_peers
         assert (caps.inside[:, cut] & (taken_w >= caps.cap_w - rounding_w)).any()
 
 
+@pytest.mark.slow
 @given(trees(), st.floats(0, 1))
 def test_what_keeps_limits_is_served_before_any_comfort(tree, share):
     request_w, priorities, caps = tree

@@ -18,6 +18,8 @@ from zonewatt_feeds.spans import Span
 from zonewatt_feeds.weather import weather_in
 from zonewatt_feeds.web import FeedError
 
+pytestmark = pytest.mark.slow
+
 HOUR_S = 3600
 YEAR_S = 365 * 86_400
 steps = pytest.mark.parametrize("step_s", [HOUR_S, -HOUR_S, YEAR_S, -YEAR_S, -56 * YEAR_S])

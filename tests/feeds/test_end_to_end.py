@@ -1,9 +1,13 @@
 import time
 from contextlib import closing
 
+import pytest
+
 from tests.feeds.servers import SECRET, Server, Vtn, interval
 from tests.support.processes import RunningBuilding, wait_for
 from tests.support.sites import write_site
+
+pytestmark = pytest.mark.slow
 
 AFTERNOON = {"always": [{"from": "09:00", "to": "18:00", "low_c": 21, "high_c": 25}]}
 

@@ -117,6 +117,7 @@ def dripping():
         yield b" "
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("answer", "cause"),
     [
@@ -169,6 +170,7 @@ columns = (
 )
 
 
+@pytest.mark.slow
 @given(columns, columns, columns)
 def test_nonsense_is_never_more_than_a_failed_poll(times, values, unit):
     site = site_with(prices={"source": "energy-charts", "bidding_zone": "AT"})

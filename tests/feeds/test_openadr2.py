@@ -21,6 +21,7 @@ async def until(condition):
             await asyncio.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_a_server_that_is_down_at_first_is_then_followed_answered_and_reported_to(tmp_path):
     from zonewatt_feeds.openadr.v2 import Ven2
 

@@ -21,6 +21,8 @@ from zonewatt_feeds import service, tasks
 from zonewatt_feeds.openadr.v2 import Ven2
 from zonewatt_feeds.web import FeedError, Web
 
+pytestmark = pytest.mark.slow
+
 AFTERNOON = "14:00-15:00"
 OPT_IN = (200, "optIn")
 

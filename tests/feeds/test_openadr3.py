@@ -7,6 +7,8 @@ from zonewatt.messages import FeedNotices
 from zonewatt_feeds.openadr.v3 import Ven3
 from zonewatt_feeds.web import FeedError
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_servers_replies_are_held_to_the_official_schemas(utility):
     public_data(f"feeds/{SCHEMAS[utility.vtn.version].name}")

@@ -14,6 +14,8 @@ from tests.support.cycling_shop import cycling_shop
 from zonewatt_feeds.openadr.v3 import Ven3
 from zonewatt_feeds.web import FeedError
 
+pytestmark = pytest.mark.slow
+
 AFTERNOON = "14:00-15:00"
 
 

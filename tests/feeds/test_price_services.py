@@ -121,6 +121,7 @@ def test_a_time_with_no_offset_is_on_the_clock_that_its_name_or_the_key_gives(fi
     assert span.start_s == start_s
 
 
+@pytest.mark.slow
 def test_rows_are_chosen_by_a_field():
     methods = ["DIRECT_DEBIT", "NON_DIRECT_DEBIT", None]
     rows = [{"from": NOON_S, "price": price, "method": method} for price, method in enumerate(methods)]

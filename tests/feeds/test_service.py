@@ -40,6 +40,7 @@ def test_half_a_surrogate_pair_in_a_servers_words_can_still_be_published():
     assert b"sends ?" in encode(notices)
 
 
+@pytest.mark.slow
 def test_a_feed_whose_task_dies_ends_the_service_with_the_cause():
     site = site_with(weather={"source": "open-meteo", "url": "http://127.0.0.1:1"})
     machine = FeedsMachine(site, Memory(), print, float)

@@ -8,6 +8,8 @@ import pytest
 from tests.gateway.house import HIGH_C, LOW_C, OFFICE, RATED_W, SETPOINT, House, house_site
 from zonewatt_plant.noise import Noise
 
+pytestmark = pytest.mark.slow
+
 FAULTS = {
     "tripped": {"draws": lambda _: 0.0},
     "stuck-valve": {"delivers": lambda _: 150.0},

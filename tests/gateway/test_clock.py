@@ -84,6 +84,7 @@ def test_a_clock_that_is_set_forward_makes_no_reading_stale():
     assert (bench.meter.cap_w, "silent" in bench.notices) == (1000, False)
 
 
+@pytest.mark.slow
 def test_a_clock_that_is_set_forward_cuts_no_relays_rest_short():
     site = heated({"kind": "switch"}, [1], zone={"on_off": {"min_on_s": 60, "min_off_s": 600}})
     bench = Bench(site)
@@ -114,6 +115,7 @@ def billed():
     return heated(POWER, [1], gateway={"meter": {"topic": "meter"}}, tariff=tariff, cap_covers="building")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jump_s", [-3600, -600, 420])
 def test_a_moments_power_at_a_jump_is_not_taken_for_the_months_peak(jump_s):
     bench = Bench(billed())
@@ -127,6 +129,7 @@ def test_a_moments_power_at_a_jump_is_not_taken_for_the_months_peak(jump_s):
     assert month_peak_w(bench) == pytest.approx(2000, abs=1)
 
 
+@pytest.mark.slow
 def test_nor_is_it_at_a_start_with_the_clock_behind():
     before = Bench(billed())
     run_metered(before, 140, 2000)

@@ -11,6 +11,8 @@ from zonewatt_gateway.field.driver import Reading
 from zonewatt_gateway.field.sensors import Sensors
 from zonewatt_gateway.field.wiring import Wiring
 
+pytestmark = pytest.mark.slow
+
 NOON, HOURS = 12, 3
 QUICK = {"horizon_steps": 8, "learn": False}
 

@@ -86,6 +86,7 @@ def test_it_does_not_outlive_its_own_window():
     assert building.steps()[0].meter_w == pytest.approx(1000)
 
 
+@pytest.mark.slow
 def test_a_silence_is_filled_with_the_last_reading_and_marked_and_is_never_the_peak():
     building = Metered(step_s=3600)
     building.wait(1180, 20, meter=3000)
@@ -120,6 +121,7 @@ def test_export_is_never_banked():
     assert building.steps()[0].meter_w == pytest.approx(5000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["cycling", "modulating"])
 def test_a_meter_that_fails_leaves_room_for_the_other_loads(kind):
     building = Metered(kind=kind, cap_w=9000, meter={"topic": "meter", "stale_s": 300})
@@ -148,6 +150,7 @@ def test_a_phase_that_falls_silent_is_not_taken_for_nothing():
     assert "'meter.2' has been silent" in building.notice("sensor_silent")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shown_kwh",
     [lambda kwh: 500 + kwh, lambda kwh: (99_998.6 + kwh) % 100_000, lambda kwh: kwh + 500 * (kwh < 1.4)],
@@ -179,6 +182,7 @@ def test_a_register_counts_what_passed_while_the_gateway_was_down():
     assert building.steps()[0].meter_w == pytest.approx(8000)
 
 
+@pytest.mark.slow
 def test_an_hourly_register_that_repeats_itself_is_spread_over_the_hours_and_named_as_too_rare():
     building = Metered(meter=REGISTER, step_s=3600)
     building.wait(10)
@@ -195,6 +199,7 @@ def test_an_hourly_register_that_repeats_itself_is_spread_over_the_hours_and_nam
     assert "too rarely to control by" in building.notice("meter_fault")
 
 
+@pytest.mark.slow
 def test_a_clock_that_moves_on_between_its_readings_loses_no_energy():
     building = Metered()
     calls = count()
@@ -204,6 +209,7 @@ def test_a_clock_that_moves_on_between_its_readings_loses_no_energy():
     assert building.steps()[0].meter_w == pytest.approx(5667, abs=1)
 
 
+@pytest.mark.slow
 def test_the_register_of_a_tariff_that_has_ended_may_fall_silent():
     building = Metered(meter=[{"topic": name, "unit": "Wh", "stale_s": 300} for name in ("day", "night")])
     building.say(night=7000)
@@ -217,6 +223,7 @@ def test_the_register_of_a_tariff_that_has_ended_may_fall_silent():
     )
 
 
+@pytest.mark.slow
 def test_a_buildings_meter_in_the_wrong_unit_is_named():
     building = Metered()
     building.temp_c = 24.2
@@ -225,6 +232,7 @@ def test_a_buildings_meter_in_the_wrong_unit_is_named():
     assert "shows next to nothing" in building.notice("meter_fault")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("meter", [{"topic": "meter"}, REGISTER], ids=["drops to nothing", "register stops"])
 def test_what_a_meter_showed_while_it_was_failing_is_not_taken_for_the_other_loads(meter):
     building = Metered(meter=meter, cap_w=12_000)
@@ -237,6 +245,7 @@ def test_what_a_meter_showed_while_it_was_failing_is_not_taken_for_the_other_loa
     assert building.told[DemandWindow][-1].other_w == pytest.approx(5000, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_cap_is_judged_on_the_whole_of_a_longer_window():
     building = Metered(cap_w=5000, tariff={"demand_window_s": 1800})
     scorecard = Scorecard(building.site)

@@ -31,6 +31,8 @@ from zonewatt_plant.buildings.building import Equipment
 from zonewatt_plant.buildings.rc import RcBuilding
 from zonewatt_plant.weather.series import Weather
 
+pytestmark = pytest.mark.slow
+
 CAP_W, FIRST_STEP = 2200, 32
 
 

@@ -6,6 +6,7 @@ import pytest
 from tests.gateway.house import ALWAYS, HIGH_C, LOW_C, OFFICE, SETPOINT, House, house_site
 
 
+@pytest.mark.slow
 def test_a_room_heats_at_dawn_and_cools_at_noon_and_never_does_both():
     house, powers_w = House(house_site(mode="both"), hour=48), []
     for _ in range(18 * 12):
@@ -39,6 +40,7 @@ def test_a_thermostat_keeps_its_room_warm_when_a_wrong_reading_turns_the_zone_to
     assert np.min(house.temps_c[12:]) > LOW_C - 3.2
 
 
+@pytest.mark.slow
 def test_relays_take_turns_under_a_cap_that_fits_one():
     site = house_site([{"kind": "switch"}] * 2, zone={"max_power_w": 1800}, cap_w=2000)
     house = House(site)

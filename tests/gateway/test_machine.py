@@ -116,6 +116,7 @@ def test_forecasts_are_aligned_by_time_however_long_short_or_shifted():
     assert "The price forecast leaves out 6 of the hours ahead" in bench.notices
 
 
+@pytest.mark.slow
 def test_with_no_forecast_it_uses_the_outdoor_sensor_and_the_day_before_and_says_so():
     sensors = {"outdoor": {"topic": "outside"}, "sun": {"topic": "sun"}}
     bench = Bench(
@@ -215,6 +216,7 @@ def test_a_clock_that_is_set_back_does_not_stop_the_steps():
     assert (bench.meter.step, bench.meter.temp_c[0]) == (3, 37)
 
 
+@pytest.mark.slow
 def test_a_lost_release_is_sent_again_and_an_older_answer_is_not_taken_for_its():
     bench, tries = Bench(wired()), []
     bench.step(a=40, b=40)

@@ -10,6 +10,8 @@ from tests.gateway.shop import CAP_W, FANS_W, Shop, shop_data
 from zonewatt.messages import Override, Settings, Status
 from zonewatt.site import Site
 
+pytestmark = pytest.mark.slow
+
 
 class Trial(Bench):
     def __init__(self, shop=None, resume=None, live=True, **changes):

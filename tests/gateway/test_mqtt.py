@@ -35,6 +35,7 @@ def written(driver, events):
     return wait_for(try_once, "the connection")
 
 
+@pytest.mark.slow
 def test_points_are_read_and_written_on_a_broker_with_mqtt_5_or_without_and_after_its_restart(
     processes, any_broker
 ):
@@ -53,6 +54,7 @@ def test_points_are_read_and_written_on_a_broker_with_mqtt_5_or_without_and_afte
             any_broker.start()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")
 def test_a_write_that_the_broker_denies_is_a_failure(processes, tmp_path):
     port, events = free_port(), EventQueue()
@@ -67,6 +69,7 @@ def test_a_write_that_the_broker_denies_is_a_failure(processes, tmp_path):
     assert (answer.failure, answer.refused) == ("the broker denies it (Not authorized)", True)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not ACCESS_PLUGINS, reason="Mosquitto's dynamic security plugin is not installed")
 def test_a_subscription_that_the_broker_refuses_is_named(processes, tmp_path):
     port, events = free_port(), EventQueue()
@@ -82,6 +85,7 @@ def test_a_subscription_that_the_broker_refuses_is_named(processes, tmp_path):
     assert cause == "nothing, since the broker refuses a subscription to a (Not authorized)"
 
 
+@pytest.mark.slow
 def test_a_write_that_no_device_hears_is_named(mosquitto):
     events = EventQueue()
     with driver_on(mosquitto.port, events) as driver:
@@ -91,6 +95,7 @@ def test_a_write_that_no_device_hears_is_named(mosquitto):
         )
 
 
+@pytest.mark.slow
 def test_check_says_which_values_are_only_retained(processes, broker):
     zone = site_data([1])["zones"][0] | {
         "points": POINTS.model_dump(exclude_defaults=True) | {"temp": {"topic": "a"}}

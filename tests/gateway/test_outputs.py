@@ -9,6 +9,7 @@ from zonewatt_gateway.release import release_all
 BACNET = {"bacnet": {"address": "127.0.0.1/32"}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["negotiated", "multi-to-one"])
 @pytest.mark.parametrize("offset_k", [1, 2])
 def test_with_no_meter_a_proportional_thermostats_offset_is_learned(offset_k, strategy):
@@ -21,6 +22,7 @@ def test_with_no_meter_a_proportional_thermostats_offset_is_learned(offset_k, st
     assert house.notices(ever=True) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gateway", [{}, {"meter": {"topic": "meter"}}], ids=["unmetered", "metered"])
 def test_a_thermostat_that_reads_cold_does_not_have_its_set_point_chase_the_room_up(gateway):
     house = House(house_site([SETPOINT], gateway=gateway))
@@ -28,6 +30,7 @@ def test_a_thermostat_that_reads_cold_does_not_have_its_set_point_chase_the_room
     assert house.run(12)[36:].max() < HIGH_C + 0.2
 
 
+@pytest.mark.slow
 def test_with_no_meter_an_accurate_thermostat_idles_at_its_bands_edge_and_is_set_back_only_when_empty():
     house = House(house_site([SETPOINT], hours=OFFICE, zone={"gains_w_per_m2": 55}), hour=8)
     temp_c = house.run(9.75)
@@ -37,6 +40,7 @@ def test_with_no_meter_an_accurate_thermostat_idles_at_its_bands_edge_and_is_set
     assert house.devices["a"].ours == SETPOINT["min"]
 
 
+@pytest.mark.slow
 def test_with_no_meter_a_room_is_set_outside_its_band_only_to_withhold_power():
     house = House(house_site([SETPOINT] * 2, cap_w=1100))
     temp_c = house.run(8)
@@ -45,6 +49,7 @@ def test_with_no_meter_a_room_is_set_outside_its_band_only_to_withhold_power():
     assert np.sum(house.powers_w[-48:], axis=1).mean() == pytest.approx(1100, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", [SETPOINT, SETPOINT | {"step": 0.5}, {}])
 def test_other_loads_that_wobble_cause_few_writes_and_a_real_fall_is_not_delayed(output):
     house = House(
@@ -66,6 +71,7 @@ def test_other_loads_that_wobble_cause_few_writes_and_a_real_fall_is_not_delayed
     assert house.devices["a"].ours == output.get("min", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gateway", [{}, {"meter": {"topic": "meter"}}], ids=["unmetered", "metered"])
 @pytest.mark.parametrize("output", [SETPOINT, {}])
 def test_a_release_is_sent_once_so_a_hand_on_the_dial_is_not_undone(output, gateway):
@@ -77,6 +83,7 @@ def test_a_release_is_sent_once_so_a_hand_on_the_dial_is_not_undone(output, gate
     assert house.writes.count(("a", None)) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("held", ["a", "b"])
 def test_an_output_that_an_operator_holds_is_read_back_counted_first_and_named(held):
     house = House(house_site([{}, {}], cap_w=2000))
@@ -94,6 +101,7 @@ def test_an_output_that_an_operator_holds_is_read_back_counted_first_and_named(h
     assert house.notices() == {}
 
 
+@pytest.mark.slow
 def test_a_high_priority_that_an_operator_holds_off_takes_nothing_from_the_others():
     house = House(house_site([{}, {}], cap_w=900))
     vars(house.devices["a"]).update(reads_back=True, operators=0)
@@ -101,6 +109,7 @@ def test_a_high_priority_that_an_operator_holds_off_takes_nothing_from_the_other
     assert list(house.notices(ever=True)) == [("output_outranked", "a")]
 
 
+@pytest.mark.slow
 def test_a_multi_state_output_takes_only_its_stages_and_their_mean_holds_the_band():
     output = {"device": 7, "object": "multi-state-output,1", "states": [0, 400, 800, 3000]}
     house = House(house_site([output], gateway=BACNET))

@@ -10,6 +10,8 @@ from tests.support.rooftops import Shop
 from zonewatt.messages import PeakEntry, Settings
 from zonewatt.step.checkpoint import Checkpoint
 
+pytestmark = pytest.mark.slow
+
 SHOP = Shop(staged=False)
 TARIFF = {"demand_charges": [{"price": 18}], "periods": [{"from": "00:00", "to": "24:00", "price": 0.1}]}
 SHAVING = {"peak_shaving": True, "cap_w": None, "tariff": TARIFF} | QUICK

@@ -73,6 +73,7 @@ def heaters(name):
     }
 
 
+@pytest.mark.slow
 def test_two_heaters_share_their_zones_power():
     rooms = Cold(heaters, count=1, cap_w=300)
     rooms.run(1800)

@@ -23,6 +23,7 @@ def once(value, otherwise=lambda honest: honest):
     return lambda honest: next(samples, otherwise(honest))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrong_c", [0.0, 35.0, 12.5])
 def test_one_impossible_reading_is_named_and_moves_nothing(wrong_c):
     house, room = settled()
@@ -32,6 +33,7 @@ def test_one_impossible_reading_is_named_and_moves_nothing(wrong_c):
     assert [record.fallbacks for record in house.records if record.fallbacks] == [{"a": "no_sensor"}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reads", [lambda _: 0.0, lambda temp_c: temp_c - 8, lambda temp_c: temp_c + 8])
 def test_a_sensor_that_jumps_and_stays_is_coasted_on_then_its_zone_is_released_even_across_a_restart(reads):
     house, room = settled(zone={"safe_power_w": 1500})
@@ -62,6 +64,7 @@ def test_a_sensor_that_says_zero_from_the_start_is_not_believed():
     assert list(house.notices()) == [("sensor_jump", "a")]
 
 
+@pytest.mark.slow
 def test_a_room_that_really_did_jump_is_believed_again_once_it_is_back_in_its_band():
     house, room = settled()
     room.airing_w_per_k = 200
@@ -76,6 +79,7 @@ def test_a_room_that_really_did_jump_is_believed_again_once_it_is_back_in_its_ba
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stuck_c", [19.5, 20.2, 22.0])
 def test_a_value_that_ignores_the_power_is_flagged_before_the_room_is_far_from_its_band(stuck_c, caplog):
     house, room = settled(zone={"safe_power_w": 1500})
@@ -88,6 +92,7 @@ def test_a_value_that_ignores_the_power_is_flagged_before_the_room_is_far_from_i
     assert caplog.text.count("whatever the power") == 1
 
 
+@pytest.mark.slow
 def test_a_sensor_that_sticks_in_the_night_does_not_overheat_the_morning():
     house = House(house_site(hours=OFFICE), hour=18)
     stuck_c = house.run(9)[-1, 0]
@@ -97,6 +102,7 @@ def test_a_sensor_that_sticks_in_the_night_does_not_overheat_the_morning():
     assert list(house.notices()) == [("sensor_stuck", "a")]
 
 
+@pytest.mark.slow
 def test_a_message_that_repeats_its_time_field_is_no_new_reading():
     house, room = settled(points={"temp": {"field": "temperature", "time_field": "last_seen"}})
     room.reads, sensor, stamp = (lambda _: None), house.site.zone("a").points.temp, house.time.isoformat()
@@ -141,6 +147,7 @@ def test_a_cap_that_is_a_setting_is_taken_from_its_retained_value():
     assert house.records[-1].cap_w == 3000
 
 
+@pytest.mark.slow
 def test_one_absurd_sample_from_a_zones_meter_is_refused_against_its_rating():
     house, room = settled(points={"power": {}})
     room.meters = once(650_000)
@@ -148,6 +155,7 @@ def test_one_absurd_sample_from_a_zones_meter_is_refused_against_its_rating():
     assert "implausible" in house.notices(ever=True)["sensor_fault", "a"].text
 
 
+@pytest.mark.slow
 def test_a_zones_meter_in_kw_that_is_declared_as_w_is_done_without_and_the_notice_names_unit():
     house = House(house_site(points={"power": {}}))
     house.devices["a"].meters = lambda watts: watts / 1000
@@ -155,6 +163,7 @@ def test_a_zones_meter_in_kw_that_is_declared_as_w_is_done_without_and_the_notic
     assert "`unit`" in house.notices()["wrong_unit", "a"].text
 
 
+@pytest.mark.slow
 def test_a_zones_meter_that_freezes_is_done_without():
     house = House(house_site(points={"power": {}}, hours=OFFICE))
     house.devices["a"].meters = lambda _: 200.0
@@ -200,6 +209,7 @@ def test_a_multi_state_point_stands_for_its_states():
         assert house.records[-1].cap_w == cap_w
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", [{}, SETPOINT])
 @pytest.mark.parametrize(("window", "opened", "shut"), [({}, "ON", 0), ({"open": "false"}, "false", "true")])
 def test_an_open_window_pauses_the_zone_at_once_and_teaches_its_model_nothing(output, window, opened, shut):
@@ -219,6 +229,7 @@ def test_an_open_window_pauses_the_zone_at_once_and_teaches_its_model_nothing(ou
     assert (list(house.notices(ever=True)), house.notices()) == ([("window_open", "a")], {})
 
 
+@pytest.mark.slow
 def test_a_contact_that_dies_while_open_does_not_pause_its_zone_for_good():
     house, room = settled(points={"window": {}})
     house.say(house.site.zone("a").points.window, 1)

@@ -8,6 +8,8 @@ from tests.gateway.house import HIGH_C, LOW_C, House, house_site
 from tests.gateway.thermostats import Rooms, output, rooms_site
 from zonewatt_gateway.field.driver import PointFault
 
+pytestmark = pytest.mark.slow
+
 #: Each room needs about 1,000 W.
 TWO_OF_THREE_W = 2200
 LIMITS = {"low_c": 15, "high_c": 30}

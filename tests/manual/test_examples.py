@@ -9,6 +9,8 @@ from zonewatt.site import load_site
 from zonewatt_workbench.cli import app
 from zonewatt_workbench.simulation import simulate
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"
 

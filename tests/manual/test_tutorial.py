@@ -22,6 +22,7 @@ def test_check_prints_what_the_tutorial_quotes():
     assert f"```text\n{printed}```" in (ROOT / "docs/tutorial.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_shop_runs_in_shadow_mode_on_the_scripts_devices(processes):
     mqtt_port = free_port()
     processes.spawn(

@@ -1,7 +1,11 @@
 """Simulated thermostats that someone changes."""
 
+import pytest
+
 from tests.support.intervals import Intervals
 from tests.support.rooftops import Shop
+
+pytestmark = pytest.mark.slow
 
 QUICK = {"horizon_steps": 8, "learn": False}
 

@@ -29,6 +29,7 @@ ALL_YEAR = V1.with_name("v1-all-year")
 METERED = V1.with_name("v1-metered")
 
 
+@pytest.mark.slow
 def test_every_released_name_is_still_there_and_every_new_one_is_listed():
     listed, present = set(LISTED.read_text().splitlines()), surface()
     assert listed - present == set(), "a released name has gone"
@@ -37,6 +38,7 @@ def test_every_released_name_is_still_there_and_every_new_one_is_listed():
     )
 
 
+@pytest.mark.slow
 def test_a_version_1_site_opens_with_its_rooms_prices_model_and_points_and_runs():
     site, meters = load_site(V1 / "site.yaml"), []
     assert [(zone.id, zone.priority, zone.area_m2) for zone in site.zones] == [
@@ -53,6 +55,7 @@ def test_a_version_1_site_opens_with_its_rooms_prices_model_and_points_and_runs(
     ]
 
 
+@pytest.mark.slow
 def test_a_version_1_database_opens_whole(tmp_path):
     with closing(sqlite3.connect(tmp_path / "allocator.sqlite3")) as db:
         db.executescript((V1 / "allocator.sql").read_text())
@@ -82,6 +85,7 @@ def is_within(old, new):
     return len(old) == len(new) and all(map(is_within, old, new)) if isinstance(old, list) else old == new
 
 
+@pytest.mark.slow
 def test_an_all_year_site_opens_and_runs_with_its_database(tmp_path):
     with closing(sqlite3.connect(tmp_path / "allocator.sqlite3")) as db:
         db.executescript((ALL_YEAR / "allocator.sql").read_text())
@@ -95,6 +99,7 @@ def test_an_all_year_site_opens_and_runs_with_its_database(tmp_path):
         assert served.step(2).circuit_w == {"east": 1800}
 
 
+@pytest.mark.slow
 def test_what_a_room_had_learned_is_taken_up_whole(tmp_path):
     with closing(sqlite3.connect(tmp_path / "allocator.sqlite3")) as db:
         db.executescript((ALL_YEAR / "allocator.sql").read_text())
@@ -125,6 +130,7 @@ def test_a_metered_sites_checkpoints_go_on_with_what_was_learned_and_each_relays
         assert is_within(saved, json.loads(adapter(Checkpoint).dump_json(replace(resumed, run=saved["run"]))))
 
 
+@pytest.mark.slow
 def test_a_metered_sites_history_opens_with_the_zones_sum_as_its_meter(tmp_path):
     with closing(sqlite3.connect(tmp_path / "allocator.sqlite3")) as db:
         db.executescript((METERED / "allocator.sql").read_text())

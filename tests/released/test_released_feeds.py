@@ -6,6 +6,8 @@ import shutil
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+
 from tests.feeds.servers import Vtn, interval
 from tests.feeds.ven import LIMIT, NOW, Utility, at, described, site_for
 from tests.support.allocator import serve
@@ -32,6 +34,7 @@ def test_every_value_is_read(tmp_path):
     assert {key: read[key] for key in saved} == saved
 
 
+@pytest.mark.slow
 def test_no_event_begins_again_and_no_report_is_repeated_or_lost(tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with closing(Vtn("3.1").start()) as vtn, asyncio.Runner() as runner:

@@ -10,6 +10,8 @@ from zonewatt.messages import Booking, Settings
 from zonewatt.site import Site
 from zonewatt_workbench.simulation import open_simulation, simulate
 
+pytestmark = pytest.mark.slow
+
 DAYS = {"always": [{"from": "09:00", "to": "17:00", "low_c": 21, "high_c": 24}]}
 METER = {"gateway": {"meter": {"topic": "meter"}}}
 BOTH_WAYS = pytest.mark.parametrize("wiring", [{}, METER], ids=["watts", "thermostats"])

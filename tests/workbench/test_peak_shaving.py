@@ -7,6 +7,8 @@ from zonewatt.site import load_site
 from zonewatt.site.fields import NO_CAP_W
 from zonewatt_workbench.simulation import simulate
 
+pytestmark = pytest.mark.slow
+
 TARIFF = {"demand_charge": 18, "periods": [{"from": "00:00", "to": "24:00", "price": 0.1}]}
 SHAVING = {"peak_shaving": True, "cap_w": None, "strategy": "negotiated", "tariff": TARIFF}
 

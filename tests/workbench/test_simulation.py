@@ -14,6 +14,8 @@ from zonewatt_plant.machine import Pacing
 from zonewatt_plant.noise import Noise
 from zonewatt_workbench.simulation import Rig, open_simulation, simulate, strategies_for
 
+pytestmark = pytest.mark.slow
+
 
 def meters_of(site, days=1, rig=None):
     meters = []

@@ -14,6 +14,8 @@ from zonewatt_allocator.allocation.negotiated import MOST_ROUNDS_AFTER_A_CHANGE
 from zonewatt_allocator.allocation.sharing import level_out
 from zonewatt_workbench.simulation import open_simulation, simulate
 
+pytestmark = pytest.mark.slow
+
 HOT_NOON = 2 * 96 + 48
 
 

@@ -11,6 +11,8 @@ from zonewatt.errors import InputError
 from zonewatt_allocator.api.access import MAX_BODY_BYTES, Access
 from zonewatt_allocator.api.stream import MOST_STREAMS
 
+pytestmark = pytest.mark.slow
+
 CAP = {"cap_w": 900}
 
 

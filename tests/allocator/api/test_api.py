@@ -4,6 +4,8 @@ from tests.support.allocator import serve
 from tests.support.sites import make_site
 from zonewatt.site import load_site
 
+pytestmark = pytest.mark.slow
+
 NOON = 48
 
 

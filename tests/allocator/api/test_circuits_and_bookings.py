@@ -20,6 +20,7 @@ def send(served, kind, key, payload):
     return out[-1]
 
 
+@pytest.mark.slow
 def test_a_circuit_changed_live_binds_is_named_and_outlasts_a_restart(site, tmp_path):
     with serve(site, tmp_path) as served:
         assert "did you mean 'east'" in served.api.put("/circuits/eest", json={"cap_w": 1}).json()["detail"]
@@ -33,6 +34,7 @@ def test_a_circuit_changed_live_binds_is_named_and_outlasts_a_restart(site, tmp_
         assert [each["action"] for each in served.get("/events")] == ["clear_circuit", "set_circuit"]
 
 
+@pytest.mark.slow
 def test_a_booking_is_stored_logged_shown_and_ends(site, tmp_path):
     new = {"start": "2026-07-08T01:00+08:00", "duration_s": 1800, "reason": "choir"}
     with serve(site, tmp_path) as served:
@@ -49,6 +51,7 @@ def test_a_booking_is_stored_logged_shown_and_ends(site, tmp_path):
         assert [each["action"] for each in served.get("/events")] == ["booking_ended", "add_booking"]
 
 
+@pytest.mark.slow
 def test_a_bms_books_and_cancels(site, tmp_path):
     with serve(site, tmp_path) as served:
         served.step()

@@ -16,6 +16,8 @@ from tests.support.sites import make_site
 from zonewatt.bus.topics import encode
 from zonewatt_allocator.operator.home_assistant import devices_of
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def shop(tmp_path):

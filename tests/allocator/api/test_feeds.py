@@ -25,6 +25,7 @@ def metrics_of(served):
     return {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
 
 
+@pytest.mark.slow
 def test_the_stream_starts_with_the_present_and_follows_steps_and_changes(served):
     served.step()
     with served.listening() as url, httpx.stream("GET", f"{url}/api/v1/stream", timeout=30) as stream:
@@ -37,6 +38,7 @@ def test_the_stream_starts_with_the_present_and_follows_steps_and_changes(served
         assert (building["step"], building["cap_w"]) == (1, 700)
 
 
+@pytest.mark.slow
 def test_the_bus_does_not_wait_while_zones_are_described(served, monkeypatch):
     served.step()
     held = []
@@ -58,6 +60,7 @@ def test_the_bus_does_not_wait_while_zones_are_described(served, monkeypatch):
     assert held == [False] * 9
 
 
+@pytest.mark.slow
 def test_the_building_shows_the_gateways_shadow_mode_and_notices(served):
     served.step()
     served.deliver(replace(served.hub.summary, shadow=True, notices=["No weather forecast"]))
@@ -75,6 +78,7 @@ def test_the_building_shows_the_gateways_shadow_mode_and_notices(served):
     assert served.get("/building")["stale"] == "The next step is overdue."
 
 
+@pytest.mark.slow
 def test_the_cap_ahead_includes_a_limit_that_only_the_gateway_knows(served):
     served.step()
     tick = served.hub.latest.tick
@@ -84,6 +88,7 @@ def test_the_cap_ahead_includes_a_limit_that_only_the_gateway_knows(served):
     assert set(served.get("/cap")["horizon_w"]) == {1500}
 
 
+@pytest.mark.slow
 def test_metrics_agree_with_the_meter_and_leave_out_what_is_not_measured(served):
     assert ("zonewatt_power_watts",) not in metrics_of(served)
     meter = served.step(48)
@@ -100,6 +105,7 @@ def test_metrics_agree_with_the_meter_and_leave_out_what_is_not_measured(served)
     assert metrics["zonewatt_service_online", "zones"] == metrics["zonewatt_zone_online", "a"] == 0
 
 
+@pytest.mark.slow
 def test_history_as_csv_has_each_step_and_zone_once_across_days(served):
     meter = served.step(100)
     rows = rows_of(served, "/history.csv?hours=48")
@@ -109,6 +115,7 @@ def test_history_as_csv_has_each_step_and_zone_once_across_days(served):
     assert served.api.get("/history.csv?zone=x").status_code == 404
 
 
+@pytest.mark.slow
 def test_csv_keeps_formulas_as_text_and_all_else_as_it_is(tmp_path):
     formulas, plain = ["=1+1", "+1", "-1+2", "@SUM(A1)", "\t=1", "\r=1"], ['会议室, "east"\nwing', "a-b"]
     tariff = {"periods": [{"from": "00:00", "to": "24:00", "price": -0.5}]}

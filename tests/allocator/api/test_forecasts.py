@@ -5,6 +5,8 @@ import pytest
 from zonewatt.bus.topics import PayloadError, decode, topic_of
 from zonewatt.messages import ALLOCATOR, ForecastFeed, Status
 
+pytestmark = pytest.mark.slow
+
 
 def points(*values, hours=range(24)):
     pairs = zip(hours, values, strict=False)

@@ -8,6 +8,8 @@ from tests.support.cycling_shop import AFTERNOON, cycling_shop, finish_step, win
 from tests.support.sites import make_site
 from zonewatt.messages import Notice, Summary
 
+pytestmark = pytest.mark.slow
+
 TOO_WARM_C = np.full(3, 25.0)
 ON_A_CIRCUIT = {"zone": {"circuit": "roof"}, "circuits": {"roof": {"cap_w": 11_000}}}
 

@@ -3,8 +3,12 @@
 from dataclasses import replace
 from datetime import datetime, timedelta
 
+import pytest
+
 from tests.support.processes import run_zonewatt
 from zonewatt.messages import Notice
+
+pytestmark = pytest.mark.slow
 
 NOON = datetime.fromisoformat("2026-07-07T12:00:00+08:00")
 

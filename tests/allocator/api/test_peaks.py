@@ -48,6 +48,7 @@ def shown_by_home_assistant(site, key, message):
     return template.render(value_json=json.loads(encode(message)))
 
 
+@pytest.mark.slow
 def test_each_charge_has_its_peak_its_target_and_why_that_rose(shop):
     peaks = shop.get("/peaks")
     assert peaks["charges"][0] == {
@@ -72,16 +73,19 @@ def test_every_reason_to_raise_a_target_has_a_sentence():
     assert set(WHY_RAISED) == set(get_args(RaiseReason))
 
 
+@pytest.mark.slow
 def test_peaks_left_on_the_broker_are_ignored_by_a_site_with_no_demand_charge(served):
     served.deliver(month_peaks(charge_peak()))
     assert served.get("/peaks") is None
 
 
+@pytest.mark.slow
 def test_a_charge_that_the_site_has_lost_is_left_out(shop):
     shop.deliver(month_peaks(charge_peak("demand_charges[7]"), charge_peak()))
     assert [each["charge"] for each in shop.get("/peaks")["charges"]] == ["demand_charge"]
 
 
+@pytest.mark.slow
 def test_the_metrics_give_each_charge_and_leave_out_what_it_lacks(shop):
     lines = [line.split() for line in metrics_of(shop) if "charge=" in line]
     values = {name.removeprefix("zonewatt_"): float(value) for name, value in lines}
@@ -98,6 +102,7 @@ def test_the_metrics_give_each_charge_and_leave_out_what_it_lacks(shop):
     }
 
 
+@pytest.mark.slow
 def test_status_gives_the_target_and_each_charge(shop):
     with shop.listening() as url:
         output = run_zonewatt("status", "--url", url).stdout
@@ -109,6 +114,7 @@ def test_status_gives_the_target_and_each_charge(shop):
     assert "Demand charge 2, 14:00-20:00: no peak yet." in output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("site", [shaving_shop(cap_w=12_000)])
 def test_a_target_is_not_taken_for_the_cap(shop):
     finish_step_under(shop, 9000.0, 12_000.0, AFTERNOON + 1)
@@ -120,17 +126,20 @@ def test_a_target_is_not_taken_for_the_cap(shop):
     assert {"zonewatt_cap_watts 9000.0", "zonewatt_hard_cap_watts 12000.0"} <= set(metrics_of(shop))
 
 
+@pytest.mark.slow
 def test_a_gateways_cap_point_is_the_cap_on_a_site_that_has_no_other(shop):
     finish_step_under(shop, 9000.0, 11_000.0, AFTERNOON + 1)
     cap = shop.get("/cap")
     assert (cap["cap_w"], cap["configured_cap_w"]) == (11_000, None)
 
 
+@pytest.mark.slow
 def test_a_unit_that_waits_for_the_target_says_so(shop):
     shop.deliver(window(shop.site, units={"a": (False, "cap")}))
     assert "waits, to keep the 9,000 W peak target." in shop.get("/zones/a")["why"]
 
 
+@pytest.mark.slow
 def test_no_cap_is_never_given_as_a_number(shop):
     site = shop.site
     step = AFTERNOON + 1

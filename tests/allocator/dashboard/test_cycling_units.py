@@ -6,6 +6,8 @@ from playwright.sync_api import expect
 from tests.support.allocator import serve
 from tests.support.cycling_shop import AFTERNOON, cycling_shop, finish_step, window
 
+pytestmark = pytest.mark.slow
+
 UNITS = {"a": (True, "comfort"), "b": (True, "cap"), "c": (False, "minimum_off")}
 
 

@@ -15,6 +15,8 @@ from zonewatt.messages import CapCommand, Notice, Status
 from zonewatt.site import Site
 from zonewatt_allocator.api.access import Access
 
+pytestmark = pytest.mark.slow
+
 MARKUP = '<img src=x onerror="alert(1)">'
 
 

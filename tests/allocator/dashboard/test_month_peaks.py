@@ -8,6 +8,8 @@ from tests.support.cycling_shop import AFTERNOON, window
 from tests.support.month_peaks import charge_peak, finish_step_under, month_peaks, shaving_shop
 from zonewatt.site.fields import NO_CAP_W
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def shop(page, tmp_path):

@@ -1,9 +1,12 @@
 """Behind a reverse proxy that serves zonewatt under a path, and nothing else."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.allocator import serve
 from tests.support.sites import make_site
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_page_of_routes_loads_and_calls_them_under_the_path(page, tmp_path):

@@ -10,6 +10,8 @@ from tests.support.allocator import serve
 from tests.support.messages import tick
 from tests.support.sites import make_site
 
+pytestmark = pytest.mark.slow
+
 SITE = make_site(retention_days=1)
 TIMED = {"duration_s": 2700}
 

@@ -3,6 +3,8 @@ import pytest
 from zonewatt.bus.topics import PayloadError, decode, refusal, topic_of
 from zonewatt.messages import CapCommand, PriorityCommand
 
+pytestmark = pytest.mark.slow
+
 
 def send(served, payload, zone=None):
     """The result of a command, from its bytes."""

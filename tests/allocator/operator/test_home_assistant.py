@@ -80,6 +80,7 @@ def configs(**site):
     }
 
 
+@pytest.mark.slow
 def test_only_this_sites_departed_rooms_are_cleared_and_others_payloads_are_no_fault(secured):
     lookalike = {"device": {"identifiers": "zonewatt__test__x"}, "origin": {"name": "mine"}, "components": {}}
     others = {
@@ -99,6 +100,7 @@ def test_only_this_sites_departed_rooms_are_cleared_and_others_payloads_are_no_f
     assert "dropped" not in allocator.log.read_text()
 
 
+@pytest.mark.slow
 def test_a_room_that_the_broker_has_forgotten_is_withdrawn_whenever_home_assistant_returns(secured):
     bms = secured.client("bms")
     before = secured.allocator("a", GONE)
@@ -114,6 +116,7 @@ def test_a_room_that_the_broker_has_forgotten_is_withdrawn_whenever_home_assista
     wait_for(lambda: bms.on(GONE_CONFIG).count(None) == 3, "it to be withdrawn again")
 
 
+@pytest.mark.slow
 def test_without_home_assistant_a_departed_rooms_state_is_cleared_and_no_other_can_be_written(secured):
     other = secured.client("other")
     before = secured.allocator("a", GONE, home_assistant=False)

@@ -5,6 +5,7 @@ import re
 
 import httpx
 import jsonschema_rs
+import pytest
 from jinja2 import StrictUndefined, Template
 from paho.mqtt.client import topic_matches_sub
 
@@ -32,6 +33,7 @@ def check_against_asyncapi(url, seen):
         jsonschema_rs.validate(schema | {"components": document["components"]}, payload)
 
 
+@pytest.mark.slow
 def test_a_bms_commands_the_building_and_home_assistant_shows_it(processes, mosquitto, tmp_path):
     early = processes.subscriber(mosquitto.url)
     early.client.publish(f"{ROOT}/cap/set", "1", qos=1, retain=True).wait_for_publish()
@@ -74,6 +76,7 @@ def test_a_bms_commands_the_building_and_home_assistant_shows_it(processes, mosq
     wait_for(lambda: shown(bms, room["priority"]["availability"][0]) == "offline", "the allocator's will")
 
 
+@pytest.mark.slow
 def test_at_a_real_pace_restarts_lose_neither_the_picture_nor_the_forecast(processes, broker, tmp_path):
     building = RunningBuilding(processes, broker, write_site(tmp_path), ["a,b,c"], pace_s=900)
     building.wait_until_running()

@@ -13,6 +13,8 @@ from zonewatt.messages import PeakCommand
 from zonewatt_allocator.api.access import Access
 from zonewatt_allocator.operator import editor
 
+pytestmark = pytest.mark.slow
+
 FRIDAY = "2026-07-03T14:00:00+08:00"
 PEAK = {"peak_w": 4200, "time": FRIDAY}
 SUMMER_AFTERNOONS = {"price": 9, "months": "jun-sep", "periods": [{"from": "14:00", "to": "20:00"}]}

@@ -51,6 +51,7 @@ def test_a_database_that_is_newer_or_another_sites_is_refused_and_left_as_it_is(
     assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_second_allocator_cannot_share_the_database(tmp_path):
     with open_store(tmp_path / "db"), pytest.raises(InputError, match="another allocator"):
         open_store(tmp_path / "db")
@@ -64,6 +65,7 @@ def empty(path):
     path.write_bytes(b"")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spoil", [zero, empty, overwrite, damage_a_page, run_sql("UPDATE settings SET json = '{'")]
 )
@@ -97,6 +99,7 @@ def test_the_settings_of_a_database_that_had_no_spare_copy_outlive_damage_once_i
         assert store.settings.cap_w == 5
 
 
+@pytest.mark.slow
 def test_settings_that_are_lost_with_their_spare_copy_are_named(tmp_path):
     (tmp_path / "allocator.sqlite3").write_bytes(bytes(8192))
     with serve(make_site(), tmp_path) as served:
@@ -105,6 +108,7 @@ def test_settings_that_are_lost_with_their_spare_copy_are_named(tmp_path):
         assert [event["action"] for event in served.get("/events")] == ["settings_replaced"]
 
 
+@pytest.mark.slow
 def test_a_database_that_cannot_be_opened_leaves_the_building_controlled_and_a_lower_cap_obeyed(tmp_path):
     (tmp_path / "allocator.sqlite3").mkdir()
     with serve(make_site(), tmp_path) as served:
@@ -119,6 +123,7 @@ def test_a_database_that_cannot_be_opened_leaves_the_building_controlled_and_a_l
         assert store.settings.cap_w == 700
 
 
+@pytest.mark.slow
 def test_one_damaged_row_leaves_the_others_served(tmp_path):
     with serve(make_site(), tmp_path) as served:
         for cap_w in (700, 800):
@@ -147,6 +152,7 @@ def fill(served):
     return answer, cap_w - 1
 
 
+@pytest.mark.slow
 def test_on_a_full_disk_a_higher_cap_is_refused_whole_and_allocation_goes_on(tmp_path):
     with serve(make_site(), tmp_path) as served:
         answer, cap_w = fill(served)
@@ -159,6 +165,7 @@ def test_on_a_full_disk_a_higher_cap_is_refused_whole_and_allocation_goes_on(tmp
         assert served.api.put("/cap", json={"cap_w": 7}).is_success
 
 
+@pytest.mark.slow
 def test_on_a_full_disk_a_lower_cap_is_in_force_and_says_that_it_is_not_stored_until_it_is(tmp_path):
     with serve(make_site(), tmp_path) as served:
         served.step()
@@ -184,6 +191,7 @@ def test_on_a_full_disk_a_lower_cap_is_in_force_and_says_that_it_is_not_stored_u
         assert served.get("/cap")["override_w"] == 650
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps_before", [0, 1])
 def test_on_a_full_disk_a_lower_cap_reaches_a_plant_that_has_a_newer_revision(tmp_path, steps_before):
     with serve(make_site(), tmp_path) as served:
@@ -195,6 +203,7 @@ def test_on_a_full_disk_a_lower_cap_reaches_a_plant_that_has_a_newer_revision(tm
         assert served.step(2).cap_w == 700
 
 
+@pytest.mark.slow
 def test_on_a_disk_that_its_history_has_filled_recording_resumes_as_old_steps_go(tmp_path):
     with serve(make_site([1], retention_days=1), tmp_path) as served:
         meter = served.step(20)
@@ -207,6 +216,7 @@ def test_on_a_disk_that_its_history_has_filled_recording_resumes_as_old_steps_go
         assert (is_kept[60], is_kept[-1]) == (False, True)
 
 
+@pytest.mark.slow
 def test_on_a_full_disk_recording_resumes_once_old_steps_can_go(tmp_path):
     with serve(make_site([1], retention_days=1), tmp_path) as served:
         served.step(130)
@@ -219,6 +229,7 @@ def test_on_a_full_disk_recording_resumes_once_old_steps_can_go(tmp_path):
         assert store.last_steps_at_s(1) == [served.site.time_of(159).timestamp()]
 
 
+@pytest.mark.slow
 def test_a_backup_of_a_running_building_is_whole_and_restores(tmp_path):
     with serve(make_site(), tmp_path / "running") as served:
         served.api.put("/cap", json={"cap_w": 700})
@@ -230,6 +241,7 @@ def test_a_backup_of_a_running_building_is_whole_and_restores(tmp_path):
         assert len(list(served.hub.store.history(site.time_of(-1), site.time_of(9)))) == 3
 
 
+@pytest.mark.slow
 def test_history_is_bounded_by_the_retention_and_outlives_a_change_of_zones(tmp_path):
     with serve(make_site(retention_days=0.25), tmp_path) as first:
         last = first.step(60)
@@ -239,6 +251,7 @@ def test_history_is_bounded_by_the_retention_and_outlives_a_change_of_zones(tmp_
     assert (zones, meter.power_w.tolist()) == (["a", "b", "c"], last.power_w.tolist())
 
 
+@pytest.mark.slow
 def test_settings_that_a_new_database_replaces_are_logged_as_replaced(tmp_path):
     with serve(make_site(), tmp_path) as served:
         served.bus.publish([Settings(revision=9, cap_w=100)])
@@ -246,6 +259,7 @@ def test_settings_that_a_new_database_replaces_are_logged_as_replaced(tmp_path):
         assert [event["action"] for event in served.get("/events")] == ["settings_replaced"]
 
 
+@pytest.mark.slow
 def test_the_last_forecast_outlives_a_restart_of_the_allocator_and_its_broker(tmp_path):
     site = make_site()
     feed = ForecastFeed(series="price", points=[ForecastPoint(time=site.time_of(8), value=0.3)])

@@ -6,6 +6,8 @@ from tests.support.allocator import serve
 from tests.support.sites import make_site
 from zonewatt.commands import CapCommand, UtilityCommand
 
+pytestmark = pytest.mark.slow
+
 EVENT = {"cap_w": 700, "duration_s": 3600, "event": "a", "source": "OpenADR, vtn.example"}
 
 

@@ -58,6 +58,7 @@ def listeners(processes, tmp_path):
     return ports | {"closed": free_port()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("port", "tls", "ca", "cause"),
     [
@@ -79,6 +80,7 @@ def test_a_failed_connection_names_its_cause(listeners, tmp_path, caplog, port, 
     assert cause in complaint
 
 
+@pytest.mark.slow
 def test_a_trusted_certificate_is_accepted(listeners, tmp_path):
     assert refusal_of(Broker("127.0.0.1", listeners["good"], True, ca_file=tmp_path / "good.pem")) is None
 

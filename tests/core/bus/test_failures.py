@@ -62,6 +62,7 @@ def running(bus):
         thread.join()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")
 def test_one_that_throws_on_every_message_is_unhealthy_and_says_so_but_no_message_ends_it(
     mosquitto, monkeypatch, caplog
@@ -73,6 +74,7 @@ def test_one_that_throws_on_every_message_is_unhealthy_and_says_so_but_no_messag
         assert (bus.is_failing, thread.is_alive()) == (True, True)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")
 def test_one_whose_own_work_keeps_failing_ends(mosquitto, monkeypatch):
     monkeypatch.setattr(health, "GIVES_UP_S", 0.0)
@@ -90,6 +92,7 @@ class Counting(Throwing):
         return []
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")
 def test_an_error_in_reading_a_payload_is_logged_and_the_next_is_read(mosquitto, monkeypatch, caplog):
     def fail_once(*_arguments):

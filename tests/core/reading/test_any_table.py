@@ -54,6 +54,7 @@ def file(tmp_path_factory):
     return tmp_path_factory.mktemp("tables") / "t.csv"
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(tables("time price end", "{t}|0.{n}|"))
 def test_any_table_of_prices(file, text):
@@ -64,6 +65,7 @@ def test_any_table_of_prices(file, text):
         assert series.span[0] < series.span[1]
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(tables("time room power outdoor", "{t}|2{n}.5|{n}00|{n}"), st.sampled_from([None, UTC]))
 def test_any_log(file, text, clock):
@@ -73,6 +75,7 @@ def test_any_log(file, text, clock):
         assert not np.isinf([trend.temp_c, trend.heat_w]).any()
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(tables("id priority schedule area_m2", "r{n}|1|always|1{n}"))
 def test_any_room_list(file, text):
@@ -81,6 +84,7 @@ def test_any_room_list(file, text):
         assert all(zone.area_m2 > 0 for zone in load_site(write_site(file.parent, zones="t.csv")).zones)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.integers(0, 4000), st.binary(max_size=8))
 def test_any_damage_to_a_workbook(file, place, damage):
@@ -96,6 +100,7 @@ def test_rows_past_the_limit_are_not_read(file):
         sheets.read_sheet(file, ["x"], max_rows=100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

@@ -219,6 +219,7 @@ def test_a_repeated_hour_that_comes_once_is_the_first(read, caplog):
     assert "the file has that hour once" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_year_with_no_change_of_the_clocks_is_on_standard_time(read, caplog):
     year = Day("2026-03-01", 250, 60, "UTC")
     rows = "".join(f"{start:%F %R},{value}\n" for start, value in zip(year.starts, year.values, strict=True))
@@ -295,12 +296,14 @@ def assert_is_sound_or_refused(file, text):
         assert len(export.described()) == 3
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(tables("time kWh end unit", "{t}|1.{n}||"))
 def test_any_table_of_readings(file, text):
     assert_is_sound_or_refused(file, text)
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     st.sampled_from(["NEM12", "Green Button XML", "ends across the page", "numbers across the page"]),

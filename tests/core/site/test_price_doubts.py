@@ -335,6 +335,7 @@ def test_a_gap_is_refused_only_where_the_run_needs_it(load, caplog, missing):
         load(days, text, start=date(2026, 7, 13))
 
 
+@pytest.mark.slow
 def test_check_says_what_the_first_and_last_rows_were_read_as(load, tmp_path):
     load(HOURS, f"End (UTC),{MWH}\n2026-07-13 22:00,41.25\n2026-07-13 23:00,(4.25)\n")
     said = run_zonewatt("check", tmp_path / "site.yaml").stdout

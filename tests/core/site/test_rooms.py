@@ -83,6 +83,7 @@ def test_a_column_of_notes_is_left_out_aloud(load, caplog):
     assert "left out: Remarks" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_most_zones_load_and_one_more_is_refused(load):
     rows = "id,priority,schedule,west\nr0,1,always,\n"
     rows += "".join(f"r{n},1,always,r{n - 1}\n" for n in range(1, 20_000))

@@ -61,6 +61,7 @@ def changed(*pairs):
     return text
 
 
+@pytest.mark.slow
 def test_a_short_site_runs_within_its_cap(load):
     kpis = simulate(load(SCHOOL), days=1)
     assert 2400 < kpis.peak_w <= 2500
@@ -79,6 +80,7 @@ def test_the_reference_has_a_valid_example_and_every_key(load):
         assert f"| `{key}" in reference
 
 
+@pytest.mark.slow
 def test_the_example_of_a_whole_year_runs(load):
     site = load((ROOT / "docs/all-year.md").read_text("utf-8").split("```")[1].removeprefix("yaml"))
     assert simulate(site, days=0.5).cap_exceeded_steps == 0
@@ -181,6 +183,7 @@ def test_every_fault_is_reported_at_once(load):
         assert re.search(rf"site.yaml:{line}: .*{cause}", found)
 
 
+@pytest.mark.slow
 def test_the_order_of_the_zones_changes_no_number(tmp_path):
     zones = site_data((2, 1, 2, 3))["zones"]
     zones[1] |= {"walls": {"west": "a", "east": "c"}, "area_m2": 30}
@@ -244,6 +247,7 @@ def test_a_bad_model_file_is_refused_once_beside_the_sites_own_faults(load, tmp_
     assert models.startswith(f"m.yaml:{fault}")
 
 
+@pytest.mark.slow
 def test_a_bad_site_exits_with_2_and_names_file_line_and_cause(tmp_path):
     (tmp_path / "school.yaml").write_text(changed(("cap_w", "cap_kw")))
     result = run_zonewatt("simulate", "school.yaml", cwd=tmp_path)

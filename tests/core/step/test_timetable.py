@@ -17,6 +17,7 @@ def schedule(start, end, **more):
     return {"always": [{"from": start, "to": end, "low_c": 20, "high_c": 24} | more]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("day", "hours_to_eight"), [("2026-03-28", 8), ("2026-03-29", 7), ("2026-10-25", 9)])
 def test_across_a_clock_change_steps_stay_even_and_periods_follow_the_wall_clock(day, hours_to_eight):
     periods = [{"from": "08:00", "to": "20:00", "price": 2}, {"from": "20:00", "to": "08:00", "price": 1}]
@@ -113,6 +114,7 @@ def test_a_broken_series_is_refused_with_its_line(priced, old, new, fault):
         priced(hourly(0, 6).replace(old, new))
 
 
+@pytest.mark.slow
 def test_a_run_is_billed_by_the_series(priced):
     meters = []
     kpis = simulate(priced(hourly(0, 48)), days=0.5, on_step=meters.append)

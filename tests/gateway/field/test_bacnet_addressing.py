@@ -10,6 +10,8 @@ from zonewatt_gateway.field.bacnet.directory import MOST_RANGES, ranges_over
 from zonewatt_gateway.field.bacnet.network import AT_ONCE_BY_ROUTER
 from zonewatt_gateway.field.driver import Reading, Silence, WriteResult
 
+pytestmark = pytest.mark.slow
+
 ROOM = thermometers(1) | valves(1)
 
 

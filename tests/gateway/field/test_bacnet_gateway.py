@@ -2,11 +2,14 @@
 
 import signal
 
+import pytest
 from bacpypes3.basetypes import PriorityValue
 
 from tests.gateway.devices import free_udp_port
 from tests.support.processes import run_zonewatt, wait_for
 from tests.support.sites import site_data, write_site
+
+pytestmark = pytest.mark.slow
 
 
 def site_behind(router, folder, outputs):

@@ -8,6 +8,8 @@ from tests.gateway.field.lab import is_multiple, objects_in, thermometers
 from tests.support.processes import wait_for
 from zonewatt_gateway.field.driver import PointFault, Reading, Silence
 
+pytestmark = pytest.mark.slow
+
 either_way = pytest.mark.parametrize("has_multiple", [True, False])
 
 

@@ -64,6 +64,7 @@ def test_a_poll_that_overlaps_a_write_is_dropped_for_that_output_alone(lab, driv
     assert driving.of(point) == []
 
 
+@pytest.mark.slow
 def test_a_write_stands_even_if_it_cannot_be_read_back(lab, drive):
     device = lab.device(1, valves(1))
     device.drops = lambda request: not is_write(request) and device.written()
@@ -90,6 +91,7 @@ def test_with_neither_it_is_a_flaw_and_the_release_fails(lab, drive, has_multipl
     assert driving.write(point, None) == WriteResult(point, None, f"it {NO_ARRAY}", refused=True)
 
 
+@pytest.mark.slow
 def test_a_device_that_will_not_give_the_arrays_length_is_still_released_by_null(lab, drive):
     device = lab.device(1, {"analog-value,1": {}})
     device.drops = lambda request: str(request.propertyIdentifier) == "priority-array"
@@ -108,6 +110,7 @@ def test_an_output_in_another_unit_is_not_written_but_is_released(lab, drive):
     assert drive(point).first(point) == PointFault(point, cause)
 
 
+@pytest.mark.slow
 def test_300_outputs_behind_one_address_are_all_written_a_few_at_a_time(lab, drive):
     device, driving = lab.device(1, valves(300)), drive()
     points = [output(device.address, name) for name in valves(300)]
@@ -117,6 +120,7 @@ def test_300_outputs_behind_one_address_are_all_written_a_few_at_a_time(lab, dri
     assert lab.most_busy <= AT_ONCE
 
 
+@pytest.mark.slow
 def test_300_outputs_of_an_unreachable_device_fail_together(lab, drive):
     device, driving = lab.device(1, {}), drive(timeout_s=SHORT_S)
     device.drops = lambda _request: True
@@ -129,6 +133,7 @@ def test_300_outputs_of_an_unreachable_device_fail_together(lab, drive):
     assert len(sent) == AT_ONCE
 
 
+@pytest.mark.slow
 def test_a_write_does_not_wait_for_polls(lab, drive):
     device = lab.device(1, thermometers(8) | valves(1), max_apdu=50)
     device.holds = is_multiple
@@ -137,6 +142,7 @@ def test_a_write_does_not_wait_for_polls(lab, drive):
     assert driving.write(output(device.address), 50).in_effect == 50
 
 
+@pytest.mark.slow
 def test_a_lost_write_is_sent_again(lab, drive):
     device, number = lab.device(1, valves(1)), count()
     device.drops = lambda request: is_write(request) and next(number) == 0
@@ -157,6 +163,7 @@ def test_of_writes_that_wait_only_the_newest_is_sent_and_each_is_answered(lab, d
     assert device.written() == [10, None]
 
 
+@pytest.mark.slow
 def test_closing_waits_for_no_device_and_answers_every_write(lab, drive):
     device, driving = lab.device(1, {}), drive(timeout_s=60)
     device.drops = lambda _request: True

@@ -15,6 +15,8 @@ from zonewatt_gateway.discovery import mqtt
 from zonewatt_gateway.discovery.found import Found, write_csv
 from zonewatt_workbench.cli import app
 
+pytestmark = pytest.mark.slow
+
 
 def discover(*arguments, env=None):
     command = ["discover", "--wait-s", "0.4", *arguments]

@@ -1,5 +1,7 @@
 """An unexpected error in a driver is logged and named, and the driver goes on."""
 
+import pytest
+
 from tests.gateway.field.driving import output, sensor
 from tests.gateway.field.lab import valves
 from tests.gateway.test_mqtt import POINTS, driver_on, written
@@ -33,6 +35,7 @@ def test_a_bacnet_output_is_written_again(lab, drive, monkeypatch, caplog):
     assert "a fault of ours" in caplog.text
 
 
+@pytest.mark.slow
 def test_an_mqtt_point_is_read_again(processes, mosquitto, monkeypatch, caplog):
     events = EventQueue()
     with driver_on(mosquitto.port, events) as points:

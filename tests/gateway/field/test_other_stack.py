@@ -30,6 +30,7 @@ def address(request, processes):
     assert ("multiple" in node.log.read_text()) == (request.param == "multiple")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_instance", [True, False])
 def test_its_points_are_read_written_and_released(drive, address, by_instance):
     device = 4321 if by_instance else address
@@ -53,6 +54,7 @@ def test_its_points_are_read_written_and_released(drive, address, by_instance):
         assert driving.write(point, None) == WriteResult(point, None, in_effect=released)
 
 
+@pytest.mark.slow
 def test_its_points_are_discovered(address):
     found = find_objects(Bacnet(address=f"127.0.0.1:{free_udp_port()}", ask=[address]), 0.4)
     assert {(each.device, each.device_name) for each in found} == {("4321", "node controller")}

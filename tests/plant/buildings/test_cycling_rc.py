@@ -85,6 +85,7 @@ def test_other_loads_follow_occupancy_and_solar_panels_export_at_noon():
     assert np.mean([loads.power_w(minute, ~YES) for minute in range(690, 750)]) < -4000
 
 
+@pytest.mark.slow
 def test_on_the_buildings_meter_the_cap_holds_and_the_bill_is_for_all_that_it_shows():
     shop = Shop(4, seed=2, building_meter=True, running_points=False)
     own = shop.simulate(0.8, strategy="uncontrolled")
@@ -95,6 +96,7 @@ def test_on_the_buildings_meter_the_cap_holds_and_the_bill_is_for_all_that_it_sh
     assert kpis.cost == pytest.approx(kpis.energy_kwh + sum(each.other_w for each in records) / 4000)
 
 
+@pytest.mark.slow
 def test_heat_pumps_recover_from_the_night_without_resistance_heat_which_their_own_schedule_calls():
     shop = Shop(3, mode="heating")
     with Intervals().watching() as own:
@@ -106,6 +108,7 @@ def test_heat_pumps_recover_from_the_night_without_resistance_heat_which_their_o
     assert max(kpis.comfort_index.values()) < 0.05
 
 
+@pytest.mark.slow
 def test_under_an_ample_cap_it_is_a_plain_schedule():
     shop = Shop(3, seed=2)
     own = shop.simulate(1, strategy="uncontrolled")
@@ -115,6 +118,7 @@ def test_under_an_ample_cap_it_is_a_plain_schedule():
     assert kpis.energy_kwh < 1.03 * own.energy_kwh
 
 
+@pytest.mark.slow
 def test_a_site_may_mix_every_kind_of_equipment():
     zones = [
         zone(kind, rank, 4000) for rank, kind in enumerate(("cycling", "modulating", "relay", "watts"), 1)
@@ -127,6 +131,7 @@ def test_a_site_may_mix_every_kind_of_equipment():
     assert kpis.comfort_index[2] < kpis.comfort_index[4] / 4
 
 
+@pytest.mark.slow
 def test_a_unit_that_does_both_heats_in_the_cold_and_cools_in_the_heat():
     data = Shop(2, staged=False).site_data(mode="both", horizon_steps=8)
     for each in data["zones"]:
@@ -142,6 +147,7 @@ def test_a_unit_that_does_both_heats_in_the_cold_and_cools_in_the_heat():
         assert max(kpis.comfort_index.values()) < 0.1
 
 
+@pytest.mark.slow
 def test_units_that_cycle_need_no_meter():
     shop = replace(Shop(4), staged=False)
     records = []
@@ -150,6 +156,7 @@ def test_units_that_cycle_need_no_meter():
     assert kpis.comfort_index[1] < kpis.comfort_index[3]
 
 
+@pytest.mark.slow
 def test_steps_csv_has_the_meter_in_each_of_a_steps_rows(tmp_path):
     data = Shop(2, building_meter=True).site_data(horizon_steps=4)
     done = run_zonewatt("simulate", write_site(tmp_path, **data), "--days", 0.05, "--out", tmp_path)

@@ -19,6 +19,8 @@ from zonewatt_plant.buildings.energyplus.weather_file import epw_text
 from zonewatt_plant.weather.series import Weather
 from zonewatt_workbench.simulation import Rig, simulate
 
+pytestmark = pytest.mark.slow
+
 ENERGYPLUS = Rig(plant="energyplus")
 
 

@@ -67,6 +67,7 @@ def own_meter_w(day, name):
     return np.array(joules[-24 * 60 :]) / 60
 
 
+@pytest.mark.slow
 def test_the_meter_is_energypluss_own_for_the_whole_building(day):
     assert day.metered_w.clip(min=0) == pytest.approx(
         own_meter_w(day, "ElectricityPurchased:Facility"), rel=0.005
@@ -76,12 +77,14 @@ def test_the_meter_is_energypluss_own_for_the_whole_building(day):
     assert (day.metered_w[night] > day.hvac_w[night] + 1000).all()
 
 
+@pytest.mark.slow
 def test_solar_panels_turn_the_meter_negative_but_not_the_hvac(day):
     noon = slice(11 * 60, 13 * 60)
     assert day.metered_w[noon].max() < -10_000
     assert day.hvac_w[noon].min() > 1000
 
 
+@pytest.mark.slow
 def test_a_unit_cycles_at_a_real_rate_around_the_models_own_set_point(day):
     hours = slice(9 * 60, 16 * 60)
     starts = np.diff(day.running[hours, 0].astype(int)) > 0
@@ -91,22 +94,26 @@ def test_a_unit_cycles_at_a_real_rate_around_the_models_own_set_point(day):
     assert day.temp_c[hours, 0].mean() == pytest.approx(24, abs=0.3)
 
 
+@pytest.mark.slow
 def test_each_start_shows_on_the_meter(day):
     starts = np.diff(day.running[:, 0].astype(int)) > 0
     assert np.median(np.diff(day.hvac_w)[starts]) == pytest.approx(2600, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_set_point_that_is_given_is_held_and_reported(day):
     assert (day.setpoint_c[16 * 60 :, 0] == GIVEN_C).all()
     assert day.temp_c[19 * 60 : 22 * 60, 0].mean() == pytest.approx(GIVEN_C, abs=0.4)
 
 
+@pytest.mark.slow
 def test_a_zone_without_on_off_modulates_and_gets_no_furniture(day):
     assert day.temp_c[9 * 60 : 16 * 60, 1] == pytest.approx(24, abs=0.1)
     assert not day.running[:, 1].any()
     assert re.findall(r"zonewatt furniture (\w+)", (day.kept / "in.idf").read_text()) == ["Core_ZN"]
 
 
+@pytest.mark.slow
 def test_a_heat_pumps_backup_runs_only_when_the_room_is_far_short(tmp_path):
     zones = [CORE | {"id": f"Perimeter_ZN_{number}"} for number in range(1, 5)]
     # Below -12.2 °C, as on this night, the model's compressors are locked out and only the backup heats.
@@ -124,6 +131,7 @@ def test_a_heat_pumps_backup_runs_only_when_the_room_is_far_short(tmp_path):
     assert night.temp_c[4 * 60 :] == pytest.approx(20 - 1.5, abs=0.4)
 
 
+@pytest.mark.slow
 def test_a_zone_whose_thermostat_has_no_cooling_set_point_cannot_cycle(tmp_path):
     zones = [CORE | {"id": "Zone3_Bulk_Storage"}]
     site = load_site(office_site(tmp_path, building={"model": "ASHRAE901_Warehouse"}, zones=zones))

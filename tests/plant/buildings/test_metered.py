@@ -25,6 +25,7 @@ def metered(max_power_w=6000, **changes):
     return Site.model_validate(data | changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rig", "most"),
     [
@@ -42,6 +43,7 @@ def test_a_site_with_a_meter_is_simulated_through_thermostats_and_holds_its_cap(
     assert 1 <= kpis.writes_per_hour <= 8
 
 
+@pytest.mark.slow
 def test_a_room_whose_equipment_fell_short_is_not_overcooled_afterwards():
     meters = []
     simulate(metered(max_power_w=3500, cap_w=50_000), 1.25, on_step=meters.append)
@@ -51,10 +53,12 @@ def test_a_room_whose_equipment_fell_short_is_not_overcooled_afterwards():
     assert temps_c[-1] == pytest.approx(23.9, abs=0.05)
 
 
+@pytest.mark.slow
 def test_with_the_guard_off_the_limiter_sheds_nothing():
     assert simulate(metered(guard=False), 1).cap_overshoot > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step_s", "interval_s"), [(300, 60), (600, 120), (3600, 300)])
 def test_any_step_has_a_setpoint_interval_that_divides_it(step_s, interval_s):
     site = metered(step_s=step_s)
@@ -62,6 +66,7 @@ def test_any_step_has_a_setpoint_interval_that_divides_it(step_s, interval_s):
     assert simulate(site, 0.75).cap_overshoot < 0.02
 
 
+@pytest.mark.slow
 def test_rooms_stop_storing_once_the_meter_shows_that_the_cap_is_ample():
     def night_setpoints_c(cap_w):
         meters, schedules = [], {"always": [{"from": "08:00", "to": "20:00", "low_c": 22, "high_c": 24}]}
@@ -72,6 +77,7 @@ def test_rooms_stop_storing_once_the_meter_shows_that_the_cap_is_ample():
     assert night_setpoints_c(5000).min() < 30
 
 
+@pytest.mark.slow
 def test_a_restarted_plant_goes_on_with_its_building_and_what_it_had_learned():
     site, saved = metered(), []
     with open_simulation(site) as simulation:
@@ -95,6 +101,7 @@ def test_what_needs_thermostats_is_refused_on_a_site_without():
         simulate(make_site(), 1, Rig(noise=IMPERFECT))
 
 
+@pytest.mark.slow
 @needs_energyplus
 def test_an_override_acts_on_an_imported_model_whose_other_zones_run_by_themselves(tmp_path):
     with open_simulation(load_site(office_site(tmp_path, cap_w=10_500))) as simulation:
@@ -106,6 +113,7 @@ def test_an_override_acts_on_an_imported_model_whose_other_zones_run_by_themselv
     assert max(before.power_w.sum(), after.power_w.sum()) <= 10_500
 
 
+@pytest.mark.slow
 @needs_energyplus
 @pytest.mark.parametrize(("mode", "low_c"), [("cooling", 16), ("heating", 27)])
 def test_a_set_point_past_the_models_other_one_pushes_that_along(tmp_path, mode, low_c):
@@ -116,6 +124,7 @@ def test_a_set_point_past_the_models_other_one_pushes_that_along(tmp_path, mode,
     assert np.abs(meters[-1].temp_c - 22.5).min() > 1.5  # past 21 and 24 °C
 
 
+@pytest.mark.slow
 @needs_energyplus
 @pytest.mark.parametrize("timezone", ["America/Phoenix", "America/Denver"])
 def test_the_models_schedules_follow_the_sites_clock_and_know_no_holiday(tmp_path, timezone):
@@ -125,6 +134,7 @@ def test_the_models_schedules_follow_the_sites_clock_and_know_no_holiday(tmp_pat
     assert next(f"{meter.time:%H:%M}" for meter in meters if meter.setpoint_c[0] == 24) == "06:00"
 
 
+@pytest.mark.slow
 @needs_energyplus
 def test_an_endless_run_starts_energyplus_again_when_its_period_ends(tmp_path, monkeypatch):
     monkeypatch.setattr(building, "DAYS_A_RUN", 0.5)
@@ -134,6 +144,7 @@ def test_an_endless_run_starts_energyplus_again_when_its_period_ends(tmp_path, m
     assert drawn_w[0] == pytest.approx(drawn_w[1], rel=1e-3)
 
 
+@pytest.mark.slow
 @needs_energyplus
 def test_a_zone_that_the_model_lacks_is_named(tmp_path):
     site = load_site(office_site(tmp_path, zones=[{"id": "Core", "priority": 1, "schedule": "open"}]))
@@ -141,6 +152,7 @@ def test_a_zone_that_the_model_lacks_is_named(tmp_path):
         check_plant(site)
 
 
+@pytest.mark.slow
 @needs_energyplus
 def test_a_file_that_the_model_reads_is_found_beside_it(tmp_path):
     (tmp_path / "hours.csv").write_text("1\n" * 8760)

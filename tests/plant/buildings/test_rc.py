@@ -62,6 +62,7 @@ def test_a_misbuilt_building_differs_but_still_conserves_heat():
     assert np.abs(built / drawn - 1).max() > 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [{"sensor_k": 0.1}, {"forecast_k": 1.5}, {"model": 0.2}])
 def test_noise_is_seeded_and_priority_1_stays_comfortable_under_it(error):
     site = load_site("three-zone")

@@ -35,6 +35,7 @@ def quarters_kw(site, count=96):
     return [loads.power_w(quarter * 900 // site.control_interval_s) / 1000 for quarter in range(count)]
 
 
+@pytest.mark.slow
 def test_the_simulated_meter_is_the_export_and_the_zones_together(site_with):
     meters = []
     simulate(site_with(), days=0.125, on_step=meters.append)
@@ -59,6 +60,7 @@ def test_a_short_gap_is_bridged_and_a_day_with_a_long_one_does_not_serve(site_wi
         RecordedLoads(site_with("\n".join(lines[:50])))
 
 
+@pytest.mark.slow
 def test_a_doubt_is_settled_by_a_line_of_the_site_file(site_with):
     text = EXPORT.replace("kWh", "Usage")
     with pytest.raises(InputError, match="put one of these under `simulation`") as refusal:
@@ -77,6 +79,7 @@ def test_it_stands_in_the_place_of_the_drawn_loads(site_with):
         site_with(other_loads_w_per_m2=5)
 
 
+@pytest.mark.slow
 def test_check_says_what_it_read_and_warns_of_counting_twice(site_with, tmp_path):
     site_with(start="2026-07-18")
     result = run_zonewatt("check", tmp_path / "site.yaml")

@@ -28,6 +28,7 @@ def as_epjson(folder, text):
     return idfkit.write_epjson(idfkit.parse_idf(folder / "plain.idf", encoding="utf-8"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "warnings"),
     [
@@ -46,6 +47,7 @@ def test_only_another_version_is_warned_of(tmp_path, line, warnings):
     assert source.text() == source_of(tmp_path, text).text()
 
 
+@pytest.mark.slow
 def test_a_value_goes_to_the_field_of_its_name_and_not_to_that_of_its_place(tmp_path):
     """22.2 put a second fan power before the nodes, and 23.2 a curve after the crankcase heater."""
     coil = "Coil:Cooling:DX:SingleSpeed,Coil,,9000,0.75,3.2,0.5,700,In,Out,A,B,C,D,E,,,,,,,,,,,120,7;"
@@ -58,6 +60,7 @@ def test_a_value_goes_to_the_field_of_its_name_and_not_to_that_of_its_place(tmp_
     assert "read by their names in: Coil:Cooling:DX:SingleSpeed." in source.warnings[0]
 
 
+@pytest.mark.slow
 def test_surfaces_and_repeated_fields_of_an_old_layout_are_read_as_the_new(tmp_path):
     new = model_text(heated_hut()).replace(
         "Study heater,1,1;", "Study heater,1,1,,,Fan:ZoneExhaust,Vent,2,2;"
@@ -66,12 +69,14 @@ def test_surfaces_and_repeated_fields_of_an_old_layout_are_read_as_the_new(tmp_p
     assert source_of(tmp_path, old).text() == source_of(tmp_path, new).text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", ["7.2", "9.4", "22.1", "23.2"])
 def test_a_model_with_only_its_version_line_changed_keeps_its_fields(tmp_path, version):
     relabelled = office_text().replace("Version,25.2", f"Version,{version}")
     assert source_of(tmp_path, relabelled).text() == source_of(tmp_path, office_text()).text()
 
 
+@pytest.mark.slow
 def test_a_value_with_no_field_left_is_named_and_an_old_default_gives_way_to_the_new(tmp_path):
     exchanger = "HeatExchanger:AirToAir:SensibleAndLatent,Wheel,,1,0.7,0.6,0.75,,0.7,0.6,,,A,B,C,D;"
     people = "People,Readers,Study,Twenty,People,2,,,0.3,,Twenty,,,ZoneAveraged;"
@@ -81,6 +86,7 @@ def test_a_value_with_no_field_left_is_named_and_an_old_default_gives_way_to_the
     assert "ZoneAveraged" not in source.text()
 
 
+@pytest.mark.slow
 def test_an_epjson_field_is_found_under_its_old_name(tmp_path):
     model = json.loads(as_epjson(tmp_path, model_text(heated_hut())))
     model["Version"] = {"Version 1": {"version_identifier": "9.4"}}
@@ -90,6 +96,7 @@ def test_an_epjson_field_is_found_under_its_old_name(tmp_path):
     assert written["Lights"] == {"Lamp": lamp}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("version", "advice"), [("9.1", "IDFVersionUpdater."), ("26.1", "takes a model back.")]
 )
@@ -101,6 +108,7 @@ def test_the_updater_is_named_only_for_an_older_model(tmp_path, version, advice)
     assert str(refusal.value).endswith(advice)
 
 
+@pytest.mark.slow
 def test_templates_are_expanded_from_idf_and_from_epjson(tmp_path):
     text = model_text(hut("Study"), TEMPLATES)
     for source in (source_of(tmp_path, text), source_of(tmp_path, as_epjson(tmp_path, text), "m.epJSON")):
@@ -109,6 +117,7 @@ def test_templates_are_expanded_from_idf_and_from_epjson(tmp_path):
         assert source.file_name == "in.idf"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("addition", "cause"),
     [
@@ -126,6 +135,7 @@ def test_a_model_that_cannot_be_read_gets_its_cause(tmp_path, addition, cause):
         source_of(tmp_path, model_text(hut("Study"), addition))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["idf", "epJSON"])
 @pytest.mark.parametrize(
     "saved",
@@ -146,6 +156,7 @@ def test_a_pasted_model_is_the_same_model(tmp_path, suffix, saved):
     )
 
 
+@pytest.mark.slow
 def test_a_name_in_json_escapes_is_the_same_name(tmp_path):
     text = json.dumps(json.loads(as_epjson(tmp_path, model_text(heated_hut("Café")))))
     decomposed = text.replace(r"Caf\u00e9", r"Cafe\u0301", 1)
@@ -153,6 +164,7 @@ def test_a_name_in_json_escapes_is_the_same_name(tmp_path):
     assert source_of(tmp_path, decomposed, "m.epJSON").text() == source_of(tmp_path, text, "m.epJSON").text()
 
 
+@pytest.mark.slow
 def test_a_missing_file_is_read_once_it_is_put_where_the_refusal_says(tmp_path):
     text = model_text(heated_hut(), r"Schedule:File,Use,,C:\Users\me\use.csv,1,0;")
     with pytest.raises(InputError, match=r"use\.csv, which is missing") as refusal:

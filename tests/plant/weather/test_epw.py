@@ -56,6 +56,7 @@ def test_a_broken_file_is_refused_with_its_line(tmp_path, rows, fault):
         read_epw(write_epw(tmp_path, rows))
 
 
+@pytest.mark.slow
 def test_a_bad_weather_file_exits_with_2_and_names_file_line_and_cause(tmp_path):
     write_epw(tmp_path, spoilt("temp_c", 99.9, slice(5, 30)))
     result = run_zonewatt("simulate", "three-zone", "--weather", "city.epw", cwd=tmp_path)

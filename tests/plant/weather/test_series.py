@@ -30,6 +30,7 @@ def at_noon(site, days, weather=None):
     return (weather or Weather(site)).at(seconds)[:, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "days", "start", "served"),
     [
@@ -80,6 +81,7 @@ def test_the_built_in_week_has_its_daily_sun_from_east_to_west(mode):
     assert days[1, :, EAST].argmax() < 48 < days[1, :, WEST].argmax()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_file_has_its_days_and_its_sun_in_place_and_runs_across_new_year(name, caplog):
     path, (timezone, noon_h) = public_data(f"weather/{name}"), PUBLIC[name]

@@ -16,6 +16,8 @@ from zonewatt_workbench.runs.comparison import compare_strategies
 from zonewatt_workbench.runs.sweep import sweep_caps
 from zonewatt_workbench.simulation import Rig, simulate
 
+pytestmark = pytest.mark.slow
+
 TARIFF = {"currency": "USD", "demand_charge": 18, "periods": [{"from": "00:00", "to": "24:00", "price": 1}]}
 SHAVING = {"tariff": TARIFF, "peak_shaving": True, "cap_w": None, "horizon_steps": 8}
 #: Three hours, of which a month has 240.

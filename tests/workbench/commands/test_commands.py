@@ -6,6 +6,8 @@ import pytest
 from tests.support.processes import run_zonewatt
 from zonewatt.kpis import Kpis
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_new_site_passes_its_check_and_is_never_overwritten(tmp_path):
     assert run_zonewatt("init", cwd=tmp_path).returncode == 0

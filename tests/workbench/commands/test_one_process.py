@@ -11,6 +11,8 @@ from tests.gateway.thermostats import output
 from tests.support.processes import free_port, run_zonewatt, wait_for
 from tests.support.sites import write_site
 
+pytestmark = pytest.mark.slow
+
 HOME_ASSISTANT = {"gateway": {"home_assistant": {"url": "http://127.0.0.1:8123"}}}
 
 

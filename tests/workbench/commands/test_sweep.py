@@ -1,10 +1,14 @@
 import json
 
+import pytest
+
 from tests.support.cycling_shop import cycling_shop
 from tests.support.processes import run_zonewatt
 from tests.support.sites import write_site
 from zonewatt_workbench.runs.sweep import sweep_caps
 from zonewatt_workbench.simulation import Rig
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_sweep_finds_each_prioritys_lowest_cap_and_says_what_it_saves(tmp_path):

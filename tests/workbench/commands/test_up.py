@@ -12,6 +12,8 @@ from tests.support.processes import free_port, run_zonewatt, wait_for
 from zonewatt.site import load_site
 from zonewatt_workbench.simulation import simulate
 
+pytestmark = pytest.mark.slow
+
 ANY_PORTS = ("--http-port", 0, "--mqtt-port", 0)
 
 

@@ -8,6 +8,8 @@ import pytest
 from tests.support.processes import run_zonewatt, wait_for
 from tests.support.sites import site_data, write_site
 
+pytestmark = pytest.mark.slow
+
 
 class Building:
     """One cold room, whose heater takes watts over MQTT."""

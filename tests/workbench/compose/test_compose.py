@@ -35,6 +35,7 @@ def services(folder):
     return YAML(typ="safe").load(folder / "compose.yaml")["services"]
 
 
+@pytest.mark.slow
 def test_the_checked_in_files_are_its_output(tmp_path):
     compose(tmp_path, "tower", "--out", "elsewhere")
     shutil.copytree(next(tmp_path.glob("elsewhere/deploy/source-*")), tmp_path, dirs_exist_ok=True)
@@ -43,6 +44,7 @@ def test_the_checked_in_files_are_its_output(tmp_path):
         assert (tmp_path / file).read_text() == (ROOT / file).read_text(), f"run `zonewatt compose {site}`"
 
 
+@pytest.mark.slow
 def test_outside_the_checkout_it_copies_every_build_file(tmp_path):
     compose(tmp_path, "three-zone")
     wanted = [ROOT / "Dockerfile", *ROOT.glob("services/images/*"), *ROOT.glob("services/mosquitto/*")]
@@ -51,6 +53,7 @@ def test_outside_the_checkout_it_copies_every_build_file(tmp_path):
     assert services(tmp_path)["plant-sim"]["build"]["args"] == {"COMMAND": "plant"}
 
 
+@pytest.mark.slow
 def test_an_edited_file_is_left_alone_unless_forced(tmp_path):
     file = tmp_path / "compose.yaml"
     compose(tmp_path, "three-zone")
@@ -63,6 +66,7 @@ def test_an_edited_file_is_left_alone_unless_forced(tmp_path):
     assert "# mine" not in file.read_text()
 
 
+@pytest.mark.slow
 def test_secrets_are_kept_private_and_out_of_git(tmp_path):
     folder = tmp_path / "deploy/three-zone/secrets"
     compose(tmp_path, "three-zone", "--secure")
@@ -84,6 +88,7 @@ def test_secrets_are_kept_private_and_out_of_git(tmp_path):
     assert "bms: empty" in compose(tmp_path, "three-zone", "--secure", code=2)
 
 
+@pytest.mark.slow
 def test_a_large_site_is_packed(tmp_path):
     zones = [{"id": f"{number:04}", "priority": 1, "schedule": "always"} for number in range(1001)]
     compose(tmp_path, write_site(tmp_path, zones=zones), "--zones-per-container", 50)
@@ -99,6 +104,7 @@ def wired(topic="rooms/a", **gateway):
     return {"priorities": (1,), "zone": {"points": points}, "gateway": gateway}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("broker", "ports"), [(None, 2), ("mqtt://192.0.2.1", 1)])
 def test_the_gateway_takes_the_plants_place(tmp_path, broker, ports):
     compose(tmp_path, write_site(tmp_path, **wired(broker=broker)))
@@ -107,6 +113,7 @@ def test_the_gateway_takes_the_plants_place(tmp_path, broker, ports):
     assert services(tmp_path)["gateway"]["environment"]["ZONEWATT_LIVE"] == "${ZONEWATT_LIVE:-false}"
 
 
+@pytest.mark.slow
 def test_broker_variables_left_in_the_shell_change_nothing(tmp_path):
     compose(tmp_path, "three-zone")
     before = contents(tmp_path)
@@ -120,6 +127,7 @@ def test_broker_variables_left_in_the_shell_change_nothing(tmp_path):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_on_your_own_broker_the_password_is_given_once_and_kept_in_a_secret(tmp_path):
     flags = ["three-zone", "--broker", "mqtt://192.0.2.1", "--mqtt-username", "me"]
     folder = tmp_path / "deploy/three-zone/secrets"
@@ -143,6 +151,7 @@ def test_on_your_own_broker_the_password_is_given_once_and_kept_in_a_secret(tmp_
     assert services(tmp_path)["allocator"]["secrets"] == ["mqtt-password", "api-token"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("host", "on_host"),
     [("localhost", {"allocator", "gateway", "zone-a"}), ("host.docker.internal", {"gateway"})],

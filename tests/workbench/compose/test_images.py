@@ -10,6 +10,8 @@ from packaging.utils import canonicalize_name
 
 from tests.support.sites import ROOT
 
+pytestmark = pytest.mark.slow
+
 MODULES = {
     "zone": "zonewatt_zone.service, zonewatt_zone.solvers.fast, zonewatt_zone.solvers.plain",
     "allocator": "zonewatt_allocator.service",
@@ -43,4 +45,4 @@ def test_a_service_starts_with_its_images_libraries(service):
     script = f"import sys; sys.modules |= dict.fromkeys({absent}); import zonewatt_workbench.cli, {MODULES[service]}"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert ("plotly" in absent) == (service != "plant")
+    assert ("plotly" in absent) == (service in ("zone", "gateway", "feeds"))

@@ -17,6 +17,7 @@ def stack(folder, *flags, **more):
     return said, YAML(typ="safe").load(folder / "stack.test.yaml")
 
 
+@pytest.mark.slow
 def test_it_is_secure_and_only_the_zones_may_move(tmp_path):
     write_site(tmp_path, **wired(bacnet={"address": "127.0.0.1/32"}))
     _, written = stack(tmp_path, "--registry", "images.example:5000/team/")
@@ -36,6 +37,7 @@ def test_it_is_secure_and_only_the_zones_may_move(tmp_path):
     assert "written with --swarm" in compose(tmp_path, "site.yaml", "--out", "stack.test.yaml", code=2)
 
 
+@pytest.mark.slow
 def test_large_files_travel_in_parts_and_the_site_loads_from_them(tmp_path, monkeypatch):
     rooms, draw = tmp_path / "elsewhere" / "rooms.csv", random.Random(0)
     rooms.parent.mkdir()
@@ -55,6 +57,7 @@ def test_large_files_travel_in_parts_and_the_site_loads_from_them(tmp_path, monk
     assert load_site(zone["environment"]["ZONEWATT_SITE"].replace("/tmp/site", str(root), 1)) == site
 
 
+@pytest.mark.slow
 def test_only_what_has_changed_gets_a_new_name(tmp_path):
     write_site(tmp_path)
     (_, first), before = stack(tmp_path), contents(tmp_path)
@@ -64,6 +67,7 @@ def test_only_what_has_changed_gets_a_new_name(tmp_path):
     assert second["secrets"] == first["secrets"] and second["configs"] != first["configs"]
 
 
+@pytest.mark.slow
 def test_a_feeds_key_becomes_a_secret_and_is_given_once(tmp_path):
     write_site(
         tmp_path, location={"latitude": 1, "longitude": 1}, feeds={"weather": {"source": "open-meteo"}}

@@ -70,6 +70,7 @@ def test_a_time_column_needs_no_name(tmp_path):
     assert_is_clean(read_log(write_log(tmp_path, columns), LAYOUT))
 
 
+@pytest.mark.slow
 def test_a_log_may_have_a_row_for_each_change_of_each_sensor(tmp_path):
     rows = [
         (f"sensor.{name}", CLEAN[name][row], f"{CLEAN['time'][row]:%FT%T}.000Z")
@@ -102,6 +103,7 @@ def test_energyplus_gives_no_year_and_stamps_each_step_at_its_end(tmp_path):
     assert trend.seconds[0] == START_S
 
 
+@pytest.mark.slow
 def test_a_long_legend_above_the_header_names_points_and_their_units(tmp_path):
     legend = [f"Point_{n}:,AHU.{n},,5 minutes" for n in range(3, 300)]
     above = ["Point_1:,Room 4,,5 minutes", "Point_2:,Heater 4,kW,5 minutes", *legend, ""]

@@ -17,6 +17,8 @@ from zonewatt_plant.weather.series import Weather
 from zonewatt_workbench.cli import app
 from zonewatt_workbench.simulation import Rig, simulate
 
+pytestmark = pytest.mark.slow
+
 COLUMNS = "--temp room --outdoor outdoor --power power --solar sun"
 ROOM = f"{COLUMNS} --mode heating"
 

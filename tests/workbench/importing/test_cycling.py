@@ -34,6 +34,7 @@ def sized(coil, quantity, value):
     return f" Component Sizing Information, {coil.obj_type}, {coil.name.upper()}, {quantity}, {value}\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "reasons"),
     [
@@ -50,12 +51,14 @@ def test_only_single_zone_units_with_a_compressor_cycle(model, reasons):
     assert reasons_in(Source(Path(model))) == reasons
 
 
+@pytest.mark.slow
 def test_a_one_zone_loop_that_ignores_the_thermostat_does_not_cycle():
     source = Source(Path("RefBldgSmallOffice"))
     source.document.removeidfobject(source.objects("SetpointManager:SingleZone:Reheat")[0])
     assert reasons_in(source) == {None: 4, "their air comes from a central system": 1}
 
 
+@pytest.mark.slow
 def test_a_furnace_is_rated_by_its_fuel_and_is_not_capped():
     unit = unit_in(Source(Path("RefBldgSmallOffice")), "Core_ZN")
     report = sized(unit.compressors[0], "Design Size Gross Rated Total Cooling Capacity [W]", 11_000)
@@ -68,6 +71,7 @@ def test_a_furnace_is_rated_by_its_fuel_and_is_not_capped():
     ]
 
 
+@pytest.mark.slow
 def test_a_heat_pump_is_rated_without_its_backup_resistance():
     source = Source(Path("ASHRAE901_ApartmentHighRise"))
     unit = unit_in(source, next(iter(source.thermostats().values())).zone)
@@ -79,11 +83,13 @@ def test_a_heat_pump_is_rated_without_its_backup_resistance():
     assert heating == ["heating_max_power_w: 2000", "heating_cop: 3"]
 
 
+@pytest.mark.slow
 def test_a_compressor_with_two_speeds_is_rated_at_the_higher():
     unit = unit_in(Source(Path("ASHRAE901_RetailStripmall")), "LGstore1")
     assert Ratings("").input_w(unit.compressors) == pytest.approx(31_690 / 3.7988, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_cap_is_90_percent_of_the_written_sites_own_peak_on_the_buildings_meter(tmp_path):
     options = ("--weather", "Miami", "--cycling", "--cap-covers", "building")
     result = run_zonewatt("import", RESTAURANT, *options, cwd=tmp_path)
@@ -96,6 +102,7 @@ def test_the_cap_is_90_percent_of_the_written_sites_own_peak_on_the_buildings_me
     assert sum(zone.max_power_w for zone in site.zones) == pytest.approx(peak.controllable_w, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_model_with_no_single_zone_unit_says_so_on_the_terminal_and_in_the_file(tmp_path):
     result = run_zonewatt("import", "RefBldgMediumOffice", "--weather", "Miami", "--cycling", cwd=tmp_path)
     text = (tmp_path / "site.yaml").read_text()

@@ -22,6 +22,7 @@ def imported(folder, model=OFFICE, *options, weather="Phoenix"):
     )
 
 
+@pytest.mark.slow
 @needs_energyplus
 def test_a_bundled_model_imports_and_compares_and_our_figures_are_energypluss_own(tmp_path):
     result = imported(tmp_path, OFFICE, "--start", "2026-08-03")
@@ -63,6 +64,7 @@ def test_a_bundled_model_imports_and_compares_and_our_figures_are_energypluss_ow
     assert "Chicago Ann" not in (out / "energyplus/in.idf").read_text().title()
 
 
+@pytest.mark.slow
 @needs_energyplus
 def test_a_users_epjson_with_odd_names_imports_for_a_winter_week_and_is_left_unchanged(tmp_path):
     import idfkit
@@ -83,6 +85,7 @@ def test_a_users_epjson_with_odd_names_imports_for_a_winter_week_and_is_left_unc
     assert list(model.parent.iterdir()) == [model]
 
 
+@pytest.mark.slow
 @needs_energyplus
 @pytest.mark.parametrize(
     ("edit", "cause"),
@@ -114,6 +117,7 @@ def test_a_model_that_energyplus_refuses_gets_its_cause_in_a_line_or_two(tmp_pat
     assert [path.name for path in tmp_path.iterdir()] == ["bad.idf"]
 
 
+@pytest.mark.slow
 @needs_energyplus
 @pytest.mark.parametrize(
     ("model", "weather", "cause"),
@@ -131,6 +135,7 @@ def test_a_name_that_finds_no_one_file_is_refused_with_the_choices(tmp_path, mod
     assert cause in result.stderr
 
 
+@pytest.mark.slow
 def test_an_existing_site_file_is_never_replaced(tmp_path):
     Path(tmp_path, "sites").mkdir()
     Path(tmp_path, "sites/office.yaml").write_text("mine")

@@ -57,6 +57,7 @@ def plain(tmp_path_factory):
     return site
 
 
+@pytest.mark.slow
 def test_a_model_of_another_version_gives_the_same_site_with_a_warning(tmp_path, plain):
     old = model_text(heated_hut(), version="9.4").replace(",,Outdoors", ",Outdoors")
     (tmp_path / "old.idf").write_text(old)
@@ -66,6 +67,7 @@ def test_a_model_of_another_version_gives_the_same_site_with_a_warning(tmp_path,
     assert load_site(tmp_path / "site.yaml").cap_w == plain.cap_w
 
 
+@pytest.mark.slow
 def test_a_template_gives_the_site_of_the_equipment_that_it_stands_for_and_it_simulates(tmp_path, plain):
     templates = (
         "HVACTemplate:Thermostat,Dial,,20,,30;\nHVACTemplate:Zone:BaseboardHeat,Study,Dial,,Electric,,2500;"
@@ -78,6 +80,7 @@ def test_a_template_gives_the_site_of_the_equipment_that_it_stands_for_and_it_si
     assert sorted(path.name for path in tmp_path.iterdir()) == ["model.idf", "site.yaml"]
 
 
+@pytest.mark.slow
 def test_a_radiant_floor_with_its_own_set_point_is_left_out_for_that_reason(tmp_path):
     fields = ",Den,Den floor,HeatingDesignCapacity,2000,,,MeanAirTemperature,HalfFlowPower,1,Floor dial"
     floor = equipped("Den", "ZoneHVAC:LowTemperatureRadiant:Electric", fields)
@@ -89,6 +92,7 @@ def test_a_radiant_floor_with_its_own_set_point_is_left_out_for_that_reason(tmp_
     ]
 
 
+@pytest.mark.slow
 def test_a_zone_whose_set_point_a_program_overrules_is_left_out(tmp_path):
     program = (
         "EnergyManagementSystem:Actuator,Dial,Den,Zone Temperature Control,Heating Setpoint;"
@@ -102,6 +106,7 @@ def test_a_zone_whose_set_point_a_program_overrules_is_left_out(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_zone_on_a_unit_that_another_zones_thermostat_runs_is_left_out(tmp_path):
     system = (
         "HVACTemplate:Thermostat,Dial,,20,,27;"
@@ -114,6 +119,7 @@ def test_a_zone_on_a_unit_that_another_zones_thermostat_runs_is_left_out(tmp_pat
     assert lines[1].endswith("from a system that did not answer their heating set point in that week: Den.")
 
 
+@pytest.mark.slow
 def test_a_thermostat_with_a_cutout_difference_can_be_controlled(tmp_path, plain, caplog):
     text = model_text(heated_hut()).replace("Study set point;", "Study set point,,,,,,,1.5;")
     site, _ = imported(tmp_path, text)
@@ -121,6 +127,7 @@ def test_a_thermostat_with_a_cutout_difference_can_be_controlled(tmp_path, plain
     assert "without their cutout difference" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_model_made_for_another_simulator_runs_on_its_initial_values(tmp_path, caplog):
     interface = (
         "ScheduleTypeLimits,Any;ExternalInterface,FunctionalMockupUnitExport;"
@@ -131,6 +138,7 @@ def test_a_model_made_for_another_simulator_runs_on_its_initial_values(tmp_path,
     assert "ExternalInterface is not connected" in caplog.text
 
 
+@pytest.mark.slow
 def test_what_needs_a_years_weather_or_names_a_run_period_still_runs(tmp_path):
     slab = hut("Study").replace("Floor,Panel,Study,,Outdoors,", "Floor,Panel,Study,,Foundation,Slab")
     ground = "Foundation:Kiva,Slab;SurfaceProperty:ExposedFoundationPerimeter,Study floor,TotalExposedPerimeter,14;"
@@ -145,6 +153,7 @@ def test_what_needs_a_years_weather_or_names_a_run_period_still_runs(tmp_path):
     assert ids_of(site) == ["Study"]
 
 
+@pytest.mark.slow
 def test_each_schedule_that_the_site_does_not_keep_is_named(tmp_path):
     schedules = (
         "Schedule:Compact,Three levels,,Through: 12/31,For: AllDays,"
@@ -176,6 +185,7 @@ def test_each_schedule_that_the_site_does_not_keep_is_named(tmp_path):
     assert [period.low_c for period in site.schedules[site.zone("Lab").schedule]] == [20]
 
 
+@pytest.mark.slow
 def test_an_error_that_energyplus_puts_off_to_the_end_of_the_run_is_a_refusal(tmp_path):
     (tmp_path / "templates.idf").write_text(
         model_text(
@@ -192,6 +202,7 @@ def test_an_error_that_energyplus_puts_off_to_the_end_of_the_run_is_a_refusal(tm
         imported(tmp_path, source.text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
@@ -211,6 +222,7 @@ def test_the_flags_that_a_refusal_suggests_import_the_model(tmp_path, flags, cau
     assert (ids_of(site), site.mode, band_of(site)[0]) == (["Study"], "heating", 8)
 
 
+@pytest.mark.slow
 def test_no_flag_is_suggested_where_none_would_help(tmp_path):
     ideal = "HVACTemplate:Thermostat,Dial,,20,,27;HVACTemplate:Zone:IdealLoadsAirSystem,Study,Dial;"
     with pytest.raises(InputError, match=r"it has ZoneHVAC:IdealLoadsAirSystem\.$"):

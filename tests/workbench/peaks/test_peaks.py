@@ -55,6 +55,7 @@ TWO_MONTHS = flat(
 )
 
 
+@pytest.mark.slow
 def test_each_local_month_has_its_peak_its_start_and_its_cost(peaks):
     rows = peaks(TWO_MONTHS, in_kw(TWO_MONTHS), "--demand-charge 18")
     assert [list(row.values())[:4] for row in rows] == [
@@ -69,6 +70,7 @@ def test_each_local_month_has_its_peak_its_start_and_its_cost(peaks):
     assert "promise no saving" in peaks.said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tariff", "peak_w", "costs"),
     [
@@ -95,6 +97,7 @@ def test_the_peaks_are_priced_as_the_tariff_says(peaks, tmp_path, tariff, peak_w
     assert column(rows, "demand_cost") == costs
 
 
+@pytest.mark.slow
 def test_short_readings_are_taken_over_the_clocks_quarters_and_export_is_no_import(peaks):
     spikes = {"2026-07-13T10:10+02:00": 40, "2026-07-13T10:15+02:00": 46, "2026-07-13T10:20+02:00": -30}
     day = flat(Day(minutes=5), **spikes)
@@ -102,6 +105,7 @@ def test_short_readings_are_taken_over_the_clocks_quarters_and_export_is_no_impo
     assert (row["peak_w"], row["start"], row["window_s"]) == ("20000", "2026-07-13T10:00:00+02:00", "900")
 
 
+@pytest.mark.slow
 def test_readings_longer_than_the_tariffs_window_keep_their_own_and_say_so(peaks, tmp_path, caplog):
     day = flat(Day(minutes=60), **{"2026-07-13T10:00+02:00": 40})
     write_site(tmp_path, tariff={"demand_window_s": 900, "demand_charge": 2})
@@ -131,6 +135,7 @@ def write_outdoor(folder, day, values, heading="temp (°C)"):
     (folder / "outdoor.csv").write_text("\n".join([f"time,{heading},humidity (%)", *rows]), encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cooling_kw_per_k", "heating_kw_per_k"), [(1.5, 0.8), (1.5, 0), (0, 0)])
 def test_the_weathers_part_of_each_peak_is_found(peaks, tmp_path, cooling_kw_per_k, heating_kw_per_k):
     day, outdoor_c, weather_kw = weathered(cooling_kw_per_k, heating_kw_per_k)
@@ -141,6 +146,7 @@ def test_the_weathers_part_of_each_peak_is_found(peaks, tmp_path, cooling_kw_per
     assert ("do not measurably follow the weather" in peaks.said) == (cooling_kw_per_k == 0)
 
 
+@pytest.mark.slow
 def test_a_few_days_do_not_show_the_weathers_part(peaks, tmp_path, caplog):
     day = flat(Day(zone="Asia/Shanghai"), **{"2026-07-13T10:00+08:00": 40})
     write_epw(tmp_path, epw_rows("2001-07-01", 30))
@@ -229,6 +235,7 @@ def assert_has_the_peak(rows, day):
     assert datetime.fromisoformat(row["start"]) == day.starts[day.values.argmax()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("day", "text", "cause", "count", "right"), DOUBTS.values(), ids=DOUBTS)
 def test_a_doubt_offers_options_of_which_one_is_right(peaks, day, text, cause, count, right):
     with pytest.raises(InputError, match=cause) as refusal:
@@ -238,6 +245,7 @@ def test_a_doubt_offers_options_of_which_one_is_right(peaks, day, text, cause, c
     assert_has_the_peak(peaks(day, text, lines[right]), day)
 
 
+@pytest.mark.slow
 def test_a_warning_of_the_clock_offers_options_that_settle_it(peaks, caplog):
     peaks(AUTUMN, text := "time,kW\n" + AUTUMN.rows("{s:%F %R},{x}"))
     assert_has_the_peak(peaks(AUTUMN, text, suggested(caplog.text)[0]), AUTUMN)
@@ -248,6 +256,7 @@ def test_a_warning_of_the_clock_offers_options_that_settle_it(peaks, caplog):
     assert_has_the_peak(peaks(HALVES, text, suggested(caplog.text)[0]), steady)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("day", "outdoor", "right"),
     [
@@ -292,6 +301,7 @@ def test_a_wrong_option_is_refused_with_its_cause(peaks, tmp_path, options, caus
         peaks(DAY, in_kw(DAY), options)
 
 
+@pytest.mark.slow
 def test_the_report_draws_offline_fits_a_phone_and_offers_fahrenheit(tmp_path, page):
     day, outdoor_c, _ = weathered(1.5, 0.8)
     (tmp_path / "<b>.csv").write_text(in_kw(day))

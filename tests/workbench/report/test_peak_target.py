@@ -4,6 +4,7 @@ import csv
 from contextlib import closing
 
 import numpy as np
+import pytest
 
 from tests.support.cycling_shop import cycling_shop, meter
 from zonewatt.site.fields import NO_CAP_W
@@ -30,6 +31,7 @@ def written(out):
     return [(row["cap_w"], row["target_w"]) for row in rows if row["zone"] == "a"]
 
 
+@pytest.mark.slow
 def test_with_no_cap_only_the_target_shows_and_passing_it_is_not_over_the_cap(tmp_path):
     series = recorded(tmp_path, [8000.0, NO_CAP_W, 8600.0])
     assert story.tell(series).endswith(

@@ -10,6 +10,8 @@ from playwright.sync_api import expect
 from tests.support.logs import history, write_log
 from tests.support.processes import run_zonewatt
 
+pytestmark = pytest.mark.slow
+
 
 def drawn(page, figure, key, trace=0):
     """As plotly has read them, and so as it draws them."""

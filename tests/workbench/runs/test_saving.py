@@ -11,6 +11,7 @@ from zonewatt_workbench.runs.saving import monthly_bill, schedule_only, split_sa
 BY_THE_MONTH = {"demand_charges": [{"price": 20}]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "days", "tariff", "demand_cost"),
     [

@@ -45,12 +45,14 @@ def taught():
     return Room().live(5)
 
 
+@pytest.mark.slow
 def test_a_room_is_learned_and_then_predicted_far_better_than_by_its_prior(taught):
     assert not Room().live(1.5).plan.learned
     assert taught.plan.learned
     assert taught.plan.miss_k < 0.2 < 0.5 < taught.machine.controllers.beliefs.prior.square_miss[0] ** 0.5
 
 
+@pytest.mark.slow
 def test_a_prior_that_is_right_stays_in_use():
     with open_simulation(SITE) as building:
         for _ in range(4 * 96):
@@ -58,6 +60,7 @@ def test_a_prior_that_is_right_stays_in_use():
         assert not building.zones.controllers.beliefs.learned.any()
 
 
+@pytest.mark.slow
 def test_an_open_window_and_a_sensor_that_sticks_teach_nothing():
     room = Room().live(1)
     before_s = room.live(0.25, learn=False).kept[-1].taught_s
@@ -66,6 +69,7 @@ def test_an_open_window_and_a_sensor_that_sticks_teach_nothing():
     assert room.live(0.25).kept[-1].taught_s <= before_s + 2 * 900
 
 
+@pytest.mark.slow
 def test_nonsense_leaves_a_room_that_is_stable_and_still_cooled_by_cooling():
     random = np.random.default_rng(1)
     room = Room().live(3, lambda _: random.uniform(5, 45))
@@ -74,6 +78,7 @@ def test_nonsense_leaves_a_room_that_is_stable_and_still_cooled_by_cooling():
     assert (np.diff(learner.condensed.step_k_per_w) > 0).all()
 
 
+@pytest.mark.slow
 def test_what_was_learned_outlasts_the_zone_and_the_allocator(taught, tmp_path):
     def allocator_hears(message):
         with closing(Store(tmp_path / "allocator.sqlite3", "test", ["a"])) as store:

@@ -27,6 +27,7 @@ def test_the_papers_room_has_its_known_conductance_and_time_constants(size):
     assert (hours.min(), hours.max()) == pytest.approx((0.087, 9.42), rel=5e-3)
 
 
+@pytest.mark.slow
 def test_the_horizon_matches_an_integration_of_the_papers_equations():
     # North, east, south, west.
     inner, through, outer = np.array([[0.0310, 0.0232] * 2, [0.0238, 0.0179] * 2, [0.0116, 0.0087] * 2])

@@ -10,6 +10,8 @@ from tests.support.messages import state, tick
 from zonewatt.messages import Forecast, Plan
 from zonewatt_zone.machine import ZoneMachine
 
+pytestmark = pytest.mark.slow
+
 DAYS = {"always": [{"from": "08:00", "to": "18:00", "low_c": 21, "high_c": 24}]}
 KEYS = {"strategy": "decentralized", "learn": True, "horizon_steps": 96, "energy_cost": "linear", "cop": 3}
 SITE = site_of([zone("modulating", rated_w=6000)], schedules=DAYS, comfort_kwh_per_m2=2, **KEYS)

@@ -60,6 +60,7 @@ def response():
     return joint_of(make_site([1])).zones.response
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mode", "alpha", "move_weight", "steps"),
     [("cooling", 100, 0, 32), ("heating", 100, 10, 32), ("cooling", 0.1, 1, 32), ("cooling", 8, 8, 96)],
@@ -76,6 +77,7 @@ def test_daqp_reaches_the_optimum_that_cvxpy_does(mode, alpha, move_weight, step
         assert ours == pytest.approx(oracle, rel=1e-4, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_solve_depends_neither_on_the_one_before_nor_on_what_is_skipped(response):
     used, random = ReusingSolver(FastSolver()), np.random.default_rng(3)
     for _ in range(100):
@@ -117,6 +119,7 @@ def test_the_papers_lemma_priority_1_does_no_worse_than_under_equal_shares_or_th
     assert objective(problem, distributed) < min(objective(problem, equal), objective(problem, together))
 
 
+@pytest.mark.slow
 def test_a_zone_process_imports_no_heavy_library():
     script = (
         "import sys, zonewatt_workbench.cli, zonewatt_zone.service, zonewatt_zone.solvers.fast;"

@@ -28,6 +28,7 @@ class Units(Limiter):
 unit = st.tuples(st.sampled_from([500, 1000, 2500]), st.integers(1, 3), st.floats(0, 1))
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.lists(unit, min_size=2, max_size=6), st.integers(0, 6000), st.integers(0, 3000))
 def test_runs_fit_every_cap_at_every_moment_and_keep_their_least_times(listed, cap_w, circuit_w):
@@ -40,6 +41,7 @@ def test_runs_fit_every_cap_at_every_moment_and_keep_their_least_times(listed, c
         assert (np.diff(np.flatnonzero(np.diff(running))) >= 5).all()
 
 
+@pytest.mark.slow
 def test_runs_are_staggered_to_give_each_its_plan():
     power_w = Units([1000] * 4, [1] * 4).run(360, [450] * 4, 2000)
     assert power_w.mean(axis=0) == pytest.approx([450] * 4, rel=0.05)
@@ -67,6 +69,7 @@ def test_a_rest_outlasts_a_restart():
     assert units.run(5, [1000], 1000)[:, 0].tolist() == [0, 0, 0, 1000, 1000]
 
 
+@pytest.mark.slow
 def test_the_rc_building_is_heated_by_whole_runs_within_the_cap():
     minutes = Minutes(heaters((1, 2, 3, 3), cap_w=4000), days=1)
     assert set(minutes.power_w.ravel()) == {0, 2000}
@@ -75,6 +78,7 @@ def test_the_rc_building_is_heated_by_whole_runs_within_the_cap():
     assert minutes.step_mean_comfort_k(1) < 0.1
 
 
+@pytest.mark.slow
 def test_a_relays_room_is_scored_by_the_minute():
     minutes = Minutes(heaters((1, 2), cap_w=2000), days=0.5)
     assert minutes.kpis.comfort_index[2] > 0.1

@@ -41,6 +41,7 @@ def test_a_heat_pump_starts_earlier_than_other_equipment():
     assert start_hours(2, days=1, on_off={"aux_heat_k": 1.5})[0] == [3.5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("k_per_h", "ready_in_h"), [(1.25, 3.2), (8, 0.5)])
 def test_the_start_moves_to_what_the_room_needs(k_per_h, ready_in_h):
     hours, _ = start_hours(k_per_h, days=8)

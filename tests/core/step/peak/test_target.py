@@ -107,6 +107,7 @@ def test_whatever_comfort_is_worth_the_target_rises_for_priority_1_and_for_limit
         assert (shaver.target_kw, shaver.status[0].raised_for) == (pytest.approx(11), "priority")
 
 
+@pytest.mark.slow
 def test_the_days_that_are_left_are_hard_as_often_as_the_last_weeks_were():
     shaver = Shaver()
     for kw in (10, 20, 17, 10, 10, 5, 5):
@@ -175,6 +176,7 @@ def test_a_clock_that_leaps_a_year_ahead_and_back_loses_no_peak():
     assert shaver.go_to("2027-01-02").draw(5).go_to("2026-01-02 01:00").target_kw == 30
 
 
+@pytest.mark.slow
 def test_where_the_peak_can_hardly_be_moved_it_says_so_and_rooms_are_left_comfortable():
     movable, fixed = (
         Shaver(comfort=NO_COMFORT).draw(10, 72, is_movable=each).draw(10, short_k=2.2, is_movable=each)
