@@ -22,6 +22,7 @@ def test_the_building_runs_under_its_cap_and_obeys_an_override(stack, file, site
     building.compose("up", "--wait")
     assert building.advance()["zones_online"] == zones
     assert "<html" in httpx.get(building.url).raise_for_status().text
+    assert "plotly.js" in httpx.get(f"{building.url}/plotly.min.js").raise_for_status().text[:200]
     assert len(building.containers()) == zones + 3
     libraries = building.compose("exec", "zone-101", "sh", "-c", "cat /proc/[0-9]*/maps || true")
     assert ("_ecos" in libraries) == (solver == "ecos")
