@@ -66,7 +66,7 @@ class LimiterAdapter:
         self._takes_over = not resume.held_w
         self._meter_points = site.gateway.meter_points if site.gateway else []
         self._equipment = self.loop.limiter.equipment
-        self._has_window = site.has_demand_window
+        self._has_demand_window = site.has_demand_window
         self._has_relays = bool(self._equipment.is_relay.any())
         self._last_inputs: _RelayInputs | None = None
         #: The start of the set point interval in which the powers were last all written.
@@ -150,7 +150,7 @@ class LimiterAdapter:
     def _send_commands(self, to_write: Flags, readings: Readings) -> None:
         decision = self.loop.last
         self._commands.switch(self._equipment.is_relay & (decision.power_w > 0))
-        if not self._has_window:  # the limiter then only chooses the relays
+        if not self._has_demand_window:  # the limiter then only chooses the relays
             self._commands.send(rewrite=np.zeros(len(to_write), dtype=bool))
             return
         # Powers are written again in each set point interval, in case their devices have restarted.
@@ -166,7 +166,7 @@ class LimiterAdapter:
 
         `known_w` is each zone's mean power, or NaN where only the main meter can tell.
         """
-        if not self._has_window:
+        if not self._has_demand_window:
             return None
         closed = self.loop.closed
         totals = self.loop.end_step(known_w)

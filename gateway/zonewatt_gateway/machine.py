@@ -70,7 +70,7 @@ class GatewayMachine:
         self._save = save
         self._start_timeout_s = start_timeout_s
         self._is_shadow = write is None
-        self._has_window = site.has_demand_window
+        self._has_demand_window = site.has_demand_window
         self._has_limiter = site.has_demand_limiter
 
         self.conductor = Conductor(site, resume)
@@ -320,7 +320,9 @@ class GatewayMachine:
         modes = self.conductor.modes
         self._refresh(time)
         self.readings.begin_step()
-        self.readings.faults.expect(self.conductor.planned_c(), modes.whole(closed.request_w, closed))
+        self.readings.faults.expect(
+            self.conductor.planned_c(), modes.including_uncapped(closed.request_w, closed)
+        )
         self._commands.plan(closed)
         self._closed = closed
         if self._has_limiter:
@@ -328,7 +330,9 @@ class GatewayMachine:
             self.loop.set_targets(closed)
             self.loop.hold(self._commands.holds)
         messages = (
-            self._update_outputs(time, now) if self._has_window else self._apply_plans(closed, time, now)
+            self._update_outputs(time, now)
+            if self._has_demand_window
+            else self._apply_plans(closed, time, now)
         )
         # Only now, so that a closing which fails is tried again.
         self._close_by = None
@@ -343,7 +347,7 @@ class GatewayMachine:
         self._commands.follow(modes, setpoint_c)
         self._commands.send(rewrite=np.ones(count, dtype=bool))
         window = self._update_outputs(time, now)
-        record = replace(closed, **modes.booked(self.outputs.mean_w))
+        record = replace(closed, **modes.as_record_fields(self.outputs.mean_w))
         return [*window, *self.conductor.report(record, shadow=self._is_shadow)]
 
     # Within a step.
@@ -378,7 +382,7 @@ class GatewayMachine:
         self._interval_began_s = began_s
         faults = self.readings.faults
         self._unmetered.note(faults.temp_c, self.readings.driven.setpoint_c)
-        if not self._has_window:  # with one, the demand limiter says which rooms lack power
+        if not self._has_demand_window:  # with one, the demand limiter says which rooms lack power
             self.loop.review_local_changes(time.timestamp(), faults.temp_c, faults.is_short)
 
     def _cap_w(self) -> float:

@@ -108,6 +108,7 @@ class BuildingReadings:
         past_setpoint_k = self._outputs.modes.sign * (self.faults.temp_c - driven.setpoint_c)
         is_satisfied = past_setpoint_k > DEAD_BAND_K  # false where either is NaN
         self.has_called = self.has_called | ~is_satisfied
+        # Before a zone's own meter is put in its place, this is what each output is set to at this moment.
         self._given_w = np.asarray(driven.measured_w)
         self._estimated.add(seconds, self._outputs.power_w)
         self._given.add(seconds, self._given_w)

@@ -58,7 +58,7 @@ class RoomReporter:
         self._readings = readings
         self._outputs = outputs
         site = loop.conductor.site
-        self._has_window = site.has_demand_window
+        self._has_demand_window = site.has_demand_window
         self._is_two_way: Flags = np.array([site.is_two_way(zone) for zone in site.zones])
 
     def after(self, ended: EndedStep, holds: Mapping[str, Hold], outdoor_c: float) -> Rooms:
@@ -69,7 +69,7 @@ class RoomReporter:
         is_on_main_meter = self._conductor.modes.counts & is_thermostat & ended.is_metered
 
         # With no meter at all, the only thermostat whose power is known is one that has not called.
-        is_unmetered = is_thermostat & ended.is_unmeasured & ~is_local & (not self._has_window)
+        is_unmetered = is_thermostat & ended.is_unmeasured & ~is_local & (not self._has_demand_window)
         is_idle = is_unmetered & ~readings.has_called
         is_guessed = (is_thermostat | is_local) & ended.is_unmeasured & ~is_on_main_meter & ~is_idle
         known_w = np.where(is_idle, 0.0, ended.drawn_w)

@@ -126,13 +126,13 @@ class DirectDrive(Drive):
     def _run(self, meter: Meter) -> Meter:
         modes = self.conductor.modes
         if not self._kinds.is_relay.any():
-            self.power_w = modes.whole(meter.power_w, meter)
+            self.power_w = modes.including_uncapped(meter.power_w, meter)
             self._equipment.run(meter.step, self.power_w, modes, meter.bookings)
             return meter
         self.power_w = np.mean(self._run_relays(meter), axis=0)
         self.troubles = list(self.loop.limiter.relays.troubles())
         # A relay asks for whole runs, so only what the guard took from its plan counts as trimmed.
-        booked = modes.booked(self.power_w)
+        booked = modes.as_record_fields(self.power_w)
         rounded_w = np.where(self._kinds.is_relay, booked["power_w"] - meter.power_w, 0.0)
         request_w = np.maximum(meter.request_w + rounded_w, booked["power_w"])
         return self._minutes.scored(replace(meter, request_w=request_w, **booked))

@@ -9,7 +9,7 @@ from tests.gateway.house import SETPOINT, house_site
 from zonewatt.guard import Caps
 from zonewatt_gateway.field.driver import WriteResult
 from zonewatt_gateway.outputs.channel import Channel, Demand, Target
-from zonewatt_gateway.outputs.command import Command, Snapshot
+from zonewatt_gateway.outputs.command import OutputCommand, Snapshot
 from zonewatt_gateway.outputs.quota import WriteQuota
 from zonewatt_gateway.outputs.readback import EchoKind, Readback
 from zonewatt_gateway.outputs.states import ANSWER_S, OutputState
@@ -34,7 +34,7 @@ def snapshot(count, time_s=0.0):
 
 
 def written(channels, shares_w, cap_w, time_s):
-    commands = [Command(1, share_w) for share_w in shares_w]
+    commands = [OutputCommand(1, share_w) for share_w in shares_w]
     caps = Caps(np.array([cap_w]), np.ones((1, len(channels)), dtype=bool))
     writes = due_writes(channels, commands, np.array(shares_w), caps, snapshot(len(channels), time_s))
     return [write.value for write in writes]
@@ -78,7 +78,9 @@ def test_a_write_with_no_answer_counts_as_failed():
 def test_an_override_is_a_fixed_load_at_once_and_is_confirmed_by_a_second_poll():
     channel = channel_at(1000.0)
     channel.note_read(1800.0)
-    assert channel.demand(Command(1, 2000.0), snapshot(1), 0) == Demand(fixed_w=1800.0, flexible_w=200.0)
+    assert channel.demand(OutputCommand(1, 2000.0), snapshot(1), 0) == Demand(
+        fixed_w=1800.0, flexible_w=200.0
+    )
     assert not channel.has_confirmed_override
     channel.note_read(1800.0)
     assert channel.has_confirmed_override

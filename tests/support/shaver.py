@@ -7,7 +7,7 @@ import numpy as np
 from tests.support.sites import make_site
 from zonewatt.step.checkpoint import PeakMemory, WantedStep
 from zonewatt.step.modes import Modes
-from zonewatt.step.peak.shaver import EndedStep, PeakShaver
+from zonewatt.step.peak.shaver import BilledStep, PeakShaver
 from zonewatt.step.timetable import Timetable
 
 FLAT = [{"from": "00:00", "to": "24:00", "price": 0.1}]
@@ -44,7 +44,7 @@ class Shaver:
         """`short_k` is how far the target leaves the room of priority 3 outside its band."""
         for _ in range(hours):
             held_back = np.array([False, False, short_k > 0])
-            self.shaver.end_step(EndedStep(self.time.timestamp(), 1000.0 * kw, held_back=held_back, **step))
+            self.shaver.end_step(BilledStep(self.time.timestamp(), 1000.0 * kw, held_back=held_back, **step))
             self.time += timedelta(hours=1)
             bands = Timetable(self.site).zone_bands_ahead(self.time, 3)
             self.shaver.note_rooms(BAND_EDGE_C + short_k * held_back, bands, self._modes, self.priorities)

@@ -10,7 +10,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from zonewatt.bus.order import OUTBID_BELOW
+from zonewatt.bus.order import HIGHEST_TO_SURPASS
 from zonewatt.messages import Settings
 from zonewatt.site import Site
 from zonewatt_allocator.operator.expiry import SETTLED_STEPS, ClockTrust, endings, standing_at
@@ -62,7 +62,7 @@ class SettingsInForce:
     def begin_step(self, time: datetime, plants_revision: int) -> None:
         """Drop what has ended, replace settings that the plant has from elsewhere, and store what is not yet stored."""
         self.time = time
-        self._plants_revision = plants_revision if plants_revision < OUTBID_BELOW else 0
+        self._plants_revision = plants_revision if plants_revision < HIGHEST_TO_SURPASS else 0
         self._ticks_heard += 1
         self.clock.note(time.timestamp())
         settings = self.settings

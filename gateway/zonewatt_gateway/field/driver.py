@@ -41,7 +41,7 @@ class Silence:
     """A point did not answer. Its last reading stands until it is stale."""
 
     point: Point
-    #: Empty when an earlier cause has ended.
+    #: It follows the point's name and "gives": "no answer". It is empty when an earlier cause has ended.
     cause: str
 
 

@@ -87,7 +87,7 @@ def _collect(answers: _Answers, events: EventQueue, wait_s: float) -> None:
     began_s = time.monotonic()
     answered_s = began_s
     while answers.awaited:
-        awaits_a_poll = any(not point.topic for point in answers.awaited)
+        awaits_a_poll = any(point.can_be_asked for point in answers.awaited)
         deadline_s = answered_s + POLLED_WAIT_S if awaits_a_poll else began_s + wait_s
         if time.monotonic() >= deadline_s:
             return
@@ -102,7 +102,7 @@ def _judge(point: Point, answer: PointEvent | None) -> tuple[bool, str]:
         return True, _described(point, answer)
     if answer and answer.cause:
         return False, answer.cause if isinstance(answer, PointFault) else f"gives {answer.cause}"
-    if not (point.topic or answer):
+    if point.can_be_asked and not answer:
         return False, "gives no answer"
     if isinstance(point, Writable):
         return True, "not tried: an MQTT output can only be written"

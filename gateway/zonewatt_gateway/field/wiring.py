@@ -94,7 +94,7 @@ class Wiring:
         return [
             *dict.fromkeys(self.sensors.values()),
             *dict.fromkeys(self.readbacks.values()),
-            *(each for each in self.outputs.values() if not each.topic),
+            *(each for each in self.outputs.values() if each.can_be_asked),
         ]
 
 

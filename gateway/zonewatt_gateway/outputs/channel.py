@@ -12,7 +12,7 @@ from zonewatt.site import Site, Zone
 from zonewatt.step.modes import w_per_k_of
 from zonewatt_gateway.field.driver import WriteResult
 from zonewatt_gateway.field.zone_meters import EXCESS_SHARE
-from zonewatt_gateway.outputs.command import Command, Snapshot
+from zonewatt_gateway.outputs.command import OutputCommand, Snapshot
 from zonewatt_gateway.outputs.link import THERMOSTAT_ECHO_S, Link
 from zonewatt_gateway.outputs.quota import WriteQuota
 from zonewatt_gateway.outputs.scale import PowerScale, SetpointScale
@@ -178,7 +178,7 @@ class Channel(Link):
             local_w = measured_w
         return max(self.held_w, self.polled_w, local_w)
 
-    def demand(self, command: Command, snapshot: Snapshot, place: int) -> Demand:
+    def demand(self, command: OutputCommand, snapshot: Snapshot, place: int) -> Demand:
         """What it needs of the caps. `place` is its own in the snapshot."""
         measured_w = float(snapshot.measured_w[place])
         if command.release and self.is_commanded:
@@ -192,12 +192,12 @@ class Channel(Link):
 
     # What to write.
 
-    def standby_command(self, in_use: Command) -> Command:
+    def standby_command(self, in_use: OutputCommand) -> OutputCommand:
         """Its command while its zone's other output has this one."""
         setpoint_c = -self.sign * inf if isnan(in_use.standby_c) else in_use.standby_c
-        return Command(in_use.priority, 0.0, setpoint_c, release=in_use.release)
+        return OutputCommand(in_use.priority, 0.0, setpoint_c, release=in_use.release)
 
-    def intended_w(self, command: Command, share_w: float) -> float:
+    def intended_w(self, command: OutputCommand, share_w: float) -> float:
         """The power to write, given its share of the caps.
 
         A failed output is written too, to find out whether it is back, but is asked for no more than it has.
@@ -209,7 +209,7 @@ class Channel(Link):
             return 0.0 if self.floor_w else command.request_w
         return share_w if command.request_w > 0 or not self.failure else 0.0
 
-    def target_for(self, command: Command, power_w: float) -> Target:
+    def target_for(self, command: OutputCommand, power_w: float) -> Target:
         """What to send for this much of the command's power."""
         if command.release:
             return Target(None, 0.0)

@@ -9,7 +9,7 @@ from zonewatt.site.outputs import Writable
 
 
 @dataclass(frozen=True)
-class Command:
+class OutputCommand:
     """What is asked of one output, before the caps are applied."""
 
     priority: int

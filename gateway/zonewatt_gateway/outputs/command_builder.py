@@ -14,7 +14,7 @@ from zonewatt.messages import Hold, Meter
 from zonewatt.step.conductor import Conductor
 from zonewatt.step.modes import Modes
 from zonewatt_gateway.outputs.channel import Channel
-from zonewatt_gateway.outputs.command import Command
+from zonewatt_gateway.outputs.command import OutputCommand
 from zonewatt_gateway.outputs.dispatch import Outputs
 from zonewatt_gateway.outputs.scale import PowerScale
 
@@ -35,9 +35,9 @@ class CommandBuilder:
         self._outputs = outputs
         self._zone_ids = list(conductor.site.index)
         #: As the step's plans have them.
-        self._planned: list[Command] = []
+        self._planned: list[OutputCommand] = []
         #: With their set points and limits, but before any hold; and the modes that they are for.
-        self._commands: list[Command] = []
+        self._commands: list[OutputCommand] = []
         self._modes = conductor.modes
         #: What rounding to a coarse output has left owing to each zone.
         self._owed_w = np.zeros(len(self._zone_ids))
@@ -53,7 +53,7 @@ class CommandBuilder:
         self._planned = []
         self._band = conductor.timetable.bands_of(closed)
         planned_c = conductor.planned_c()
-        request_w = conductor.modes.whole(closed.request_w, closed)
+        request_w = conductor.modes.including_uncapped(closed.request_w, closed)
         essential_w = conductor.essential_w
         for place, zone_id in enumerate(self._zone_ids):
             hold = closed.holds.get(zone_id)
@@ -65,7 +65,7 @@ class CommandBuilder:
                     closed.temp_c[place]
                 )
                 release = not (isfinite(planned_c[place]) or has_reading)
-            command = Command(
+            command = OutputCommand(
                 closed.priority[place],
                 float(request_w[place]),
                 release=release,
@@ -133,20 +133,20 @@ class CommandBuilder:
             commands.append(command)
         self._outputs.set_commands(commands, rewrite, self._modes)
 
-    def _under_hold(self, command: Command, channel: Channel, hold: Hold) -> Command:
+    def _under_hold(self, command: OutputCommand, channel: Channel, hold: Hold) -> OutputCommand:
         site = self._conductor.site
         if site.cycles(channel.zone):  # the demand limiter holds it, once its minimum run time is over
             return replace(command, standby_c=nan) if hold.cause == "window" else command
         if hold.cause == "window":  # it gets only what keeps the room within its limits
             essential_w = 0.0 if channel.is_thermostat else command.essential_w
-            return Command(command.priority, essential_w, -channel.sign * inf, essential_w=essential_w)
+            return OutputCommand(command.priority, essential_w, -channel.sign * inf, essential_w=essential_w)
         if channel.is_thermostat:  # it goes on keeping its band, in case it can
             return (
                 command if site.has_demand_window else replace(command, request_w=hold.power_w, is_fixed=True)
             )
         if hold.cause == "outranked":
-            return Command(command.priority, _probe_w(channel, hold.power_w, command.request_w))
-        return Command(command.priority, hold.power_w, release=hold.cause in RELEASING_HOLDS)
+            return OutputCommand(command.priority, _probe_w(channel, hold.power_w, command.request_w))
+        return OutputCommand(command.priority, hold.power_w, release=hold.cause in RELEASING_HOLDS)
 
 
 def _probe_w(channel: Channel, override_w: float, request_w: float) -> float:

@@ -24,7 +24,7 @@ from zonewatt.step.faults.detection import Driven
 from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Trouble
 from zonewatt_gateway.outputs.channel import Channel, ZoneChannels
-from zonewatt_gateway.outputs.command import Command, Snapshot, Write
+from zonewatt_gateway.outputs.command import OutputCommand, Snapshot, Write
 from zonewatt_gateway.outputs.router import Router
 from zonewatt_gateway.outputs.states import OutputState
 from zonewatt_gateway.outputs.thermostats import Thermostats
@@ -63,7 +63,7 @@ class Outputs:
         self._duty: Floats = self.relays_on.astype(float)
         self._updated_at_s = -inf
         #: One for each channel. There are none until the first step is closed.
-        self._commands: list[Command] = []
+        self._commands: list[OutputCommand] = []
 
         keys = {channel.key for channel in self.channels}
         #: What an earlier run left written to outputs that the site file no longer has, until a clean stop.
@@ -161,7 +161,7 @@ class Outputs:
 
     # From commands to writes.
 
-    def set_commands(self, commands: list[Command], rewrite: Flags, modes: Modes) -> None:
+    def set_commands(self, commands: list[OutputCommand], rewrite: Flags, modes: Modes) -> None:
         """Take a command for each zone. Those in `rewrite` are written even if their values are the same, in case
         their devices have restarted."""
         rewrite = rewrite | (modes.sign != self.modes.sign)

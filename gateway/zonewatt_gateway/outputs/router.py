@@ -59,7 +59,7 @@ class Router:
 
     def _take_result(self, result: WriteResult, now: float) -> None:
         link = self._link_of(result.output)
-        if result.output.topic:  # an MQTT output is never polled, so only a write can clear its fault
+        if not result.output.can_be_asked:  # then only a write can clear its fault
             self._faults.pop(result.output, None)
         combined = self._devices.combine_result(result)
         if combined:

@@ -14,7 +14,7 @@ from zonewatt.step.conductor import Conductor
 from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Trouble
 from zonewatt_gateway.outputs.channel import Channel, ZoneChannels
-from zonewatt_gateway.outputs.command import Command, Snapshot, Write
+from zonewatt_gateway.outputs.command import OutputCommand, Snapshot, Write
 from zonewatt_gateway.outputs.link import Link
 from zonewatt_gateway.outputs.mode import ModeLink
 from zonewatt_gateway.outputs.readback import EchoKind
@@ -80,7 +80,9 @@ class Thermostats:
         in_effect_c[list(self._in_wrong_mode)] = np.nan
         return in_effect_c
 
-    def due_mode_writes(self, modes: Modes, commands: Sequence[Command], snapshot: Snapshot) -> list[Write]:
+    def due_mode_writes(
+        self, modes: Modes, commands: Sequence[OutputCommand], snapshot: Snapshot
+    ) -> list[Write]:
         """The links note these as sent. Each set point's channel is also told whether it may be written."""
         writes: list[Write] = []
         is_off_limits = (self._local_changes.stands | self.is_settling(snapshot.time_s)).tolist()

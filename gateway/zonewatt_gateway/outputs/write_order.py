@@ -12,7 +12,7 @@ import numpy as np
 from zonewatt.guard import Caps
 from zonewatt.horizon import Floats
 from zonewatt_gateway.outputs.channel import Channel, Target
-from zonewatt_gateway.outputs.command import Command, Snapshot, Write
+from zonewatt_gateway.outputs.command import OutputCommand, Snapshot, Write
 from zonewatt_gateway.outputs.states import OutputState
 
 #: A change that no cap needs waits this long after the last write, to spare the device.
@@ -44,7 +44,11 @@ class _Proposal:
 
 
 def due_writes(
-    channels: Sequence[Channel], commands: Sequence[Command], shares_w: Floats, caps: Caps, snapshot: Snapshot
+    channels: Sequence[Channel],
+    commands: Sequence[OutputCommand],
+    shares_w: Floats,
+    caps: Caps,
+    snapshot: Snapshot,
 ) -> list[Write]:
     """The channels note these as sent, so the caller must send them."""
     worst_case_w = _worst_case_w(channels, snapshot)
@@ -85,7 +89,9 @@ def _worst_case_w(channels: Sequence[Channel], snapshot: Snapshot) -> Floats:
     return worst_case_w
 
 
-def _is_any_falling(channels: Sequence[Channel], commands: Sequence[Command], over_share_w: Floats) -> bool:
+def _is_any_falling(
+    channels: Sequence[Channel], commands: Sequence[OutputCommand], over_share_w: Floats
+) -> bool:
     """Whether a power that zonewatt controls is still on its way down to its share."""
     for channel, command, over_w in zip(channels, commands, over_share_w, strict=True):
         is_controlled = not (channel.failure or channel.is_thermostat or command.release)
@@ -94,7 +100,7 @@ def _is_any_falling(channels: Sequence[Channel], commands: Sequence[Command], ov
     return False
 
 
-def _awaits_standby_output(channel: Channel, command: Command) -> bool:
+def _awaits_standby_output(channel: Channel, command: OutputCommand) -> bool:
     """Of a zone's two outputs, the one on standby is written first."""
     standby = channel.other
     if standby is None or channel.is_standby or command.release:
@@ -113,7 +119,7 @@ def _is_other_running(channel: Channel) -> bool:
     return channel.other is not None and channel.other.may_be_running
 
 
-def _propose(channel: Channel, command: Command, budget: _Budget) -> _Proposal | None:
+def _propose(channel: Channel, command: OutputCommand, budget: _Budget) -> _Proposal | None:
     """The next value for an output, or None if there is nothing to write yet."""
     intended_w = channel.intended_w(command, budget.share_w)
     if _is_other_running(channel) and channel.held_w > channel.scale.least_w:
@@ -132,7 +138,7 @@ def _propose(channel: Channel, command: Command, budget: _Budget) -> _Proposal |
 
 
 def _must_wait(
-    channel: Channel, command: Command, proposal: _Proposal, budget: _Budget, *, is_any_falling: bool
+    channel: Channel, command: OutputCommand, proposal: _Proposal, budget: _Budget, *, is_any_falling: bool
 ) -> bool:
     if proposal.target.value is None:
         # A release is a rise too, but it waits only for those that are still on their way down.

@@ -2,10 +2,10 @@
 
 from zonewatt.messages import Tick
 
-#: Half of what a message can carry. A higher run or revision is not outbid, since too few would be left to follow.
-OUTBID_BELOW = 2**52
-#: The highest revision that the allocator can come to, with all the changes that may follow such a bid.
-HIGHEST_REVISION = OUTBID_BELOW + 2**32
+#: Half of what a message can carry. A higher run or revision is not surpassed, since too few would be left to follow.
+HIGHEST_TO_SURPASS = 2**52
+#: The highest revision that the allocator can come to, with all the changes that may follow such a one.
+HIGHEST_REVISION = HIGHEST_TO_SURPASS + 2**32
 
 
 class TickOrder:

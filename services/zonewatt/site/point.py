@@ -73,5 +73,10 @@ class Point(Section):
         return "mqtt" if self.topic else "bacnet"
 
     @property
+    def can_be_asked(self) -> bool:
+        """Whether its driver can ask for its value. Otherwise it is heard only when it speaks, and an output never."""
+        return self.protocol != "mqtt"
+
+    @property
     def address(self) -> str:
         return " ".join(filter(None, (self.topic, self.entity, self.field, self.device, self.object)))

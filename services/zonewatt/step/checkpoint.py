@@ -71,9 +71,10 @@ class SensorMemory:
     last_c: Number
     read_at_s: Number
     shift_k: Number
-    #: The flatline check's.
+    #: The flatline check's: the reading that stays the same, and how far the room should have moved meanwhile.
     still_c: Number
     unshown_k: Number
+    #: From 0 to 1: the part that has passed of the longest time for which a reading may stay the same.
     patience_used: Number
     suspected_s: Number
 

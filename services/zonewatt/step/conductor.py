@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from zonewatt.bus.order import HIGHEST_REVISION, OUTBID_BELOW
+from zonewatt.bus.order import HIGHEST_REVISION, HIGHEST_TO_SURPASS
 from zonewatt.bus.topics import Subscription
 from zonewatt.guard import ROUNDING_W, Caps
 from zonewatt.horizon import Flags, Floats
@@ -39,7 +39,7 @@ from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Noticeboard, sentences
 from zonewatt.step.peak.movable import is_movable
 from zonewatt.step.peak.plans import is_learned, outlook_of
-from zonewatt.step.peak.shaver import EndedStep, PeakShaver
+from zonewatt.step.peak.shaver import BilledStep, PeakShaver
 from zonewatt.step.requests import requests_of
 from zonewatt.step.roll import ControllerRoll
 from zonewatt.step.settings import Circuits, bookings_within, caps_from, chain_of, overrides_at, priorities_of
@@ -145,7 +145,7 @@ class Conductor:
             self._take_settings(message)
         elif isinstance(message, Status):
             self._roll.note_status(message)
-        elif isinstance(message, Tick) and self.run < message.run < OUTBID_BELOW:
+        elif isinstance(message, Tick) and self.run < message.run < HIGHEST_TO_SURPASS:
             # The zones follow the highest run, and would ignore ours for a step.
             log.warning("another plant or gateway is running this site on the same broker; stop one")
             self.run = message.run + 1
@@ -309,7 +309,7 @@ class Conductor:
             heating=tick.heating,
             circuit_w=tick.circuit_w,
             bookings=bookings_within(self.site, tick.bookings, tick.time, self.site.step),
-            **self.modes.booked(power_w),
+            **self.modes.as_record_fields(power_w),
         )
 
     def end_step(self, record: Meter, *, gave_way: bool = False, floor_w: float = 0.0) -> None:
@@ -321,7 +321,7 @@ class Conductor:
         is_empty = not self.timetable.bands_of(record).occupied.any()
         area_shares = np.array(self.site.area_shares)
         self.peaks.end_step(
-            EndedStep(
+            BilledStep(
                 start_s=record.time.timestamp(),
                 demand_w=record.demand_w,
                 is_estimated=record.estimated,

@@ -101,13 +101,13 @@ class Modes:
         """The part that counts against the caps."""
         return np.where(self.counts, power_w, 0.0)
 
-    def booked(self, power_w: Floats) -> dict[str, Any]:
+    def as_record_fields(self, power_w: Floats) -> dict[str, Any]:
         """As the fields of a `Meter`."""
         if self.when_cooling.counts.all() and self.when_heating.counts.all():
             return {"power_w": power_w}
         return {"power_w": self.counted_w(power_w), "uncapped_w": np.where(self.counts, 0.0, power_w)}
 
-    def whole(self, counted_w: Floats, meter: Meter) -> Floats:
+    def including_uncapped(self, counted_w: Floats, meter: Meter) -> Floats:
         """A record's power or request, with what does not count."""
         if meter.uncapped_w is None:
             return counted_w

@@ -21,7 +21,6 @@ class ReusingSolver(Solver):
 
     def _begin(self, problem: Problem) -> None:
         shape = problem.free_c.shape
-        self._problem = problem
         self._has_solved = False
         #: Each zone's last optimum, and the terms under which it was found. u is NaN where there is none yet.
         self._u = np.full(shape, np.nan)
@@ -31,6 +30,7 @@ class ReusingSolver(Solver):
         if any_of(self._needs_nothing):
             in_band = (problem.low_c <= problem.free_c) & (problem.free_c <= problem.high_c)
             self._needs_nothing &= in_band.all(axis=1)
+        self._problem = problem  # last, so that a beginning which fails is made again
 
     def solve(self, problem: Problem, at: Places) -> Floats:
         if problem is not self._problem:

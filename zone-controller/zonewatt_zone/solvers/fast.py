@@ -65,8 +65,8 @@ class FastSolver(Solver):
             # The horizon has moved on, and the active set moves with it.
             bounds_and_bands = self._warm_starts.reshape(count, 2, moves)
             bounds_and_bands[..., :-1] = bounds_and_bands[..., 1:]
-        self._free_c = problem.free_c
         self._hessians = self._hessians_of(problem)
+        self._free_c = problem.free_c  # last, so that a beginning which fails is made again
 
     def _hessians_of(self, problem: Problem) -> list[Floats]:
         """Zones with the same weights get the same object."""

@@ -29,8 +29,11 @@ class OutOfRangeCheck:
         return stands
 
     def take(self, seconds: float, outside_k: Floats, should_return: Flags) -> None:
-        """Time counts only while the output `should_return` the room, and that is at its worst. So a unit that
-        the cap keeps waiting is not judged, nor is one that gains slowly on cold walls."""
+        """`should_return` is where the output is doing all that it can to bring the room back.
+
+        Time counts only there, so a unit that the cap keeps waiting is not judged. It counts only while the room is
+        as far out as it has been, so neither is a unit that gains slowly on cold walls.
+        """
         is_returning = outside_k <= self._worst_k - RETURN_K
         stays_out = (outside_k > self._bound_k) & ~is_returning
         self._worst_k = np.where(stays_out, np.fmax(self._worst_k, outside_k), np.nan)

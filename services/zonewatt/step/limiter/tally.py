@@ -106,7 +106,7 @@ class StepTally:
         drew, it is taken as planned."""
         limiter = self._limiter
         meter = limiter.meter
-        planned_w = modes.whole(closed.power_w, closed)
+        planned_w = modes.including_uncapped(closed.power_w, closed)
         uncapped_w = np.where(modes.counts, 0.0, np.where(np.isnan(own_w), planned_w, own_w))
         own_w = modes.counted_w(np.where(np.isnan(own_w), self._known_w.take(end_s), own_w))
         expected_other_w = float(np.nan_to_num(self._other_w.take(end_s)[0]))

@@ -117,7 +117,7 @@ class TargetSetter:
 
     def targets(self, record: Meter, standing_c: Floats, *, is_pressed: bool) -> Targets:
         """`record` is the step as the conductor closed it, and `standing_c` are the set points so far.
-        `is_pressed` is whether comfort has lately pressed on the cap."""
+        `is_pressed` is whether keeping all rooms comfortable has lately taken most of the cap."""
         conductor = self._conductor
         site = conductor.site
         modes = conductor.modes
@@ -127,7 +127,7 @@ class TargetSetter:
         bands = conductor.timetable.zone_bands_ahead(record.time, steps, conductor.tick.bookings)
         room = modes.sign * record.temp_c
         standing = modes.sign * standing_c
-        request_w = modes.whole(record.request_w, record)
+        request_w = modes.including_uncapped(record.request_w, record)
 
         limit = conductor.timetable.limits.signed_edge(modes.sign, self._inside_k)
         limit = setpoint_range.rounded(limit, Rounding.MORE_POWER)

@@ -35,7 +35,7 @@ LEAST_SCALE = 0.25
 
 
 @dataclass(frozen=True)
-class EndedStep:
+class BilledStep:
     start_s: float
     #: The mean on the meter that the cap covers, and whether that is only an estimate.
     demand_w: float
@@ -71,7 +71,7 @@ class PeakShaver:
         #: When the last step that counted for it began.
         self._counted_s = -inf
         self._entries: Sequence[PeakEntry] = []
-        self._ended: EndedStep | None = None
+        self._ended: BilledStep | None = None
         self._peak_reason: RaiseReason = "unsheddable"
         self._area_m2 = np.array([zone.area_m2 for zone in site.zones])
         self._rated_w = sum(map(site.max_power_of, site.zones))
@@ -101,7 +101,7 @@ class PeakShaver:
             target.record.forget()
             target.memory = replace(target.memory, month=None)
 
-    def end_step(self, step: EndedStep) -> None:
+    def end_step(self, step: BilledStep) -> None:
         self._ended = step
         if step.is_estimated or isnan(step.demand_w):
             return
@@ -111,7 +111,7 @@ class PeakShaver:
             target.record.note({self._window.start_s: self._window.mean_w})
         self._peak_reason = "priority" if step.gave_way else "unsheddable"
 
-    def _window_with(self, step: EndedStep) -> PeakWindow:
+    def _window_with(self, step: BilledStep) -> PeakWindow:
         """The demand window that holds this step, with the step added."""
         site = self._site
         start_s = site.start_of(step.start_s, site.window_s)

@@ -3,7 +3,7 @@
 from tests.support.shaver import Shaver
 from tests.support.sites import make_site
 from zonewatt.step.checkpoint import PeakMemory
-from zonewatt.step.peak.shaver import EndedStep, PeakShaver
+from zonewatt.step.peak.shaver import BilledStep, PeakShaver
 
 
 def test_windows_in_other_months_neither_erase_it_nor_stop_it_rising():
@@ -18,5 +18,5 @@ def test_a_step_that_comes_again_counts_once_in_its_window():
     site = make_site(tariff={"demand_charges": [{"price": 18}], "demand_window_s": 1800})
     shaver = PeakShaver(site, 0.1, PeakMemory())
     for step in (0, 1, 1):
-        shaver.end_step(EndedStep(site.time_of(step).timestamp(), 1000.0))
+        shaver.end_step(BilledStep(site.time_of(step).timestamp(), 1000.0))
     assert shaver.status(site.time_of(2)).charges[0].peak_w == 1000
