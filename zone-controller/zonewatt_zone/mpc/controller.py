@@ -145,7 +145,8 @@ class Controllers:
         """A column: how far inside its band each zone aims."""
         back_off_k = self.site.margin_sigmas * self.beliefs.error_k
         if negotiates:
-            # The band is soft, so the scarcity price buys a little of it. Aiming this far inside repays that.
+            # A price on power moves the optimum outside the soft band, to where the slope of alpha * v² equals
+            # that price. This is that distance at the full scarcity price, so the room stays in its band.
             back_off_k += SCARCITY_PRICE / (2 * responses.gain_k_per_unit[:, 0])
         if self._has_real_outputs:
             unconfirmed_s = self.beliefs.prior.unconfirmed_steps * self.site.step_s
@@ -244,7 +245,7 @@ class Controllers:
         u[planning] = self._solver.solve(problem, at[planning])
         has_failed = np.isnan(u[:, 0])
         if any_of(has_failed):
-            # The plant puts a thermostat in its place, which starts from the present power.
+            # The plant then uses its fallback rule, which starts from the present power.
             u[has_failed] = problem.last[at[has_failed], None]
             for place in at[has_failed].tolist():
                 self.fallbacks[place] = "solver_failed"

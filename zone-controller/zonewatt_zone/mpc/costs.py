@@ -9,7 +9,7 @@ from zonewatt.horizon import Floats, Moves
 from zonewatt.messages import State
 from zonewatt.site import Site, Zone
 from zonewatt.site.schema import PAPER_AREA_M2, PAPER_PRICE_LEVEL
-from zonewatt.step.peak.choice import COMFORTABLE
+from zonewatt.step.peak.choice import FULL_COMFORT_KWH_PER_M2
 from zonewatt.step.timetable import Bands
 from zonewatt_zone.mpc.equipment import Equipment
 from zonewatt_zone.mpc.outlook import Outlook
@@ -78,12 +78,12 @@ class Costs:
         if site.peak_shaving:
             # Peak shaving never trades priority 1's comfort.
             priorities = [[(state or zone).priority] for state, zone in zip(states, self._zones, strict=True)]
-            raised = alpha * max(COMFORTABLE / site.comfort_worth, 1.0)
+            raised = alpha * max(FULL_COMFORT_KWH_PER_M2 / site.comfort_worth, 1.0)
             alpha = np.where(np.array(priorities) == 1, raised, alpha)
         return alpha
 
     def _free_at_band_changes(self, move_weight: Floats, bands: Bands, sign: Floats) -> Floats:
-        """Power may follow at once when a band changes or ends, since a slow move would travel as far."""
+        """No move weight where a band changes or ends. Power must change there anyway, and a ramp would only waste it."""
         edge = np.where(bands.occupied, bands.signed_edge(sign), np.nan)
         edge_before = np.column_stack((self._last_edge, edge[:, :-1]))
         self._last_edge = edge[:, 0]

@@ -1,7 +1,7 @@
 """The out-of-range check: an occupied room that stays far from its band, while its output should bring it back.
 
-Its output already gives all that it can, or nothing, so its model expects no more of it. It is told only by how long
-that lasts.
+Its output already gives all that it can, or nothing, so its model expects no more of it. So the check
+only measures how long that lasts.
 """
 
 import numpy as np

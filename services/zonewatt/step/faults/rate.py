@@ -71,7 +71,7 @@ class RateCheck:
 
     @property
     def is_dead(self) -> Flags:
-        """Where a suspected sensor says nothing at all of its room."""
+        """Where a suspected sensor says nothing of its room: it has jumped and then frozen, or reads zero."""
         is_dead: Flags = ((self.shift_k != 0) & ~self._has_moved) | self.reads_zero
         return is_dead
 

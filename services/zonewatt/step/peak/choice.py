@@ -9,7 +9,7 @@ from zonewatt.peaks import BillingMonth
 
 #: A `comfort_kwh_per_m2` that keeps rooms in their bands. It is the least for priority 1, and for all rooms where there
 #: is little to gain.
-COMFORTABLE = 2.0
+FULL_COMFORT_KWH_PER_M2 = 2.0
 #: Demands are tried this finely, between what is free and the most that was wanted.
 _TRIED_SHARES = np.linspace(0.0, 1.0, 401)
 #: A demand this much higher than what is free is surely billed, whatever the rounding.

@@ -23,7 +23,7 @@ from zonewatt.step.modes import Modes
 from zonewatt.step.notices import Trouble
 from zonewatt.step.peak import look_ahead
 from zonewatt.step.peak.charge import ChargeTarget
-from zonewatt.step.peak.choice import COMFORTABLE, Discomfort, best_demand_w, cost_per_w
+from zonewatt.step.peak.choice import FULL_COMFORT_KWH_PER_M2, Discomfort, best_demand_w, cost_per_w
 from zonewatt.step.peak.demand_history import NEEDED, DemandHistory, short_k
 from zonewatt.step.peak.plans import PlansOutlook
 from zonewatt.step.timetable import Bands, zone_limits
@@ -208,7 +208,11 @@ class PeakShaver:
         """What a step costs in comfort, for each W² that the lowest priority's rooms lack."""
         site = self._site
         is_lowest = np.array(priority) == max(priority)
-        worth = site.comfort_worth if self._history.peak_is_movable else max(site.comfort_worth, COMFORTABLE)
+        worth = (
+            site.comfort_worth
+            if self._history.peak_is_movable
+            else max(site.comfort_worth, FULL_COMFORT_KWH_PER_M2)
+        )
         money_per_k2 = worth * self._price_level * self._area_m2[is_lowest].sum() * site.step_s / 3600
         return float(money_per_k2 / modes.w_per_k[is_lowest].sum() ** 2)
 
