@@ -22,7 +22,7 @@ export function showDemandWindow({ window: demand, zones, building, outlook }) {
   const units = zones.filter(hasUnit);
   const running = units.filter((zone) => zone.running);
   setText(byId("window-title"), `Demand window, ${timeOfDay(demand.start)}–${timeOfDay(demand.end)}`);
-  showVerdict(demand, hardLimitKwh(demand, building, outlook));
+  showVerdict(demand, hardLimitKwh(demand, building, outlook), building.shadow);
   showBar(demand);
   setText(byId("window-note"), noteOf(demand, units, power));
   fillFacts(byId("window-energy"), {
@@ -47,7 +47,7 @@ function hardLimitKwh(demand, { peak_shaving, step_s }, outlook) {
   return Math.max((hard_cap_w * hoursOf(demand)) / 1000, demand.allowed_kwh ?? Infinity);
 }
 
-function showVerdict({ used_kwh, projected_kwh, allowed_kwh }, limit_kwh) {
+function showVerdict({ used_kwh, projected_kwh, allowed_kwh }, limit_kwh, shadow) {
   const pronounce = (tone, verdict) => {
     byId("window-verdict").className = tone;
     setText(byId("window-verdict"), verdict);
@@ -58,6 +58,8 @@ function showVerdict({ used_kwh, projected_kwh, allowed_kwh }, limit_kwh) {
     pronounce("warn", `! Heading ${energy(projected_kwh - limit_kwh)} over`);
   else if (projected_kwh > allowed_kwh + ROUNDING_KWH)
     pronounce("warn", `! Heading ${energy(projected_kwh - allowed_kwh)} above the peak target`);
+  // The projection takes the units to obey, which in shadow mode they do not.
+  else if (shadow) pronounce("soft", "On course, if zonewatt were live");
   else pronounce("good", "✓ On course");
 }
 

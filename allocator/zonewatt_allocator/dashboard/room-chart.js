@@ -45,7 +45,7 @@ export function drawRoom(zone, records, building) {
     line: { width: 0 },
     showlegend: !alpha,
   });
-  const allowance = { name: "Allowance", yaxis: "y2", line: { color: colour("--bad"), width: 1.5 } };
+  const allowance = { name: "Allowance, up to its rating", yaxis: "y2", line: { color: colour("--bad"), width: 1.5 } };
   const hasSetpoint = past.some((each) => each.setpoint_c !== null);
   const setpoint = { name: "Set point", line: { color: colour("--bad"), width: 1.5 } };
   const traces = [

@@ -26,6 +26,11 @@ def drawn_kw(series):
     return {trace.name: trace.y for trace in figures.power(series).data}
 
 
+def test_one_strategy_beside_the_buildings_own_is_not_ranked_against_itself(tmp_path):
+    series = recorded(tmp_path, [9000] * 4)
+    assert story.rank({"uncontrolled": series, "negotiated": series}).startswith("Under negotiated, ")
+
+
 def written(out):
     rows = csv.DictReader((out / "steps.csv").read_text().splitlines())
     return [(row["cap_w"], row["target_w"]) for row in rows if row["zone"] == "a"]

@@ -92,13 +92,19 @@ def _span(target_w: Floats) -> str:
 
 
 def rank(runs: dict[str, Series]) -> str:
+    """Which strategy was the most comfortable, and how it fared."""
     capped = [name for name in runs if name != "uncontrolled"]  # it ignores the cap, so it would always win
     order = sorted(capped, key=lambda name: runs[name].kpis.comfort_overall)
-    best, worst = (f"{name} ({runs[name].kpis.comfort_overall:.3f} K)" for name in (order[0], order[-1]))
-    who = _who(runs[order[0]])
-    site = runs[order[0]].site
-    return (
-        f"Weighted by priority, discomfort (Ic0) was lowest under {best} and highest under {worst}. "
-        f"Under {order[0]}, {who[0].lower()}{who[1:]} {_when(runs[order[0]])}"
-        + (f" {_cap(runs[order[0]])}" if site.has_demand_window or site.peak_shaving else "")
-    )
+    best = runs[order[0]]
+    sentences = []
+    if len(order) > 1:
+        lowest = f"{order[0]} ({best.kpis.comfort_overall:.3f} K)"
+        highest = f"{order[-1]} ({runs[order[-1]].kpis.comfort_overall:.3f} K)"
+        sentences.append(
+            f"Weighted by priority, discomfort (Ic0) was lowest under {lowest} and highest under {highest}."
+        )
+    who = _who(best)
+    sentences += [f"Under {order[0]}, {who[0].lower()}{who[1:]}", _when(best)]
+    if best.site.has_demand_window or best.site.peak_shaving:
+        sentences.append(_cap(best))
+    return " ".join(filter(None, sentences))

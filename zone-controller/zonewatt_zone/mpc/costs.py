@@ -83,7 +83,7 @@ class Costs:
         return alpha
 
     def _free_at_band_changes(self, move_weight: Floats, bands: Bands, sign: Floats) -> Floats:
-        """No move weight where a band changes or ends. Power must change there anyway, and a ramp would only waste it."""
+        """No move weight where a band changes or ends. Power must change there, and a ramp would waste it."""
         edge = np.where(bands.occupied, bands.signed_edge(sign), np.nan)
         edge_before = np.column_stack((self._last_edge, edge[:, :-1]))
         self._last_edge = edge[:, 0]
