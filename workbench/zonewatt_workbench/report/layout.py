@@ -14,7 +14,8 @@ h1, li { overflow-wrap: anywhere } h1 { margin-bottom: 0 } h2 { margin-top: 2.5r
 .lead { font-size: 1.15rem } .note { color: #556070; margin-top: .2rem }
 .wide { overflow-x: auto } table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .5rem; text-align: right; border-bottom: 1px solid #e1e5ea; white-space: nowrap }
-th:first-child { text-align: left; padding-left: 0 } tbody th { font-weight: normal; white-space: normal; min-width: 7rem }
+th:first-child { text-align: left; padding-left: 0 }
+tbody th { font-weight: normal; white-space: normal; min-width: 7rem }
 #unit { float: right; margin: .5rem 0 0 1rem; padding: 0; border: 0 }
 #unit label { padding: .5rem .2rem; cursor: pointer }
 """
