@@ -35,8 +35,12 @@ class OutOfRangeCheck:
         as far out as it has been, so neither is a unit that gains slowly on cold walls.
         """
         is_returning = outside_k <= self._worst_k - RETURN_K
-        stays_out = (outside_k > self._bound_k) & ~is_returning
+        is_out = outside_k > self._bound_k
+        stays_out = is_out & ~is_returning
         self._worst_k = np.where(stays_out, np.fmax(self._worst_k, outside_k), np.nan)
         is_at_worst = outside_k > self._worst_k - NOISE_K
         counted_s = np.where(should_return & is_at_worst, seconds, 0.0)
-        self._out_s = np.where(stays_out, self._out_s + counted_s, 0.0)
+        # A room that has come part of the way back has shown that its equipment works. If it gets no further, that
+        # is more likely too small for the hour than failed, so it is given twice as long.
+        restart_s = np.where(is_out, -LONGEST_OUT_S, 0.0)
+        self._out_s = np.where(stays_out, self._out_s + counted_s, restart_s)

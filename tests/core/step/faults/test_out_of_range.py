@@ -17,6 +17,10 @@ def test_a_room_that_stays_beyond_the_bound_is_named_after_75_minutes():
     assert minutes_until_named(lambda _: 1.6) == 75
 
 
+def test_one_that_has_come_part_of_the_way_back_is_given_twice_as_long():
+    assert minutes_until_named(lambda minute: 3.0 if minute < 10 else 1.7) == 10 + 150
+
+
 def test_one_within_the_bound_is_not():
     assert minutes_until_named(lambda _: 1.4) is None
 
